@@ -1,0 +1,1 @@
+"""Remove speckle from medical ultrasound."""

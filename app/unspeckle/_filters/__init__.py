@@ -1,0 +1,1 @@
+"""Array in, array out: the despeckling methods and what they share."""

@@ -1,0 +1,60 @@
+"""What a method is given beside the image, and what it gives back."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from unspeckle._arrays import Floats, Mask
+from unspeckle._errors import Cancelled
+from unspeckle._threads import run_all
+
+_Result = TypeVar("_Result")
+
+
+def never() -> bool:
+    return False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Context:
+    """The circumstances of one run.
+
+    Pixels outside `tissue` have already been filled from the tissue beside them, and are put back
+    afterwards, so a method may filter the whole array. It must take its statistics (noise level,
+    MAE, q0) over `measured` alone: tissue that is not clipped to black. None means every pixel.
+    """
+
+    tissue: Mask | None = None
+    measured: Mask | None = None
+    uniform_roi: Mask | None = None
+    is_cancelled: Callable[[], bool] = never
+    parallel: bool = False
+
+    def check(self) -> None:
+        """Call between iterations, so that unwanted work stops."""
+        if self.is_cancelled():
+            raise Cancelled
+
+    def run_all(self, tasks: Sequence[Callable[[], _Result]]) -> list[_Result]:
+        """Run independent tasks, on several cores if allowed. Results must not depend on which."""
+        return run_all(tasks) if self.parallel else [task() for task in tasks]
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """How one layer (or the whole image) converged: the MAE of each step."""
+
+    mae: tuple[float, ...]
+    hit_cap: bool = False
+
+    @property
+    def iterations(self) -> int:
+        return len(self.mae)
+
+
+@dataclass(frozen=True)
+class Filtered:
+    """A filtered frame, with one Convergence a layer (finest first) if the method iterates."""
+
+    image: Floats
+    convergence: tuple[Convergence, ...] = ()

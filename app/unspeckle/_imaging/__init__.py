@@ -1,0 +1,1 @@
+"""Clips, their geometry and calibration, the tissue mask and grey mapping."""

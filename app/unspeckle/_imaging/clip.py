@@ -1,0 +1,99 @@
+"""An opened file: frames decoded on demand, and what is known about them."""
+
+import operator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from unspeckle._arrays import Array
+from unspeckle._imaging.calibration import Calibration
+from unspeckle._imaging.geometry import ScanGeometry
+
+ASSUMED_FRAME_TIME_MS = 1000 / 30
+
+
+@dataclass(frozen=True)
+class Tag:
+    """One line of the information panel. `identifying` lines are hidden with patient details."""
+
+    key: str
+    name: str
+    value: str
+    identifying: bool = False
+    depth: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Acquisition:
+    """What a reader found, beyond the public face of a Clip.
+
+    `read_frame` may be called from several threads at once, and raises ReadError for a damaged
+    frame. Frames with a `geometry` are on the acquisition grid and await scan conversion; the
+    others are pictures already, measured by `calibration`.
+    """
+
+    format_name: str
+    read_frame: Callable[[int], Array]
+    is_colour: bool = False
+    rate_is_assumed: bool = False
+    is_lossy: bool = False
+    calibration: Calibration = field(default_factory=Calibration)
+    geometry: ScanGeometry | None = None
+    read_tags: Callable[[], tuple[Tag, ...]] = tuple
+    dicom_header: Any = None  # the pydicom Dataset, without pixels, for derived objects
+    read_truth: Callable[[int], Array] | None = None  # a simulated file's speckle-free envelope
+    wants_review: bool = False  # import choices were assumed, so the window offers its dialog
+    close: Callable[[], None] = lambda: None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Clip:
+    """A still or a loop. `len(clip)` is its number of frames.
+
+    `frame_times_ms` is when each frame starts, the first at 0. `domain` says what `frame` returns:
+    "display" is uint8 grey levels, (rows, columns) or (rows, columns, 3); "envelope" is float32
+    linear amplitude, (depth, line).
+    """
+
+    path: Path
+    domain: Literal["display", "envelope"]
+    rows: int
+    columns: int
+    frame_times_ms: tuple[float, ...] = field(repr=False)
+    warnings: tuple[str, ...] = ()
+    _acquisition: Acquisition = field(repr=False)
+
+    def __len__(self) -> int:
+        return len(self.frame_times_ms)
+
+    def __iter__(self) -> Iterator[Array]:
+        return map(self.frame, range(len(self)))
+
+    def __enter__(self) -> "Clip":
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        self.close()
+
+    def frame(self, index: int) -> Array:
+        """Decode one frame. Raises ReadError if that frame is damaged."""
+        index = operator.index(index)
+        if not -len(self) <= index < len(self):
+            raise IndexError(f"frame {index} is outside a clip of {len(self)} frames")
+        return self._acquisition.read_frame(index % len(self))
+
+    def close(self) -> None:
+        """Let go of the file."""
+        self._acquisition.close()
+
+
+def even_times_ms(frames: int, frame_time_ms: float = ASSUMED_FRAME_TIME_MS) -> tuple[float, ...]:
+    return tuple(index * frame_time_ms for index in range(frames))
+
+
+def mean_frame_time_ms(clip: Clip) -> float:
+    """The mean interval, which is also how long the last frame of a loop stays on screen."""
+    if len(clip) < 2 or clip.frame_times_ms[-1] <= 0:
+        return ASSUMED_FRAME_TIME_MS
+    return clip.frame_times_ms[-1] / (len(clip) - 1)

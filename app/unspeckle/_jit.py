@@ -1,0 +1,27 @@
+"""The one place that sets how kernels are compiled.
+
+Kernels are serial and release the GIL. Numba's own threading is never used, because its fallback
+layer aborts the process when two threads enter it. Numba's disk cache notices edits to a kernel's
+own file only, so clear `__pycache__` after changing a callee in another file.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Everything that vectorising needs, while NaN and infinity keep their meaning.
+_FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile on first call, and keep the machine code on disk."""
+    return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+
+
+def inline(function: _Function) -> _Function:
+    """Compile a small helper into each kernel that calls it."""
+    return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))

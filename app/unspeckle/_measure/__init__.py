@@ -1,0 +1,1 @@
+"""ROI shapes, statistics, profiles, edge maps and reference metrics."""

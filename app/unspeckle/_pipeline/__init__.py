@@ -1,0 +1,1 @@
+"""The one path from a clip and settings to pictures and numbers."""

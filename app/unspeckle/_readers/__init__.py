@@ -1,0 +1,1 @@
+"""File in, Clip out: one module a format."""

@@ -1,0 +1,42 @@
+"""The pool that shares work between cores: frames, layers or row bands."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
+from typing import TypeVar
+
+_Result = TypeVar("_Result")
+_MOST_THREADS = 8
+
+
+def thread_count() -> int:
+    """Cores to use: UNSPECKLE_THREADS if set, else those that this process may run on."""
+    wanted = os.environ.get("UNSPECKLE_THREADS", "")
+    if wanted.isdecimal() and int(wanted) > 0:
+        return int(wanted)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MOST_THREADS)
+
+
+@cache
+def pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(thread_count(), thread_name_prefix="unspeckle")
+
+
+def run_all(tasks: Sequence[Callable[[], _Result]]) -> list[_Result]:
+    """Run the tasks on whatever cores are free, and return their results in order.
+
+    The caller takes back every task that no thread has started, so nested use cannot deadlock.
+    """
+    if len(tasks) < 2 or thread_count() == 1:
+        return [task() for task in tasks]
+    futures = {index: pool().submit(tasks[index]) for index in range(1, len(tasks))}
+    try:
+        results = {0: tasks[0]()}
+        for index, future in reversed(futures.items()):
+            if future.cancel():
+                results[index] = tasks[index]()
+        return [results[i] if i in results else futures[i].result() for i in range(len(tasks))]
+    finally:
+        wait([future for future in futures.values() if not future.cancel()])

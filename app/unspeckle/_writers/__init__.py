@@ -1,0 +1,1 @@
+"""Pictures and numbers in, files out: one module a format."""
