@@ -1,0 +1,121 @@
+"""Set up everything that Unspeckle needs, then run it.
+
+    python3 packaging/start.py [ARGUMENT...]          the viewer, or any `unspeckle` command
+    python3 packaging/start.py --test [ARGUMENT...]   the tests; arguments go to pytest
+    python3 packaging/start.py --bundle               a self-contained program, in dist/
+
+Python packages go into .venv in the checkout. Later runs start at once.
+"""
+
+import hashlib
+import os
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+ENVIRONMENT = ROOT / ".venv"
+PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
+PYTHON = PROGRAMS / ("python.exe" if os.name == "nt" else "python")
+OLDEST_PYTHON = (3, 11)
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def succeeds(*command: object, quiet: bool = False) -> bool:
+    """Run a set-up step. Its output goes to stderr, so that stdout stays the program's own."""
+    output = subprocess.DEVNULL if quiet else sys.stderr
+    try:
+        return subprocess.call(list(map(str, command)), stdout=output, stderr=output) == 0
+    except OSError:
+        return False
+
+
+def install_system_packages(command: list) -> bool:
+    """Run the system's installer, if that is permitted without asking for a password."""
+    as_root = [] if os.geteuid() == 0 else ["sudo", "-n"]
+    if as_root and not succeeds(*as_root, "true", quiet=True):
+        return False
+    say("Installing system packages: " + " ".join(command))
+    if command[0] == "apt-get":
+        as_root += ["env", "DEBIAN_FRONTEND=noninteractive"]
+        succeeds(*as_root, "apt-get", "update", "-qq")
+    return succeeds(*as_root, *command)
+
+
+def install_qt_libraries(for_tests: bool) -> None:
+    desktop = runpy.run_path(str(ROOT / "app" / "unspeckle" / "_cli" / "desktop.py"))
+    platform = "offscreen" if for_tests else desktop["qt_platform"]()
+    libraries = desktop["missing_libraries"](platform)
+    command = desktop["install_command"](libraries)
+    if libraries and command and install_system_packages(command):
+        libraries = desktop["missing_libraries"](platform)
+    # The program gives this advice itself, and only when it is asked for a window.
+    if libraries and for_tests:
+        sys.exit(desktop["advice_for"](libraries))
+
+
+def create_environment() -> None:
+    say(f"Creating {ENVIRONMENT}")
+    create = (sys.executable, "-m", "venv", "--clear", ENVIRONMENT)
+    if succeeds(*create, quiet=True):
+        return
+    # Debian and Ubuntu keep part of Python in a package of its own.
+    if not succeeds(sys.executable, "-c", "import ensurepip", quiet=True) and shutil.which("dpkg"):
+        command = ["apt-get", "install", "-y", f"python3.{sys.version_info.minor}-venv"]
+        if not install_system_packages(command):
+            sys.exit(f"Python's venv module is missing; install it with: sudo {' '.join(command)}")
+    if not succeeds(*create):
+        sys.exit(f"{ENVIRONMENT} could not be created; the lines above say why.")
+
+
+def install_project(extra: str) -> None:
+    """Install into .venv, unless this pyproject.toml was installed from this folder before."""
+    recipe = (ROOT / "pyproject.toml").read_bytes() + os.fsencode(ROOT)
+    fingerprint = hashlib.sha256(recipe).hexdigest()
+    stamp = ENVIRONMENT / f"installed-{extra or 'viewer'}"
+    if PYTHON.exists() and stamp.exists() and stamp.read_text() == fingerprint:
+        return
+    if not succeeds(PYTHON, "-m", "pip", "--version", quiet=True):
+        create_environment()
+    say("Installing Unspeckle and its Python packages; the first time takes a few minutes.")
+    project = f"{ROOT}[{extra}]" if extra else ROOT
+    pip = (PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check")
+    if not succeeds(*pip, "--editable", project):
+        sys.exit("The Python packages could not be installed; the lines above say why.")
+    stamp.write_text(fingerprint)
+
+
+def become_python(*arguments: str) -> int:
+    # -P keeps the working folder off the import path, where a user's script could shadow a module.
+    command = [str(PYTHON), "-P", *arguments]
+    if os.name != "nt":
+        os.execv(PYTHON, command)
+    return subprocess.call(command)
+
+
+def main(arguments: list) -> int:
+    if sys.version_info < OLDEST_PYTHON:
+        sys.exit(f"Unspeckle needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
+    job = arguments[0] if arguments else ""
+    install_qt_libraries(for_tests=job == "--test")
+    if job == "--test":
+        install_project("dev")
+        os.chdir(ROOT)
+        return become_python("-m", "pytest", *arguments[1:])
+    if job == "--bundle":
+        install_project("bundle")
+        return become_python(str(ROOT / "packaging" / "bundle.py"), *arguments[1:])
+    install_project("")
+    return become_python("-m", "unspeckle", *arguments)
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(main(sys.argv[1:]))
+    except KeyboardInterrupt:
+        sys.exit(130)
