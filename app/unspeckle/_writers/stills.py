@@ -1,0 +1,65 @@
+"""PNG pictures and TIFF stacks. Both keep every pixel exactly."""
+
+import warnings
+from collections.abc import Iterable
+from itertools import chain
+from pathlib import Path
+from typing import IO, Any
+
+from unspeckle._arrays import Picture
+from unspeckle._version import VERSION
+
+_SCREEN_DOTS_AN_INCH = 96.0
+_SOFTWARE = f"Unspeckle {VERSION}"
+
+
+def write_png(
+    file: IO[bytes], picture: Picture, *, description: str, pixel_aspect: float = 1.0
+) -> None:
+    from PIL import Image, PngImagePlugin
+
+    text = PngImagePlugin.PngInfo()
+    text.add_text("Description", description)
+    text.add_text("Software", _SOFTWARE)
+    dots = (_SCREEN_DOTS_AN_INCH, _SCREEN_DOTS_AN_INCH / pixel_aspect)
+    Image.fromarray(picture).save(
+        file, "PNG", pnginfo=text, dpi=dots if pixel_aspect != 1 else None
+    )
+
+
+def write_tiff(
+    path: Path,
+    pictures: Iterable[Picture],
+    *,
+    frames: int,
+    description: str,
+    frame_time_ms: float | None,
+    spacing_mm: tuple[float, float] | None,
+    pixel_aspect: float,
+) -> None:
+    """One page a frame, with the scale and the frame interval where ImageJ looks for them."""
+    import tifffile
+
+    remaining = iter(pictures)
+    first = next(remaining)
+    is_colour = first.ndim == 3
+    metadata: dict[str, Any] = {"axes": "TYXS" if is_colour else "TYX", "Info": description}
+    metadata["processed"] = _SOFTWARE
+    if frame_time_ms:
+        metadata["finterval"] = frame_time_ms / 1000
+    if spacing_mm:
+        metadata["unit"] = "mm"
+    row_step, column_step = spacing_mm or (pixel_aspect, 1.0)
+    with path.open("wb") as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*truncating ImageJ file")  # its form beyond 4 GiB
+        tifffile.imwrite(
+            file,
+            chain([first], remaining),
+            shape=(frames, *first.shape),
+            dtype=first.dtype,
+            imagej=True,
+            photometric="rgb" if is_colour else "minisblack",
+            resolution=(1 / column_step, 1 / row_step),
+            metadata=metadata,
+            software=_SOFTWARE,
+        )
