@@ -1,0 +1,16 @@
+"""DICOM files. pydicom parses the header; frames are found and decoded here, one at a time."""
+
+from pathlib import Path
+
+from unspeckle._imaging.clip import Clip
+from unspeckle._readers.dicom.signature import dataset_offset
+
+
+def recognises(path: Path, head: bytes) -> bool:
+    return dataset_offset(head) is not None
+
+
+def read(path: Path) -> Clip:
+    from unspeckle._readers.dicom.reading import read_clip  # other formats need no pydicom
+
+    return read_clip(path)

@@ -1,0 +1,121 @@
+"""Calibration from the ultrasound regions (PS3.3 C.8.5.5), given only where it can be trusted."""
+
+import math
+
+from pydicom.dataset import Dataset
+
+from unspeckle._dicom_values import integer_of, items_of, number_of, numbers_of
+from unspeckle._imaging.calibration import Calibration, Region, RegionKind
+from unspeckle._readers.display_frames import UNCALIBRATED
+
+_CENTIMETRES, _SECONDS = 3, 4
+_KIND_OF_FORMAT: dict[int, RegionKind] = {2: "m_mode", 3: "spectrum", 4: "waveform", 5: "other"}
+_KIND_OF_DATA: dict[int, RegionKind] = {
+    1: "tissue",
+    2: "flow",
+    **dict.fromkeys((3, 4), "spectrum"),
+    **dict.fromkeys((5, 6, 7, 8, 10, 11, 12), "waveform"),
+}
+_OVERRUN_ALLOWED = 0.01  # scanners often give the size, or a little more, as the last pixel
+_SPACINGS_MM = (1e-4, 5.0)  # outside these, a value is a placeholder
+_MOST_ASPECT = 10
+
+STALE = (
+    "The calibration does not fit the picture, which was probably resized or cropped, "
+    "so lengths are in pixels."
+)
+FROM_PIXEL_SPACING = (
+    "Millimetres come from Pixel Spacing, not from the scanner's own regions; "
+    "check them against the depth scale."
+)
+SPACINGS_DISAGREE = (
+    "Pixel Spacing disagrees with the scanner's regions, which are used; "
+    "check lengths against the depth scale."
+)
+
+
+def calibration_of(dataset: Dataset, rows: int, columns: int) -> tuple[Calibration, list[str]]:
+    """The calibration, and the warnings that go with it."""
+    declared = [_region(item) for item in items_of(dataset, "SequenceOfUltrasoundRegions")]
+    declared = [r for r in declared if r.right > r.left and r.bottom > r.top]
+    aspect = _declared_aspect(dataset)
+    if any(region.kind != "other" and _overruns(region, rows, columns) for region in declared):
+        return Calibration((), aspect), [STALE]
+
+    regions = tuple(
+        _clipped(r, rows, columns) for r in declared if r.left < columns and r.top < rows
+    )
+    pixel_spacing = _pixel_spacing(dataset)
+    spacings = [region.spacing_mm for region in sorted(regions, key=_area) if region.spacing_mm]
+    if spacings:
+        agrees = pixel_spacing is None or any(_close(pixel_spacing, each) for each in spacings)
+        calibration = Calibration(regions, spacings[-1][0] / spacings[-1][1])
+        return calibration, [] if agrees else [SPACINGS_DISAGREE]
+    if pixel_spacing and all(region.kind == "other" for region in regions):
+        return Calibration.uniform((rows, columns), pixel_spacing), [FROM_PIXEL_SPACING]
+    return Calibration(regions, aspect), [UNCALIBRATED]
+
+
+def _region(item: Dataset) -> Region:
+    units = [integer_of(item, f"PhysicalUnits{axis}Direction") for axis in "YX"]
+    kind = _kind(integer_of(item, "RegionSpatialFormat"), integer_of(item, "RegionDataType"), units)
+    spacing = None
+    if kind in ("tissue", "flow") and units == [_CENTIMETRES, _CENTIMETRES]:
+        spacing = _plausible([10 * abs(number_of(item, f"PhysicalDelta{axis}")) for axis in "YX"])
+    left, top, right, bottom = (
+        integer_of(item, f"RegionLocation{bound}") for bound in ("MinX0", "MinY0", "MaxX1", "MaxY1")
+    )
+    # A box that starts just off the picture has its negative bound stored as unsigned.
+    left, top = (0 if bound >= 2**31 else max(bound, 0) for bound in (left, top))
+    return Region(left, top, right, bottom, kind, spacing)
+
+
+def _kind(spatial_format: int, data_type: int, units: list[int]) -> RegionKind:
+    if spatial_format in _KIND_OF_FORMAT:
+        return _KIND_OF_FORMAT[spatial_format]
+    if data_type == 0:
+        return "tissue" if spatial_format == 1 and set(units) == {_CENTIMETRES} else "other"
+    kind = _KIND_OF_DATA.get(data_type, "other")
+    return "m_mode" if kind in ("tissue", "flow") and _SECONDS in units else kind
+
+
+def _overruns(region: Region, rows: int, columns: int) -> bool:
+    return any(
+        last > size + max(1, size * _OVERRUN_ALLOWED)
+        for last, size in ((region.bottom, rows), (region.right, columns))
+    )
+
+
+def _clipped(region: Region, rows: int, columns: int) -> Region:
+    right, bottom = min(region.right, columns - 1), min(region.bottom, rows - 1)
+    return Region(region.left, region.top, right, bottom, region.kind, region.spacing_mm)
+
+
+def _area(region: Region) -> int:
+    return (region.right - region.left) * (region.bottom - region.top)
+
+
+def _close(first: tuple[float, float], second: tuple[float, float]) -> bool:
+    return all(math.isclose(a, b, rel_tol=0.02) for a, b in zip(first, second, strict=True))
+
+
+def _plausible(spacing_mm: list[float]) -> tuple[float, float] | None:
+    if len(spacing_mm) != 2 or not all(_SPACINGS_MM[0] <= s <= _SPACINGS_MM[1] for s in spacing_mm):
+        return None
+    if max(spacing_mm) > _MOST_ASPECT * min(spacing_mm):
+        return None
+    return spacing_mm[0], spacing_mm[1]
+
+
+def _pixel_spacing(dataset: Dataset) -> tuple[float, float] | None:
+    groups = items_of(dataset, "SharedFunctionalGroupsSequence")
+    holders = [item for group in groups for item in items_of(group, "PixelMeasuresSequence")]
+    spacing = numbers_of(holders[0] if holders else dataset, "PixelSpacing")
+    return None if spacing == [1, 1] else _plausible(spacing)  # converters write 1 for unknown
+
+
+def _declared_aspect(dataset: Dataset) -> float:
+    ratio = numbers_of(dataset, "PixelAspectRatio")
+    if len(ratio) == 2 and min(ratio) > 0 and max(ratio) <= _MOST_ASPECT * min(ratio):
+        return ratio[0] / ratio[1]
+    return 1.0

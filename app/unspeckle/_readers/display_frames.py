@@ -1,0 +1,92 @@
+"""What the readers of pictures share: damaged frames, deep grey levels and standing warnings."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from unspeckle._arrays import Array, Picture
+from unspeckle._errors import ReadError
+from unspeckle._imaging.clip import ASSUMED_FRAME_TIME_MS
+from unspeckle._readers.byte_source import Damaged
+
+UNCALIBRATED = "The file has no calibration, so lengths are in pixels."
+RATE_ASSUMED = (
+    f"The file has no frame timing, so {1000 / ASSUMED_FRAME_TIME_MS:.0f} frames/s is assumed."
+)
+_FRAMES_SAMPLED = 5
+
+
+def cut_short_warning(frames: int, declared: int) -> str:
+    return f"The file is cut short: only {frames:,} of its {declared:,} frames are there."
+
+
+def naming_damage(
+    path: Path, frames: int, decode: Callable[[int], Array]
+) -> Callable[[int], Array]:
+    """Wrap a decoder so that damage becomes a ReadError that names the frame."""
+
+    def read_frame(index: int) -> Array:
+        try:
+            return decode(index)
+        except Damaged as error:
+            subject = f"frame {index + 1}" if frames > 1 else "its image"
+            raise ReadError(path, f"{subject} is damaged ({error})") from error
+
+    return read_frame
+
+
+def sound_frames(read_frame: Callable[[int], Array], frames: int) -> Iterator[Array]:
+    """A few undamaged frames from across a loop. Raises the first error if there are none."""
+    errors = []
+    indices = np.unique(np.linspace(0, frames - 1, _FRAMES_SAMPLED).round().astype(int))
+    for index in indices.tolist():
+        try:
+            yield read_frame(index)
+        except ReadError as error:
+            errors.append(error)
+    if len(errors) == len(indices):
+        raise errors[0]
+
+
+class Levels(NamedTuple):
+    """The stored values that are shown as black and as white, the same for every frame."""
+
+    black: float = 0
+    white: float = 255
+
+    @classmethod
+    def spanning(cls, read_frame: Callable[[int], Array], frames: int) -> "Levels":
+        """Levels that take in the data, for a file that names none."""
+        low, high, is_whole = 0.0, 0.0, True
+        for frame in sound_frames(read_frame, frames):
+            is_whole = frame.dtype.kind != "f"
+            finite = frame if is_whole else frame[np.isfinite(frame)]
+            low = min(low, float(finite.min(initial=0)))
+            high = max(high, float(finite.max(initial=0)))
+        if low == 0 and high <= 1 and not is_whole:
+            return cls(0, 1)
+        if low == 0 and high <= 255:
+            return cls()
+        if is_whole and frames > _FRAMES_SAMPLED:
+            high = 2 ** int(high).bit_length() - 1  # room for the frames that were not looked at
+        return cls(low, high)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        if sorted(self) == [0, 255]:
+            return ()
+        low, high = sorted(self)
+        return (f"Stored values from {low:g} to {high:g} are shown and measured as 256 levels.",)
+
+    def apply(self, values: Array) -> Picture:
+        if self == (0, 255) and values.dtype == np.uint8:
+            return np.require(values, requirements=["C", "W"])
+        with np.errstate(all="ignore"):
+            scaled = values.astype(np.float32, order="C")
+            scaled -= self.black
+            scaled *= 255 / (self.white - self.black)
+        if values.dtype.kind == "f" or not np.isfinite(scaled.sum()):
+            np.nan_to_num(scaled, copy=False)
+        return np.rint(scaled.clip(0, 255, out=scaled), out=scaled).astype(np.uint8)
