@@ -1,0 +1,93 @@
+"""Open any file, by what it holds rather than by what it is called."""
+
+import stat
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from types import ModuleType
+
+from unspeckle._errors import ReadError
+from unspeckle._imaging.clip import Clip
+from unspeckle._readers.failures import explained
+from unspeckle._readers.options import ImportOptions
+
+# For file dialogs only: no reader depends on a suffix that its format does not need.
+SUFFIXES = (
+    *(".dcm", ".dicom", ".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".mp4", ".avi", ".mov"),
+    *(".mat", ".npy", ".npz", ".uff", ".h5", ".hdf5", ".mha", ".mhd", ".nrrd", ".nhdr"),
+    *(".raw", ".lzo", ".tar", ".zip", ".rf", ".bpr", ".b8", ".b32", ".bin", ".dat", ".iq"),
+)
+
+_HEAD_BYTES = 4096
+
+
+def open_clip(path: str | PathLike[str], options: ImportOptions | None = None) -> Clip:
+    """Raises ReadError, or its subclass ChoicesNeeded when import options would help."""
+    path, options = Path(path), options or ImportOptions()
+    with explained(path):
+        head = read_head(path)
+        if not _is_marked_dicom(head):
+            from unspeckle._readers.signals import importing
+
+            if importing.recognises(path, head, options):
+                return importing.read(path, head, options)
+        reader = _picture_reader(path, head)
+        if reader is None:
+            from unspeckle._readers.signals.formats.headerless import refusal
+
+            raise refusal(path, head)
+        clip: Clip = reader.read(path)
+    if not options.given():
+        return clip
+    unused = "The import options were not used: they apply to I/Q, RF and envelope files only."
+    return replace(clip, warnings=(*clip.warnings, unused))
+
+
+def is_readable(path: str | PathLike[str]) -> bool:
+    """Whether the file starts like a format that we read. It may still turn out to be damaged."""
+    from unspeckle._readers.signals import importing
+
+    path = Path(path)
+    try:
+        with explained(path):
+            head = read_head(path)
+            return (
+                _is_marked_dicom(head)
+                or importing.recognises(path, head, ImportOptions())
+                or _picture_reader(path, head) is not None
+            )
+    except ReadError:
+        return False
+
+
+def read_head(path: Path) -> bytes:
+    """The first bytes of an ordinary file. A pipe is refused unopened, since opening one waits."""
+    mode = path.stat().st_mode
+    if stat.S_ISDIR(mode):
+        raise ReadError(path, "it is a folder, not a file")
+    if not stat.S_ISREG(mode):
+        raise ReadError(path, "it is a pipe or a device, not a file")
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+    if not head:
+        raise ReadError(path, "it is empty")
+    return head
+
+
+def _is_marked_dicom(head: bytes) -> bool:
+    return head[128:132] == b"DICM"
+
+
+def _picture_reader(path: Path, head: bytes) -> ModuleType | None:
+    """Each reader is imported only once those before it have declined."""
+    from unspeckle._readers import dicom
+
+    if dicom.recognises(path, head):
+        return dicom
+    from unspeckle._readers import stills
+
+    if stills.recognises(path, head):
+        return stills
+    from unspeckle._readers import video
+
+    return video if video.recognises(path, head) else None

@@ -1,0 +1,1 @@
+"""One module a format, each with `recognises(path, head)` and `contents(file, options)`."""
