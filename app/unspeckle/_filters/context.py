@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
+import numpy as np
+
 from unspeckle._arrays import Floats, Mask
 from unspeckle._errors import Cancelled
 from unspeckle._threads import run_all
@@ -34,6 +36,10 @@ class Context:
         """Call between iterations, so that unwanted work stops."""
         if self.is_cancelled():
             raise Cancelled
+
+    def measured_pixels(self, image: Floats) -> Mask:
+        """`measured` as an array, even when it is every pixel."""
+        return np.ones(image.shape, np.bool_) if self.measured is None else self.measured
 
     def run_all(self, tasks: Sequence[Callable[[], _Result]]) -> list[_Result]:
         """Run independent tasks, on several cores if allowed. Results must not depend on which."""

@@ -1,0 +1,42 @@
+"""An exponential for kernels. Numba calls `np.exp` a pixel at a time, which stops vectorising."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+LOG2_E = 1.4426950408889634
+
+# 2^f for f in [-0.5, 0.5], highest power first; exactly 1 at 0, and within 3e-6 elsewhere.
+_POLYNOMIAL = (0.009582853, 0.055906426, 0.24024099, 0.69312419, 1.0)
+_ROUNDER = 1.5 * 2**23  # adding this leaves the nearest whole number in a float32's low bits
+_MANTISSA_BITS = 23
+_LOWEST_EXPONENT = -60.0  # as good as zero, yet products stay clear of slow subnormal numbers
+_IN_ORDER = ["contract"]  # Numba lets LLVM reorder any instruction that has no flag of its own
+
+
+@intrinsic
+def exp2(_typing_context: Any, _exponent: Any) -> Any:
+    """2 to the power of a float32 below 127, to a relative 3e-6. For use inside kernels only.
+
+    It is written as machine instructions so that fast-math cannot fold the rounding away.
+    """
+
+    def build(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        real, whole = ir.FloatType(), ir.IntType(32)
+        lowest = real(_LOWEST_EXPONENT)
+        exponent = arguments[0]
+        exponent = builder.select(builder.fcmp_ordered(">", exponent, lowest), exponent, lowest)
+        shifted = builder.fadd(exponent, real(_ROUNDER), flags=_IN_ORDER)
+        rounded = builder.fsub(shifted, real(_ROUNDER), flags=_IN_ORDER)
+        fraction = builder.fsub(exponent, rounded, flags=_IN_ORDER)
+        power = real(float(np.float32(_POLYNOMIAL[0])))
+        for coefficient in _POLYNOMIAL[1:]:
+            product = builder.fmul(power, fraction, flags=_IN_ORDER)
+            power = builder.fadd(product, real(float(np.float32(coefficient))), flags=_IN_ORDER)
+        octaves = builder.shl(builder.bitcast(shifted, whole), whole(_MANTISSA_BITS))
+        return builder.bitcast(builder.add(builder.bitcast(power, whole), octaves), real)
+
+    return types.float32(types.float32), build

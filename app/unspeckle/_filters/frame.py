@@ -1,0 +1,184 @@
+"""The way into every method: one frame in any domain, with its mask, filtered and put back."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from unspeckle._arrays import DEFAULT_DYNAMIC_RANGE_DB, Array, Domain, Floats, Mask
+from unspeckle._errors import SettingError
+from unspeckle._filters.context import Context, Filtered, never
+from unspeckle._filters.declaration import Method, Value
+from unspeckle._filters.domains import FLOOR_BELOW_MEAN_NEPERS, WHITE, check_domain, nepers_per_unit
+from unspeckle._filters.fill import fill_gaps
+from unspeckle._jit import kernel
+
+# Crops keep to this grid, so that a pyramid samples the same pixels however the mask moves.
+_CROP_GRID_PX = 16
+# When this share of the tissue has the very same, darkest value, it was clipped there.
+_CLIPPED_SHARE = 0.02
+# Bounds that keep float32 arithmetic finite, whatever the input.
+_LARGEST_NEPERS = 1e6
+_LARGEST_EXPONENT = 40.0
+_LARGEST_ENVELOPE = 1e30
+
+
+def filter_frame(
+    image: Array,
+    method: Method,
+    values: Mapping[str, Value],
+    *,
+    domain: Domain,
+    dynamic_range_db: float = DEFAULT_DYNAMIC_RANGE_DB,
+    mask: Mask | None = None,
+    uniform_roi: Mask | None = None,
+    is_cancelled: Callable[[], bool] = never,
+    parallel: bool = False,
+) -> Filtered:
+    """Filter one real 2-D frame, given the method's resolved values.
+
+    The result is a new float32 array in the input's domain (float64 only for an envelope beyond
+    float32's range). Pixels outside `mask`, NaN and +infinity come back unchanged and have no
+    effect on the rest. The method sees the frame divided by its own geometric mean, so scaling
+    the input only scales the output.
+    """
+    check_domain(domain, dynamic_range_db)
+    mask = _checked_mask("mask", mask, image)
+    uniform_roi = _checked_mask("uniform_roi", uniform_roi, image)
+    box = _box_around(mask)
+    output, gain = _as_float32(image, domain, mask)
+    tissue = np.array(mask[box], order="C") if mask is not None else np.ones(image.shape, np.bool_)
+
+    levels = _logarithmic(output[box], domain)
+    darkest, brightest, mean, echoes = _survey(levels, tissue)
+    if echoes == 0 or darkest == brightest:
+        return Filtered(output if gain == 1 else image.astype(np.float64))
+    unit = nepers_per_unit(domain, dynamic_range_db)
+    floor = darkest if domain == "display" else max(darkest, mean - FLOOR_BELOW_MEAN_NEPERS / unit)
+    measured = _measured(levels, tissue, floor, domain)
+    _centre(levels, np.float32(floor), np.float32(mean), np.float32(unit))
+    has_gaps = not tissue.all()
+    if has_gaps:
+        fill_gaps(levels, tissue)
+
+    context = Context(
+        tissue=tissue if has_gaps else None,
+        measured=None if measured.all() else measured,
+        uniform_roi=None if uniform_roi is None else uniform_roi[box] & tissue,
+        is_cancelled=is_cancelled,
+        parallel=parallel,
+    )
+    context.check()
+    filtered = _run_in_nepers(method, levels, context, values)
+
+    restored = np.multiply(filtered.image, np.float32(1 / unit), out=levels)
+    restored += np.float32(mean)
+    if domain == "envelope":
+        np.exp(np.minimum(restored, np.float32(88.7), out=restored), out=restored)
+    elif domain == "display":
+        np.clip(restored, min(darkest, 0.0), max(brightest, WHITE), out=restored)
+    if gain != 1:
+        output, restored = image.astype(np.float64), restored * np.float64(gain)
+    np.copyto(output[box], restored, where=tissue if has_gaps else True)
+    return Filtered(output, filtered.convergence)
+
+
+def _checked_mask(name: str, mask: Mask | None, image: Array) -> Mask | None:
+    if image.ndim != 2:
+        raise SettingError(f"A frame must have rows and columns, not the shape {image.shape}.")
+    if mask is not None and np.shape(mask) != image.shape:
+        raise SettingError(f"{name} has the shape {np.shape(mask)}, not the frame's {image.shape}.")
+    return None if mask is None else np.asarray(mask, np.bool_)
+
+
+def _box_around(mask: Mask | None) -> tuple[slice, ...]:
+    if mask is None:
+        return slice(None), slice(None)
+    spans = []
+    for axis in (1, 0):
+        cells = np.flatnonzero(mask.any(axis)) // _CROP_GRID_PX
+        first, last = (cells[0], cells[-1] + 1) if cells.size else (0, 0)
+        spans.append(slice(first * _CROP_GRID_PX, last * _CROP_GRID_PX))
+    return tuple(spans)
+
+
+def _as_float32(image: Array, domain: Domain, mask: Mask | None) -> tuple[Floats, float]:
+    """A float32 copy, and the gain that had to be divided out to make it fit."""
+    gain = 1.0
+    if domain == "envelope" and image.dtype.kind == "f" and image.dtype.itemsize > 4:
+        peak = float(image.max(initial=0))
+        if not 1 / _LARGEST_ENVELOPE < peak < _LARGEST_ENVELOPE:
+            usable = np.isfinite(image) if mask is None else np.isfinite(image) & mask
+            peak = float(image.max(initial=0, where=usable))
+            if peak > 0 and not 1 / _LARGEST_ENVELOPE < peak < _LARGEST_ENVELOPE:
+                gain = peak
+    with np.errstate(over="ignore"):
+        return np.array(image if gain == 1 else image / gain, np.float32, order="C"), gain
+
+
+def _logarithmic(crop: Floats, domain: Domain) -> Floats:
+    """A contiguous copy that is linear in nepers; -infinity where an envelope has no echo."""
+    if domain != "envelope":
+        return crop.copy()
+    levels = np.maximum(crop, np.float32(0))
+    with np.errstate(divide="ignore"):
+        return np.log(levels, out=levels)
+
+
+def _measured(levels: Floats, tissue: Mask, floor: float, domain: Domain) -> Mask:
+    """The tissue that is not clipped to black."""
+    above_floor = (levels > np.float32(max(floor, 0) if domain == "display" else floor)) & tissue
+    at_floor = levels == np.float32(floor)
+    if domain == "display" and floor <= 0:
+        return above_floor
+    at_floor &= tissue
+    if np.count_nonzero(at_floor) > max(1, _CLIPPED_SHARE * np.count_nonzero(tissue)):
+        return above_floor
+    return above_floor | at_floor
+
+
+def _run_in_nepers(
+    method: Method, nepers: Floats, context: Context, values: Mapping[str, Value]
+) -> Filtered:
+    if method.working_domain == "log":
+        return method._run(nepers, context, **values)
+    np.clip(nepers, -_LARGEST_EXPONENT, _LARGEST_EXPONENT, out=nepers)
+    envelope = np.exp(nepers, out=nepers)
+    filtered = method._run(envelope, context, **values)
+    # A method may undershoot to zero or below, which has no logarithm.
+    return Filtered(np.log(np.maximum(filtered.image, envelope.min())), filtered.convergence)
+
+
+@kernel
+def _survey(levels: Floats, tissue: Mask) -> tuple[float, float, float, int]:
+    """Take NaN and +infinity out of `tissue`; the least, greatest, mean and count of its echoes."""
+    rows, columns = levels.shape
+    zero, infinity = np.float32(0), np.float32(np.inf)
+    # One running value a column, since a single running minimum does not vectorise.
+    least, greatest = np.empty(columns, np.float32), np.empty(columns, np.float32)
+    for column in range(columns):
+        least[column], greatest[column] = infinity, -infinity
+    total, count = 0.0, 0
+    for row in range(rows):
+        for column in range(columns):
+            level, low, high = levels[row, column], least[column], greatest[column]
+            usable = tissue[row, column] & (level < infinity)
+            tissue[row, column] = usable
+            echo = usable & (level > -infinity)
+            least[column] = level if echo & (level < low) else low
+            greatest[column] = level if echo & (level > high) else high
+            total += level if echo else zero
+            count += echo
+    darkest, brightest = infinity, -infinity
+    for column in range(columns):
+        darkest, brightest = min(darkest, least[column]), max(brightest, greatest[column])
+    return float(darkest), float(brightest), total / max(count, 1), count
+
+
+@kernel
+def _centre(levels: Floats, floor: np.float32, mean: np.float32, unit: np.float32) -> None:
+    """Turn levels into nepers about their mean."""
+    largest = np.float32(_LARGEST_NEPERS)
+    for row in range(levels.shape[0]):
+        for column in range(levels.shape[1]):
+            nepers = (max(levels[row, column], floor) - mean) * unit
+            levels[row, column] = min(max(nepers, -largest), largest)

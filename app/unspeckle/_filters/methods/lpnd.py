@@ -1,0 +1,75 @@
+"""LPND: nonlinear diffusion of each band-pass layer of a Laplacian pyramid (thesis chapter 4).
+
+A step adds 0.2 x the sum of c d(L) over the four neighbour differences d, where
+c = exp(-d(S)² / (2 k²)) and S is the layer L under a Gaussian of sigma 1. A layer stops when the
+mean absolute change of a step (MAE) falls below the threshold. The low-pass layer is untouched.
+
+Readings taken:
+- k = MAD / 0.6745 x sqrt(2 ln((l + 1) / l)) on layer l, once, before iterating. The factor
+  multiplies, because the thesis wants the largest k on the finest layer.
+- The MAD is that of the gradient magnitude 0.5 sqrt(dN² + dS² + dW² + dE²) about its median.
+- The exponential has 2 k², which puts the peak of the flux at k, as the thesis's text requires.
+  The rational diffusivity is 1 / (1 + (d(S) / k)²).
+- The Gaussian has five taps. It and the differences replicate the border; the pyramid mirrors it.
+- k and the MAE are taken over tissue that is not clipped to black.
+- The AOS scheme has a time step of 2. Its MAE is divided by ten, so that a threshold means the
+  same under both schemes.
+- A layer stops at 1000 steps (100 under AOS) at the latest, and is then reported as capped.
+"""
+
+from unspeckle._arrays import Floats, Mask
+from unspeckle._filters import diffusion_parameters as common
+from unspeckle._filters.context import Context, Convergence, Filtered
+from unspeckle._filters.declaration import Method
+from unspeckle._filters.diffusion import diffuse
+from unspeckle._filters.pyramid import filter_layers
+from unspeckle._filters.stopping import Stopping
+from unspeckle._filters.threshold import layer_factor
+
+
+def _run(
+    image: Floats,
+    context: Context,
+    *,
+    mae: float,
+    layers: int,
+    iterations: int | None,
+    diffusivity: str,
+    scheme: str,
+) -> Filtered:
+    stopping = Stopping(context, mae, iterations)
+
+    def filter_layer(level: int, band: Floats, _gaussian: Floats, measured: Mask) -> Convergence:
+        return diffuse(
+            band,
+            measured,
+            stopping,
+            k_factor=layer_factor(level),
+            diffusivity=diffusivity,
+            scheme=scheme,
+        )
+
+    return filter_layers(image, context, layers, filter_layer)
+
+
+METHOD = Method(
+    name="lpnd",
+    label="LPND",
+    group="Recommended",
+    good_for="Smooth tissue with clear borders; fast enough for any loop.",
+    cost="Small bright spots get wider and dimmer.",
+    citation=common.LPND_CITATION,
+    working_domain="log",
+    parameters=(
+        common.mae_parameter(0.005, (0.001, 0.1)),
+        common.LAYERS,
+        common.ITERATIONS,
+        common.DIFFUSIVITY,
+        common.SCHEME,
+    ),
+    control="mae",
+    smoother="lower",
+    presets=common.mae_presets(0.03, 0.015, 0.007),
+    _run=_run,
+    _rank=20,
+)

@@ -1,0 +1,69 @@
+"""The edge threshold k, from the median absolute deviation (MAD) of the gradient."""
+
+import math
+
+import numpy as np
+
+from unspeckle._arrays import Floats, Mask
+from unspeckle._jit import kernel
+
+_MAD_PER_DEVIATION = 0.6745
+_SMALLEST_THRESHOLD_NEPERS = 1e-6  # a flat image has a MAD of zero, and k is a divisor
+
+
+def layer_factor(level: int) -> float:
+    """sqrt(2 ln((l + 1) / l)), where l is 1 on the finest layer, level 0."""
+    return math.sqrt(2 * math.log((level + 2) / (level + 1)))
+
+
+def edge_threshold(image: Floats, measured: Mask, factor: float = 1.0) -> float:
+    """`factor` x MAD / 0.6745 of the gradient magnitude over the measured pixels."""
+    magnitudes = np.empty(image.size + 1, np.float32)
+    magnitudes = magnitudes[: _gather_gradients(image, measured, magnitudes)]
+    if magnitudes.size == 0:
+        return _SMALLEST_THRESHOLD_NEPERS
+    magnitudes -= median_in_place(magnitudes)
+    deviation = median_in_place(np.abs(magnitudes, out=magnitudes)) / _MAD_PER_DEVIATION
+    return max(factor * deviation, _SMALLEST_THRESHOLD_NEPERS)
+
+
+def median_in_place(values: Floats) -> float:
+    """The exact median of a 1-D array without NaN, which is left reordered.
+
+    NumPy selects a single rank with SIMD instructions, but not the several that `np.median` asks
+    for, which makes that many times slower.
+    """
+    middle = values.size // 2
+    values.partition(middle)
+    upper = float(values[middle])
+    return upper if values.size % 2 else (float(values[:middle].max()) + upper) / 2
+
+
+@kernel
+def _gather_gradients(image: Floats, measured: Mask, magnitudes: Floats) -> int:
+    """Pack 0.5 sqrt(dN² + dS² + dW² + dE²) of the measured pixels into `magnitudes`; count them."""
+    rows, columns = image.shape
+    line, found = np.empty(columns + 2, np.float32), np.empty(columns, np.float32)
+    count = np.uintp(0)
+    for row in range(rows):
+        above, below = max(row - 1, 0), min(row + 1, rows - 1)
+        wanted = 0
+        for x in range(columns):
+            line[x + 1] = image[row, x]
+            wanted += measured[row, x]
+        line[0], line[columns + 1] = line[1], line[columns]
+        for x in range(columns):
+            own = line[x + 1]
+            north, south = image[above, x] - own, image[below, x] - own
+            west, east = line[x] - own, line[x + 2] - own
+            squares = north * north + south * south + west * west + east * east
+            found[x] = np.float32(0.5) * np.sqrt(squares)
+        if wanted == columns:
+            for x in range(columns):
+                magnitudes[count + np.uintp(x)] = found[x]
+            count += np.uintp(columns)
+        else:
+            for x in range(columns):
+                magnitudes[count] = found[x]
+                count += np.uintp(measured[row, x])
+    return int(count)
