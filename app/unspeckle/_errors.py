@@ -33,3 +33,13 @@ class SettingError(UnspeckleError, ValueError):
 
 class Cancelled(Exception):
     """Work was abandoned because its result is no longer wanted."""
+
+
+def sentence_for(error: Exception) -> str:
+    """What to tell a user about any failure, foreseen or not."""
+    if isinstance(error, UnspeckleError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "There is not enough memory for this."
+    detail = " ".join(str(error).split()).rstrip(".")
+    return f"Unspeckle met a fault of its own ({type(error).__name__}: {detail})."

@@ -1,0 +1,134 @@
+"""Values along the profile line, and the widths measured on them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from unspeckle._arrays import Array, Domain
+from unspeckle._measure.shapes import Line
+from unspeckle._measure.widths import edge_width, fwhm
+from unspeckle._pipeline.result import Result
+from unspeckle._pipeline.study import Study
+from unspeckle._pipeline.workspace import Workspace
+
+ORIGINAL = "Original"
+DOMAIN_LABELS: dict[Domain, str] = {"envelope": "envelope", "db": "dB", "display": "display grey"}
+_MOST_POINTS = 8192
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """One frame's profile; `tile` is None for the original. Widths are NaN if there are none."""
+
+    name: str
+    tile: int | None
+    values: Array
+    edge_width: float
+    fwhm: float
+
+
+@dataclass(frozen=True, eq=False)
+class Profiles:
+    distance: Array
+    unit: str  # "mm" or "px"
+    domain: Domain
+    traces: tuple[Trace, ...]
+
+
+def measured_domain(study: Study, workspace: Workspace) -> Domain:
+    return workspace.domain or ("db" if study.clip.domain == "envelope" else "display")
+
+
+def frames_by_tile(
+    study: Study, index: int, results: Mapping[int, Result]
+) -> dict[int | None, Array]:
+    """The original (as None) and each tile's filtered frame, on the data grid."""
+    return {None: study.source(index).values} | {t: r.filtered for t, r in results.items()}
+
+
+def name_of(workspace: Workspace, tile: int | None) -> str:
+    return ORIGINAL if tile is None else workspace.tile_name(tile)
+
+
+def line_length(study: Study, line: Line) -> tuple[float, str]:
+    """In millimetres only where the calibration vouches for both ends."""
+    length_mm = study.calibration.length_mm(line.start, line.end)
+    return (math.dist(line.start, line.end), "px") if length_mm is None else (length_mm, "mm")
+
+
+def profiles(
+    study: Study, workspace: Workspace, index: int, results: Mapping[int, Result]
+) -> Profiles | None:
+    """Profiles of the original and of each tile's result, interpolated on the data's own grid."""
+    line = workspace.line
+    if line is None or line.start == line.end:
+        return None
+    rows, columns = study.projection.grid_coordinates(*_points(line, workspace.line_width_px))
+    inside = study.grid.holds(rows, columns)
+    corners, weights = _bilinear(study.grid.shape, rows[inside], columns[inside])
+    in_tissue = np.zeros(rows.shape, bool)
+    in_tissue[inside] = (study.source(index).mask.ravel()[corners] | (weights == 0)).all(axis=0)
+    length, unit = line_length(study, line)
+    distance = np.linspace(0, length, rows.shape[1])
+    domain = measured_domain(study, workspace)
+    measured = _longest_run(in_tissue.all(axis=0))  # text and the sector's rim are not edges
+
+    def along(frame: Array, wanted: Domain) -> Array:
+        values = np.full(rows.shape, np.nan)
+        values[inside] = (study.scale.convert(frame.ravel()[corners], wanted) * weights).sum(axis=0)
+        return values.mean(axis=0)
+
+    traces = []
+    for tile, frame in frames_by_tile(study, index, results).items():
+        values, decibels = along(frame, domain), along(frame, "db")
+        widths = (math.nan, math.nan)
+        if measured.stop - measured.start >= 3 and np.isfinite(values[measured]).all():
+            widths = (
+                edge_width(values[measured], distance[1]),
+                fwhm(decibels[measured], distance[1], domain="db"),
+            )
+        traces.append(Trace(name_of(workspace, tile), tile, values, *widths))
+    return Profiles(distance, unit, domain, tuple(traces))
+
+
+def profile_rows(found: Profiles) -> list[list[str | float]]:
+    """A header, then one row a point."""
+    unit = DOMAIN_LABELS[found.domain]
+    header: list[str | float] = [f"Distance ({found.unit})"]
+    header += [f"{trace.name} ({unit})" for trace in found.traces]
+    columns = [found.distance, *(trace.values for trace in found.traces)]
+    return [header, *np.column_stack(columns).tolist()]
+
+
+def _points(line: Line, width_px: int) -> tuple[Array, Array]:
+    """Picture points at most a pixel apart: one row for each of `width_px` parallel lines."""
+    length_px = math.dist(line.start, line.end)
+    along = np.linspace(0, 1, min(math.ceil(length_px) + 1, _MOST_POINTS))
+    across = (np.arange(width_px)[:, None] - (width_px - 1) / 2) / length_px
+    right, down = line.end[0] - line.start[0], line.end[1] - line.start[1]
+    return (
+        line.start[0] + along * right - across * down,
+        line.start[1] + along * down + across * right,
+    )
+
+
+def _bilinear(shape: tuple[int, int], rows: Array, columns: Array) -> tuple[Array, Array]:
+    """The flat indices of the four samples around each point, and their weights."""
+    rows, columns = np.clip(rows, 0, shape[0] - 1), np.clip(columns, 0, shape[1] - 1)
+    top, left = rows.astype(np.intp), columns.astype(np.intp)
+    bottom, right = np.minimum(top + 1, shape[0] - 1), np.minimum(left + 1, shape[1] - 1)
+    down, across = rows - top, columns - left
+    corners = [row * shape[1] + column for row in (top, bottom) for column in (left, right)]
+    weights = [a * b for a in (1 - down, down) for b in (1 - across, across)]
+    return np.array(corners), np.array(weights)
+
+
+def _longest_run(flags: Array) -> slice:
+    changes = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    if changes.size == 0:
+        return slice(0, 0)
+    starts, stops = changes[::2], changes[1::2]
+    longest = np.argmax(stops - starts)
+    return slice(int(starts[longest]), int(stops[longest]))

@@ -1,0 +1,117 @@
+"""One method with all its values: a frozen value that is also a cache key."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from unspeckle._filters.declaration import PRESET_NAMES, Method, Parameter, Value
+from unspeckle._filters.registry import (
+    METHODS,
+    find_method,
+    find_parameter,
+    fit_to_layers,
+    preset_values,
+    resolve,
+)
+from unspeckle._measure.shapes import Shape
+
+TEMPORAL = Parameter(
+    name="temporal",
+    label="Average over time",
+    help="Averages each frame with its neighbours where the tissue is still. 0 is off.",
+    default=0.0,
+)
+BLEND = Parameter(
+    name="blend",
+    label="Blend",
+    help="The share of the filtered frame in the picture: 0 is the original, 1 fully filtered.",
+    default=1.0,
+)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Build one with `Settings.of`. `uniform_roi` is where a method measures pure speckle."""
+
+    method: str
+    items: tuple[tuple[str, Value], ...]
+    temporal: float = 0.0
+    blend: float = 1.0
+    uniform_roi: Shape | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "temporal", TEMPORAL._checked(self.temporal))
+        object.__setattr__(self, "blend", BLEND._checked(self.blend))
+
+    @classmethod
+    def of(cls, /, method: str = "lpnd", preset: str | None = None, **values: Any) -> "Settings":
+        start = preset_values(find_method(method), preset or "published")
+        return cls(method, tuple(start.items())).with_values(**values)
+
+    @property
+    def declaration(self) -> Method:
+        return METHODS[self.method]
+
+    @property
+    def values(self) -> dict[str, Value]:
+        return dict(self.items)
+
+    @property
+    def control(self) -> Parameter:
+        """The parameter that the Smoothing slider drives."""
+        return find_parameter(self.declaration, self.declaration.control)
+
+    @property
+    def preset(self) -> str | None:
+        """The built-in preset that these values equal, if any."""
+        matches = (n for n in PRESET_NAMES if preset_values(self.declaration, n) == self.values)
+        return next(matches, None)
+
+    def with_values(self, /, **changes: Any) -> "Settings":
+        """Change the method's values, `temporal` or `blend`. Raises SettingError."""
+        options = {name: changes.pop(name) for name in ("temporal", "blend") if name in changes}
+        values: dict[str, Any] = self.values
+        if "layers" in changes:
+            layers = find_parameter(self.declaration, "layers")._checked(changes["layers"])
+            for parameter in self.declaration.parameters:
+                if parameter.kind == "per_layer" and isinstance(layers, int):
+                    values[parameter.name] = fit_to_layers(values[parameter.name], layers)
+        resolved = resolve(self.declaration, values | changes)
+        return replace(self, items=tuple(resolved.items()), **options)
+
+    def with_method(self, method: str, preset: str) -> "Settings":
+        """Another method or preset, keeping the options that apply to any method."""
+        fresh = Settings.of(method, preset, temporal=self.temporal, blend=self.blend)
+        takes_roi = fresh.declaration._takes_uniform_roi
+        return replace(fresh, uniform_roi=self.uniform_roi if takes_roi else None)
+
+    def with_smoothing(self, value: float) -> "Settings":
+        """Set the main control. A fixed count of steps would override it, so that is cleared."""
+        changes: dict[str, Value] = {self.control.name: value}
+        if self.control.name == "mae" and self.values.get("iterations") is not None:
+            changes["iterations"] = find_parameter(self.declaration, "iterations").default
+        return self.with_values(**changes)
+
+    def describe(self) -> str:
+        """Everything needed to repeat the result, on one line."""
+        parts = [f"{name}={format_value(value)}" for name, value in self.items]
+        if self.uniform_roi:
+            parts.append("speckle level from an ROI")
+        if self.temporal:
+            parts.append(f"temporal={self.temporal:g}")
+        if self.blend != 1:
+            parts.append(f"blend={self.blend:g}")
+        return f"{self.method} ({', '.join(parts)})"
+
+
+def format_value(value: Value) -> str:
+    """A value as it would be typed after --set."""
+    if isinstance(value, tuple):
+        return ",".join(map(format_value, value))
+    if isinstance(value, float):
+        return f"{value:g}"
+    return "auto" if value is None else str(value).lower()
+
+
+def default_settings() -> Settings:
+    """What the window opens with: the first recommended method, at Medium."""
+    return Settings.of(next(iter(METHODS)), "medium")

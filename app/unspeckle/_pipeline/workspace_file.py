@@ -1,0 +1,106 @@
+"""Saving a workspace, and opening the files that it names."""
+
+import hashlib
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from unspeckle._arrays import Array
+from unspeckle._errors import ReadError, WriteError
+from unspeckle._pipeline import stored
+from unspeckle._pipeline.study import Study
+from unspeckle._pipeline.workspace import LinkedFile, Workspace
+from unspeckle._readers.opening import open_clip
+
+WORKSPACE_SUFFIX = ".unspeckle"
+
+
+class LinkBroken(ReadError):
+    """A file that a workspace names has moved or changed, and may be located again."""
+
+
+def is_workspace(path: Path) -> bool:
+    return path.suffix.lower() in (WORKSPACE_SUFFIX, ".json") and not path.is_dir()
+
+
+def _checksum(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise ReadError(path, f"it cannot be read ({error.strerror})") from error
+
+
+def _with_links(workspace: Workspace, change: Callable[[LinkedFile], LinkedFile]) -> Workspace:
+    reference = change(workspace.reference) if workspace.reference else None
+    return replace(workspace, source=change(workspace.source), reference=reference)
+
+
+def with_checksums(workspace: Workspace) -> Workspace:
+    """Reads each linked file whole, so keep it off the GUI thread."""
+    return _with_links(
+        workspace, lambda link: LinkedFile(link.path, link.sha256 or _checksum(link.path))
+    )
+
+
+def save_workspace(path: Path, workspace: Workspace) -> None:
+    """Links are written relative to the file, so that a folder can be moved or shared whole."""
+
+    def relative(link: LinkedFile) -> LinkedFile:
+        if path.exists() and link.path.exists() and path.samefile(link.path):
+            raise WriteError(path, "it is a source file, which is never overwritten")
+        try:
+            place = link.path.parent.resolve() / link.path.name
+            return replace(link, path=Path(os.path.relpath(place, path.resolve().parent)))
+        except ValueError:  # on another drive
+            return link
+
+    stored.save(path, "workspace", _with_links(workspace, relative))
+
+
+def load_workspace(path: Path) -> Workspace:
+    def absolute(link: LinkedFile) -> LinkedFile:
+        folder = path.resolve().parent
+        place = folder / link.path
+        if not os.path.exists(place):  # noqa: PTH110 - Path.exists raises on over-long names
+            named = Path(str(link.path).replace("\\", "/"))
+            candidates = (folder / named, folder / named.name)
+            place = next(filter(os.path.isfile, candidates), place)
+        return replace(link, path=Path(os.path.normpath(place)))
+
+    return _with_links(stored.load(path, "workspace", Workspace), absolute)
+
+
+def _verified(link: LinkedFile) -> Path:
+    if not os.path.isfile(link.path):  # noqa: PTH113 - as above
+        raise LinkBroken(link.path, "the workspace needs this file, and it is not there")
+    if link.sha256 and _checksum(link.path) != link.sha256.lower():
+        raise LinkBroken(link.path, "it differs from the file that the workspace was saved with")
+    return link.path
+
+
+def open_reference(study: Study, path: Path) -> Callable[[int], Array]:
+    """The frames of a speckle-free counterpart of the study's clip."""
+    clip, reference = study.clip, Study(open_clip(path), cache_bytes=32 * 1024**2)
+    other = reference.clip
+    if (other.rows, other.columns, other.domain) != (clip.rows, clip.columns, clip.domain):
+        raise ReadError(
+            path,
+            f"a reference must be {clip.domain} data of {clip.rows} x {clip.columns}, and this is "
+            f"{other.domain} data of {other.rows} x {other.columns}",
+        )
+    if len(other) not in (1, len(clip)):
+        raise ReadError(path, f"a reference needs 1 or {len(clip)} frames, not {len(other)}")
+    return lambda index: reference.source(index % len(other)).values
+
+
+def open_study(workspace: Workspace, source: Path | None = None) -> Study:
+    """Open the workspace's clip, or the same file at `source` if it has moved."""
+    link = replace(workspace.source, path=source) if source else workspace.source
+    study = Study(open_clip(_verified(link), workspace.import_options))
+    if workspace.frame >= len(study.clip):
+        raise ReadError(link.path, f"it has no frame {workspace.frame + 1}")
+    if workspace.reference:
+        study = study.with_reference(open_reference(study, _verified(workspace.reference)))
+    return study.corrected(workspace.corrections)
