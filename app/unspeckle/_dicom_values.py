@@ -1,41 +1,17 @@
 """Values from a pydicom Dataset that may be malformed, for the reader and the writer."""
 
-import logging
 import math
-import threading
-import warnings
-from collections.abc import Iterator, MutableSequence
-from contextlib import contextmanager
+from collections.abc import MutableSequence
 from typing import Any
 
-_ONE_AT_A_TIME = threading.RLock()  # the warning filters belong to the whole process
-
-
-@contextmanager
-def quiet_pydicom() -> Iterator[None]:
-    """Hold back pydicom's warnings and log lines, which quote the values that it dislikes.
-
-    pydicom converts an element when it is first looked at, so every look needs this.
-    """
-    thread = threading.get_ident()
-
-    def is_from_elsewhere(record: logging.LogRecord) -> bool:
-        return record.thread != thread
-
-    logger = logging.getLogger("pydicom")
-    with _ONE_AT_A_TIME, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="pydicom")
-        logger.addFilter(is_from_elsewhere)
-        try:
-            yield
-        finally:
-            logger.removeFilter(is_from_elsewhere)
+from unspeckle._quiet import quiet
 
 
 def values_of(dataset: Any, keyword: str) -> list[Any]:
     """An attribute's values; none if it is absent, empty or cannot be parsed."""
     try:
-        value = dataset.get(keyword)
+        with quiet("pydicom"):  # it parses a value, and complains of it, on first use
+            value = dataset.get(keyword)
     except Exception:  # pydicom raises many kinds for a malformed value
         return []
     if isinstance(value, MutableSequence):

@@ -1,4 +1,4 @@
-"""What the readers of pictures share: damaged frames, deep grey levels and standing warnings."""
+"""What the readers of pictures share: damaged frames, grey levels, sanity checks and warnings."""
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -16,6 +16,31 @@ RATE_ASSUMED = (
     f"The file has no frame timing, so {1000 / ASSUMED_FRAME_TIME_MS:.0f} frames/s is assumed."
 )
 _FRAMES_SAMPLED = 5
+_SPACINGS_MM = (1e-4, 5.0)  # outside these, a value is a placeholder
+_MOST_ASPECT = 10
+
+
+def plausible_aspect(height_over_width: float) -> float:
+    return (
+        float(height_over_width) if 1 / _MOST_ASPECT <= height_over_width <= _MOST_ASPECT else 1.0
+    )
+
+
+def plausible_spacing(spacing_mm: list[float]) -> tuple[float, float] | None:
+    if len(spacing_mm) != 2 or not all(_SPACINGS_MM[0] <= s <= _SPACINGS_MM[1] for s in spacing_mm):
+        return None
+    if max(spacing_mm) > _MOST_ASPECT * min(spacing_mm):
+        return None
+    return spacing_mm[0], spacing_mm[1]
+
+
+def on_black(values: Array, alpha: Array) -> Array:
+    """Show what is transparent as black, like the screen around a scan."""
+    opaque = np.iinfo(alpha.dtype).max
+    if alpha.min() == opaque or alpha.max() == 0:  # screen captures often leave alpha unset
+        return values
+    share = alpha.astype(np.float32) / opaque
+    return np.rint(values * (share if values.ndim == 2 else share[..., None])).astype(values.dtype)
 
 
 def cut_short_warning(frames: int, declared: int) -> str:

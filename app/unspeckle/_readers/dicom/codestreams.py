@@ -78,7 +78,7 @@ def _inspect_jpeg(data: bytes) -> Codestream:
         elif marker == _JFIF and segment.startswith(b"JFIF"):
             says_ycbcr[_JFIF] = True
         elif marker == _ADOBE and segment.startswith(b"Adobe"):
-            says_ycbcr[_ADOBE] = segment[11] != 0
+            says_ycbcr[_ADOBE] = segment[:12][-1] != 0
         elif marker == _START_OF_SCAN:
             is_scanning = True
             if frames[0][0] == 0xF7:  # JPEG-LS escapes its data differently
@@ -86,7 +86,6 @@ def _inspect_jpeg(data: bytes) -> Codestream:
                 is_scanning = data.startswith(b"\xff\xd9", position)
     if not found or not is_scanning:
         raise Damaged("its JPEG data is cut short")
-    # JPEG-LS may restate its size in a later segment, which its decoder checks against this one.
     ((marker, frame),) = frames
     rows, columns, components = struct.unpack_from(">HHB", frame, 1)
     codec = _START_OF_FRAME[marker]

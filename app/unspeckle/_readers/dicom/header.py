@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from pydicom.dataset import Dataset, FileMetaDataset
 from pydicom.filereader import read_dataset
-from pydicom.uid import UID
 
 from unspeckle._dicom_values import text_of
 from unspeckle._errors import ReadError
+from unspeckle._quiet import quiet
 from unspeckle._readers.byte_source import ByteSource, ByteStream, Damaged
 from unspeckle._readers.dicom.inflate import InflatedBytes
 from unspeckle._readers.dicom.signature import HEAD_BYTES, dataset_offset
@@ -39,7 +39,7 @@ class PixelElement:
 @dataclass(frozen=True)
 class Header:
     dataset: Dataset
-    syntax: UID
+    syntax: str
     byte_order: str  # "<" or ">"
     source: ByteSource  # the file, or what it inflates to
     pixels: PixelElement | None
@@ -67,12 +67,12 @@ class _HeaderStream(ByteStream):
 
 
 def read_header(file: ByteSource) -> Header:
-    """Call within `quiet_pydicom`."""
     offset = dataset_offset(file.read(0, HEAD_BYTES))
     if offset is None:
         raise Damaged("it is not a DICOM file")
     try:
-        return _parse(file, offset)
+        with quiet("pydicom"):
+            return _parse(file, offset)
     except (Damaged, ReadError):
         raise
     except Exception:  # of many kinds, and their text may quote the patient's details
@@ -82,7 +82,7 @@ def read_header(file: ByteSource) -> Header:
 def _parse(source: ByteSource, offset: int) -> Header:
     stream = _HeaderStream(source, offset)
     meta = _read_elements(stream, False, "<", lambda tag, _vr, _length: tag >> 16 != 2)
-    syntax = UID(text_of(meta, "TransferSyntaxUID"))
+    syntax = text_of(meta, "TransferSyntaxUID")
     if syntax == _DEFLATED:
         source = InflatedBytes(source, stream.tell())
         stream = _HeaderStream(source, 0)

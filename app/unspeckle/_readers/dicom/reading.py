@@ -3,9 +3,9 @@
 from functools import cache, partial
 from pathlib import Path
 
-from pydicom.uid import UID
+from pydicom.uid import UID_dictionary
 
-from unspeckle._dicom_values import quiet_pydicom, text_of
+from unspeckle._dicom_values import text_of
 from unspeckle._imaging.clip import Acquisition, Clip, even_times_ms
 from unspeckle._readers.byte_source import Damaged, opened_for_clip
 from unspeckle._readers.dicom import syntaxes
@@ -22,7 +22,7 @@ _OTHER_MODALITIES = {"CR", "CT", "DX", "MG", "MR", "NM", "OCT", "OPT", "PT", "RF
 
 
 def read_clip(path: Path) -> Clip:
-    with opened_for_clip(path) as file, quiet_pydicom():
+    with opened_for_clip(path) as file:
         header = read_header(file)
         dataset = header.dataset
         if header.pixels is None:
@@ -64,9 +64,7 @@ def _why_no_image(header: Header) -> str:
         return "it is a DICOMDIR, which lists clips and holds no image itself"
     if header.is_cut_short:
         return "it is cut short or damaged before its pixel data"
-    sop_class = UID(
-        text_of(dataset, "SOPClassUID") or text_of(dataset.file_meta, "MediaStorageSOPClassUID")
-    )
-    if sop_class.name != sop_class and "Image" not in sop_class.name:
-        return f"it is a DICOM {sop_class.name.removesuffix(' Storage')} object, not an image"
+    uid = text_of(dataset, "SOPClassUID") or text_of(dataset.file_meta, "MediaStorageSOPClassUID")
+    if uid in UID_dictionary and "Image" not in (name := UID_dictionary[uid][0]):
+        return f"it is a DICOM {name.removesuffix(' Storage')} object, not an image"
     return "it has a DICOM header but no pixel data, so it may be cut short"

@@ -6,7 +6,7 @@ from pydicom.dataset import Dataset
 
 from unspeckle._dicom_values import integer_of, items_of, number_of, numbers_of
 from unspeckle._imaging.calibration import Calibration, Region, RegionKind
-from unspeckle._readers.display_frames import UNCALIBRATED
+from unspeckle._readers.display_frames import UNCALIBRATED, plausible_aspect, plausible_spacing
 
 _CENTIMETRES, _SECONDS = 3, 4
 _KIND_OF_FORMAT: dict[int, RegionKind] = {2: "m_mode", 3: "spectrum", 4: "waveform", 5: "other"}
@@ -17,8 +17,7 @@ _KIND_OF_DATA: dict[int, RegionKind] = {
     **dict.fromkeys((5, 6, 7, 8, 10, 11, 12), "waveform"),
 }
 _OVERRUN_ALLOWED = 0.01  # scanners often give the size, or a little more, as the last pixel
-_SPACINGS_MM = (1e-4, 5.0)  # outside these, a value is a placeholder
-_MOST_ASPECT = 10
+_DEEPEST_SCAN_MM = 450
 
 STALE = (
     "The calibration does not fit the picture, which was probably resized or cropped, "
@@ -48,12 +47,24 @@ def calibration_of(dataset: Dataset, rows: int, columns: int) -> tuple[Calibrati
     pixel_spacing = _pixel_spacing(dataset)
     spacings = [region.spacing_mm for region in sorted(regions, key=_area) if region.spacing_mm]
     if spacings:
-        agrees = pixel_spacing is None or any(_close(pixel_spacing, each) for each in spacings)
-        calibration = Calibration(regions, spacings[-1][0] / spacings[-1][1])
-        return calibration, [] if agrees else [SPACINGS_DISAGREE]
+        largest = spacings[-1]
+        return Calibration(regions, largest[0] / largest[1]), _doubts(regions, pixel_spacing)
     if pixel_spacing and all(region.kind == "other" for region in regions):
         return Calibration.uniform((rows, columns), pixel_spacing), [FROM_PIXEL_SPACING]
     return Calibration(regions, aspect), [UNCALIBRATED]
+
+
+def _doubts(regions: tuple[Region, ...], pixel_spacing: tuple[float, float] | None) -> list[str]:
+    spacings = [region.spacing_mm for region in regions if region.spacing_mm]
+    if pixel_spacing and not any(_close(pixel_spacing, spacing) for spacing in spacings):
+        return [SPACINGS_DISAGREE]
+    depth_mm = max((r.bottom - r.top) * r.spacing_mm[0] for r in regions if r.spacing_mm)
+    if depth_mm > _DEEPEST_SCAN_MM:
+        return [
+            f"The calibration makes the picture {depth_mm / 10:.0f} cm deep, which is unlikely; "
+            "check lengths against the depth scale."
+        ]
+    return []
 
 
 def _region(item: Dataset) -> Region:
@@ -61,7 +72,9 @@ def _region(item: Dataset) -> Region:
     kind = _kind(integer_of(item, "RegionSpatialFormat"), integer_of(item, "RegionDataType"), units)
     spacing = None
     if kind in ("tissue", "flow") and units == [_CENTIMETRES, _CENTIMETRES]:
-        spacing = _plausible([10 * abs(number_of(item, f"PhysicalDelta{axis}")) for axis in "YX"])
+        spacing = plausible_spacing(
+            [10 * abs(number_of(item, f"PhysicalDelta{axis}")) for axis in "YX"]
+        )
     left, top, right, bottom = (
         integer_of(item, f"RegionLocation{bound}") for bound in ("MinX0", "MinY0", "MaxX1", "MaxY1")
     )
@@ -99,23 +112,15 @@ def _close(first: tuple[float, float], second: tuple[float, float]) -> bool:
     return all(math.isclose(a, b, rel_tol=0.02) for a, b in zip(first, second, strict=True))
 
 
-def _plausible(spacing_mm: list[float]) -> tuple[float, float] | None:
-    if len(spacing_mm) != 2 or not all(_SPACINGS_MM[0] <= s <= _SPACINGS_MM[1] for s in spacing_mm):
-        return None
-    if max(spacing_mm) > _MOST_ASPECT * min(spacing_mm):
-        return None
-    return spacing_mm[0], spacing_mm[1]
-
-
 def _pixel_spacing(dataset: Dataset) -> tuple[float, float] | None:
     groups = items_of(dataset, "SharedFunctionalGroupsSequence")
     holders = [item for group in groups for item in items_of(group, "PixelMeasuresSequence")]
     spacing = numbers_of(holders[0] if holders else dataset, "PixelSpacing")
-    return None if spacing == [1, 1] else _plausible(spacing)  # converters write 1 for unknown
+    return (
+        None if spacing == [1, 1] else plausible_spacing(spacing)
+    )  # converters write 1 for unknown
 
 
 def _declared_aspect(dataset: Dataset) -> float:
     ratio = numbers_of(dataset, "PixelAspectRatio")
-    if len(ratio) == 2 and min(ratio) > 0 and max(ratio) <= _MOST_ASPECT * min(ratio):
-        return ratio[0] / ratio[1]
-    return 1.0
+    return plausible_aspect(ratio[0] / ratio[1] if len(ratio) == 2 and ratio[1] else 1)

@@ -1,7 +1,5 @@
 """What the transfer syntaxes imply (PS3.6 table A-1)."""
 
-from pydicom.uid import UID
-
 UNCOMPRESSED_FRAGMENTS = "1.2.840.10008.1.2.1.98"
 DEFLATED_FRAMES = "1.2.840.10008.1.2.8.1"
 
@@ -25,19 +23,19 @@ _OTHER_NAMES = {
 }
 
 
-def _compression_number(syntax: UID) -> int:
+def _compression_number(syntax: str) -> int:
     number = syntax.removeprefix(_COMPRESSED).partition(".")[0]
     return int(number) if syntax.startswith(_COMPRESSED) and number.isdecimal() else 0
 
 
-def is_video(syntax: UID) -> bool:
+def is_video(syntax: str) -> bool:
     return _compression_number(syntax) in _VIDEO
 
 
-def is_lossy(syntax: UID) -> bool:
+def is_lossy(syntax: str) -> bool:
     return _compression_number(syntax) in _LOSSY
 
 
-def format_name(syntax: UID) -> str:
+def format_name(syntax: str) -> str:
     compression = _SHORT_NAMES.get(_compression_number(syntax)) or _OTHER_NAMES.get(syntax)
     return f"DICOM ({compression})" if compression else "DICOM"

@@ -8,8 +8,8 @@ from pydicom.dataelem import DataElement
 from pydicom.dataset import Dataset
 from pydicom.uid import UID
 
-from unspeckle._dicom_values import quiet_pydicom
 from unspeckle._imaging.clip import Tag
+from unspeckle._quiet import quiet
 
 _MOST_LINES = 10_000
 _MOST_DEPTH = 16
@@ -31,7 +31,7 @@ _ABOUT_PEOPLE = re.compile("Patient|Physician|Operator|Person|Institution|Diagno
 
 
 def tags_of(dataset: Dataset) -> tuple[Tag, ...]:
-    with quiet_pydicom():
+    with quiet("pydicom"):
         lines = itertools.chain(_lines(dataset.file_meta, 0, False), _lines(dataset, 0, False))
         return tuple(itertools.islice(lines, _MOST_LINES))
 

@@ -8,6 +8,7 @@ from pydicom.valuerep import DT
 
 from unspeckle._arrays import Array
 from unspeckle._dicom_values import items_of, number_of, numbers_of, text_of
+from unspeckle._quiet import quiet
 
 _FRAME_TIME_VECTOR = 0x00181065
 _INTERVALS_MS = (0.01, 3_600_000)
@@ -55,7 +56,8 @@ def _from_functional_groups(dataset: Dataset, frames: int) -> Array:
         for content in items_of(group, "FrameContentSequence")
     ]
     try:
-        moments = [DT(stamp) for stamp in stamps]
+        with quiet("pydicom"):
+            moments = [DT(stamp) for stamp in stamps]
         return np.diff([1000 * (moment - moments[0]).total_seconds() for moment in moments])
     except (ValueError, TypeError):
         return np.empty(0)
