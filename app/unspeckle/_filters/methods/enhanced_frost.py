@@ -1,0 +1,33 @@
+"""Lopes's form of Frost's filter: averages uniform areas, and leaves point targets alone."""
+
+from unspeckle._arrays import Floats
+from unspeckle._filters.context import Context, Filtered
+from unspeckle._filters.damped_mean import damped_mean
+from unspeckle._filters.declaration import Method
+from unspeckle._filters.ratio_filters import ENHANCED_DAMPING, LOPES_1990, Variation
+from unspeckle._filters.windows import NOISE_SCALE, NOISE_SCALE_PRESETS, window_parameter
+
+
+def _run(
+    image: Floats, context: Context, *, noise_scale: float, window: int, damping: float
+) -> Filtered:
+    variation = Variation.of(image, context, window, noise_scale)
+    return Filtered(damped_mean(image, window, damping * variation.heterogeneity(), context))
+
+
+METHOD = Method(
+    name="enhanced_frost",
+    label="Enhanced Frost",
+    group="Window filters",
+    good_for="Even smoothing of tissue that keeps very bright points untouched.",
+    cost="Blurs all but the strongest edges.",
+    citation=LOPES_1990,
+    working_domain="envelope",
+    parameters=(NOISE_SCALE, window_parameter(7), ENHANCED_DAMPING),
+    control="noise_scale",
+    smoother="higher",
+    presets=NOISE_SCALE_PRESETS,
+    _run=_run,
+    _rank=50,
+    _takes_uniform_roi=True,
+)

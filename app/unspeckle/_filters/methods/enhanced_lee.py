@@ -1,0 +1,35 @@
+"""Lopes's form of Lee's filter: averages uniform areas, and leaves point targets alone."""
+
+import numpy as np
+
+from unspeckle._arrays import Floats
+from unspeckle._filters.context import Context, Filtered
+from unspeckle._filters.declaration import Method
+from unspeckle._filters.ratio_filters import ENHANCED_DAMPING, LOPES_1990, Variation
+from unspeckle._filters.windows import NOISE_SCALE, NOISE_SCALE_PRESETS, window_parameter
+
+
+def _run(
+    image: Floats, context: Context, *, noise_scale: float, window: int, damping: float
+) -> Filtered:
+    variation = Variation.of(image, context, window, noise_scale)
+    share = 1 - np.exp(-damping * variation.heterogeneity())
+    return Filtered(variation.mean_towards(image, share))
+
+
+METHOD = Method(
+    name="enhanced_lee",
+    label="Enhanced Lee",
+    group="Window filters",
+    good_for="Averaging uniform tissue while keeping very bright points untouched.",
+    cost="Softens weak edges, and leaves blotches around strong ones.",
+    citation=LOPES_1990,
+    working_domain="envelope",
+    parameters=(NOISE_SCALE, window_parameter(7), ENHANCED_DAMPING),
+    control="noise_scale",
+    smoother="higher",
+    presets=NOISE_SCALE_PRESETS,
+    _run=_run,
+    _rank=40,
+    _takes_uniform_roi=True,
+)

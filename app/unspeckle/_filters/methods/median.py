@@ -1,0 +1,30 @@
+"""The median of a square window."""
+
+import numpy as np
+
+from unspeckle._arrays import Floats
+from unspeckle._filters.context import Context, Filtered
+from unspeckle._filters.declaration import Method
+from unspeckle._filters.weighted_median import weighted_median
+from unspeckle._filters.windows import window_parameter
+
+
+def _run(image: Floats, context: Context, *, window: int) -> Filtered:
+    return Filtered(weighted_median(image, window, 1, np.zeros_like(image), context))
+
+
+METHOD = Method(
+    name="median",
+    label="Median",
+    group="Baselines",
+    good_for="A familiar baseline that keeps long, straight boundaries in place.",
+    cost="Erases anything thinner than half its window, and rounds corners.",
+    citation="Jain, Fundamentals of Digital Image Processing, Prentice Hall, 1989",
+    working_domain="log",
+    parameters=(window_parameter(7),),
+    control="window",
+    smoother="higher",
+    presets={"light": {"window": 3}, "medium": {"window": 7}, "strong": {"window": 11}},
+    _run=_run,
+    _rank=80,
+)

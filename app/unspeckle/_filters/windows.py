@@ -1,0 +1,80 @@
+"""What the moving-window filters share: their parameters, local statistics and row bands."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from unspeckle._arrays import Floats
+from unspeckle._filters.context import Context
+from unspeckle._filters.declaration import Parameter, Value
+from unspeckle._filters.separable import window_mean
+
+_BAND_ROWS = 48
+
+NOISE_SCALE = Parameter(
+    name="noise_scale",
+    label="Speckle level",
+    help="How much variation counts as speckle, as a multiple of the level measured in the image. "
+    "Higher smooths more, and begins to blur edges.",
+    default=1.0,
+    minimum=0.05,
+    maximum=10.0,
+    slider_range=(0.3, 2.5),
+    logarithmic=True,
+    unit="×",
+    advanced=False,
+)
+NOISE_SCALE_PRESETS: dict[str, dict[str, Value]] = {
+    "light": {"noise_scale": 0.55},
+    "medium": {"noise_scale": 0.85},
+    "strong": {"noise_scale": 1.5},
+}
+
+
+def window_parameter(default: int) -> Parameter:
+    return Parameter(
+        name="window",
+        label="Window",
+        help="The side of the square of neighbours. Wider removes coarser speckle and detail.",
+        default=default,
+        kind="odd",
+        minimum=3,
+        maximum=31,
+        slider_range=(3, 15),
+        unit="px",
+        advanced=False,
+    )
+
+
+def local_moments(image: Floats, window: int) -> tuple[Floats, Floats]:
+    """The mean and variance of the window around each pixel."""
+    mean = window_mean(image, window)
+    variance = window_mean(image * image, window)
+    variance -= mean * mean
+    return mean, np.maximum(variance, 0, out=variance)
+
+
+def local_variation(envelope: Floats, window: int) -> tuple[Floats, Floats]:
+    """The local mean, and the square of the local coefficient of variation."""
+    mean, variance = local_moments(envelope, window)
+    return mean, variance / np.maximum(mean * mean, np.finfo(np.float32).tiny)
+
+
+def mirror_padded(image: Floats, margin: int) -> Floats:
+    return np.ascontiguousarray(np.pad(image, margin, mode="symmetric"))
+
+
+def in_bands(image: Floats, context: Context, fill: Callable[[int, Floats], None]) -> Floats:
+    """An image made by calling `fill(first_row, band)` for each band of rows.
+
+    Bands let a slow filter use several cores, and stop soon after it is cancelled.
+    """
+    out = np.empty_like(image)
+
+    def fill_band(first_row: int) -> None:
+        context.check()
+        fill(first_row, out[first_row : first_row + _BAND_ROWS])
+
+    context.run_all([partial(fill_band, row) for row in range(0, len(image), _BAND_ROWS)])
+    return out
