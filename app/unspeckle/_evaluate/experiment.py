@@ -1,0 +1,70 @@
+"""What an experiment declares, what it is given, and what it gives back."""
+
+import threading
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TypeVar
+
+from matplotlib.figure import Figure
+
+from unspeckle._evaluate.tables import Table
+from unspeckle._threads import run_all
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """One run of one experiment. If `quick`, it should cut whatever else is slow, beside seeds."""
+
+    seeds: range
+    quick: bool = False
+    report: Callable[[int, int], None] = lambda done, total: None
+
+    def map(self, trial: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
+        """Run a trial on each item, on all cores. Each call fills the progress bar once."""
+        waiting = list(items)
+        lock, done = threading.Lock(), 0
+
+        def counted(item: _Item) -> _Result:
+            nonlocal done
+            result = trial(item)
+            with lock:
+                done += 1
+                self.report(done, len(waiting))
+            return result
+
+        return run_all([partial(counted, item) for item in waiting])
+
+
+@dataclass(frozen=True)
+class Claim:
+    """Something that a paper asserts, and whether this run bears it out."""
+
+    statement: str
+    published: str
+    found: str
+    holds: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Findings:
+    """Tables and figures become files named after the experiment and their own name or key."""
+
+    tables: Sequence[Table]
+    claims: Sequence[Claim] = ()
+    figures: Mapping[str, Figure] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Experiment:
+    """`method` says how it is done, in a paragraph. `seeds` is how many a full run takes."""
+
+    name: str
+    title: str
+    method: str
+    seeds: int
+    run: Callable[[Run], Findings]
+    rank: int = 50  # place in the report, lowest first

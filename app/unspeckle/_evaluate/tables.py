@@ -1,0 +1,75 @@
+"""Tables of results: rounded for reading as Markdown, in full for CSV."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from unspeckle._writers import table
+
+_SIGNIFICANT_DIGITS = 3
+_SMALLEST_PLAIN = 1e-4
+
+
+class Spread(NamedTuple):
+    """The mean and the sample standard deviation of repeated trials."""
+
+    mean: float
+    sd: float
+
+    @classmethod
+    def of(cls, values: ArrayLike) -> "Spread":
+        trials = np.asarray(values, np.float64)
+        return cls(float(trials.mean()), float(trials.std(ddof=1)) if trials.size > 1 else math.nan)
+
+
+Cell: TypeAlias = table.Cell | Spread
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+
+    def markdown(self) -> str:
+        """Padded, so that it reads as well in a terminal."""
+        cells = [self.header, *([as_text(cell) for cell in row] for row in self.rows)]
+        widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
+        cells.insert(1, ["-" * width for width in widths])
+        return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in cells)
+
+    def csv_rows(self) -> list[Sequence[table.Cell]]:
+        """A column that holds spreads becomes two, so that every number stays a number."""
+        columns: list[Sequence[table.Cell]] = []
+        for index, heading in enumerate(self.header):
+            cells = [row[index] for row in self.rows]
+            columns.append([heading, *(c.mean if isinstance(c, Spread) else c for c in cells)])
+            if any(isinstance(cell, Spread) for cell in cells):
+                deviations = [cell.sd if isinstance(cell, Spread) else None for cell in cells]
+                columns.append([f"{heading} (sd)", *deviations])
+        return list(zip(*columns, strict=True))
+
+
+def as_text(cell: Cell) -> str:
+    if cell is None:
+        return ""
+    if isinstance(cell, str | int):
+        return str(cell)
+    if isinstance(cell, Spread):
+        if not math.isfinite(cell.sd):
+            return as_text(cell.mean)
+        decimals = min(_decimals(cell.mean), _SIGNIFICANT_DIGITS)
+        return f"{cell.mean:.{decimals}f} ± {cell.sd:.{decimals}f}"
+    if not math.isfinite(cell):
+        return "n/a"
+    return f"{cell:.0e}" if 0 < abs(cell) < _SMALLEST_PLAIN else f"{cell:.{_decimals(cell)}f}"
+
+
+def _decimals(value: float) -> int:
+    leading = math.floor(math.log10(abs(value))) if value else 0
+    return min(max(_SIGNIFICANT_DIGITS - 1 - leading, 0), 4)
