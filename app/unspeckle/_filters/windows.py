@@ -30,6 +30,11 @@ NOISE_SCALE_PRESETS: dict[str, dict[str, Value]] = {
     "medium": {"noise_scale": 0.85},
     "strong": {"noise_scale": 1.5},
 }
+WINDOW_PRESETS: dict[str, dict[str, Value]] = {
+    "light": {"window": 3},
+    "medium": {"window": 5},
+    "strong": {"window": 9},
+}
 
 
 def window_parameter(default: int) -> Parameter:

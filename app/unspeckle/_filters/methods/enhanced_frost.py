@@ -5,7 +5,7 @@ from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.damped_mean import damped_mean
 from unspeckle._filters.declaration import Method
 from unspeckle._filters.ratio_filters import ENHANCED_DAMPING, LOPES_1990, Variation
-from unspeckle._filters.windows import NOISE_SCALE, NOISE_SCALE_PRESETS, window_parameter
+from unspeckle._filters.windows import NOISE_SCALE, WINDOW_PRESETS, window_parameter
 
 
 def _run(
@@ -23,10 +23,10 @@ METHOD = Method(
     cost="Blurs all but the strongest edges.",
     citation=LOPES_1990,
     working_domain="envelope",
-    parameters=(NOISE_SCALE, window_parameter(7), ENHANCED_DAMPING),
-    control="noise_scale",
+    parameters=(window_parameter(7), NOISE_SCALE, ENHANCED_DAMPING),
+    control="window",
     smoother="higher",
-    presets=NOISE_SCALE_PRESETS,
+    presets=WINDOW_PRESETS,
     _run=_run,
     _rank=50,
     _takes_uniform_roi=True,

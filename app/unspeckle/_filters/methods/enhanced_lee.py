@@ -6,7 +6,7 @@ from unspeckle._arrays import Floats
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method
 from unspeckle._filters.ratio_filters import ENHANCED_DAMPING, LOPES_1990, Variation
-from unspeckle._filters.windows import NOISE_SCALE, NOISE_SCALE_PRESETS, window_parameter
+from unspeckle._filters.windows import NOISE_SCALE, WINDOW_PRESETS, window_parameter
 
 
 def _run(
@@ -25,10 +25,10 @@ METHOD = Method(
     cost="Softens weak edges, and leaves blotches around strong ones.",
     citation=LOPES_1990,
     working_domain="envelope",
-    parameters=(NOISE_SCALE, window_parameter(7), ENHANCED_DAMPING),
-    control="noise_scale",
+    parameters=(window_parameter(7), NOISE_SCALE, ENHANCED_DAMPING),
+    control="window",
     smoother="higher",
-    presets=NOISE_SCALE_PRESETS,
+    presets=WINDOW_PRESETS,
     _run=_run,
     _rank=40,
     _takes_uniform_roi=True,

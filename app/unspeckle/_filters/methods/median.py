@@ -6,7 +6,7 @@ from unspeckle._arrays import Floats
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method
 from unspeckle._filters.weighted_median import weighted_median
-from unspeckle._filters.windows import window_parameter
+from unspeckle._filters.windows import WINDOW_PRESETS, window_parameter
 
 
 def _run(image: Floats, context: Context, *, window: int) -> Filtered:
@@ -24,7 +24,7 @@ METHOD = Method(
     parameters=(window_parameter(7),),
     control="window",
     smoother="higher",
-    presets={"light": {"window": 3}, "medium": {"window": 7}, "strong": {"window": 11}},
+    presets=WINDOW_PRESETS,
     _run=_run,
     _rank=80,
 )

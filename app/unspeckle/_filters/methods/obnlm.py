@@ -142,7 +142,7 @@ METHOD = Method(
             label="Tolerance",
             help="How different two blocks may be and still be averaged, as a multiple of the "
             "speckle measured in the image. Higher smooths more.",
-            default=1.2,
+            default=1.0,
             minimum=0.05,
             maximum=20.0,
             slider_range=(0.4, 3.0),
@@ -181,7 +181,7 @@ METHOD = Method(
             label="Block selection",
             help="A block is ignored unless the darker mean is at least this share of the "
             "brighter. 0 keeps every block.",
-            default=0.7,
+            default=0.9,
         ),
     ),
     control="tolerance",
