@@ -6,6 +6,11 @@ from typing import Any
 
 from unspeckle._quiet import quiet
 
+CENTIMETRES, SECONDS = 3, 4  # the units of an ultrasound region
+
+# A multi-frame object must state a frame time, so an export says in words that it was assumed.
+RATE_ASSUMED_NOTE = "frame rate assumed"
+
 
 def values_of(dataset: Any, keyword: str) -> list[Any]:
     """An attribute's values; none if it is absent, empty or cannot be parsed."""
@@ -29,8 +34,11 @@ def text_of(dataset: Any, keyword: str) -> str:
 
 def numbers_of(dataset: Any, keyword: str) -> list[float]:
     """An attribute's values if all are finite numbers, and otherwise none."""
+    values = values_of(dataset, keyword)
+    if values and isinstance(values[0], bytes):  # text too long for its VR is stored as unknown
+        values = values[0].rstrip(b" \0").split(b"\\")
     try:
-        numbers = [float(value) for value in values_of(dataset, keyword)]
+        numbers = [float(value) for value in values]
     except (TypeError, ValueError):
         return []
     return numbers if all(map(math.isfinite, numbers)) else []
@@ -42,3 +50,13 @@ def number_of(dataset: Any, keyword: str, default: float = 0.0) -> float:
 
 def integer_of(dataset: Any, keyword: str, default: int = 0) -> int:
     return int(number_of(dataset, keyword, default))
+
+
+def region_bounds(region: Any) -> tuple[int, int, int, int]:
+    """An ultrasound region's left, top, right and bottom."""
+    left, top, right, bottom = (
+        integer_of(region, f"RegionLocation{end}") for end in ("MinX0", "MinY0", "MaxX1", "MaxY1")
+    )
+    # A box that starts just off the picture has its negative bound stored as unsigned.
+    left, top = (0 if bound >= 2**31 else max(bound, 0) for bound in (left, top))
+    return left, top, right, bottom

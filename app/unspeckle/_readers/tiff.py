@@ -50,7 +50,21 @@ def read_stack(path: Path, file: FileBytes) -> Clip:
         raise Damaged("its TIFF data is damaged or cut short") from error
     first, count, lock = pages[0], len(pages), threading.Lock()
 
+    is_one_block = count == 1 and first.is_final and first.photometric != PHOTOMETRIC.PALETTE
+    if is_one_block and _number(imagej.get("images")) > 1:
+        # Beyond 4 GiB, ImageJ describes one page and lets the others follow it.
+        held = (file.size - first.dataoffsets[0]) // first.nbytes
+        count = max(1, min(int(imagej["images"]), held))
+        check_frames(path, count, first.imagelength, first.imagewidth)
+
     def decode(index: int) -> Array:
+        if index >= len(pages):
+            data = file.read(first.dataoffsets[0] + index * first.nbytes, first.nbytes)
+            if len(data) < first.nbytes:
+                raise Damaged("its data is missing")
+            return np.frombuffer(data, first.dtype.newbyteorder(tiff.byteorder)).reshape(
+                first.shape
+            )
         with lock:
             return _values(pages[index], file.size)
 

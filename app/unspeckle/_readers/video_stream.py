@@ -57,7 +57,7 @@ class VideoStream:
 
         index = index_video(path, source, track, container)
         self._entries, self._shown = index.entries, index.shown
-        self.is_cut_short = _is_cut_short(track, len(index.entries), container)
+        self.is_cut_short = _is_cut_short(source, track, len(index.entries), container)
         self.metadata = dict(self._container.metadata)
         self.is_timed = index.times_ms is not None
         self.times_ms = index.times_ms or even_times_ms(len(index.shown))
@@ -168,14 +168,11 @@ class VideoStream:
                 del self._recent[number]
 
 
-def _is_cut_short(track: av.VideoStream, stored: int, container: str) -> bool:
-    """AVI also counts the empty slots that stand for a repeated frame, but does not index them."""
-    indexed = len(track.index_entries)
-    return (
-        stored < indexed
-        if container == "mov"
-        else stored < track.frames and indexed <= stored + 1 and container == "avi"
-    )
+def _is_cut_short(source: ByteSource, track: av.VideoStream, stored: int, container: str) -> bool:
+    if container == "avi":  # its count includes empty slots, which stand for a repeated frame
+        declared_bytes = int.from_bytes(source.read(4, 4), "little")
+        return stored < track.frames and source.size < declared_bytes
+    return container == "mov" and stored < len(track.index_entries)
 
 
 def _open_container(source: ByteSource, container: str) -> av.container.InputContainer:

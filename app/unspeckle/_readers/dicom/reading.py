@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pydicom.uid import UID_dictionary
 
-from unspeckle._dicom_values import text_of
+from unspeckle._dicom_values import RATE_ASSUMED_NOTE, text_of
 from unspeckle._imaging.clip import Acquisition, Clip, even_times_ms
 from unspeckle._readers.byte_source import Damaged, opened_for_clip
 from unspeckle._readers.dicom import syntaxes
@@ -32,7 +32,9 @@ def read_clip(path: Path) -> Clip:
         frames = frames_of(path, header, header.pixels, layout)
         calibration, warnings = calibration_of(dataset, layout.rows, layout.columns)
         times_ms = frame_times_ms(dataset, frames.count) or frames.stream_times_ms
-        if times_ms is None:
+        was_assumed = RATE_ASSUMED_NOTE in text_of(dataset, "DerivationDescription")
+        rate_is_assumed = frames.count > 1 and (times_ms is None or was_assumed)
+        if rate_is_assumed:
             warnings.append(RATE_ASSUMED)
         if (modality := text_of(dataset, "Modality")) in _OTHER_MODALITIES:
             warnings.append(f"The modality is {modality}; the filters are made for ultrasound.")
@@ -48,7 +50,7 @@ def read_clip(path: Path) -> Clip:
                 format_name=syntaxes.format_name(header.syntax),
                 read_frame=frames.read,
                 is_colour=frames.is_colour,
-                rate_is_assumed=times_ms is None,
+                rate_is_assumed=rate_is_assumed,
                 is_lossy=is_lossy or syntaxes.is_lossy(header.syntax),
                 calibration=calibration,
                 read_tags=cache(partial(tags_of, dataset)),

@@ -4,11 +4,18 @@ import math
 
 from pydicom.dataset import Dataset
 
-from unspeckle._dicom_values import integer_of, items_of, number_of, numbers_of
+from unspeckle._dicom_values import (
+    CENTIMETRES,
+    SECONDS,
+    integer_of,
+    items_of,
+    number_of,
+    numbers_of,
+    region_bounds,
+)
 from unspeckle._imaging.calibration import Calibration, Region, RegionKind
 from unspeckle._readers.display_frames import UNCALIBRATED, plausible_aspect, plausible_spacing
 
-_CENTIMETRES, _SECONDS = 3, 4
 _KIND_OF_FORMAT: dict[int, RegionKind] = {2: "m_mode", 3: "spectrum", 4: "waveform", 5: "other"}
 _KIND_OF_DATA: dict[int, RegionKind] = {
     1: "tissue",
@@ -71,25 +78,20 @@ def _region(item: Dataset) -> Region:
     units = [integer_of(item, f"PhysicalUnits{axis}Direction") for axis in "YX"]
     kind = _kind(integer_of(item, "RegionSpatialFormat"), integer_of(item, "RegionDataType"), units)
     spacing = None
-    if kind in ("tissue", "flow") and units == [_CENTIMETRES, _CENTIMETRES]:
+    if kind in ("tissue", "flow") and units == [CENTIMETRES, CENTIMETRES]:
         spacing = plausible_spacing(
             [10 * abs(number_of(item, f"PhysicalDelta{axis}")) for axis in "YX"]
         )
-    left, top, right, bottom = (
-        integer_of(item, f"RegionLocation{bound}") for bound in ("MinX0", "MinY0", "MaxX1", "MaxY1")
-    )
-    # A box that starts just off the picture has its negative bound stored as unsigned.
-    left, top = (0 if bound >= 2**31 else max(bound, 0) for bound in (left, top))
-    return Region(left, top, right, bottom, kind, spacing)
+    return Region(*region_bounds(item), kind, spacing)
 
 
 def _kind(spatial_format: int, data_type: int, units: list[int]) -> RegionKind:
     if spatial_format in _KIND_OF_FORMAT:
         return _KIND_OF_FORMAT[spatial_format]
     if data_type == 0:
-        return "tissue" if spatial_format == 1 and set(units) == {_CENTIMETRES} else "other"
+        return "tissue" if spatial_format == 1 and set(units) == {CENTIMETRES} else "other"
     kind = _KIND_OF_DATA.get(data_type, "other")
-    return "m_mode" if kind in ("tissue", "flow") and _SECONDS in units else kind
+    return "m_mode" if kind in ("tissue", "flow") and SECONDS in units else kind
 
 
 def _overruns(region: Region, rows: int, columns: int) -> bool:
