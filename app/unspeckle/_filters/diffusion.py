@@ -1,44 +1,67 @@
-"""Gaussian-regularised nonlinear diffusion of one image or layer, alone or with a shock filter."""
+"""Nonlinear diffusion of one image or layer, in place: alone, or coupled with a shock filter."""
 
+import math
 from functools import partial
 
 import numpy as np
 
 from unspeckle._arrays import Floats, Mask
 from unspeckle._filters import sweeps
+from unspeckle._filters.aos import aos_step
 from unspeckle._filters.context import Convergence
 from unspeckle._filters.fast_math import LOG2_E
+from unspeckle._filters.lanes import blank_plane, to_plane
 from unspeckle._filters.stopping import TIME_STEP, Stopping
 from unspeckle._filters.threshold import edge_threshold
 
-
-def steepness_for(k: float, rational: bool = False) -> np.float32:
-    """The kernels' constant for c = exp(-d² / (2 k²)), or for c = 1 / (1 + (d / k)²)."""
-    return np.float32(1 / k**2 if rational else LOG2_E / (2 * k**2))
-
-
-def no_push(image: Floats) -> Floats:
-    return np.zeros((1, image.shape[1]), np.float32)
+_AOS_TIME_STEP = 2.0
+_GAUSSIAN = np.exp(-0.5 * np.arange(3) ** 2)  # sigma 1: the centre, one off and two off
+_GAUSSIAN /= 2 * _GAUSSIAN.sum() - 1
+_NO_SMOOTHING = np.array([1.0, 0.0, 0.0])
 
 
 def diffuse(
     image: Floats,
     measured: Mask,
     stopping: Stopping,
+    k: float,
     *,
-    k_factor: float = 1.0,
     diffusivity: str = "exponential",
     scheme: str = "explicit",
 ) -> Convergence:
-    """Diffuse `image` in place."""
-    rational = diffusivity == "rational"
-    steepness = steepness_for(edge_threshold(image, measured, k_factor), rational)
+    """LPND's diffusion, with c = exp(-d² / (2 k²)) or 1 / (1 + (d / k)²) of the smoothed image."""
+    scheme_function = diffuse_explicitly if scheme == "explicit" else _diffuse_by_aos
+    return scheme_function(image, measured, stopping, k, rational=diffusivity == "rational")
+
+
+def diffuse_explicitly(
+    image: Floats,
+    measured: Mask,
+    stopping: Stopping,
+    k: float,
+    *,
+    rational: bool = False,
+    time_step: float = TIME_STEP,
+    regularised: bool = True,
+    fourth_order: bool = False,
+) -> Convergence:
+    """Steps of div(c grad I), less div(c grad(Laplacian I)) if `fourth_order`."""
+    rows, columns = image.shape
+    plane = to_plane(image)
     advance = partial(
         sweeps.diffusion_steps,
-        *(image, measured, sweeps.GAUSSIAN_TAPS, steepness, rational),
-        *(np.float32(TIME_STEP), no_push(image)),
+        plane,
+        to_plane(measured),
+        blank_plane(sweeps.SCRATCH_ROWS, columns),
+        columns,
+        _taps(k, rational=rational, regularised=regularised),
+        time_step,
+        rational or None,
+        blank_plane(rows, columns) if fourth_order else None,
     )
-    return stopping.run(advance, measured)
+    convergence = stopping.run(advance, measured, time_step)
+    image[:] = plane[:, :columns]
+    return convergence
 
 
 def diffuse_and_shock(
@@ -50,15 +73,52 @@ def diffuse_and_shock(
     shock_ratio: float,
     k_factor: float = 1.0,
 ) -> Convergence:
-    """Diffuse `image` in place, and steepen it at the edges of a diffusing copy of `guide`."""
+    """Diffuse `image`, and steepen it at the edges of a diffusing copy of `guide`."""
+    k = edge_threshold(image, measured, k_factor)
     if shock_ratio == 0:
-        return diffuse(image, measured, stopping, k_factor=k_factor)
-    steepness = steepness_for(edge_threshold(image, measured, k_factor))
-    guide_steepness = steepness_for(edge_threshold(guide, measured, k_factor))
+        return diffuse(image, measured, stopping, k)
+    rows, columns = image.shape
+    plane = to_plane(image)
     advance = partial(
         sweeps.shock_steps,
-        *(image, guide.copy(), measured, sweeps.GAUSSIAN_TAPS, steepness, guide_steepness, False),
-        *(np.float32(TIME_STEP), np.float32(TIME_STEP * shock_ratio)),
-        *(no_push(image), np.empty_like(image)),
+        plane,
+        to_plane(measured),
+        blank_plane(sweeps.SCRATCH_ROWS, columns),
+        columns,
+        _taps(k),
+        TIME_STEP,
+        to_plane(guide),
+        _taps(edge_threshold(guide, measured, k_factor)),
+        float(shock_ratio),
+        blank_plane(rows, columns),
     )
-    return stopping.run(advance, measured)
+    convergence = stopping.run(advance, measured)
+    image[:] = plane[:, :columns]
+    return convergence
+
+
+def _diffuse_by_aos(
+    image: Floats, measured: Mask, stopping: Stopping, k: float, *, rational: bool
+) -> Convergence:
+    rows, columns = image.shape
+    smoothed = blank_plane(rows, columns)
+
+    def diffusivity(axis: int) -> Floats:
+        squares = np.square(np.diff(smoothed[:, :columns], axis=axis))
+        return 1 / (1 + squares) if rational else np.exp2(-np.minimum(squares, 60))
+
+    def step() -> float:
+        sweeps.smooth(to_plane(image), columns, _taps(k, rational=rational), smoothed)
+        diffused = aos_step(image, diffusivity(0), diffusivity(1), _AOS_TIME_STEP)
+        change = np.abs(diffused - image)
+        image[:] = diffused
+        return float(change.sum(where=measured, dtype=np.float64))
+
+    return stopping.run_singly(step, measured, _AOS_TIME_STEP)
+
+
+def _taps(k: float, *, rational: bool = False, regularised: bool = True) -> sweeps.Taps:
+    """Taps whose gain over both axes turns c into 2^(-d²) or 1 / (1 + d²), as the sweeps want."""
+    gain = 1 / k if rational else math.sqrt(LOG2_E / 2) / k
+    centre, one_off, two_off = (_GAUSSIAN if regularised else _NO_SMOOTHING) * math.sqrt(gain)
+    return float(centre), float(one_off), float(two_off)

@@ -13,7 +13,7 @@ def mae_parameter(default: float, slider_range: tuple[float, float]) -> Paramete
     return Parameter(
         name="mae",
         label="MAE threshold",
-        help="Smoothing stops once a step changes the picture by less than this. Lower is smoother.",
+        help="Smoothing stops once a step changes the picture less than this. Lower is smoother.",
         default=default,
         minimum=1e-6,
         maximum=1.0,

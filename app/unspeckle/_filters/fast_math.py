@@ -7,6 +7,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from unspeckle._filters.lanes import LANES, lanes_type
+
 LOG2_E = 1.4426950408889634
 
 # 2^f for f in [-0.5, 0.5], highest power first; exactly 1 at 0, and within 3e-6 elsewhere.
@@ -18,14 +20,17 @@ _IN_ORDER = ["contract"]  # Numba lets LLVM reorder any instruction that has no 
 
 
 @intrinsic
-def exp2(_typing_context: Any, _exponent: Any) -> Any:
-    """2 to the power of a float32 below 127, to a relative 3e-6. For use inside kernels only.
+def exp2(_typing_context: Any, exponent_type: Any) -> Any:
+    """2 to the power of a float32 (or lanes) below 127, to a relative 3e-6. For kernels only.
 
     It is written as machine instructions so that fast-math cannot fold the rounding away.
     """
+    number = lanes_type if exponent_type == lanes_type else types.float32
 
     def build(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         real, whole = ir.FloatType(), ir.IntType(32)
+        if number == lanes_type:
+            real, whole = ir.VectorType(real, LANES), ir.VectorType(whole, LANES)
         lowest = real(_LOWEST_EXPONENT)
         exponent = arguments[0]
         exponent = builder.select(builder.fcmp_ordered(">", exponent, lowest), exponent, lowest)
@@ -39,4 +44,4 @@ def exp2(_typing_context: Any, _exponent: Any) -> Any:
         octaves = builder.shl(builder.bitcast(shifted, whole), whole(_MANTISSA_BITS))
         return builder.bitcast(builder.add(builder.bitcast(power, whole), octaves), real)
 
-    return types.float32(types.float32), build
+    return number(number), build

@@ -1,195 +1,244 @@
 """The fused kernels of explicit diffusion and of the shock filter. Borders are replicated.
 
-Each sweep goes down the image once and keeps what it needs in a few rows of scratch, which stay
-in the processor's nearest cache. Every inner loop is branch-free and spans a whole row, so that it
-vectorises; tests/benchmarks/frame_speed.py checks that it does.
+Images are planes (see lanes.py) of `columns` pixels a row, whose padding repeats the last column.
+Each sweep goes down the image once, and keeps what it needs in a few rows of `scratch`, which stay
+in the processor's nearest cache. Numba compiles a sweep afresh for each argument that is None, and
+leaves out the code for it.
 """
 
 import numpy as np
 
 from unspeckle._arrays import Array, Floats, Mask
 from unspeckle._filters.fast_math import exp2
+from unspeckle._filters.lanes import (
+    LANES,
+    Lanes,
+    first_repeated,
+    greater,
+    lesser,
+    load,
+    magnitude,
+    repeated,
+    shifted,
+    square_root,
+    store,
+    times_sign,
+    total,
+    where_set,
+)
 from unspeckle._jit import inline, kernel
 
-# A Gaussian of sigma 1 in five taps: the centre, one off and two off.
-_GAUSSIAN = np.exp(-0.5 * np.arange(3) ** 2)
-GAUSSIAN_TAPS = (_GAUSSIAN / (2 * _GAUSSIAN.sum() - 1)).astype(np.float32)
-NO_SMOOTHING_TAPS = np.array([1, 0, 0], np.float32)
+Taps = tuple[float, float, float]  # of a symmetric filter: the centre, one off and two off
+
+# Rows of the scratch plane. The first two are rings that hold an image's latest rows.
+_CURVATURE, _CURVATURE_ROWS = 0, 8
+_SMOOTH, _SMOOTH_ROWS = 8, 4
+_NORTH_FLUX, _BEND = 12, 13
+SCRATCH_ROWS = 14
+_WHOLE_IMAGE = 2**62  # as a ring's length
 
 # The most that one step may move a pixel, as a share of its slope. Without this limit, shock
 # ratios above 1.25 never settle.
-_SHOCK_LIMIT = np.float32(0.25)
-_FLAT_GRADIENT_SQUARED = np.float32(1e-20)
-_ZERO, _QUARTER, _HALF, _ONE = np.float32([0, 0.25, 0.5, 1])
+_SHOCK_LIMIT = 0.25
+_FLAT_GRADIENT_SQUARED = 1e-20
+
+
+@inline
+def _replicate_last(plane: Floats, row: int, columns: int) -> None:
+    store(plane, row, columns, repeated(plane[row, columns - 1]))
 
 
 @kernel
 def _smooth_row(
-    source: Floats, row: int, rows: int, taps: Floats, line: Floats, out: Floats, slot: int
+    source: Floats, ring: int, row: int, rows: int, columns: int, taps: Taps, out: Floats, slot: int
 ) -> None:
-    """Smooth one row of an image of `rows` rows into `out[slot]`, with a border of one pixel.
-
-    `source` is that image, or a ring of its latest rows.
-    """
-    held, columns = source.shape
-    centre, one_off, two_off = taps[0], taps[1], taps[2]
-    r0, r1, r2 = max(row - 2, 0), max(row - 1, 0), row
-    r3, r4 = min(row + 1, rows - 1), min(row + 2, rows - 1)
-    if held != rows:
-        r0, r1, r2, r3, r4 = r0 % 5, r1 % 5, r2 % 5, r3 % 5, r4 % 5
-    for x in range(columns):
-        line[x + 2] = (
-            centre * source[r2, x]
-            + one_off * (source[r1, x] + source[r3, x])
-            + two_off * (source[r0, x] + source[r4, x])
+    """Filter one row of an image into `out[slot]`. Row r is `source[r % ring]`, a power of two."""
+    centre, one_off, two_off = taps
+    wrap = ring - 1
+    r0, r1, r2 = max(row - 2, 0) & wrap, max(row - 1, 0) & wrap, row & wrap
+    r3, r4 = min(row + 1, rows - 1) & wrap, min(row + 2, rows - 1) & wrap
+    left = own = repeated(0)
+    for x in range(0, columns + LANES, LANES):
+        right = (
+            centre * load(source, r2, x)
+            + one_off * (load(source, r1, x) + load(source, r3, x))
+            + two_off * (load(source, r0, x) + load(source, r4, x))
         )
-    line[0] = line[1] = line[2]
-    line[columns + 2] = line[columns + 3] = line[columns + 1]
-    for x in range(columns):
-        out[slot, x + 1] = (
-            centre * line[x + 2]
-            + one_off * (line[x + 1] + line[x + 3])
-            + two_off * (line[x] + line[x + 4])
-        )
-    out[slot, 0], out[slot, columns + 1] = out[slot, 1], out[slot, columns]
+        if x == 0:
+            own = first_repeated(right)
+        else:
+            near = shifted(left, own, -1) + shifted(own, right, 1)
+            far = shifted(left, own, -2) + shifted(own, right, 2)
+            store(out, slot, x - LANES, centre * own + one_off * near + two_off * far)
+        left, own = own, right
+    _replicate_last(out, slot, columns)
 
 
-@inline
-def _copy_row(source: Floats, row: int, out: Floats, slot: int) -> None:
-    """Copy one row into `out[slot]`, with a border of one pixel."""
-    columns = source.shape[1]
-    for x in range(columns):
-        out[slot, x + 1] = source[row, x]
-    out[slot, 0], out[slot, columns + 1] = source[row, 0], source[row, columns - 1]
+@kernel
+def smooth(image: Floats, columns: int, taps: Taps, out: Floats) -> None:
+    for row in range(image.shape[0]):
+        _smooth_row(image, np.intp(_WHOLE_IMAGE), row, image.shape[0], columns, taps, out, row)
 
 
 @kernel
 def diffusion_sweep(
     image: Floats,
-    carried: Floats,
-    push: Floats,
     measured: Mask,
-    taps: Floats,
-    steepness: np.float32,
-    rational: bool,
-    time_step: np.float32,
+    scratch: Floats,
+    columns: int,
+    taps: Taps,
+    time_step: float,
+    rational: bool | None,
+    carried: Floats | None,
+    push: Floats | None,
 ) -> float:
     """image += time_step x div(c grad carried) + push; the summed |change| of measured pixels.
 
-    With d a difference of the smoothed image, c = 2^(-steepness d²), or 1 / (1 + steepness d²) if
-    rational. `carried` is usually the image itself. A `push` of one row serves for every row.
+    With d a difference of the image under `taps`, whose gain thus sets the edge threshold, c is
+    2^(-d²), or 1 / (1 + d²) unless `rational` is None. `carried` is the image itself if None.
     """
-    rows, columns = image.shape
-    line, own = np.empty(columns + 4, np.float32), np.empty((1, columns + 2), np.float32)
-    smooth = np.empty((3, columns + 2), np.float32)
-    eastward, southward = np.empty(columns + 1, np.float32), np.empty((2, columns), np.float32)
-    eastward[0] = _ZERO
-    for x in range(columns):
-        southward[1, x] = _ZERO
-    total = 0.0
+    rows = image.shape[0]
+    flowing = image if carried is None else carried
+    zero = repeated(0)
+    for x in range(0, columns, LANES):
+        store(scratch, _NORTH_FLUX, x, zero)
+    summed = 0.0
     for row in range(-2, rows):
         # Smoothing runs two rows ahead, so that it only ever reads rows not yet changed.
         if row + 2 < rows:
-            _smooth_row(image, row + 2, rows, taps, line, smooth, (row + 2) % 3)
+            slot = _SMOOTH + (row + 2) % _SMOOTH_ROWS
+            _smooth_row(image, np.intp(_WHOLE_IMAGE), row + 2, rows, columns, taps, scratch, slot)
         if row < 0:
             continue
         below = min(row + 1, rows - 1)
-        here, under, south, north = row % 3, below % 3, row % 2, 1 - row % 2
-        _copy_row(carried, row, own, 0)
-        for x in range(columns):
-            across = smooth[here, x + 2] - smooth[here, x + 1]
-            down = smooth[under, x + 1] - smooth[here, x + 1]
-            across, down = -steepness * (across * across), -steepness * (down * down)
-            if rational:
-                across, down = _ONE / (_ONE - across), _ONE / (_ONE - down)
+        here, under = _SMOOTH + row % _SMOOTH_ROWS, _SMOOTH + below % _SMOOTH_ROWS
+        own, own_smooth = load(flowing, row, 0), load(scratch, here, 0)
+        left_flux = changes = zero
+        for x in range(0, columns, LANES):
+            right, right_smooth = load(flowing, row, x + LANES), load(scratch, here, x + LANES)
+            across = shifted(own_smooth, right_smooth, 1) - own_smooth
+            down = load(scratch, under, x) - own_smooth
+            if rational is None:
+                c_east, c_south = exp2(0 - across * across), exp2(0 - down * down)
             else:
-                across, down = exp2(across), exp2(down)
-            east_flux = across * (own[0, x + 2] - own[0, x + 1])
-            south_flux = down * (carried[below, x] - own[0, x + 1])
-            eastward[x + 1], southward[south, x] = east_flux, south_flux
-        push_row, row_total = min(row, push.shape[0] - 1), _ZERO
-        for x in range(columns):
-            inflow = (eastward[x + 1] - eastward[x]) + (southward[south, x] - southward[north, x])
-            change = time_step * inflow + push[push_row, x]
-            row_total += abs(change) if measured[row, x] else _ZERO
-            image[row, x] += change
-        total += row_total
-    return total
+                c_east, c_south = 1 / (1 + across * across), 1 / (1 + down * down)
+            east_flux = c_east * (shifted(own, right, 1) - own)
+            south_flux = c_south * (load(flowing, below, x) - own)
+            sideways = east_flux - shifted(left_flux, east_flux, -1)
+            change = time_step * (sideways + (south_flux - load(scratch, _NORTH_FLUX, x)))
+            if push is not None:
+                change = change + load(push, row, x)
+            store(scratch, _NORTH_FLUX, x, south_flux)
+            store(image, row, x, (own if carried is None else load(image, row, x)) + change)
+            changes = changes + where_set(measured, row, x, magnitude(change))
+            own, own_smooth, left_flux = right, right_smooth, east_flux
+        _replicate_last(image, row, columns)
+        summed += total(changes)
+    return summed
 
 
 @inline
-def _minmod_squared(before: np.float32, own: np.float32, after: np.float32) -> np.float32:
-    backward, forward = own - before, after - own
-    return max(min(backward * forward, min(backward * backward, forward * forward)), _ZERO)
+def _curvature_row(guide: Floats, row: int, columns: int, scratch: Floats) -> None:
+    """G_nn, the second derivative along the gradient, into its ring."""
+    above, below = max(row - 1, 0), min(row + 1, guide.shape[0] - 1)
+    slot = _CURVATURE + row % _CURVATURE_ROWS
+    own, gy = load(guide, row, 0), load(guide, below, 0) - load(guide, above, 0)
+    left, left_gy = first_repeated(own), first_repeated(gy)
+    for x in range(0, columns, LANES):
+        right = load(guide, row, x + LANES)
+        right_gy = load(guide, below, x + LANES) - load(guide, above, x + LANES)
+        west, east = shifted(left, own, -1), shifted(own, right, 1)
+        gx = east - west  # like gy, twice the derivative, which cancels
+        gxx, gyy = east + west - 2 * own, load(guide, above, x) + load(guide, below, x) - 2 * own
+        twice_gxy = 0.5 * (shifted(gy, right_gy, 1) - shifted(left_gy, gy, -1))
+        along = (gxx * gx + twice_gxy * gy) * gx + gyy * (gy * gy)
+        store(scratch, slot, x, along / (gx * gx + (gy * gy + _FLAT_GRADIENT_SQUARED)))
+        left, own, left_gy, gy = own, right, gy, right_gy
+    _replicate_last(scratch, slot, columns)
+
+
+@inline
+def _minmod(backward: Lanes, forward: Lanes) -> Lanes:
+    return greater(lesser(backward, forward), lesser(greater(backward, forward), 0))
 
 
 @kernel
-def _shock_sweep(
-    image: Floats, guide: Floats, push: Floats, steepness: np.float32, strength: np.float32
+def shock_sweep(
+    image: Floats,
+    guide: Floats,
+    scratch: Floats,
+    columns: int,
+    guide_taps: Taps,
+    strength: float,
+    push: Floats,
 ) -> None:
     """push = -min(strength (1 - c), 0.25) sign(G_nn) m, with c and G_nn from the guide."""
-    rows, columns = image.shape
-    line, own = np.empty(columns + 4, np.float32), np.empty((2, columns + 2), np.float32)
-    near, smooth = np.empty((3, columns + 2), np.float32), np.empty((3, columns + 2), np.float32)
-    curvature = np.empty((5, columns), np.float32)
-    for row in range(-3, rows):
-        if row + 3 < rows:
-            _copy_row(guide, row + 3, near, (row + 3) % 3)
-        if 0 <= row + 2 < rows:
-            up, mid, down = max(row + 1, 0) % 3, (row + 2) % 3, min(row + 3, rows - 1) % 3
-            slot = (row + 2) % 5
-            for x in range(columns):
-                north, south, twice = (
-                    near[up, x + 1],
-                    near[down, x + 1],
-                    near[mid, x + 1] * np.float32(2),
-                )
-                west, east = near[mid, x], near[mid, x + 2]
-                gx, gy = east - west, south - north  # their factor of a half cancels
-                twist = (near[down, x + 2] - near[down, x]) - (near[up, x + 2] - near[up, x])
-                curvature[slot, x] = (
-                    (east + west - twice) * gx * gx
-                    + _HALF * twist * gx * gy
-                    + (north + south - twice) * gy * gy
-                ) / (gx * gx + gy * gy + _FLAT_GRADIENT_SQUARED)
+    rows = image.shape[0]
+    for row in range(-2, rows):
+        if row + 2 < rows:
+            _curvature_row(guide, row + 2, columns, scratch)
         if 0 <= row + 1 < rows:
-            _smooth_row(guide, row + 1, rows, GAUSSIAN_TAPS, line, smooth, (row + 1) % 3)
+            ring, slot = np.intp(_WHOLE_IMAGE), _SMOOTH + (row + 1) % _SMOOTH_ROWS
+            _smooth_row(guide, ring, row + 1, rows, columns, guide_taps, scratch, slot)
         if row < 0:
             continue
-        _smooth_row(curvature, row, rows, GAUSSIAN_TAPS, line, own, 1)
-        _copy_row(image, row, own, 0)
+        # Only the sign of the smoothed G_nn counts, so the taps' gain does no harm.
+        ring, slot = np.intp(_CURVATURE_ROWS), np.intp(_BEND)
+        _smooth_row(scratch, ring, row, rows, columns, guide_taps, scratch, slot)
         above, below = max(row - 1, 0), min(row + 1, rows - 1)
-        up, mid, down = above % 3, row % 3, below % 3
-        for x in range(columns):
-            centre = smooth[mid, x + 1]
-            north, south = smooth[up, x + 1] - centre, smooth[down, x + 1] - centre
-            west, east = smooth[mid, x] - centre, smooth[mid, x + 2] - centre
-            squares = north * north + south * south + west * west + east * east
-            share = min(strength * (_ONE - exp2(-steepness * _QUARTER * squares)), _SHOCK_LIMIT)
-            slope = np.sqrt(
-                _minmod_squared(own[0, x], own[0, x + 1], own[0, x + 2])
-                + _minmod_squared(image[above, x], own[0, x + 1], image[below, x])
-            )
-            bend, move = own[1, x + 1], share * slope
-            push[row, x] = -move if bend > _ZERO else (move if bend < _ZERO else _ZERO)
+        over, under = _SMOOTH + above % _SMOOTH_ROWS, _SMOOTH + below % _SMOOTH_ROWS
+        here = _SMOOTH + row % _SMOOTH_ROWS
+        own, own_smooth = load(image, row, 0), load(scratch, here, 0)
+        left_east = left_forward = repeated(0)
+        for x in range(0, columns, LANES):
+            right, right_smooth = load(image, row, x + LANES), load(scratch, here, x + LANES)
+            north, south = load(scratch, over, x) - own_smooth, load(scratch, under, x) - own_smooth
+            east = shifted(own_smooth, right_smooth, 1) - own_smooth
+            west = shifted(left_east, east, -1)
+            c = exp2(-0.25 * (north * north + south * south + west * west + east * east))
+            share = lesser(strength - strength * c, _SHOCK_LIMIT)
+            forward = shifted(own, right, 1) - own
+            dx = _minmod(shifted(left_forward, forward, -1), forward)
+            dy = _minmod(own - load(image, above, x), load(image, below, x) - own)
+            move = share * square_root(dx * dx + dy * dy)
+            store(push, row, x, times_sign(move, 0 - load(scratch, _BEND, x)))
+            own, own_smooth, left_east, left_forward = right, right_smooth, east, forward
+
+
+@kernel
+def _less_laplacian(image: Floats, columns: int, out: Floats) -> None:
+    rows = image.shape[0]
+    for row in range(rows):
+        above, below = max(row - 1, 0), min(row + 1, rows - 1)
+        own = load(image, row, 0)
+        left = first_repeated(own)
+        for x in range(0, columns, LANES):
+            right = load(image, row, x + LANES)
+            beside = shifted(left, own, -1) + shifted(own, right, 1)
+            store(out, row, x, 5 * own - (beside + load(image, above, x) + load(image, below, x)))
+            left, own = own, right
+        _replicate_last(out, row, columns)
 
 
 @kernel
 def diffusion_steps(
     image: Floats,
     measured: Mask,
-    taps: Floats,
-    steepness: np.float32,
-    rational: bool,
-    time_step: np.float32,
-    no_push: Floats,
+    scratch: Floats,
+    columns: int,
+    taps: Taps,
+    time_step: float,
+    rational: bool | None,
+    carried: Floats | None,
     changes: Array,
     enough: float,
 ) -> int:
-    """The `advance` of `Stopping.run` for plain diffusion."""
+    """The `advance` of `Stopping.run`. Given room in `carried`, it adds the fourth-order flux."""
     for step in range(changes.size):
+        if carried is not None:
+            _less_laplacian(image, columns, carried)
         changes[step] = diffusion_sweep(
-            image, image, no_push, measured, taps, steepness, rational, time_step
+            image, measured, scratch, columns, taps, time_step, rational, carried, None
         )
         if changes[step] < enough:
             return step + 1
@@ -199,25 +248,24 @@ def diffusion_steps(
 @kernel
 def shock_steps(
     image: Floats,
-    guide: Floats,
     measured: Mask,
-    taps: Floats,
-    steepness: np.float32,
-    guide_steepness: np.float32,
-    rational: bool,
-    time_step: np.float32,
-    strength: np.float32,
-    no_push: Floats,
+    scratch: Floats,
+    columns: int,
+    taps: Taps,
+    time_step: float,
+    guide: Floats,
+    guide_taps: Taps,
+    ratio: float,
     push: Floats,
     changes: Array,
     enough: float,
 ) -> int:
     """The `advance` of `Stopping.run` for diffusion coupled with the shock filter."""
     for step in range(changes.size):
-        diffusion_sweep(guide, guide, no_push, measured, taps, guide_steepness, rational, time_step)
-        _shock_sweep(image, guide, push, guide_steepness, strength)
+        diffusion_sweep(guide, measured, scratch, columns, guide_taps, time_step, None, None, None)
+        shock_sweep(image, guide, scratch, columns, guide_taps, time_step * ratio, push)
         changes[step] = diffusion_sweep(
-            image, image, push, measured, taps, steepness, rational, time_step
+            image, measured, scratch, columns, taps, time_step, None, None, push
         )
         if changes[step] < enough:
             return step + 1

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from unspeckle._arrays import Floats, Mask
+from unspeckle._filters.selection import median_deviation
 from unspeckle._jit import kernel
 
 _MAD_PER_DEVIATION = 0.6745
@@ -22,21 +23,9 @@ def edge_threshold(image: Floats, measured: Mask, factor: float = 1.0) -> float:
     magnitudes = magnitudes[: _gather_gradients(image, measured, magnitudes)]
     if magnitudes.size == 0:
         return _SMALLEST_THRESHOLD_NEPERS
-    magnitudes -= median_in_place(magnitudes)
-    deviation = median_in_place(np.abs(magnitudes, out=magnitudes)) / _MAD_PER_DEVIATION
-    return max(factor * deviation, _SMALLEST_THRESHOLD_NEPERS)
-
-
-def median_in_place(values: Floats) -> float:
-    """The exact median of a 1-D array without NaN, which is left reordered.
-
-    NumPy selects a single rank with SIMD instructions, but not the several that `np.median` asks
-    for, which makes that many times slower.
-    """
-    middle = values.size // 2
-    values.partition(middle)
-    upper = float(values[middle])
-    return upper if values.size % 2 else (float(values[:middle].max()) + upper) / 2
+    return max(
+        factor * median_deviation(magnitudes) / _MAD_PER_DEVIATION, _SMALLEST_THRESHOLD_NEPERS
+    )
 
 
 @kernel

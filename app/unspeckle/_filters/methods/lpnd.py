@@ -24,7 +24,7 @@ from unspeckle._filters.declaration import Method
 from unspeckle._filters.diffusion import diffuse
 from unspeckle._filters.pyramid import filter_layers
 from unspeckle._filters.stopping import Stopping
-from unspeckle._filters.threshold import layer_factor
+from unspeckle._filters.threshold import edge_threshold, layer_factor
 
 
 def _run(
@@ -40,14 +40,8 @@ def _run(
     stopping = Stopping(context, mae, iterations)
 
     def filter_layer(level: int, band: Floats, _gaussian: Floats, measured: Mask) -> Convergence:
-        return diffuse(
-            band,
-            measured,
-            stopping,
-            k_factor=layer_factor(level),
-            diffusivity=diffusivity,
-            scheme=scheme,
-        )
+        k = edge_threshold(band, measured, layer_factor(level))
+        return diffuse(band, measured, stopping, k, diffusivity=diffusivity, scheme=scheme)
 
     return filter_layers(image, context, layers, filter_layer)
 

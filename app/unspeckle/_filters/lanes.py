@@ -1,0 +1,216 @@
+"""Sixteen neighbouring float32 pixels as one value, for the innermost loops of kernels.
+
+Left to vectorise a stencil by itself, LLVM reloads every neighbour from an unaligned address, and
+that takes over half the time. With lanes, a kernel loads each pixel once and `shifted` finds its
+neighbours in registers. LLVM fits the sixteen to whatever vectors the processor has.
+
+Lanes take + - * / with each other and with numbers. Loads and stores are not bounds-checked, so
+they are used on planes only: arrays whose rows `to_plane` has padded to whole groups of lanes.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from unspeckle._arrays import Array
+
+LANES = 16
+Lanes: TypeAlias = Any  # exists in compiled code only
+
+_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_INDICES = ir.VectorType(ir.IntType(32), LANES)
+_CACHE_LINE_BYTES = 64
+
+
+def blank_plane(rows: int, columns: int, dtype: type = np.float32) -> Array:
+    """Zeros, in rows that start on a cache line and end in a whole spare group of lanes."""
+    width = -(-columns // LANES) * LANES + LANES
+    size_bytes = rows * width * np.dtype(dtype).itemsize
+    memory = np.zeros(size_bytes + _CACHE_LINE_BYTES, np.uint8)
+    start = -memory.ctypes.data % _CACHE_LINE_BYTES
+    return memory[start : start + size_bytes].view(dtype).reshape(rows, width)
+
+
+def to_plane(image: Array) -> Array:
+    """A padded copy. A mask is padded with False, and a float32 image with its last column."""
+    rows, columns = image.shape
+    plane = blank_plane(rows, columns, image.dtype.type)
+    plane[:, :columns] = image
+    if image.dtype != np.bool_:
+        plane[:, columns:] = image[:, -1:]
+    return plane
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+lanes_type = _LanesType()
+
+
+def _vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    """The arguments as vectors, a number being repeated in every lane."""
+    vectors = []
+    for value, kind in zip(arguments, signature.args, strict=True):
+        if kind != lanes_type:
+            number = context.cast(builder, value, kind, types.float32)
+            value = builder.insert_element(_VECTOR(None), number, ir.IntType(32)(0))
+            value = builder.shuffle_vector(value, value, _INDICES(None))
+        vectors.append(value)
+    return vectors
+
+
+def _define(operation: Callable[..., Any], emit: Callable[..., Any]) -> None:
+    """Teach Numba a Python operation on two lanes, or on lanes and a number."""
+
+    @type_callable(operation)
+    def infer(_context: Any) -> Any:
+        return lambda left, right: lanes_type if lanes_type in (left, right) else None
+
+    @lower_builtin(operation, _LanesType, _LanesType)
+    @lower_builtin(operation, _LanesType, types.Number)
+    @lower_builtin(operation, types.Number, _LanesType)
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return emit(builder, *_vectors(context, builder, signature, arguments))
+
+
+_define(operator.add, ir.IRBuilder.fadd)
+_define(operator.sub, ir.IRBuilder.fsub)
+_define(operator.mul, ir.IRBuilder.fmul)
+_define(operator.truediv, ir.IRBuilder.fdiv)
+
+
+def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
+    signature = ir.FunctionType(result, [value.type for value in values])
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{LANES}f32")
+    return builder.call(function, values)
+
+
+def _lanewise(emit: Callable[..., Any], *kinds: Any) -> Any:
+    """The signature and code of an intrinsic that turns lanes or numbers into lanes."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return emit(builder, *_vectors(context, builder, signature, arguments))
+
+    return lanes_type(*kinds), build
+
+
+@intrinsic
+def repeated(_typing: Any, number: Any) -> Any:
+    return _lanewise(lambda _builder, value: value, number)
+
+
+@intrinsic
+def lesser(_typing: Any, left: Any, right: Any) -> Any:
+    return _lanewise(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y), left, right)
+
+
+@intrinsic
+def greater(_typing: Any, left: Any, right: Any) -> Any:
+    return _lanewise(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y), left, right)
+
+
+@intrinsic
+def magnitude(_typing: Any, values: Any) -> Any:
+    return _lanewise(lambda builder, x: _call(builder, "fabs", _VECTOR, x), values)
+
+
+@intrinsic
+def square_root(_typing: Any, values: Any) -> Any:
+    return _lanewise(lambda builder, x: _call(builder, "sqrt", _VECTOR, x), values)
+
+
+@intrinsic
+def times_sign(_typing: Any, values: Any, signs: Any) -> Any:
+    """values x sign(signs), for values that are not below zero."""
+
+    def emit(builder: Any, size: Any, sign: Any) -> Any:
+        signed = _call(builder, "copysign", _VECTOR, size, sign)
+        return builder.select(builder.fcmp_ordered("==", sign, _VECTOR(None)), sign, signed)
+
+    return _lanewise(emit, values, signs)
+
+
+@intrinsic(prefer_literal=True)
+def shifted(_typing: Any, first: Any, second: Any, start: Any) -> Any:
+    """Sixteen of the thirty-two pixels in two adjacent groups, from a constant `start`.
+
+    With 1 and 2 they are the right-hand neighbours of `first`; with -1 and -2, the left-hand
+    neighbours of `second`.
+    """
+    if not isinstance(start, types.IntegerLiteral):
+        return None
+    offset = start.literal_value % LANES
+    indices = _INDICES(list(range(offset, offset + LANES)))
+    return _lanewise(lambda b, x, y, _start: b.shuffle_vector(x, y, indices), first, second, start)
+
+
+@intrinsic
+def first_repeated(_typing: Any, values: Any) -> Any:
+    """The first lane in every lane: what lies beyond a replicated left border."""
+    return _lanewise(lambda builder, x: builder.shuffle_vector(x, x, _INDICES(None)), values)
+
+
+@intrinsic
+def total(_typing: Any, values: Any) -> Any:
+    def build(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        real = ir.FloatType()
+        return _call(builder, "vector.reduce.fadd", real, real(0), arguments[0])
+
+    return types.float32(values), build
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, vector: Any) -> Any:
+    """Where the lanes at (plane, row, column), the first three arguments, are."""
+    plane = context.make_array(signature.args[0])(context, builder, arguments[0])
+    width = builder.extract_value(plane.shape, 1)
+    offset = builder.add(builder.mul(arguments[1], width), arguments[2])
+    return builder.bitcast(builder.gep(plane.data, [offset], inbounds=True), vector.as_pointer())
+
+
+_PLANE = types.Array(types.float32, 2, "C")
+_MASK_PLANE = types.Array(types.boolean, 2, "C")
+
+
+@intrinsic
+def load(_typing: Any, _plane: Any, _row: Any, _column: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments, _VECTOR), align=4)
+
+    return lanes_type(_PLANE, types.intp, types.intp), build
+
+
+@intrinsic
+def store(_typing: Any, _plane: Any, _row: Any, _column: Any, _values: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments, _VECTOR)
+        builder.store(arguments[3], address, align=4)
+        return context.get_dummy_value()
+
+    return types.none(_PLANE, types.intp, types.intp, lanes_type), build
+
+
+@intrinsic
+def where_set(_typing: Any, _mask_plane: Any, _row: Any, _column: Any, _values: Any) -> Any:
+    """The values where the mask is set, and zero elsewhere."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        flags = ir.VectorType(ir.IntType(8), LANES)
+        mask = builder.load(_address(context, builder, signature, arguments, flags), align=1)
+        is_set = builder.icmp_unsigned("!=", mask, flags(None))
+        return builder.select(is_set, arguments[3], _VECTOR(None))
+
+    return lanes_type(_MASK_PLANE, types.intp, types.intp, lanes_type), build

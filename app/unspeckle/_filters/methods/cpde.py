@@ -1,0 +1,54 @@
+"""CPDE: LPND with a fourth-order term added to the flux.
+
+Each band-pass layer follows dI/dt = div(c grad I) - div(c grad(Laplacian I)).
+
+Readings taken:
+- The paper's equations 6 and 8 are not usable as printed; this is the well-posed form of its
+  equation 5.
+- The pyramid, c and k are LPND's. The paper prints the layer factor as a divisor, but cites the
+  LPND paper for it.
+- The paper allows a time step up to 0.25, at which this equation diverges. The step is 0.025.
+- The MAE of a step is multiplied by eight, as if the step were LPND's 0.2, so that a threshold
+  means the same for both methods. A layer is capped at 8000 steps.
+"""
+
+from unspeckle._arrays import Floats, Mask
+from unspeckle._filters import diffusion_parameters as common
+from unspeckle._filters.context import Context, Convergence, Filtered
+from unspeckle._filters.declaration import Method
+from unspeckle._filters.diffusion import diffuse_explicitly
+from unspeckle._filters.pyramid import filter_layers
+from unspeckle._filters.stopping import Stopping
+from unspeckle._filters.threshold import edge_threshold, layer_factor
+
+_TIME_STEP = 0.025  # the limit of stability is 2 / (8 + 8²)
+
+
+def _run(
+    image: Floats, context: Context, *, mae: float, layers: int, iterations: int | None
+) -> Filtered:
+    stopping = Stopping(context, mae, iterations)
+
+    def filter_layer(level: int, band: Floats, _gaussian: Floats, measured: Mask) -> Convergence:
+        k = edge_threshold(band, measured, layer_factor(level))
+        return diffuse_explicitly(
+            band, measured, stopping, k, time_step=_TIME_STEP, fourth_order=True
+        )
+
+    return filter_layers(image, context, layers, filter_layer)
+
+
+METHOD = Method(
+    name="cpde",
+    label="Combinational PDE",
+    group="Multiscale",
+    good_for="A look close to LPND's, with less blockiness on gentle slopes.",
+    cost="Takes several times as many steps as LPND.",
+    citation="Kalaivani and Santhi, Combinational PDE based speckle reduction in pyramid domain",
+    working_domain="log",
+    parameters=(common.mae_parameter(0.005, (0.001, 0.1)), common.LAYERS, common.ITERATIONS),
+    control="mae",
+    smoother="lower",
+    presets=common.mae_presets(0.03, 0.015, 0.007),
+    _run=_run,
+)

@@ -1,0 +1,49 @@
+"""ND: LPND's Gaussian-regularised diffusion on the image itself, with no pyramid.
+
+This is the thesis's single-scale comparison. Its k is MAD / 0.6745, with no layer factor; every
+other reading is that of LPND.
+"""
+
+from unspeckle._arrays import Floats
+from unspeckle._filters import diffusion_parameters as common
+from unspeckle._filters.context import Context, Filtered
+from unspeckle._filters.declaration import Method
+from unspeckle._filters.diffusion import diffuse
+from unspeckle._filters.stopping import Stopping
+from unspeckle._filters.threshold import edge_threshold
+
+
+def _run(
+    image: Floats,
+    context: Context,
+    *,
+    mae: float,
+    iterations: int | None,
+    diffusivity: str,
+    scheme: str,
+) -> Filtered:
+    diffused, measured = image.copy(), context.measured_pixels(image)
+    stopping, k = Stopping(context, mae, iterations), edge_threshold(image, measured)
+    convergence = diffuse(diffused, measured, stopping, k, diffusivity=diffusivity, scheme=scheme)
+    return Filtered(diffused, (convergence,))
+
+
+METHOD = Method(
+    name="nd",
+    label="Nonlinear diffusion",
+    group="Diffusion",
+    good_for="Fine speckle, with edges left where they are.",
+    cost="Coarse speckle stays behind as blotches.",
+    citation=common.LPND_CITATION,
+    working_domain="log",
+    parameters=(
+        common.mae_parameter(0.005, (0.001, 0.1)),
+        common.ITERATIONS,
+        common.DIFFUSIVITY,
+        common.SCHEME,
+    ),
+    control="mae",
+    smoother="lower",
+    presets=common.mae_presets(0.02, 0.008, 0.003),
+    _run=_run,
+)

@@ -1,0 +1,53 @@
+"""NDSF: LPNDSF's diffusion and shock filter on the image itself, with no pyramid.
+
+Readings taken, beside those of LPNDSF:
+- The pair that evolves is the image and a copy of it that only diffuses, and guides the shock.
+- Both have k = MAD / 0.6745, with no layer factor.
+- The one shock/diffusion ratio is 1, and the MAE threshold is LPNDSF's.
+"""
+
+from unspeckle._arrays import Floats
+from unspeckle._filters import diffusion_parameters as common
+from unspeckle._filters.context import Context, Filtered
+from unspeckle._filters.declaration import Method, Parameter
+from unspeckle._filters.diffusion import diffuse_and_shock
+from unspeckle._filters.stopping import Stopping
+
+
+def _run(
+    image: Floats, context: Context, *, mae: float, shock_ratio: float, iterations: int | None
+) -> Filtered:
+    sharpened, stopping = image.copy(), Stopping(context, mae, iterations)
+    convergence = diffuse_and_shock(
+        sharpened, image, context.measured_pixels(image), stopping, shock_ratio=shock_ratio
+    )
+    return Filtered(sharpened, (convergence,))
+
+
+METHOD = Method(
+    name="ndsf",
+    label="Diffusion with shock filter",
+    group="Diffusion",
+    good_for="Hard outlines around large, plain regions.",
+    cost="Sharpens coarse speckle too, into edges that are not anatomy.",
+    citation=f"{common.THESIS_CITATION}, chapter 5",
+    working_domain="log",
+    parameters=(
+        common.mae_parameter(0.0025, (0.001, 0.1)),
+        Parameter(
+            name="shock_ratio",
+            label="Shock / diffusion ratio",
+            help="How strongly edges are sharpened. At 0 they are only preserved.",
+            default=1.0,
+            maximum=20.0,
+            slider_range=(0.0, 5.0),
+            advanced=False,
+        ),
+        common.ITERATIONS,
+    ),
+    control="mae",
+    smoother="lower",
+    presets=common.mae_presets(0.025, 0.01, 0.004),
+    _run=_run,
+    _sharpens=True,
+)
