@@ -79,6 +79,12 @@ def test_awmf(nepers, falloff, centre_weight):
     assert np.mean(filtered == expected) > 0.995  # a weight may round the other way in float32
 
 
+def test_wiener(nepers):
+    noise_variance = (0.8 * speckle_deviation(nepers, Context())) ** 2
+    filtered = run_bare("wiener", nepers, noise_scale=0.8).image
+    np.testing.assert_allclose(filtered, reference.wiener(nepers, 7, noise_variance), atol=1e-4)
+
+
 def test_bilateral(nepers):
     range_sigma = 1.5 * speckle_deviation(nepers, Context())
     filtered = run_bare("bilateral", nepers, tolerance=1.5, sigma=2).image
@@ -115,7 +121,7 @@ def test_a_point_target_is_kept(name):
     assert run_bare(name, image).image[20, 20] == pytest.approx(image[20, 20], rel=1e-5)
 
 
-@pytest.mark.parametrize("name", ["lee", "awmf", "median", "bilateral", "obnlm"])
+@pytest.mark.parametrize("name", ["lee", "wiener", "awmf", "median", "bilateral", "obnlm"])
 def test_a_clean_edge_stays_sharp(name):
     image = np.ones((40, 50), np.float32)
     image[:, 27:] = 3

@@ -1,0 +1,39 @@
+"""Homomorphic Wiener filtering: the local least-squares estimate, on the log image."""
+
+import numpy as np
+
+from unspeckle._arrays import Floats
+from unspeckle._filters.context import Context, Filtered
+from unspeckle._filters.declaration import Method
+from unspeckle._filters.speckle_level import speckle_deviation
+from unspeckle._filters.windows import (
+    NOISE_SCALE,
+    NOISE_SCALE_PRESETS,
+    local_moments,
+    window_parameter,
+)
+
+
+def _run(image: Floats, context: Context, *, noise_scale: float, window: int) -> Filtered:
+    context.check()
+    noise = (noise_scale * speckle_deviation(image, context)) ** 2
+    mean, variance = local_moments(image, window)
+    return Filtered(image - noise / np.maximum(variance, noise) * (image - mean))
+
+
+METHOD = Method(
+    name="wiener",
+    label="Homomorphic Wiener",
+    group="Baselines",
+    good_for="The classic quick baseline: smooths even areas and spares busy ones.",
+    cost="Leaves dark specks, and speckle along edges.",
+    citation="Jain, Fundamentals of Digital Image Processing, Prentice Hall, 1989",
+    working_domain="log",
+    parameters=(NOISE_SCALE, window_parameter(7)),
+    control="noise_scale",
+    smoother="higher",
+    presets=NOISE_SCALE_PRESETS,
+    _run=_run,
+    _rank=30,
+    _takes_uniform_roi=True,
+)
