@@ -5,44 +5,62 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from unspeckle._arrays import Floats, Mask, Picture
-from unspeckle._errors import ReadError
 from unspeckle._imaging.clip import Clip
+from unspeckle._imaging.tissue.field import find_field
+from unspeckle._imaging.tissue.samples import sample_frames
+from unspeckle._imaging.tissue.shapes import grown
+from unspeckle._imaging.tissue.strokes import Sharpness, steady_graphics
+from unspeckle._imaging.tissue.tint import Tint, brightness_of, find_tint
 
 __all__ = ["Tissue", "find_tissue"]
+
+_MARGIN_PX = 2  # the soft edge of a stroke, or its dark outline
+_LOSSY_MARGIN_PX = 3  # and the worst of its ringing
 
 
 @dataclass(frozen=True, eq=False)
 class Tissue:
+    """What is known of one clip's tissue. Immutable, so any thread may use it.
+
+    `area` is the steady field, with whatever is drawn on top of it.
+    """
+
     area: Mask
+    _graphics: Mask
+    _sharpness: Sharpness
+    _tint: Tint
+    _margin_px: int
 
     def mask_for(self, frame: Picture) -> Mask:
-        if frame.ndim == 2:
-            return self.area
-        return self.area & (np.ptp(frame, axis=2) < 40)
+        """The area, less the colour flow and graphics of this frame."""
+        grey = brightness_of(frame)
+        marks = self._sharpness.strokes(grey) | self._graphics
+        self._tint.mark_other_colours(frame, grey, marks)
+        return self.area & ~grown(marks, self._margin_px)
 
     def brightness(self, frame: Picture) -> Picture:
-        return frame if frame.ndim == 2 else np.ascontiguousarray(frame[..., 1])
+        """The grey levels to filter. A grey frame is returned as it is."""
+        return brightness_of(frame)
 
     def repaint(self, frame: Picture, brightness: Floats, mask: Mask) -> Picture:
-        change = np.where(mask, np.rint(brightness) - self.brightness(frame), 0)
-        change = change if frame.ndim == 2 else change[..., None]
-        return np.clip(frame + change, 0, 255).astype(np.uint8)
+        """A copy of the frame with a new brightness inside the mask, in the tissue's own tint."""
+        return self._tint.repaint(frame, brightness, mask)
 
     def with_area(self, area: Mask) -> "Tissue":
+        """The same clip with a field drawn by the user. Overlays inside it are still spared."""
         return replace(self, area=area)
 
 
 def find_tissue(clip: Clip) -> Tissue:
-    from scipy import ndimage
-
-    try:
-        frame = clip.frame(0)
-    except ReadError:
-        return Tissue(np.zeros((clip.rows, clip.columns), bool))
-    grey = frame if frame.ndim == 2 else frame[..., 1]
-    lit = ndimage.uniform_filter((grey > 4).astype(np.float32), 15) > 0.8
-    labels, count = ndimage.label(lit)
-    if not count:
-        return Tissue(lit)
-    largest = labels == 1 + np.bincount(labels.ravel())[1:].argmax()
-    return Tissue(ndimage.binary_fill_holes(ndimage.maximum_filter(largest, 9)))
+    """Study a few frames of a display clip. The area is empty if they show no 2-D tissue."""
+    samples = sample_frames(clip)
+    area, speckled = find_field(samples, clip._acquisition.calibration.regions)
+    typical = speckled if speckled.any() else area
+    sharpness = Sharpness.of(samples.grey, typical)
+    return Tissue(
+        area,
+        steady_graphics(samples, typical, sharpness),
+        sharpness,
+        find_tint(samples.frame, area),
+        _LOSSY_MARGIN_PX if clip._acquisition.is_lossy else _MARGIN_PX,
+    )

@@ -1,0 +1,101 @@
+"""The tissue field: the outline of each 2-D pane, with its dark chambers."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from unspeckle._arrays import Mask, Picture
+from unspeckle._imaging.calibration import Region
+from unspeckle._imaging.tissue.echoes import Screen, read_screen
+from unspeckle._imaging.tissue.layout import allowed_area
+from unspeckle._imaging.tissue.panes import find_panes
+from unspeckle._imaging.tissue.samples import Samples
+from unspeckle._imaging.tissue.shapes import (
+    Patches,
+    bounding_box,
+    closed,
+    connected_to,
+    convex_hull,
+    grown,
+    opened,
+    shrunk,
+    solidity,
+)
+
+_LONGEST_SIDE_PX = 1400  # larger pictures are searched at a coarser step
+_SHORTEST_SCREEN_PX = 32  # anything smaller is a crop
+_SOLID = 0.85
+_LEAST_RIM_CONTRAST = 16
+
+
+def find_field(samples: Samples, regions: Sequence[Region]) -> tuple[Mask, Mask]:
+    """The field, and the part of it that is surely speckle."""
+    rows, columns = samples.grey.shape
+    step = -(-max(rows, columns) // _LONGEST_SIDE_PX)
+    if min(rows, columns) < _SHORTEST_SCREEN_PX * step:
+        return np.ones((rows, columns), bool), np.ones((rows, columns), bool)
+    views = (samples.grey, samples.darkest, samples.brightest)
+    screen = read_screen(*(np.ascontiguousarray(view[::step, ::step]) for view in views))
+    allowed = allowed_area(screen, regions, step)
+    field = np.zeros_like(allowed)
+    for echoes in find_panes(screen, allowed):
+        field |= _outline(screen, _with_pedestal(screen, echoes, allowed))
+    if _is_cropped_tissue(screen, field):
+        field[:] = True
+    field, speckled = (
+        mask.repeat(step, axis=0).repeat(step, axis=1)[:rows, :columns] if step > 1 else mask
+        for mask in (field & allowed, field & allowed & screen.speckled)
+    )
+    return shrunk(field, step - 1), speckled
+
+
+def _with_pedestal(screen: Screen, echoes: Mask, allowed: Mask) -> Mask:
+    """Add the echo-free part of the field, which many scanners draw just off the background."""
+    whole = connected_to(closed(echoes | screen.faint & allowed, screen.cell_px // 2), echoes)
+    (rows, _), (echo_rows, _) = bounding_box(whole), bounding_box(echoes)
+    beyond = min(echo_rows.start - rows.start, rows.stop - echo_rows.stop)
+    # A frame around the field lies on both sides of it, but echoes begin at the probe.
+    return whole if beyond <= screen.cell_px // 2 and solidity(whole) > 0.8 else echoes
+
+
+def _outline(screen: Screen, echoes: Mask) -> Mask:
+    """The convex hull, less the bays that are screen: a probe's face, the gap between panes."""
+    hull = convex_hull(echoes)
+    body = closed(echoes, screen.cell_px // 2)
+    shore = ~shrunk(np.pad(hull, 1), 2)[1:-1, 1:-1]
+    bays = Patches(opened(hull & ~body, 1))
+    is_open = bays.overlaps(shore) > 0
+    outside = ~hull
+    for index in np.flatnonzero(is_open & (bays.sizes > 2 * screen.cell_px**2)):
+        bay = bays.mask_of_one(index)
+        box = bounding_box(bay, 8)
+        holds_text = np.count_nonzero(bay & screen.text) > screen.cell_px**2
+        if solidity(bay) > _SOLID and (
+            holds_text or _is_cut_off(screen.contrast[box], body[box], bay[box])
+        ):
+            outside[box] |= grown(bay[box], screen.cell_px // 2) & ~body[box]
+    beside = connected_to(grown(screen.furniture, 2) & ~echoes, outside | bays.mask_of(is_open))
+    return connected_to(~outside & ~beside, echoes)
+
+
+def _is_cut_off(contrast: Picture, body: Mask, gap: Mask) -> bool:
+    """Whether the echoes end at the gap at full strength, rather than fading into it."""
+    rim = body & grown(gap, 3)
+    inland = body & grown(gap, 8) & ~rim
+    if not inland.any() or not rim.any():
+        return False
+    return bool(
+        np.median(contrast[rim]) >= max(_LEAST_RIM_CONTRAST, np.median(contrast[inland]) / 2)
+    )
+
+
+def _is_cropped_tissue(screen: Screen, field: Mask) -> bool:
+    """No screen shows: the field meets three borders, with no rim and nothing drawn beyond it."""
+    borders = sum(edge.any() for edge in (field[0], field[-1], field[:, 0], field[:, -1]))
+    if borders < 3 or ((screen.furniture | screen.letters) & ~grown(field, 2)).any():
+        return False
+    gaps = Patches(opened(~field, 2))
+    return not any(
+        _is_cut_off(screen.contrast, field & screen.echoes, gaps.mask_of_one(index))
+        for index in np.flatnonzero(gaps.sizes > 4 * screen.cell_px**2)
+    )

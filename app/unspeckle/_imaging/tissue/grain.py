@@ -1,0 +1,78 @@
+"""Where a screen has the grain of speckle, and what its background is, judged cell by cell."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from unspeckle._arrays import Array, Mask, Picture
+from unspeckle._imaging.tissue.shapes import Patches, convex_hull, grown
+
+_FLAT_RANGE = 3  # grey levels of noise in a background that came through video
+_LEAST_GRAIN_RANGE = 8
+_LEAST_TAIL_SHARE = 0.05
+_LEAST_RAMP_RESIDUE = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Grain:
+    """`speckled` is surely tissue. The screen beside it is `background`, give or take `noise`."""
+
+    speckled: Mask
+    background: int
+    noise: int
+    cell_px: int
+
+
+def find_grain(grey: Picture) -> Grain:
+    cell_px = min(int(np.clip(max(grey.shape) // 64, 6, 16)), *grey.shape)
+    rows, columns = (size // cell_px for size in grey.shape)
+    whole_cells = grey[: rows * cell_px, : columns * cell_px]
+    cells = whole_cells.reshape(rows, cell_px, columns, cell_px).swapaxes(1, 2).copy()
+    levels = np.sort(cells.reshape(rows, columns, -1), axis=2, kind="stable")
+    speckled = _in_blocks(_has_spread_levels(levels) & ~_is_ramp(cells))
+    background, noise = _background(levels, speckled)
+    pixels = speckled.repeat(cell_px, axis=0).repeat(cell_px, axis=1)
+    rest = [(0, size % cell_px) for size in grey.shape]
+    return Grain(np.pad(pixels, rest), background, noise, cell_px)
+
+
+def _quantiles(levels: Array, *shares: float) -> list[Array]:
+    return [levels[..., round(share * (levels.shape[2] - 1))].astype(int) for share in shares]
+
+
+def _has_spread_levels(levels: Array) -> Mask:
+    """Text, traces and rims leave much of a cell at one extreme; speckle tails off both ways."""
+    least, low, lower, upper, high, most = _quantiles(levels, 0, 0.03, 0.3, 0.7, 0.97, 1)
+    tail = np.minimum(lower - low, high - upper)
+    return (most - least >= _LEAST_GRAIN_RANGE) & (tail > _LEAST_TAIL_SHARE * (most - least))
+
+
+def _is_ramp(cells: Array) -> Mask:
+    """Grey bars and shaded panels change along one axis only."""
+    values = cells.astype(np.int16)
+    down = np.abs(values[:, :, 2:] - values[:, :, :-2]).sum(axis=(2, 3))
+    across = np.abs(values[..., 2:] - values[..., :-2]).sum(axis=(2, 3))
+    return np.minimum(down, across) <= _LEAST_RAMP_RESIDUE * np.maximum(down, across)
+
+
+def _in_blocks(cells: Mask) -> Mask:
+    """Keep the cells that belong to a block of two by two."""
+    corners = np.pad(cells[1:, 1:] & cells[1:, :-1] & cells[:-1, 1:] & cells[:-1, :-1], 1)
+    return corners[1:, 1:] | corners[1:, :-1] | corners[:-1, 1:] | corners[:-1, :-1]
+
+
+def _background(levels: Array, speckled: Mask) -> tuple[int, int]:
+    """The flat level that tissue ends against, rather than the one it fades into."""
+    least, median, most = _quantiles(levels, 0, 0.5, 1)
+    flat = most - least <= _FLAT_RANGE
+    votes = flat.astype(float)
+    if speckled.any():
+        patches = Patches(speckled)
+        main = patches.mask_of(patches.sizes == patches.sizes.max())
+        tissue_level = grown(np.where(main, median, -1), 3)
+        beside = (tissue_level >= 0) & ~convex_hull(main)
+        votes *= 1e-3 + beside * (tissue_level - median) ** 2
+    if not votes.any():
+        return 0, 0
+    background = int(np.bincount(median.ravel(), votes.ravel()).argmax())
+    return background, int(np.median((most - least)[flat & (median == background)]))

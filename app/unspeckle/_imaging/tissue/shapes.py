@@ -1,0 +1,144 @@
+"""Morphology, connected patches and convex hulls.
+
+scipy.ndimage has most of these, but importing it takes longer than the whole search for tissue,
+and its filters are many times slower on bytes than shifted NumPy comparisons.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from unspeckle._arrays import Array, Mask
+
+Box: TypeAlias = tuple[slice, slice]
+Radius: TypeAlias = int | tuple[int, int]  # of a square, or (rows, columns) of a rectangle
+
+
+def _spread(image: Array, radius: Radius, combine: Callable[..., Array]) -> Array:
+    """Combine each pixel's neighbours, doubling the reach with each shift."""
+    result = image.copy()
+    radii = radius if isinstance(radius, tuple) else (radius, radius)
+    for lines, wanted in zip((result, result.T), radii, strict=True):
+        reach = 0
+        while reach < wanted:
+            shift = min(reach + 1, wanted - reach)
+            before = lines.copy(order="K")
+            combine(lines[shift:], before[:-shift], out=lines[shift:])
+            combine(lines[:-shift], before[shift:], out=lines[:-shift])
+            reach += shift
+    return result
+
+
+def grown(image: Array, radius: Radius) -> Array:
+    """The local maximum, which dilates a mask."""
+    return _spread(image, radius, np.maximum)
+
+
+def shrunk(image: Array, radius: Radius) -> Array:
+    """The local minimum, which erodes a mask, though not from the picture's border."""
+    return _spread(image, radius, np.minimum)
+
+
+def opened(mask: Mask, radius: Radius) -> Mask:
+    return grown(shrunk(mask, radius), radius)
+
+
+def closed(mask: Mask, radius: int) -> Mask:
+    """Fill narrow gaps, though not those between the mask and the picture's border."""
+    return shrunk(grown(np.pad(mask, radius), radius), radius)[radius:-radius, radius:-radius]
+
+
+def level_patches(grey: Array, radius: Radius, tolerance: int) -> Mask:
+    """Every window of this radius whose grey levels differ by no more than `tolerance`."""
+    return grown(grown(grey, radius) - shrunk(grey, radius) <= tolerance, radius)
+
+
+def bounding_box(mask: Mask, margin: int = 0) -> Box:
+    """The box around a mask that is not empty."""
+    rows, columns = (np.flatnonzero(mask.any(axis)) for axis in (1, 0))
+    return (
+        slice(max(int(rows[0]) - margin, 0), int(rows[-1]) + 1 + margin),
+        slice(max(int(columns[0]) - margin, 0), int(columns[-1]) + 1 + margin),
+    )
+
+
+class Patches:
+    """The 8-connected patches of a mask, held as runs along its rows. `sizes` counts pixels."""
+
+    def __init__(self, mask: Mask) -> None:
+        self._rows, self._pitch = mask.shape[0], mask.shape[1] + 1
+        ends = np.flatnonzero(np.diff(self._flattened(mask), prepend=False))
+        self._starts, self._stops = ends[::2], ends[1::2]
+        self._patch_of_run = self._join_runs()
+        self.sizes = np.bincount(self._patch_of_run, self._stops - self._starts).astype(int)
+
+    @staticmethod
+    def _flattened(mask: Mask) -> Mask:
+        return np.pad(mask, ((0, 0), (0, 1))).ravel()  # the extra column ends each row's last run
+
+    def _join_runs(self) -> Array:
+        first = np.searchsorted(self._stops, self._starts + self._pitch)
+        counts = np.searchsorted(self._starts, self._stops + self._pitch, "right") - first
+        upper = np.repeat(np.arange(len(first)), counts)
+        lower = np.arange(len(upper)) + np.repeat(first - (np.cumsum(counts) - counts), counts)
+        root = np.arange(len(first))
+        while (root[upper] != root[lower]).any():
+            pairs = root[upper], root[lower]
+            np.minimum.at(root, np.maximum(*pairs), np.minimum(*pairs))
+            while (root != root[root]).any():
+                root = root[root]
+        return np.unique(root, return_inverse=True)[1]
+
+    def overlaps(self, other: Mask) -> Array:
+        """How many pixels of each patch lie in `other`."""
+        points = np.flatnonzero(self._flattened(other))
+        in_run = np.searchsorted(points, self._stops) - np.searchsorted(points, self._starts)
+        return np.bincount(self._patch_of_run, in_run).astype(int)
+
+    def mask_of(self, chosen: Mask) -> Mask:
+        """The pixels of the patches for which `chosen` is true."""
+        runs = chosen[self._patch_of_run]
+        ends = np.column_stack([self._starts[runs], self._stops[runs]]).ravel()
+        lengths = np.diff(ends, prepend=0, append=self._rows * self._pitch)
+        pixels = np.repeat(np.arange(len(lengths)) % 2 == 1, lengths)
+        return np.ascontiguousarray(pixels.reshape(self._rows, self._pitch)[:, :-1])
+
+    def mask_of_one(self, index: int) -> Mask:
+        return self.mask_of(np.arange(len(self.sizes)) == index)
+
+
+def connected_to(mask: Mask, seeds: Mask) -> Mask:
+    """The patches of `mask` that hold a seed."""
+    patches = Patches(mask)
+    return patches.mask_of(patches.overlaps(seeds) > 0)
+
+
+def _convex_floor(rows: Array, columns: Array, every_row: Array) -> Array:
+    """The greatest convex function of the row that stays at or below the columns."""
+    while len(rows) > 2:
+        down, across = np.diff(rows), np.diff(columns)
+        is_corner = across[:-1] * down[1:] < across[1:] * down[:-1]
+        if is_corner.all():
+            break
+        keep = np.concatenate([[True], is_corner, [True]])
+        rows, columns = rows[keep], columns[keep]
+    return np.ceil(np.interp(every_row, rows, columns) - 1e-6).astype(np.int32)
+
+
+def convex_hull(mask: Mask) -> Mask:
+    hull = np.zeros_like(mask)
+    rows = np.flatnonzero(mask.any(axis=1))
+    if len(rows):
+        span = np.arange(rows[0], rows[-1] + 1)
+        lines, columns = mask[rows], np.arange(mask.shape[1], dtype=np.int32)
+        left = _convex_floor(rows, lines.argmax(axis=1), span)
+        right = _convex_floor(rows, lines[:, ::-1].argmax(axis=1), span)
+        hull[span] = (columns >= left[:, None]) & (columns < mask.shape[1] - right[:, None])
+    return hull
+
+
+def solidity(mask: Mask) -> float:
+    """The share of its convex hull that a mask fills."""
+    cropped = mask[bounding_box(mask)]
+    return np.count_nonzero(cropped) / np.count_nonzero(convex_hull(cropped))

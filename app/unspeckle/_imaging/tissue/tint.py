@@ -1,0 +1,96 @@
+"""The colour in which a scanner shows tissue: grey, or a tint that depends on brightness alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from unspeckle._arrays import Array, Floats, Mask, Picture
+from unspeckle._imaging.tissue import kernels
+
+_LEVELS = np.arange(256)
+_GREY = np.repeat(_LEVELS[:, None], 3, axis=1).astype(np.int16)
+_LUMA_WEIGHTS = np.array([77, 150, 29]) / 256
+_MOST_PIXELS = 20_000
+_DARKEST_TELLING_LEVEL = 24  # every tint is nearly black below this
+_NEUTRAL_CHROMA = 2
+_LEAST_TOLERANCE = 12
+_BAND_LEVELS = 12
+_FEWEST_IN_BAND = 12
+
+
+def brightness_of(frame: Picture) -> Picture:
+    if frame.ndim == 2:
+        return frame
+    grey = np.empty(frame.shape[:2], np.uint8)
+    kernels.luma(_as_lines(frame), grey)
+    return grey
+
+
+def _as_lines(frame: Picture) -> Picture:
+    return np.require(frame, np.uint8, "CW").reshape(len(frame), -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Tint:
+    """`colours` is the tissue's RGB at each brightness; noise moves it by up to `tolerance`."""
+
+    colours: Array
+    tolerance: int = _LEAST_TOLERANCE
+
+    def mark_other_colours(self, frame: Picture, grey: Picture, marks: Mask) -> None:
+        if frame.ndim == 3:
+            kernels.mark_colour(_as_lines(frame), grey, self.colours, self.tolerance, marks)
+
+    def repaint(self, frame: Picture, brightness: Floats, mask: Mask) -> Picture:
+        painted = np.array(frame, np.uint8, order="C")
+        channels = 1 if frame.ndim == 2 else 3
+        kernels.shift_along_tint(
+            _as_lines(painted),
+            brightness_of(painted),
+            np.require(brightness, np.float32, "CW"),
+            np.require(mask, bool, "CW"),
+            self.colours if channels == 3 else _GREY,
+            channels,
+        )
+        return painted
+
+
+def find_tint(frame: Picture, area: Mask) -> Tint:
+    """Grey, unless hardly any tissue is grey and most of it follows one curve of colours."""
+    if frame.ndim == 2:
+        return Tint(_GREY)
+    grey = brightness_of(frame)
+    points = np.flatnonzero(area & (grey >= _DARKEST_TELLING_LEVEL))
+    points = points[:: len(points) // _MOST_PIXELS + 1]
+    levels, pixels = grey.ravel()[points], frame.reshape(-1, 3)[points].astype(np.int16)
+    if len(points) < _FEWEST_IN_BAND:
+        return Tint(_GREY)
+    colours, errors = _GREY, _errors(_GREY, levels, pixels)
+    if np.mean(errors <= _NEUTRAL_CHROMA) < 0.25:
+        fitted = _fit_colours(levels, pixels)
+        fitted_errors = _errors(fitted, levels, pixels)
+        if np.median(fitted_errors) <= min(_LEAST_TOLERANCE / 2, np.median(errors) / 2):
+            colours, errors = fitted, fitted_errors
+    noise = errors[errors <= _LEAST_TOLERANCE]
+    spread = int(np.percentile(noise, 75)) if len(noise) else 0
+    return Tint(colours, max(_LEAST_TOLERANCE, 4 * spread))
+
+
+def _errors(colours: Array, levels: Array, pixels: Array) -> Array:
+    return np.abs(pixels - colours[levels])[:, ::2].max(axis=1)
+
+
+def _fit_colours(levels: Array, pixels: Array) -> Array:
+    """Follow the median colour up from black, so that bright colour flow cannot take over."""
+    chroma = pixels - levels[:, None]
+    knots, offsets = [0.0], [np.zeros(3)]
+    bands = levels // _BAND_LEVELS
+    for band in np.flatnonzero(np.bincount(bands) >= _FEWEST_IN_BAND):
+        level, candidates = float(np.median(levels[bands == band])), chroma[bands == band]
+        near = np.abs(candidates - offsets[-1]).max(axis=1) <= level - knots[-1] + _LEAST_TOLERANCE
+        if np.count_nonzero(near) >= _FEWEST_IN_BAND:
+            knots.append(level)
+            offsets.append(np.median(candidates[near], axis=0))
+    curve = np.column_stack([np.interp(_LEVELS, knots, part) for part in np.transpose(offsets)])
+    curve -= (curve @ _LUMA_WEIGHTS)[:, None]  # a tint adds no brightness
+    return np.clip(np.rint(_GREY + curve), 0, 255).astype(np.int16)
