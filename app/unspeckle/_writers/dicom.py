@@ -1,7 +1,9 @@
 """A derived ultrasound object, built afresh and written a frame at a time."""
 
 import itertools
+import re
 import struct
+import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
@@ -89,7 +91,7 @@ def _add_identity(dataset: Dataset, source: Dataset, frames: int) -> None:
     )
     dataset.SOPInstanceUID = uid.generate_uid(prefix=None)
     dataset.SeriesInstanceUID = uid.generate_uid(prefix=None)
-    dataset.StudyInstanceUID = text_of(source, "StudyInstanceUID") or uid.generate_uid(prefix=None)
+    dataset.StudyInstanceUID = _study_uid(text_of(source, "StudyInstanceUID"))
     dataset.Modality = "US"
     dataset.SeriesNumber = _DERIVED_SERIES_OFFSET + integer_of(source, "SeriesNumber") % 1000
     dataset.InstanceNumber = 1
@@ -97,6 +99,18 @@ def _add_identity(dataset: Dataset, source: Dataset, frames: int) -> None:
     dataset.SeriesTime = dataset.ContentTime = dataset.InstanceCreationTime = time
     dataset.Manufacturer = dataset.ManufacturerModelName = "Unspeckle"
     dataset.SoftwareVersions = VERSION
+
+
+def _is_uid(text: str) -> bool:
+    """Lesser faults, such as leading zeros, are let through: archives know the study by them."""
+    return len(text) <= 64 and re.fullmatch(r"[12](\.[0-9]+)+", text) is not None
+
+
+def _study_uid(original: str) -> str:
+    """An illegal UID always gets the same substitute, so one study's exports stay together."""
+    if _is_uid(original):
+        return original
+    return f"2.25.{(uuid.uuid5(uuid.NAMESPACE_OID, original) if original else uuid.uuid4()).int}"
 
 
 def _add_derivation(
@@ -113,7 +127,7 @@ def _add_derivation(
     dataset.DerivationCodeSequence = [_code("113087", "Smoothing")]
     if sharpened:
         dataset.DerivationCodeSequence.append(_code("113086", "Edge enhancement"))
-    if text_of(source, "SOPClassUID") and text_of(source, "SOPInstanceUID"):
+    if _is_uid(text_of(source, "SOPClassUID")) and _is_uid(text_of(source, "SOPInstanceUID")):
         reference = Dataset()
         reference.ReferencedSOPClassUID = text_of(source, "SOPClassUID")
         reference.ReferencedSOPInstanceUID = text_of(source, "SOPInstanceUID")

@@ -18,7 +18,7 @@ _COPIED_IF_PRESENT = (
     *("AcquisitionDate", "AcquisitionTime", "AcquisitionDateTime"),
     *("ContrastBolusAgent", "ContrastBolusRoute", "ContrastBolusVolume"),
     *("ContrastBolusStartTime", "ContrastBolusStopTime", "ContrastBolusTotalDose"),
-    *("HeartRate", "StageName", "ViewName"),
+    "HeartRate",
 )
 _ENUMERATED = {"PatientSex": ("M", "F", "O"), "Laterality": ("L", "R")}
 _LONGEST_TEXT = {"SH": 16, "LO": 64}
