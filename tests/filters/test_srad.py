@@ -13,7 +13,7 @@ ROI[25:50, 2:22] = True
 
 
 @pytest.mark.parametrize("diffusivity", ["rational", "exponential"])
-@pytest.mark.parametrize("shape", [(53, 61), (1, 9), (9, 1), (2, 2)])
+@pytest.mark.parametrize("shape", [(53, 61), (5, 32), (1, 17), (9, 1), (2, 2)])
 def test_matches_the_reference(shape, diffusivity):
     image, settings = scene(shape), {"q0": 0.4, "time_step": 0.2, "diffusivity": diffusivity}
     filtered = run_bare("srad", image, iterations=20, **settings).image
@@ -57,6 +57,6 @@ def test_the_mae_rule_stops_early_or_reports_the_cap():
 
 
 def test_can_be_cancelled_between_steps():
-    answers = iter([False, False, True])
+    answers = iter([False, True])
     with pytest.raises(Cancelled):
-        run_bare("srad", SCENE, Context(is_cancelled=lambda: next(answers)))
+        run_bare("srad", SCENE, Context(is_cancelled=lambda: next(answers)), iterations=5000)

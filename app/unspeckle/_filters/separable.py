@@ -10,6 +10,7 @@ from unspeckle._arrays import Array, Floats
 from unspeckle._jit import inline, kernel
 
 _GAUSSIAN_REACH_SIGMAS = 3.0
+_TAPS_A_PASS = 4  # one tap a pass would spend most of its time storing the running total
 
 
 class Taps(NamedTuple):
@@ -42,7 +43,13 @@ def gaussian_taps(sigma_px: float) -> Taps:
 
 def correlate(image: Floats, down: Taps, across: Taps) -> Floats:
     out = np.empty_like(image)
-    _correlate(image, *down, *across, int(np.abs(across.offsets).max()), out)
+    _correlate(
+        image,
+        *_in_whole_passes(down),
+        *_in_whole_passes(across),
+        int(np.abs(across.offsets).max()),
+        out,
+    )
     return out
 
 
@@ -56,12 +63,25 @@ def window_mean(image: Floats, window: int) -> Floats:
     return correlate(image, taps, taps)
 
 
+def _in_whole_passes(taps: Taps) -> list[Array]:
+    return [np.append(part, np.zeros(-part.size % _TAPS_A_PASS, part.dtype)) for part in taps]
+
+
 @inline
 def _mirrored(index: int, size: int) -> int:
     if 0 <= index < size:
         return index
     index %= 2 * size
     return index if index < size else 2 * size - 1 - index
+
+
+@inline
+def _add_four(
+    total: Floats, weights: Floats, a: Floats, b: Floats, c: Floats, d: Floats, count: int
+) -> None:
+    wa, wb, wc, wd = weights[0], weights[1], weights[2], weights[3]
+    for index in range(count):
+        total[index] += wa * a[index] + wb * b[index] + wc * c[index] + wd * d[index]
 
 
 @kernel
@@ -81,14 +101,25 @@ def _correlate(
         for column in range(columns):
             middle[column] = 0
             out[row, column] = 0
-        for tap in range(down_offsets.size):
-            source, weight = _mirrored(row + down_offsets[tap], rows), down_weights[tap]
-            for column in range(columns):
-                middle[column] += weight * image[source, column]
+        for tap in range(0, down_offsets.size, _TAPS_A_PASS):
+            r0, r1 = (
+                _mirrored(row + down_offsets[tap], rows),
+                _mirrored(row + down_offsets[tap + 1], rows),
+            )
+            r2, r3 = (
+                _mirrored(row + down_offsets[tap + 2], rows),
+                _mirrored(row + down_offsets[tap + 3], rows),
+            )
+            _add_four(
+                middle, down_weights[tap:], image[r0], image[r1], image[r2], image[r3], columns
+            )
         for beyond in range(margin):
             line[margin - 1 - beyond] = middle[_mirrored(-1 - beyond, columns)]
             middle[columns + beyond] = middle[_mirrored(columns + beyond, columns)]
-        for tap in range(across_offsets.size):
-            start, weight = max(margin + across_offsets[tap], 0), across_weights[tap]
-            for column in range(columns):
-                out[row, column] += weight * line[start + column]
+        for tap in range(0, across_offsets.size, _TAPS_A_PASS):
+            a, b = line[margin + across_offsets[tap] :], line[margin + across_offsets[tap + 1] :]
+            c, d = (
+                line[margin + across_offsets[tap + 2] :],
+                line[margin + across_offsets[tap + 3] :],
+            )
+            _add_four(out[row], across_weights[tap:], a, b, c, d, columns)

@@ -18,17 +18,13 @@ LEAST_LEVEL = 1e-3
 def speckle_variation(envelope: Floats, context: Context) -> float:
     """The speckle's standard deviation over its mean: 0.523 if it is fully developed."""
     samples = _samples(envelope, context)
-    return max(float(np.median(variation_of(samples))), LEAST_LEVEL)
+    relative = samples / samples.mean(axis=-1, keepdims=True)
+    return max(float(np.median(relative.std(axis=-1))), LEAST_LEVEL)
 
 
 def speckle_deviation(nepers: Floats, context: Context) -> float:
     """The speckle's standard deviation in a log image: 0.641 nepers if it is fully developed."""
     return max(float(np.median(_samples(nepers, context).std(axis=-1))), LEAST_LEVEL)
-
-
-def variation_of(samples: Array) -> Array:
-    """The coefficient of variation of positive samples, along the last axis."""
-    return (samples / samples.mean(axis=-1, keepdims=True)).std(axis=-1)
 
 
 def uniform_pixels(context: Context) -> Mask | None:

@@ -1,85 +1,125 @@
-"""Speckle reducing anisotropic diffusion, on the envelope itself."""
+"""Speckle reducing anisotropic diffusion, on the envelope itself. Borders are replicated."""
 
-import math
+from functools import partial
 
 import numpy as np
 
-from unspeckle._arrays import Floats, Mask
+from unspeckle._arrays import Array, Floats, Mask
 from unspeckle._filters.context import Context, Convergence, Filtered
 from unspeckle._filters.declaration import Method, Parameter
 from unspeckle._filters.fast_math import LOG2_E, exp2
-from unspeckle._filters.speckle_level import speckle_variation, uniform_pixels, variation_of
-from unspeckle._filters.windows import mirror_padded
-from unspeckle._jit import inline, kernel
+from unspeckle._filters.lanes import (
+    LANES,
+    blank_plane,
+    first_repeated,
+    greater,
+    load,
+    magnitude,
+    repeated,
+    shifted,
+    store,
+    to_plane,
+    total,
+    where_set,
+)
+from unspeckle._filters.speckle_level import speckle_variation, uniform_pixels
+from unspeckle._jit import kernel
 
-LEAST_Q0 = 1e-4
-_TINY = np.float32(1e-30)
-
-
-@inline
-def _excess(padded: Floats, row: int, column: int, q0_squared: np.float32) -> tuple[float, float]:
-    """(q² - q0²) / (q0² (1 + q0²)), not below 0, as a fraction left for the caller to divide."""
-    north, south = padded[row, column + 1], padded[row + 2, column + 1]
-    west, east = padded[row + 1, column], padded[row + 1, column + 2]
-    mean = np.float32(0.25) * (north + south + west + east)
-    own = padded[row + 1, column + 1]
-    north, south, west, east = north - own, south - own, west - own, east - own
-    spread = np.float32(0.5) * (north * north + south * south + west * west + east * east)
-    speckle = q0_squared * mean * mean
-    numerator = max(spread - (mean - own) * (mean - own) - speckle, np.float32(0))
-    return numerator, speckle * (np.float32(1) + q0_squared) + _TINY
+_LEAST_Q0_SQUARED = 1e-8
+_TINY = 1e-30
+_NORTH_FLUX = 2  # a row of the scratch plane; the first two take turns to hold diffusivities
+# Several steps a call, because each return must wait for the GIL; few enough to cancel promptly.
+_PIXEL_STEPS_PER_CALL = 8_000_000
 
 
 @kernel
-def _step(
-    padded: Floats,
-    measured: Mask,
-    q0_squared: np.float32,
-    quarter_step: np.float32,
-    exponential: bool,
+def _diffusivities(
+    image: Floats, row: int, columns: int, q0_squared: float, exponential: bool, scratch: Floats
+) -> None:
+    """Equations 33-35 for one row, multiplied through by the squared mean to save a division."""
+    above, below = max(row - 1, 0), min(row + 1, image.shape[0] - 1)
+    own = load(image, row, 0)
+    left = first_repeated(own)
+    for x in range(0, columns, LANES):
+        right = load(image, row, x + LANES)
+        north, south = load(image, above, x) - own, load(image, below, x) - own
+        west, east = shifted(left, own, -1) - own, shifted(own, right, 1) - own
+        to_mean = 0.25 * ((north + south) + (west + east))
+        squares = (north * north + south * south) + (west * west + east * east)
+        speckle = q0_squared * (own + to_mean) * (own + to_mean)
+        excess = greater(0.5 * squares - to_mean * to_mean - speckle, 0)
+        scale = (1 + q0_squared) * speckle + _TINY
+        if exponential:
+            store(scratch, row % 2, x, exp2(-LOG2_E * excess / scale))
+        else:
+            store(scratch, row % 2, x, scale / (scale + excess))
+        left, own = own, right
+
+
+@kernel
+def _diffuse_row(
+    image: Floats, measured: Mask, row: int, columns: int, time_step: float, scratch: Floats
 ) -> float:
-    """One step in place, on an image with a one-pixel border. Gives the sum of |change| / value.
+    """Move one row in place, and give the sum of its measured pixels' relative changes.
 
     Each edge's flux is computed once, with the diffusivity of the pixel south or east of it.
     """
-    rows, columns = measured.shape
-    diffusivity, next_diffusivity = (
-        np.zeros(columns + 1, np.float32),
-        np.zeros(columns + 1, np.float32),
-    )
-    north_flux, change = np.zeros(columns, np.float32), np.zeros(columns, np.float32)
-    total = 0.0
-    for row in range(-1, rows):
-        if row + 1 < rows:
-            ahead = max(row + 1, 0)
-            if exponential:
-                for column in range(columns):
-                    above, below = _excess(padded, ahead, column, q0_squared)
-                    next_diffusivity[column] = exp2(np.float32(-LOG2_E) * above / below)
-            else:
-                for column in range(columns):
-                    above, below = _excess(padded, ahead, column, q0_squared)
-                    next_diffusivity[column] = below / (above + below)
-        if row >= 0:
-            line, south, counted = padded[row + 1], padded[row + 2], measured[row]
-            for column in range(columns):
-                own = line[column + 1]
-                south_flux = next_diffusivity[column] * (south[column + 1] - own)
-                across = diffusivity[column + 1] * (line[column + 2] - own)
-                across += diffusivity[column] * (line[column] - own)
-                change[column] = quarter_step * (south_flux - north_flux[column] + across)
-                north_flux[column] = south_flux
-            relative = np.float32(0)
-            for column in range(columns):
-                value = line[column + 1] + change[column]
-                line[column + 1] = value
-                relative += abs(change[column]) * np.float32(counted[column]) / (value + _TINY)
-            line[0], line[columns + 1] = line[1], line[columns]
-            total += relative
-        diffusivity, next_diffusivity = next_diffusivity, diffusivity
-    for column in range(columns + 2):
-        padded[0, column], padded[rows + 1, column] = padded[1, column], padded[rows, column]
-    return total
+    below = min(row + 1, image.shape[0] - 1)
+    own, own_c = load(image, row, 0), load(scratch, row % 2, 0)
+    left_flux = changes = repeated(0)
+    for x in range(0, columns, LANES):
+        right, right_c = load(image, row, x + LANES), load(scratch, row % 2, x + LANES)
+        east_flux = shifted(own_c, right_c, 1) * (shifted(own, right, 1) - own)
+        south_flux = load(scratch, below % 2, x) * (load(image, below, x) - own)
+        sideways = east_flux - shifted(left_flux, east_flux, -1)
+        change = time_step / 4 * (sideways + (south_flux - load(scratch, _NORTH_FLUX, x)))
+        store(image, row, x, own + change)
+        store(scratch, _NORTH_FLUX, x, south_flux)  # zero after the last row, ready for the first
+        changes = changes + where_set(measured, row, x, magnitude(change) / (own + change))
+        own, own_c, left_flux = right, right_c, east_flux
+    store(image, row, columns, repeated(image[row, columns - 1]))
+    return total(changes)
+
+
+@kernel
+def _squared_variation(pixels: Floats, indices: Array) -> float:
+    summed = squares = 0.0
+    for index in indices:
+        value = np.float64(pixels[index])
+        summed, squares = summed + value, squares + value * value
+    return indices.size * squares / (summed * summed) - 1
+
+
+@kernel
+def _steps(
+    image: Floats,
+    measured: Mask,
+    scratch: Floats,
+    columns: int,
+    roi_indices: Array,
+    time_step: float,
+    exponential: bool,
+    enough: float,
+    q0: Array,
+    changes: Array,
+) -> int:
+    """Take a step for each `q0`, or until one's summed change is below `enough`; give the count."""
+    rows = image.shape[0]
+    for step in range(q0.size):
+        speckle = (
+            _squared_variation(image.ravel(), roi_indices) if roi_indices.size else q0[step] ** 2
+        )
+        speckle = max(speckle, _LEAST_Q0_SQUARED)
+        changes[step] = 0
+        for row in range(-1, rows):
+            # Diffusivities run a row ahead, so that they only ever read rows not yet changed.
+            if row + 1 < rows:
+                _diffusivities(image, row + 1, columns, speckle, exponential, scratch)
+            if row >= 0:
+                changes[step] += _diffuse_row(image, measured, row, columns, time_step, scratch)
+        if changes[step] < enough:
+            return step + 1
+    return q0.size
 
 
 def _run(
@@ -93,25 +133,29 @@ def _run(
     time_step: float,
     diffusivity: str,
 ) -> Filtered:
-    padded = mirror_padded(image, 1)
-    measured = context.measured_pixels(image)
+    columns = image.shape[1]
+    plane, measured = to_plane(image), to_plane(context.measured_pixels(image))
     count = max(int(np.count_nonzero(measured)), 1)
+    enough = 0.0 if mae is None else mae * count
     roi = uniform_pixels(context) if q0 is None else None
-    roi_indices = None if roi is None else np.flatnonzero(np.pad(roi, 1))
+    roi_indices = np.empty(0, np.intp) if roi is None else np.flatnonzero(to_plane(roi))
     first_q0 = speckle_variation(image, context) if q0 is None else q0
-    changes: list[float] = []
-    for step in range(iterations):
+    fading_q0 = first_q0 * np.exp(-decay * time_step * np.arange(iterations))
+    advance = partial(
+        _steps,
+        *(plane, measured, blank_plane(_NORTH_FLUX + 1, columns), columns, roi_indices),
+        *(time_step, diffusivity == "exponential", enough),
+    )
+    changes = np.empty(iterations)
+    taken, settled = 0, False
+    while taken < iterations and not settled:
         context.check()
-        if roi_indices is None:
-            scale = first_q0 * math.exp(-decay * step * time_step)
-        else:
-            scale = float(variation_of(padded.take(roi_indices)))
-        constants = np.float32(max(scale, LEAST_Q0) ** 2), np.float32(time_step / 4)
-        changes.append(_step(padded, measured, *constants, diffusivity == "exponential") / count)
-        if mae is not None and changes[-1] < mae:
-            break
-    hit_cap = mae is not None and changes[-1] >= mae
-    return Filtered(padded[1:-1, 1:-1].copy(), (Convergence(tuple(changes), hit_cap),))
+        batch = np.s_[taken : taken + max(_PIXEL_STEPS_PER_CALL // image.size, 1)]
+        taken += advance(fading_q0[batch], changes[batch])
+        settled = bool(changes[taken - 1] < enough)
+    curve = tuple((changes[:taken] / count).tolist())
+    convergence = Convergence(curve, hit_cap=mae is not None and not settled)
+    return Filtered(plane[:, :columns].copy(), (convergence,))
 
 
 METHOD = Method(

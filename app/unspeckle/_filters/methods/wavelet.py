@@ -226,9 +226,8 @@ METHOD = Method(
     control="threshold",
     smoother="higher",
     presets={
-        "light": {"threshold": 0.6, "gain": False},
-        "medium": {"threshold": 1.3, "gain": False},
-        "strong": {"threshold": 2.6, "gain": False},
+        name: {"threshold": threshold, "gain": False, "smooth_finest": True}
+        for name, threshold in (("light", 0.3), ("medium", 0.8), ("strong", 1.7))
     },
     _run=_run,
     _sharpens=True,
