@@ -10,16 +10,20 @@ from unspeckle._filters.context import Context, Filtered, never
 from unspeckle._filters.declaration import Method, Value
 from unspeckle._filters.domains import FLOOR_BELOW_MEAN_NEPERS, WHITE, check_domain, nepers_per_unit
 from unspeckle._filters.fill import fill_gaps
-from unspeckle._jit import kernel
+from unspeckle._filters.levels import centre, restore, survey
 
 # Crops keep to this grid, so that a pyramid samples the same pixels however the mask moves.
 _CROP_GRID_PX = 16
 # When this share of the tissue has the very same, darkest value, it was clipped there.
 _CLIPPED_SHARE = 0.02
 # Bounds that keep float32 arithmetic finite, whatever the input.
-_LARGEST_NEPERS = 1e6
 _LARGEST_EXPONENT = 40.0
 _LARGEST_ENVELOPE = 1e30
+_ANY_FLOAT32 = (-3.4e38, 3.4e38)
+
+# glibc returns freed memory to the system unless it has seen a larger block freed, and faulting a
+# frame's arrays back in costs a fifth of the filter's time. So show it one; it is never touched.
+np.empty(30 << 20, np.uint8)
 
 
 def filter_frame(
@@ -49,13 +53,13 @@ def filter_frame(
     tissue = np.array(mask[box], order="C") if mask is not None else np.ones(image.shape, np.bool_)
 
     levels = _logarithmic(output[box], domain)
-    darkest, brightest, mean, echoes = _survey(levels, tissue)
+    darkest, brightest, mean, echoes = survey(levels, tissue)
     if echoes == 0 or darkest == brightest:
         return Filtered(output if gain == 1 else image.astype(np.float64))
     unit = nepers_per_unit(domain, dynamic_range_db)
     floor = darkest if domain == "display" else max(darkest, mean - FLOOR_BELOW_MEAN_NEPERS / unit)
     measured = _measured(levels, tissue, floor, domain)
-    _centre(levels, np.float32(floor), np.float32(mean), np.float32(unit))
+    centre(levels, np.float32(floor), np.float32(mean), np.float32(unit))
     has_gaps = not tissue.all()
     if has_gaps:
         fill_gaps(levels, tissue)
@@ -70,15 +74,18 @@ def filter_frame(
     context.check()
     filtered = _run_in_nepers(method, levels, context, values)
 
-    restored = np.multiply(filtered.image, np.float32(1 / unit), out=levels)
-    restored += np.float32(mean)
-    if domain == "envelope":
-        np.exp(np.minimum(restored, np.float32(88.7), out=restored), out=restored)
-    elif domain == "display":
-        np.clip(restored, min(darkest, 0.0), max(brightest, WHITE), out=restored)
+    bounds = (min(darkest, 0.0), max(brightest, WHITE)) if domain == "display" else _ANY_FLOAT32
+    restore(
+        np.ascontiguousarray(filtered.image, np.float32),
+        tissue,
+        output,
+        (int(box[0].start), int(box[1].start)),
+        domain == "envelope",
+        np.float32([mean, unit, *bounds]),
+    )
     if gain != 1:
-        output, restored = image.astype(np.float64), restored * np.float64(gain)
-    np.copyto(output[box], restored, where=tissue if has_gaps else True)
+        in_range, output = output, image.astype(np.float64)
+        np.multiply(in_range[box], np.float64(gain), out=output[box], where=tissue)
     return Filtered(output, filtered.convergence)
 
 
@@ -92,7 +99,7 @@ def _checked_mask(name: str, mask: Mask | None, image: Array) -> Mask | None:
 
 def _box_around(mask: Mask | None) -> tuple[slice, ...]:
     if mask is None:
-        return slice(None), slice(None)
+        return slice(0, None), slice(0, None)
     spans = []
     for axis in (1, 0):
         cells = np.flatnonzero(mask.any(axis)) // _CROP_GRID_PX
@@ -146,39 +153,3 @@ def _run_in_nepers(
     filtered = method._run(envelope, context, **values)
     # A method may undershoot to zero or below, which has no logarithm.
     return Filtered(np.log(np.maximum(filtered.image, envelope.min())), filtered.convergence)
-
-
-@kernel
-def _survey(levels: Floats, tissue: Mask) -> tuple[float, float, float, int]:
-    """Take NaN and +infinity out of `tissue`; the least, greatest, mean and count of its echoes."""
-    rows, columns = levels.shape
-    zero, infinity = np.float32(0), np.float32(np.inf)
-    # One running value a column, since a single running minimum does not vectorise.
-    least, greatest = np.empty(columns, np.float32), np.empty(columns, np.float32)
-    for column in range(columns):
-        least[column], greatest[column] = infinity, -infinity
-    total, count = 0.0, 0
-    for row in range(rows):
-        for column in range(columns):
-            level, low, high = levels[row, column], least[column], greatest[column]
-            usable = tissue[row, column] & (level < infinity)
-            tissue[row, column] = usable
-            echo = usable & (level > -infinity)
-            least[column] = level if echo & (level < low) else low
-            greatest[column] = level if echo & (level > high) else high
-            total += level if echo else zero
-            count += echo
-    darkest, brightest = infinity, -infinity
-    for column in range(columns):
-        darkest, brightest = min(darkest, least[column]), max(brightest, greatest[column])
-    return float(darkest), float(brightest), total / max(count, 1), count
-
-
-@kernel
-def _centre(levels: Floats, floor: np.float32, mean: np.float32, unit: np.float32) -> None:
-    """Turn levels into nepers about their mean."""
-    largest = np.float32(_LARGEST_NEPERS)
-    for row in range(levels.shape[0]):
-        for column in range(levels.shape[1]):
-            nepers = (max(levels[row, column], floor) - mean) * unit
-            levels[row, column] = min(max(nepers, -largest), largest)

@@ -28,22 +28,27 @@ _INDICES = ir.VectorType(ir.IntType(32), LANES)
 _CACHE_LINE_BYTES = 64
 
 
-def blank_plane(rows: int, columns: int, dtype: type = np.float32) -> Array:
-    """Zeros, in rows that start on a cache line and end in a whole spare group of lanes."""
+def _empty_plane(rows: int, columns: int, dtype: type) -> Array:
+    """Rows that start on a cache line, and end in a whole spare group of lanes."""
     width = -(-columns // LANES) * LANES + LANES
     size_bytes = rows * width * np.dtype(dtype).itemsize
-    memory = np.zeros(size_bytes + _CACHE_LINE_BYTES, np.uint8)
+    memory = np.empty(size_bytes + _CACHE_LINE_BYTES, np.uint8)
     start = -memory.ctypes.data % _CACHE_LINE_BYTES
     return memory[start : start + size_bytes].view(dtype).reshape(rows, width)
+
+
+def blank_plane(rows: int, columns: int) -> Array:
+    plane = _empty_plane(rows, columns, np.float32)
+    plane.fill(0)
+    return plane
 
 
 def to_plane(image: Array) -> Array:
     """A padded copy. A mask is padded with False, and a float32 image with its last column."""
     rows, columns = image.shape
-    plane = blank_plane(rows, columns, image.dtype.type)
+    plane = _empty_plane(rows, columns, image.dtype.type)
     plane[:, :columns] = image
-    if image.dtype != np.bool_:
-        plane[:, columns:] = image[:, -1:]
+    plane[:, columns:] = False if image.dtype == np.bool_ else image[:, -1:]
     return plane
 
 

@@ -11,6 +11,7 @@ from unspeckle._jit import kernel
 
 _SAMPLE_SIZE = 1024
 _MARGIN_RANKS = 64  # four standard deviations of the median's rank in the sample
+_BLOCK = 2048
 _FEW_ENOUGH_TO_SORT = 4 * _SAMPLE_SIZE
 # Multiples of the golden ratio spread evenly, and never fall into step with an image's rows.
 _SAMPLE_PLACES = np.sort(np.arange(_SAMPLE_SIZE) * (5**0.5 - 1) / 2 % 1)
@@ -55,15 +56,20 @@ def _keep_between(
 
     Gives how many lie below `low`, and how many were kept.
     """
-    under = 0
-    for index in range(values.size):
-        under += abs(values[index] - origin) < low
     # Floats above zero are ordered as their bits are, so one unsigned comparison tests both ends.
     low_bits = np.float32(low).view(np.uint32)
     span = np.uint32(np.float32(high).view(np.uint32) - low_bits)
-    inside = np.uintp(0)
-    for index in range(values.size):
-        distance = np.float32(abs(values[index] - origin))
-        kept[inside] = distance
-        inside += np.uintp(np.uint32(distance.view(np.uint32) - low_bits) <= span)
+    distances, wanted = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.uint8)
+    under, inside = 0, np.uintp(0)
+    for start in range(0, values.size, _BLOCK):
+        first, length = max(start, 0), min(values.size - start, _BLOCK)
+        # All the arithmetic is in this loop, which vectorises; packing cannot.
+        for index in range(length):
+            distance = np.float32(abs(values[first + index] - origin))
+            under += distance < low
+            distances[index] = distance
+            wanted[index] = np.uint32(distance.view(np.uint32) - low_bits) <= span
+        for index in range(length):
+            kept[inside] = distances[index]
+            inside += wanted[index]
     return under, np.intp(inside)

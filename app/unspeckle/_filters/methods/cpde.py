@@ -46,9 +46,9 @@ METHOD = Method(
     cost="Takes several times as many steps as LPND.",
     citation="Kalaivani and Santhi, Combinational PDE based speckle reduction in pyramid domain",
     working_domain="log",
-    parameters=(common.mae_parameter(0.005, (0.001, 0.1)), common.LAYERS, common.ITERATIONS),
+    parameters=(common.mae_parameter(0.005, (0.002, 0.05)), common.LAYERS, common.ITERATIONS),
     control="mae",
     smoother="lower",
-    presets=common.mae_presets(0.03, 0.015, 0.007),
+    presets=common.mae_presets(0.016, 0.008, 0.004),
     _run=_run,
 )

@@ -55,7 +55,7 @@ METHOD = Method(
     citation=common.LPND_CITATION,
     working_domain="log",
     parameters=(
-        common.mae_parameter(0.005, (0.001, 0.1)),
+        common.mae_parameter(0.005, (0.002, 0.05)),
         common.LAYERS,
         common.ITERATIONS,
         common.DIFFUSIVITY,
@@ -63,7 +63,7 @@ METHOD = Method(
     ),
     control="mae",
     smoother="lower",
-    presets=common.mae_presets(0.03, 0.015, 0.007),
+    presets=common.mae_presets(0.016, 0.008, 0.004),
     _run=_run,
     _rank=20,
 )

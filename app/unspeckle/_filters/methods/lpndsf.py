@@ -57,7 +57,7 @@ METHOD = Method(
     citation=f"{common.THESIS_CITATION}, chapter 5",
     working_domain="log",
     parameters=(
-        common.mae_parameter(0.0025, (0.001, 0.1)),
+        common.mae_parameter(0.0025, (0.002, 0.05)),
         Parameter(
             name="shock_ratios",
             label="Shock / diffusion ratio",
@@ -73,7 +73,7 @@ METHOD = Method(
     ),
     control="mae",
     smoother="lower",
-    presets=common.mae_presets(0.03, 0.015, 0.007),
+    presets=common.mae_presets(0.014, 0.007, 0.0035),
     _run=_run,
     _rank=30,
     _sharpens=True,

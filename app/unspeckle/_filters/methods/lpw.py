@@ -60,9 +60,9 @@ METHOD = Method(
     control="noise_factor",
     smoother="higher",
     presets={
-        "light": {"noise_factor": 0.3},
-        "medium": {"noise_factor": 0.7},
-        "strong": {"noise_factor": 1.6},
+        "light": {"noise_factor": 0.4},
+        "medium": {"noise_factor": 0.9},
+        "strong": {"noise_factor": 2.0},
     },
     _run=_run,
 )

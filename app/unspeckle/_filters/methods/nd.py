@@ -37,13 +37,13 @@ METHOD = Method(
     citation=common.LPND_CITATION,
     working_domain="log",
     parameters=(
-        common.mae_parameter(0.005, (0.001, 0.1)),
+        common.mae_parameter(0.005, (0.002, 0.05)),
         common.ITERATIONS,
         common.DIFFUSIVITY,
         common.SCHEME,
     ),
     control="mae",
     smoother="lower",
-    presets=common.mae_presets(0.02, 0.008, 0.003),
+    presets=common.mae_presets(0.015, 0.007, 0.003),
     _run=_run,
 )

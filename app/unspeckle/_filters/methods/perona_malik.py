@@ -84,6 +84,6 @@ METHOD = Method(
     ),
     control="k",
     smoother="higher",
-    presets={"light": {"k": 0.12}, "medium": {"k": 0.3}, "strong": {"k": 0.8}},
+    presets={"light": {"k": 0.2}, "medium": {"k": 0.45}, "strong": {"k": 1.0}},
     _run=_run,
 )

@@ -1,0 +1,75 @@
+"""The kernels that take a frame's levels to nepers about their mean, and back.
+
+Levels are grey levels, dB or the logarithm of an envelope: anything that is linear in nepers.
+"""
+
+import numpy as np
+
+from unspeckle._arrays import Floats, Mask
+from unspeckle._filters.fast_math import LOG2_E, exp2
+from unspeckle._jit import kernel
+
+_LARGEST_NEPERS = 1e6  # keeps float32 arithmetic finite, whatever the input
+
+
+@kernel
+def survey(levels: Floats, tissue: Mask) -> tuple[float, float, float, int]:
+    """Take NaN and +infinity out of `tissue`; the least, greatest, mean and count of its echoes."""
+    rows, columns = levels.shape
+    zero, infinity = np.float32(0), np.float32(np.inf)
+    # One running value a column, since a single running minimum does not vectorise.
+    least, greatest = np.empty(columns, np.float32), np.empty(columns, np.float32)
+    for column in range(columns):
+        least[column], greatest[column] = infinity, -infinity
+    total, count = 0.0, 0
+    for row in range(rows):
+        for column in range(columns):
+            level, low, high = levels[row, column], least[column], greatest[column]
+            usable = tissue[row, column] & (level < infinity)
+            tissue[row, column] = usable
+            echo = usable & (level > -infinity)
+            least[column] = level if echo & (level < low) else low
+            greatest[column] = level if echo & (level > high) else high
+            total += level if echo else zero
+            count += echo
+    darkest, brightest = infinity, -infinity
+    for column in range(columns):
+        darkest, brightest = min(darkest, least[column]), max(brightest, greatest[column])
+    return float(darkest), float(brightest), total / max(count, 1), count
+
+
+@kernel
+def centre(levels: Floats, floor: np.float32, mean: np.float32, unit: np.float32) -> None:
+    """Turn levels into nepers about their mean."""
+    largest = np.float32(_LARGEST_NEPERS)
+    for row in range(levels.shape[0]):
+        for column in range(levels.shape[1]):
+            nepers = (max(levels[row, column], floor) - mean) * unit
+            levels[row, column] = min(max(nepers, -largest), largest)
+
+
+@kernel
+def restore(
+    nepers: Floats,
+    tissue: Mask,
+    output: Floats,
+    corner: tuple[int, int],
+    as_envelope: bool,
+    constants: Floats,
+) -> None:
+    """Undo `centre`, and write the tissue into `output` from its `corner` (row, column)."""
+    mean, unit, lowest, highest = constants[0], constants[1], constants[2], constants[3]
+    rows, columns = nepers.shape
+    top, left = corner[0], max(corner[1], 0)
+    line = np.empty(columns, np.float32)
+    for row in range(rows):
+        if as_envelope:
+            gain = np.float32(np.exp(np.float64(mean)))
+            for x in range(columns):
+                line[x] = gain * exp2(min(nepers[row, x] * np.float32(LOG2_E), np.float32(126)))
+        else:
+            for x in range(columns):
+                line[x] = nepers[row, x] / unit + mean
+        for x in range(columns):
+            restored, original = min(max(line[x], lowest), highest), output[top + row, left + x]
+            output[top + row, left + x] = restored if tissue[row, x] else original
