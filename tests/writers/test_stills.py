@@ -1,5 +1,3 @@
-import io
-
 import numpy as np
 import pytest
 import tifffile
@@ -14,8 +12,8 @@ def noise(*shape):
 
 
 @pytest.mark.parametrize("shape", [(7, 9), (7, 9, 3)])
-def test_png_keeps_pixels_label_and_proportions(shape):
-    file = io.BytesIO()
+def test_png_keeps_pixels_label_and_proportions(tmp_path, shape):
+    file = tmp_path / "frame.png"
     write_png(file, noise(*shape), description="Processed, µ", pixel_aspect=1.5)
     with Image.open(file) as image:
         np.testing.assert_array_equal(image, noise(*shape))

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from pathlib import Path
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw
 
 from unspeckle._arrays import Picture
+from unspeckle._writers.lettering import shipped_font, wrapped
 
 _GAP_PX = 4
 _BAND_GREY = 28
@@ -30,20 +30,15 @@ def with_square_pixels(picture: Picture, pixel_aspect: float) -> Picture:
     return np.asarray(Image.fromarray(picture).resize(size, Image.Resampling.BILINEAR))
 
 
-def grid_columns(panes: int) -> int:
-    return panes if panes < 4 else math.ceil(panes / 2)
-
-
-def lay_out(panes: Sequence[Picture], titles: Sequence[str] = (), footer: str = "") -> Picture:
-    """Panes of one size in one or two rows, each under its title, with the footer below all."""
+def lay_out(panes: Sequence[Picture], titles: Sequence[str], footer: str, across: int) -> Picture:
+    """Panes of one size, `across` to a row, each under its title, with the footer below all."""
     if any(pane.ndim == 3 for pane in panes):
         panes = [as_rgb(pane) for pane in panes]
     rows, columns, *channels = panes[0].shape
-    cell_width = max(columns, _NARROWEST_CAPTION_PX) if titles else columns
+    cell_width = max(columns, _NARROWEST_CAPTION_PX)
     text_px = max(12, cell_width // 40)
     bands = [_band(title, cell_width, text_px, _TITLE_GREY) for title in titles]
-    title_height = max(map(len, bands), default=0)
-    across = grid_columns(len(panes))
+    title_height = max(map(len, bands))
     step_x, step_y = cell_width + _GAP_PX, title_height + rows + _GAP_PX
     width = across * step_x - _GAP_PX
     height = math.ceil(len(panes) / across) * step_y - _GAP_PX
@@ -56,8 +51,7 @@ def lay_out(panes: Sequence[Picture], titles: Sequence[str] = (), footer: str = 
 
     for place, pane in enumerate(panes):
         top, left = place // across * step_y, place % across * step_x
-        if bands:
-            paste(bands[place], top, left)
+        paste(bands[place], top, left)
         paste(pane, top + title_height, left + (cell_width - columns) // 2)
     paste(foot, height, 0)
     return canvas
@@ -65,30 +59,10 @@ def lay_out(panes: Sequence[Picture], titles: Sequence[str] = (), footer: str = 
 
 @lru_cache(maxsize=32)
 def _band(text: str, width_px: int, text_px: int, grey: int) -> Picture:
-    if not text:
-        return np.empty((0, width_px), np.uint8)
-    font = _font(text_px)
+    font = shipped_font(text_px)
     margin_px, line_px = text_px // 2, round(text_px * 1.3)
-    lines = _wrapped(text, font, width_px - 2 * margin_px)
+    lines = wrapped(text, font, width_px - 2 * margin_px)
     band = Image.new("L", (width_px, len(lines) * line_px + margin_px), _BAND_GREY)
     for number, line in enumerate(lines):
         ImageDraw.Draw(band).text((margin_px, margin_px // 2 + number * line_px), line, grey, font)
     return np.asarray(band)
-
-
-def _wrapped(text: str, font: ImageFont.FreeTypeFont, width_px: int) -> list[str]:
-    lines: list[str] = []
-    for word in text.split():
-        if lines and font.getlength(f"{lines[-1]} {word}") <= width_px:
-            lines[-1] += f" {word}"
-        else:
-            lines.append(word)
-    return lines
-
-
-def _font(size_px: int) -> ImageFont.FreeTypeFont:
-    """The font that Matplotlib ships, so that captions look the same on every system."""
-    import matplotlib
-
-    file = Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf")
-    return ImageFont.truetype(file, size_px)

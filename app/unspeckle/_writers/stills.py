@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable
 from itertools import chain
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from unspeckle._arrays import Picture
 from unspeckle._version import VERSION
@@ -13,18 +13,16 @@ _SCREEN_DOTS_AN_INCH = 96.0
 _SOFTWARE = f"Unspeckle {VERSION}"
 
 
-def write_png(
-    file: IO[bytes], picture: Picture, *, description: str, pixel_aspect: float = 1.0
-) -> None:
+def write_png(path: Path, picture: Picture, *, description: str, pixel_aspect: float = 1.0) -> None:
     from PIL import Image, PngImagePlugin
 
     text = PngImagePlugin.PngInfo()
     text.add_text("Description", description)
     text.add_text("Software", _SOFTWARE)
     dots = (_SCREEN_DOTS_AN_INCH, _SCREEN_DOTS_AN_INCH / pixel_aspect)
-    Image.fromarray(picture).save(
-        file, "PNG", pnginfo=text, dpi=dots if pixel_aspect != 1 else None
-    )
+    with path.open("wb") as file:
+        image = Image.fromarray(picture)
+        image.save(file, "PNG", pnginfo=text, dpi=dots if pixel_aspect != 1 else None)
 
 
 def write_tiff(

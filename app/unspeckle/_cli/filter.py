@@ -1,0 +1,167 @@
+"""`unspeckle filter`: one clip to a file, or many to a folder."""
+
+import argparse
+import os
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from unspeckle._cli import options
+from unspeckle._cli.messages import complain, printable, progress_bar, warn
+from unspeckle._errors import FileError, SettingError, sentence_for
+from unspeckle._pipeline.batch import run_batch, streaming_study
+from unspeckle._pipeline.destination import check_destination
+from unspeckle._pipeline.export import export
+from unspeckle._pipeline.export_options import (
+    BLACK_OUT_LIMITS,
+    FORMATS,
+    ExportOptions,
+    Format,
+    format_of,
+)
+from unspeckle._pipeline.workspace import LinkedFile, Workspace
+from unspeckle._pipeline.workspace_file import is_workspace, load_workspace
+from unspeckle._readers.folder import is_collection
+
+_FOLDER_FORMAT = ".dcm"
+# Each comparison, as changes to the workspace's view.
+_VIEWS: dict[str, dict[str, Any]] = {
+    "side-by-side": {"mode": "side_by_side", "removed": False},
+    "wipe": {"mode": "wipe", "removed": False},
+    "removed": {"mode": "side_by_side", "removed": True},
+    "layers": {"mode": "layers"},
+    "saved": {},
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "Without --method and --preset, LPND runs with its paper's parameters."
+    parser.add_argument(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="INPUT",
+        help="a clip, folder, DICOMDIR or workspace",
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        required=True,
+        help=f"a file, whose suffix picks the format ({' '.join(FORMATS)}), or a folder",
+    )
+    parser.add_argument(
+        "--format",
+        type=lambda text: text.lower().lstrip("."),
+        choices=[suffix[1:] for suffix in FORMATS],
+        help=f"of the files in an output folder (default {_FOLDER_FORMAT[1:]})",
+    )
+    parser.add_argument(
+        "--frame",
+        type=int,
+        metavar="N",
+        help="only this frame, counted from 1; a PNG's default is 1",
+    )
+    parser.add_argument(
+        "--view",
+        choices=_VIEWS,
+        help="a comparison, for .png, .mp4 and reports; saved is a workspace's",
+    )
+    parser.add_argument(
+        "--caption", action="store_true", help="label a PNG as processed, in bands above and below"
+    )
+    parser.add_argument(
+        "--black-out", action="store_true", help=f"blacken all but the tissue. {BLACK_OUT_LIMITS}"
+    )
+    options.add_overwrite(parser)
+    options.add_settings(parser)
+    options.add_import_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    file_format = _file_format(arguments)
+    choices = ExportOptions(
+        format=file_format or FORMATS[f".{arguments.format or _FOLDER_FORMAT[1:]}"],
+        comparison=arguments.view is not None,
+        frame=options.frame_index(arguments.frame),
+        caption=arguments.caption,
+        black_out=arguments.black_out,
+    )
+    # Wrong usage is refused before any file is read.
+    options.import_options_from(arguments)
+    if arguments.method or arguments.preset or not all(map(is_workspace, arguments.inputs)):
+        options.settings_from(arguments)
+    return _to_file(arguments, choices) if file_format else _to_folder(arguments, choices)
+
+
+def _file_format(arguments: argparse.Namespace) -> Format | None:
+    """The format of an output file, or None if the output is a folder."""
+    output = Path(arguments.output)
+    if not arguments.output:
+        raise SettingError("The output needs a name.")
+    if arguments.output.endswith(("/", os.sep)) or os.path.isdir(output):  # noqa: PTH112
+        return None
+    is_many = len(arguments.inputs) > 1 or is_collection(arguments.inputs[0])
+    found = format_of(output)
+    if found is None:
+        if output.suffix and not (is_many or arguments.format):
+            raise SettingError(
+                f"{output}: {output.suffix} is not a format that can be written; "
+                f"choose from {' '.join(FORMATS)}, or end a folder's name with {os.sep}."
+            )
+    elif is_many:
+        raise SettingError(f"{output}: several inputs need a folder as the output, not one file.")
+    elif arguments.format not in (None, found.suffix[1:]):
+        raise SettingError(f"{output}: its suffix disagrees with --format {arguments.format}.")
+    return found
+
+
+def _workspace_for(arguments: argparse.Namespace, path: Path) -> Workspace:
+    """A saved workspace or a fresh one, with whatever the command line changes."""
+    if is_workspace(path):
+        workspace = load_workspace(path)
+        settings = options.settings_from(arguments, workspace.settings)
+    else:
+        workspace, settings = Workspace(source=LinkedFile(path)), options.settings_from(arguments)
+    imports = replace(workspace.import_options, **options.import_options_from(arguments).given())
+    workspace = replace(workspace.with_settings(settings), import_options=imports)
+    return workspace.with_view(**_VIEWS.get(arguments.view, {}))
+
+
+def _to_file(arguments: argparse.Namespace, choices: ExportOptions) -> int:
+    [source], output = arguments.inputs, Path(arguments.output)
+    workspace = _workspace_for(arguments, source)
+    try:
+        with streaming_study(workspace) as study, progress_bar() as report:
+            check_destination(output, [source], arguments.overwrite)
+            exported = export(
+                study, workspace, output, choices, overwrite=arguments.overwrite, report=report
+            )
+    except MemoryError as error:
+        raise FileError(source, sentence_for(error)) from error
+    for warning in (*study.clip.warnings, *exported.warnings):
+        warn(f"{source}: {warning}")
+    frames, count = exported.frames, len(study.clip)
+    held = f"{len(frames)} frames" if len(frames) > 1 else f"frame {frames[0] + 1} of {count}"
+    if count > 1 and not choices.format.holds_loop and choices.frame is None:
+        held += "; --frame picks another"
+    print(f"Wrote {printable(output)} ({held}).")
+    return 0
+
+
+def _to_folder(arguments: argparse.Namespace, choices: ExportOptions) -> int:
+    with progress_bar() as report:
+        summary = run_batch(
+            arguments.inputs,
+            Path(arguments.output),
+            partial(_workspace_for, arguments),
+            choices,
+            overwrite=arguments.overwrite,
+            report=report,
+        )
+    for warning in summary.warnings:
+        warn(warning)
+    for failure in summary.failures:
+        complain(failure)
+    print(f"{printable(arguments.output)}: {summary.sentence()}")
+    return 1 if summary.failures else 0

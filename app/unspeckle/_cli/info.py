@@ -1,0 +1,103 @@
+"""`unspeckle info`: what a file holds. It prints nothing that identifies a patient."""
+
+import argparse
+import json
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from unspeckle._cli import options
+from unspeckle._cli.messages import printable
+from unspeckle._imaging.clip import Clip, mean_frame_time_ms
+from unspeckle._imaging.projection import projection_for
+from unspeckle._readers.opening import open_clip
+
+_FORMAT_VERSION = 1
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE")
+    parser.add_argument("--json", action="store_true", help="print one JSON object, for scripts")
+    options.add_import_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    with open_clip(arguments.file, options.import_options_from(arguments)) as clip:
+        facts = _facts(clip)
+    if arguments.json:
+        print(json.dumps(facts, indent=2))
+    else:
+        for name, text in _lines(facts):
+            print(f"{name:9}{printable(text)}")
+    return 0
+
+
+def _facts(clip: Clip) -> dict[str, Any]:
+    acquisition, projection = clip._acquisition, projection_for(clip)
+    calibration = projection.calibration
+    return {
+        "format_version": _FORMAT_VERSION,
+        "path": str(clip.path),
+        "format": acquisition.format_name,
+        "domain": clip.domain,
+        "is_colour": acquisition.is_colour,
+        "is_lossy": acquisition.is_lossy,
+        "frames": len(clip),
+        "rows": clip.rows,
+        "columns": clip.columns,
+        "pixel_spacing_mm": _grid_spacing_mm(clip),
+        "frame_rate_hz": 1000 / mean_frame_time_ms(clip) if len(clip) > 1 else None,
+        "rate_is_assumed": acquisition.rate_is_assumed,
+        "frame_times_ms": clip.frame_times_ms,
+        "picture": {
+            "rows": projection.shape[0],
+            "columns": projection.shape[1],
+            "pixel_spacing_mm": calibration.spacing_mm,
+            "pixel_aspect": calibration.pixel_aspect,
+            "regions": [asdict(region) for region in calibration.regions],
+        },
+        "warnings": clip.warnings,
+    }
+
+
+def _grid_spacing_mm(clip: Clip) -> tuple[float, float] | None:
+    """Between the rows and the columns of a frame. Fanned or steered lines have no such pair."""
+    geometry = clip._acquisition.geometry
+    if geometry is None:
+        return clip._acquisition.calibration.spacing_mm
+    if not geometry.calibrated or geometry.radius_mm is not None or geometry.steering_rad:
+        return None
+    return geometry.depth_step_mm, abs(geometry.line_step)
+
+
+def _lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    picture = facts["picture"]
+    kind = "colour picture" if facts["is_colour"] else "grey picture"
+    kind = "linear envelope" if facts["domain"] == "envelope" else kind
+    yield "File", facts["path"]
+    yield "Format", facts["format"]
+    yield "Content", kind + (", compressed with loss" if facts["is_lossy"] else "")
+    timing = ""
+    if facts["frame_rate_hz"]:
+        assumed = " (assumed)" if facts["rate_is_assumed"] else ""
+        timing = f" at {facts['frame_rate_hz']:.4g} a second{assumed}"
+    yield "Frames", f"{facts['frames']}{timing}"
+    yield "Size", _size(facts)
+    if _size(picture) != _size(facts):
+        yield "Picture", _size(picture)
+    for region in picture["regions"] if facts["domain"] == "display" else ():
+        box = "x {left} to {right}, y {top} to {bottom}".format(**region)
+        yield "Region", f"{region['kind'].replace('_', '-')}, {box}{_mm(region['spacing_mm'])}"
+    if not any(region["spacing_mm"] for region in picture["regions"]):
+        yield "Scale", "not calibrated, so lengths are in pixels"
+    for warning in facts["warnings"]:
+        yield "Warning", warning
+
+
+def _size(grid: dict[str, Any]) -> str:
+    return f"{grid['rows']} rows x {grid['columns']} columns{_mm(grid['pixel_spacing_mm'])}"
+
+
+def _mm(spacing: tuple[float, float] | None) -> str:
+    return f", {spacing[0]:.4g} x {spacing[1]:.4g} mm a pixel" if spacing else ""

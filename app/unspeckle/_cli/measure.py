@@ -1,0 +1,72 @@
+"""`unspeckle measure`: a workspace's table or profiles, without a display."""
+
+import argparse
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from unspeckle._cli import options
+from unspeckle._cli.messages import printable, warn
+from unspeckle._errors import ReadError, SettingError
+from unspeckle._pipeline.batch import streaming_study
+from unspeckle._pipeline.destination import check_destination, sources_of
+from unspeckle._pipeline.measurements import table_rows
+from unspeckle._pipeline.profiles import profile_rows, profiles
+from unspeckle._pipeline.study import Study
+from unspeckle._pipeline.workspace import Workspace
+from unspeckle._pipeline.workspace_file import LinkBroken, load_workspace
+from unspeckle._writers.table import Cell, write_csv
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("workspace", type=Path, metavar="WORKSPACE", help="as saved by the viewer")
+    parser.add_argument("-o", "--output", type=Path, metavar="OUT.csv", required=True)
+    parser.add_argument("--source", type=Path, metavar="FILE", help="the clip, if it has moved")
+    parser.add_argument("--frame", type=int, metavar="N", help="this frame, not the saved one")
+    parser.add_argument("--all-frames", action="store_true", help="every frame of the loop")
+    parser.add_argument("--profile", action="store_true", help="the profiles, not the table")
+    options.add_overwrite(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    output, index = arguments.output, options.frame_index(arguments.frame)
+    if output.suffix.lower() != ".csv":
+        raise SettingError(f"{output}: measurements are written to a file that ends in .csv.")
+    if arguments.all_frames and (index is not None or arguments.profile):
+        raise SettingError("--all-frames does not go with --frame or --profile.")
+    workspace = load_workspace(arguments.workspace)
+    if index is not None:
+        workspace = replace(workspace, frame=index)
+    if arguments.source:
+        workspace = replace(workspace, source=replace(workspace.source, path=arguments.source))
+    check_destination(output, [arguments.workspace, *sources_of(workspace)], arguments.overwrite)
+    try:
+        with streaming_study(workspace) as study:
+            rows = _rows(study, workspace, arguments)
+    except LinkBroken as error:
+        if arguments.source or error.path != workspace.source.path:
+            raise
+        raise ReadError(error.path, f"{error.cause}; --source says where it is now") from error
+    write_csv(output, rows)
+    for warning in study.clip.warnings:
+        warn(f"{study.clip.path}: {warning}")
+    print(f"Wrote {printable(output)} ({len(rows) - 1} rows).")
+    return 0
+
+
+def _rows(
+    study: Study, workspace: Workspace, arguments: argparse.Namespace
+) -> Sequence[Sequence[Cell]]:
+    index = workspace.frame
+    if arguments.profile:
+        results = {tile: study.result(index, each) for tile, each in enumerate(workspace.tiles)}
+        found = profiles(study, workspace, index, results)
+        if found is None:
+            raise ReadError(arguments.workspace, "it has no profile line; draw one in the viewer")
+        return profile_rows(found)
+    if not arguments.all_frames:
+        study.frame(index)  # one damaged frame among many is a row; as the only one, an error
+    rows = table_rows(study, workspace, range(len(study.clip)) if arguments.all_frames else [index])
+    if len(rows) == 1:
+        raise ReadError(arguments.workspace, "it has nothing to measure; draw an ROI in the viewer")
+    return rows

@@ -1,0 +1,42 @@
+"""`unspeckle [FILE | FOLDER | WORKSPACE]`: the window."""
+
+import argparse
+import os
+import signal
+from pathlib import Path
+
+from unspeckle._cli import desktop, options
+from unspeckle._errors import ReadError, UnspeckleError
+from unspeckle._filters.declaration import PRESET_NAMES
+from unspeckle._pipeline.settings import default_settings
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "path",
+        nargs="?",
+        type=Path,
+        metavar="FILE",
+        help="a clip, folder, DICOMDIR or workspace; with none, a sample loop plays",
+    )
+    options.add_settings(parser)
+    options.add_import_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    import_options = options.import_options_from(arguments)
+    settings = None
+    if options.asks_for_settings(arguments):
+        if not arguments.method and (arguments.preset or "").lower() in PRESET_NAMES:
+            arguments.method = default_settings().method
+        settings = options.settings_from(arguments, default_settings())
+    if arguments.path and not os.path.lexists(arguments.path):
+        raise ReadError(arguments.path, "there is no such file")
+    if sentence := desktop.obstacle():
+        raise UnspeckleError(sentence)
+
+    from unspeckle._gui.app import run_viewer
+
+    # Python's own handler would raise inside whichever slot ran next, and the window would stay.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    return run_viewer(arguments.path, import_options if import_options.given() else None, settings)

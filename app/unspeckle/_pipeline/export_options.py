@@ -1,0 +1,83 @@
+"""What can be exported, and the choices that go with it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from unspeckle._errors import SettingError
+
+BLACK_OUT_LIMITS = (
+    "Blacking out is not anonymisation: text that lies on or touches the tissue stays, and so does "
+    "the file's name. Look at the result before you share it."
+)
+
+
+@dataclass(frozen=True)
+class Format:
+    """Data holds the filtered pixels exactly. A picture may be a comparison, with captions."""
+
+    suffix: str
+    label: str
+    purpose: str
+    kind: Literal["data", "picture", "report"]
+    holds_loop: bool
+    keeps_patient: bool = False
+
+
+FORMATS = {
+    each.suffix: each
+    for each in (
+        Format(".mp4", "Video (MP4)", "Plays anywhere, at the true rate.", "picture", True),
+        Format(".png", "Picture (PNG)", "One frame, without loss.", "picture", False),
+        Format(
+            ".dcm",
+            "DICOM",
+            "A derived series for a PACS, with timing, scale and the patient's details.",
+            "data",
+            True,
+            keeps_patient=True,
+        ),
+        Format(".tif", "TIFF stack", "Exact pixels, with the scale for ImageJ.", "data", True),
+        Format(".npz", "NumPy arrays", "Original and filtered frames, exactly.", "data", True),
+        Format(".pdf", "Report (PDF)", "Pictures, profile, table and settings.", "report", False),
+        Format(".html", "Report (HTML)", "Pictures, profile, table and settings.", "report", False),
+    )
+}
+_OTHER_SPELLINGS = {".tiff": ".tif", ".dicom": ".dcm", ".htm": ".html"}
+
+
+def format_of(path: Path) -> Format | None:
+    suffix = path.suffix.lower()
+    return FORMATS.get(_OTHER_SPELLINGS.get(suffix, suffix))
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExportOptions:
+    """`comparison` is the workspace's view, in place of the filtered frames alone.
+
+    With no `frame`, a format that holds a loop gets every frame, and the others the workspace's.
+    `caption` labels a PNG visibly; video and comparisons always are labelled.
+    """
+
+    format: Format
+    comparison: bool = False
+    frame: int | None = None
+    caption: bool = False
+    black_out: bool = False
+
+    def __post_init__(self) -> None:
+        if self.format.kind == "data" and (self.comparison or self.caption):
+            raise SettingError(
+                f"A {self.format.suffix} file holds exact pixels, with no comparison or caption; "
+                "use .png or .mp4 for those."
+            )
+        if self.black_out and self.format.keeps_patient:
+            raise SettingError(
+                "DICOM keeps the patient's details in its header, so blacking out would mislead; "
+                "use another format."
+            )
+
+    @property
+    def is_captioned(self) -> bool:
+        is_video = self.format.kind == "picture" and self.format.holds_loop
+        return self.caption or self.comparison or is_video

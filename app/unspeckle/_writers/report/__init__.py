@@ -1,0 +1,1 @@
+"""A one-page report, as PDF or HTML."""

@@ -1,0 +1,44 @@
+"""What a report says. All text is plain, and may come from a user."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from unspeckle._arrays import Array, Picture
+
+
+@dataclass(frozen=True, eq=False)
+class Mark:
+    """Something drawn on every picture: a path of (x, y) picture points, with its name."""
+
+    kind: Literal["target", "background", "profile", "caliper"]
+    name: str
+    points: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Plot:
+    """Curves over one axis. The first is the original's."""
+
+    x_label: str
+    y_label: str
+    x: Array
+    curves: tuple[tuple[str, Array], ...]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Report:
+    """`table` starts with its header; its first `name_columns` are text and the rest numbers."""
+
+    title: str
+    subtitle: str
+    pictures: tuple[tuple[str, Picture], ...]
+    pictures_across: int
+    pixel_aspect: float
+    marks: tuple[Mark, ...]
+    profile: Plot | None
+    table: tuple[tuple[str, ...], ...]
+    name_columns: int
+    table_notes: tuple[str, ...]
+    facts: tuple[tuple[str, str], ...]
+    footer: str
+    description: str  # for the file's metadata

@@ -1,0 +1,81 @@
+"""A report as one HTML file that needs no other file, no script and no network."""
+
+import base64
+import io
+from collections.abc import Sequence
+from html import escape
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from unspeckle._writers.report import figures
+from unspeckle._writers.report.content import Report
+
+_DOTS_AN_INCH = 260
+_TALLEST_PICTURES_MM = 150
+_STYLE = """
+body { font: 14px/1.45 system-ui, sans-serif; color: #1b1f24; background: #fff;
+       max-width: 68em; margin: 2em auto; padding: 0 1em }
+h1 { font-size: 1.6em; margin: 0 }
+h2 { font-size: 1.1em; margin: 1.2em 0 .3em }
+p { margin: .2em 0 }
+img { width: 100% }
+table { border-collapse: collapse; width: 100% }
+th, td { padding: .2em .6em .2em 0; text-align: left; vertical-align: top }
+.measures tr { border-bottom: 1px solid #dde1e6 }
+.measures .number { text-align: right; font-variant-numeric: tabular-nums }
+.quiet { color: #59636e }
+footer { border-top: 1px solid #dde1e6; margin-top: 1.5em; padding-top: .5em }
+@media print { body { font-size: 8pt; margin: 0 } }
+"""
+
+
+def write_html(path: Path, report: Report) -> None:
+    lines = [
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f'<meta name="description" content="{escape(report.description)}">',
+        f"<title>{escape(report.title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
+        f'<h1>{escape(report.title)}</h1>\n<p class="quiet">{escape(report.subtitle)}</p>',
+        *_figures(report),
+        '<h2>Measurements</h2>\n<table class="measures">',
+        *(
+            _row(cells, "td" if number else "th", report.name_columns)
+            for number, cells in enumerate(report.table)
+        ),
+        "</table>",
+        *(f'<p class="quiet">{escape(note)}</p>' for note in report.table_notes),
+        "<h2>Settings</h2>\n<table>",
+        *(
+            f"<tr><th>{escape(name)}</th><td>{escape(fact)}</td></tr>"
+            for name, fact in report.facts
+        ),
+        f'</table>\n<footer class="quiet">{escape(report.footer)}</footer>\n</body>\n</html>\n',
+    ]
+    path.write_text("\n".join(lines), encoding="utf-8", errors="replace")
+
+
+def _figures(report: Report) -> list[str]:
+    with figures.report_style():
+        height_mm = figures.pictures_height_mm(report, _TALLEST_PICTURES_MM)
+        figure = figures.new_figure(figures.WIDTH_MM, height_mm)
+        figures.draw_pictures(figure, report, 0, 0, height_mm)
+        parts = [_image(figure, "; ".join(title for title, _ in report.pictures))]
+        if report.profile:
+            figure = figures.new_figure(figures.WIDTH_MM, figures.PROFILE_HEIGHT_MM)
+            figures.draw_profile(figure, report.profile, 0, 0)
+            parts += ["<h2>Profile</h2>", _image(figure, report.profile.y_label)]
+    return parts
+
+
+def _image(figure: Figure, alternative: str) -> str:
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=_DOTS_AN_INCH, metadata={"Software": None})
+    data = base64.b64encode(png.getvalue()).decode()
+    return f'<img alt="{escape(alternative)}" src="data:image/png;base64,{data}">'
+
+
+def _row(cells: Sequence[str], tag: str, name_columns: int) -> str:
+    openings = [tag] * name_columns + [f'{tag} class="number"'] * (len(cells) - name_columns)
+    pairs = zip(openings, cells, strict=True)
+    return f"<tr>{''.join(f'<{opening}>{escape(cell)}</{tag}>' for opening, cell in pairs)}</tr>"
