@@ -35,7 +35,7 @@ def plan_batch(inputs: Sequence[Path], folder: Path, suffix: str) -> Plan:
         for source, relative in found:
             if _real(source) not in seen:
                 seen.add(_real(source))
-                outputs[source] = folder / _free_name(relative, suffix, taken)
+                outputs[source] = folder / _free_name(clip_stem(relative), suffix, taken)
     return Plan(outputs, tuple(failures))
 
 
@@ -85,10 +85,12 @@ def _bare_name(path: Path) -> Path:
     return path.parent / path.name.partition(".")[0]
 
 
-def _free_name(relative: Path, suffix: str, taken: set[str]) -> str:
-    # DICOM files are often named by a UID, whose last part is no suffix.
-    has_suffix = relative.suffix.lower() in SUFFIXES or is_workspace(relative)
-    stem = relative.with_suffix("") if has_suffix else relative
+def clip_stem(path: Path) -> Path:
+    """Without its suffix. DICOM files are often named by a UID, whose last part is not one."""
+    return path.with_suffix("") if path.suffix.lower() in SUFFIXES or is_workspace(path) else path
+
+
+def _free_name(stem: Path, suffix: str, taken: set[str]) -> str:
     names = chain([f"{stem}{suffix}"], (f"{stem}-{number}{suffix}" for number in count(2)))
     name = next(name for name in names if name.casefold() not in taken)
     taken.add(name.casefold())

@@ -56,7 +56,7 @@ class ExportOptions:
     """`comparison` is the workspace's view, in place of the filtered frames alone.
 
     With no `frame`, a format that holds a loop gets every frame, and the others the workspace's.
-    `caption` labels a PNG visibly; video and comparisons always are labelled.
+    `caption` labels a PNG visibly; video, comparisons and reports always are labelled.
     """
 
     format: Format
@@ -80,4 +80,4 @@ class ExportOptions:
     @property
     def is_captioned(self) -> bool:
         is_video = self.format.kind == "picture" and self.format.holds_loop
-        return self.caption or self.comparison or is_video
+        return self.caption or self.comparison or is_video or self.format.kind == "report"

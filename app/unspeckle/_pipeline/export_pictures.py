@@ -40,10 +40,6 @@ class Painter:
             view = replace(view, blind=False)
         return cls(study, replace(workspace, view=view), options)
 
-    def results(self, index: int) -> dict[int, Result]:
-        tiles = self.workspace.tiles
-        return {t: self.study.result(index, tiles[t]) for t in self.workspace.shown_tiles}
-
     def original(self, index: int) -> Picture:
         return self._blacked_out(self.study.original_picture(index, self.workspace.view.grey))
 
