@@ -41,11 +41,14 @@ def filter_frame(
     """Filter one real 2-D frame, given the method's resolved values.
 
     The result is a new float32 array in the input's domain (float64 only for an envelope beyond
-    float32's range). Pixels outside `mask`, NaN and +infinity come back unchanged and have no
-    effect on the rest. The method sees the frame divided by its own geometric mean, so scaling
-    the input only scales the output.
+    float32's range). Pixels outside `mask`, NaN, +infinity and an envelope's zero padding come
+    back unchanged and have no effect on the rest. Other zeros count as the faintest echo. Grey
+    levels stay within 0 to 255. The method sees the frame divided by its own geometric mean, so
+    scaling the input only scales the output.
     """
     check_domain(domain, dynamic_range_db)
+    if image.ndim != 2:
+        raise SettingError(f"A frame must have rows and columns, not the shape {image.shape}.")
     mask = _checked_mask("mask", mask, image)
     uniform_roi = _checked_mask("uniform_roi", uniform_roi, image)
     box = _box_around(mask)
@@ -56,6 +59,8 @@ def filter_frame(
     darkest, brightest, mean, echoes = survey(levels, tissue)
     if echoes == 0 or darkest == brightest:
         return Filtered(output if gain == 1 else image.astype(np.float64))
+    if domain == "envelope" and echoes < np.count_nonzero(tissue):
+        tissue &= ~_padding(levels, tissue, darkest)
     unit = nepers_per_unit(domain, dynamic_range_db)
     floor = darkest if domain == "display" else max(darkest, mean - FLOOR_BELOW_MEAN_NEPERS / unit)
     measured = _measured(levels, tissue, floor, domain)
@@ -90,8 +95,6 @@ def filter_frame(
 
 
 def _checked_mask(name: str, mask: Mask | None, image: Array) -> Mask | None:
-    if image.ndim != 2:
-        raise SettingError(f"A frame must have rows and columns, not the shape {image.shape}.")
     if mask is not None and np.shape(mask) != image.shape:
         raise SettingError(f"{name} has the shape {np.shape(mask)}, not the frame's {image.shape}.")
     return None if mask is None else np.asarray(mask, np.bool_)
@@ -131,13 +134,22 @@ def _logarithmic(crop: Floats, domain: Domain) -> Floats:
         return np.log(levels, out=levels)
 
 
+def _padding(levels: Floats, tissue: Mask, darkest: float) -> Mask:
+    """Areas of exactly zero in an envelope: where nothing was scanned, not where it was dark."""
+    from scipy.ndimage import binary_dilation, binary_erosion
+
+    if np.count_nonzero((levels == np.float32(darkest)) & tissue) > 1:
+        return np.zeros_like(tissue)  # the envelope is quantised, and zero is one of its values
+    silent, square = (levels == -np.inf) | ~tissue, np.ones((3, 3))
+    return binary_dilation(binary_erosion(silent, square, border_value=True), square)
+
+
 def _measured(levels: Floats, tissue: Mask, floor: float, domain: Domain) -> Mask:
     """The tissue that is not clipped to black."""
     above_floor = (levels > np.float32(max(floor, 0) if domain == "display" else floor)) & tissue
-    at_floor = levels == np.float32(floor)
     if domain == "display" and floor <= 0:
         return above_floor
-    at_floor &= tissue
+    at_floor = (levels == np.float32(floor)) & tissue
     if np.count_nonzero(at_floor) > max(1, _CLIPPED_SHARE * np.count_nonzero(tissue)):
         return above_floor
     return above_floor | at_floor

@@ -60,7 +60,7 @@ def restore(
     """Undo `centre`, and write the tissue into `output` from its `corner` (row, column)."""
     mean, unit, lowest, highest = constants[0], constants[1], constants[2], constants[3]
     rows, columns = nepers.shape
-    top, left = corner[0], max(corner[1], 0)
+    top, left = corner[0], max(corner[1], 0)  # an index known not to be negative vectorises
     line = np.empty(columns, np.float32)
     for row in range(rows):
         if as_envelope:

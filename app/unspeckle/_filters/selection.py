@@ -62,7 +62,8 @@ def _keep_between(
     distances, wanted = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.uint8)
     under, inside = 0, np.uintp(0)
     for start in range(0, values.size, _BLOCK):
-        first, length = max(start, 0), min(values.size - start, _BLOCK)
+        first = max(start, 0)  # an index known not to be negative vectorises
+        length = min(values.size - start, _BLOCK)
         # All the arithmetic is in this loop, which vectorises; packing cannot.
         for index in range(length):
             distance = np.float32(abs(values[first + index] - origin))
