@@ -26,16 +26,11 @@ def open_clip(path: str | PathLike[str], options: ImportOptions | None = None) -
     path, options = Path(path), options or ImportOptions()
     with explained(path):
         head = read_head(path)
-        if not _is_marked_dicom(head):
+        reader = _picture_reader(path, head) if _may_be_picture(path, head, options) else None
+        if reader is None:
             from unspeckle._readers.signals import importing
 
-            if importing.recognises(path, head, options):
-                return importing.read(path, head, options)
-        reader = _picture_reader(path, head)
-        if reader is None:
-            from unspeckle._readers.signals.formats.headerless import refusal
-
-            raise refusal(path, head)
+            return importing.read(path, head, options)
         clip: Clip = reader.read(path)
     if not options.given():
         return clip
@@ -45,17 +40,12 @@ def open_clip(path: str | PathLike[str], options: ImportOptions | None = None) -
 
 def is_readable(path: str | PathLike[str]) -> bool:
     """Whether the file starts like a format that we read. It may still turn out to be damaged."""
-    from unspeckle._readers.signals import importing
-
     path = Path(path)
     try:
         with explained(path):
             head = read_head(path)
-            return (
-                _is_marked_dicom(head)
-                or importing.recognises(path, head, ImportOptions())
-                or _picture_reader(path, head) is not None
-            )
+            is_signal = not _may_be_picture(path, head, ImportOptions())
+            return is_signal or _picture_reader(path, head) is not None
     except ReadError:
         return False
 
@@ -74,8 +64,13 @@ def read_head(path: Path) -> bytes:
     return head
 
 
-def _is_marked_dicom(head: bytes) -> bool:
-    return head[128:132] == b"DICM"
+def _may_be_picture(path: Path, head: bytes, options: ImportOptions) -> bool:
+    """DICOM's mark is looked for first, so that opening DICOM imports no other reader."""
+    if head[128:132] == b"DICM":
+        return True
+    from unspeckle._readers.signals import importing
+
+    return not importing.recognises(path, head, options)
 
 
 def _picture_reader(path: Path, head: bytes) -> ModuleType | None:

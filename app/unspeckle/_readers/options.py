@@ -15,7 +15,7 @@ SIGNALS = {
     "db": "decibels",
     "display": "log-compressed grey levels",
 }
-AXIS_ROLES = ("frame", "depth", "line", "iq", "colour", "first")
+AXIS_ROLES = ("frame", "depth", "line", "iq", "colour", "sum", "first")
 GEOMETRIES = ("linear", "sector", "curved", "none")
 FLIPS = ("none", "depth", "lines", "both")
 BYTE_ORDERS = ("little", "big")
@@ -92,6 +92,8 @@ class ImportOptions:
                 object.__setattr__(self, declared.name, check(declared, value))
         if self.depth_end_mm is not None and self.sampling_mhz is not None:
             raise SettingError("Give depth_end_mm or sampling_mhz, not both.")
+        if self.sound_speed_m_s is not None and self.sampling_mhz is None:
+            raise SettingError("sound_speed_m_s is used only together with sampling_mhz.")
         if self.depth_end_mm is not None and self.depth_end_mm <= (self.depth_start_mm or 0):
             raise SettingError("depth_end_mm must be greater than depth_start_mm.")
 

@@ -1,1 +1,1 @@
-"""One module a format, each with `recognises(path, head)` and `contents(file, options)`."""
+"""One module a format, each with `recognises(path, head)` and `contents(file)`."""

@@ -1,0 +1,199 @@
+"""Make a Clip of a Recording: the user's options first, then the file, then stated guesses."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from unspeckle._arrays import Array
+from unspeckle._errors import ReadError
+from unspeckle._imaging.calibration import Calibration
+from unspeckle._imaging.clip import Acquisition, Clip, Tag, even_times_ms
+from unspeckle._readers.display_frames import RATE_ASSUMED, UNCALIBRATED
+from unspeckle._readers.failures import explained
+from unspeckle._readers.limits import check_frames
+from unspeckle._readers.options import SIGNALS, ChoicesNeeded, ImportOptions
+from unspeckle._readers.signals.arranging import Frames, arranged, shaped
+from unspeckle._readers.signals.gridding import Grid, settle_grid
+from unspeckle._readers.signals.levels import conversion_for, finite, settle_signal
+from unspeckle._readers.signals.recording import OpenFile, Recording
+from unspeckle._readers.signals.samples import QUICK_BYTES
+
+_EXAMPLE_FRAMES = 3
+_SLOWEST_HZ, _FASTEST_HZ = 1e-3, 1e6
+
+
+@dataclass
+class Findings:
+    """What an import had settled when it finished or stopped, for the dialog to show."""
+
+    is_headerless: bool = False
+    variables: dict[str, str] = field(default_factory=dict)  # name: description
+    shape: tuple[int, ...] = ()  # without axes of length 1
+    is_flat: bool = False
+    frames: int = 0
+    settled: dict[str, Any] = field(default_factory=dict)  # by the name of each import option
+
+
+def assemble(file: OpenFile, format_name: str, recording: Recording, findings: Findings) -> Clip:
+    path, options = file.path, file.options
+    findings.is_flat = len(recording.samples.long_axes) < 2
+    recording = shaped(path, recording, options)
+    findings.shape = recording.samples.long_shape
+    recording, frames = arranged(path, recording, options)
+    findings.settled |= {"axes": frames.long_axes, "flip": frames.flip}
+    check_frames(path, frames.count, *frames.shape)
+    if min(frames.shape) < 2:
+        raise ChoicesNeeded(path, "depth and line in --axes must each be at least two samples long")
+    order = recording.frame_order or range(frames.count)
+    findings.frames = len(order)
+
+    examples = _examples(path, frames, order)
+    signal, guessed = settle_signal(path, examples, recording.signal, options)
+    findings.settled["signal"] = signal
+    if options.decimation and options.decimation >= frames.shape[0]:
+        raise ChoicesNeeded(path, f"--decimation must be less than its {frames.shape[0]} samples")
+    conversion = conversion_for(signal, examples, options.decimation)
+    findings.settled["decimation"] = conversion.factor
+
+    holds_beams = recording.holds_beams or signal == "rf"
+    grid = settle_grid(path, frames.shape, recording.placement, options, holds_beams)
+    findings.settled |= grid.as_options()
+    grid = grid.decimated(conversion.factor)
+    is_picture = signal == "display" and not holds_beams and _is_upright(grid)
+    if "colour" in frames.axes and not is_picture:
+        raise ChoicesNeeded(path, "colour pictures take only --geometry linear, unsteered")
+    grid = _as_picture(grid) if is_picture else grid
+
+    def reader(source: Frames, convert: Callable[[Array], Array]) -> Callable[[int], Array]:
+        def read_frame(index: int) -> Array:
+            subject = f"frame {index + 1}" if len(order) > 1 else "it"
+            with explained(path, subject), np.errstate(all="ignore"):
+                frame = convert(source.read(order[index] % source.count))
+                return np.array(grid.evened(frame), order="C")
+
+        return read_frame
+
+    rows, columns = grid.evened(conversion.apply(examples[0])).shape[:2]
+    times_ms = _frame_times_ms(recording, options, len(order))
+    if times_ms and len(order) > 1:
+        findings.settled["frame_rate_hz"] = 1000 * (len(order) - 1) / times_ms[-1]
+    assumptions = recording.assumptions + guessed
+    warnings = assumptions + recording.warnings + conversion.warnings
+    warnings += _grid_warnings(grid, is_picture) + (() if times_ms else (RATE_ASSUMED,))
+    lacks_scale = bool(grid.missing) and not is_picture and not options.geometry
+
+    truth = _truth_frames(recording, frames) if signal != "display" else None
+    geometry = grid.geometry()
+    calibration = Calibration()
+    if is_picture and geometry.calibrated:
+        spacing_mm = (geometry.depth_step_mm, abs(geometry.line_step))
+        calibration = Calibration.uniform((rows, columns), spacing_mm)
+    tags = _tags(format_name, recording, findings)
+    return Clip(
+        path=path,
+        domain="display" if signal == "display" else "envelope",
+        rows=rows,
+        columns=columns,
+        frame_times_ms=times_ms or even_times_ms(len(order)),
+        warnings=warnings,
+        _acquisition=Acquisition(
+            format_name=format_name,
+            read_frame=reader(frames, conversion.apply),
+            is_colour="colour" in frames.axes,
+            rate_is_assumed=not times_ms,
+            calibration=calibration,
+            geometry=None if is_picture else geometry,
+            read_tags=lambda: tags,
+            read_truth=truth and reader(truth, lambda frame: _truth(frame, conversion.factor)),
+            wants_review=bool(assumptions) or lacks_scale,
+            close=file.resources.close,
+        ),
+    )
+
+
+def _examples(path: Path, frames: Frames, order: Sequence[int]) -> list[Array]:
+    """A few sound frames: from across a small clip, and from the start of a large one."""
+    last = len(order) - 1
+    if frames.samples.size_bytes > QUICK_BYTES:
+        last = min(last, _EXAMPLE_FRAMES - 1)
+    examples, errors = [], []
+    for index in sorted({round(at) for at in np.linspace(0, last, _EXAMPLE_FRAMES)}):
+        try:
+            with explained(path):
+                examples.append(frames.read(order[index]))
+        except ReadError as error:
+            errors.append(error)
+    if not examples:
+        raise errors[0]
+    return examples
+
+
+def _is_upright(grid: Grid) -> bool:
+    return grid.kind == "linear" and not grid.steering_rad and grid.lines[0] < grid.lines[-1]
+
+
+def _as_picture(grid: Grid) -> Grid:
+    """A finished picture with no scale keeps its pixels."""
+    return replace(grid, lines=np.arange(len(grid.lines), dtype=float)) if grid.missing else grid
+
+
+def _grid_warnings(grid: Grid, is_picture: bool) -> tuple[str, ...]:
+    warnings: tuple[str, ...] = ()
+    if grid.missing and is_picture:
+        warnings += (UNCALIBRATED,)
+    elif grid.missing:
+        warnings += (
+            "The scale is not known, so lengths are in pixels and shapes may be out of proportion "
+            f"(give {', and '.join(grid.missing)}).",
+        )
+    if not grid.is_even:
+        warnings += ("The samples are unevenly spaced, so they are interpolated to an even grid.",)
+    return warnings
+
+
+def _frame_times_ms(
+    recording: Recording, options: ImportOptions, frames: int
+) -> tuple[float, ...] | None:
+    if frames == 1:
+        return (0.0,)
+    stamps = np.asarray(() if recording.frame_times_ms is None else recording.frame_times_ms, float)
+    if not options.frame_rate_hz and stamps.shape == (frames,):
+        steps_ms = np.diff(stamps)
+        if steps_ms.min() >= 0 and _SLOWEST_HZ < 1000 / steps_ms.mean() < _FASTEST_HZ:
+            return tuple((stamps - stamps[0]).tolist())
+    rate_hz = options.frame_rate_hz or recording.frame_rate_hz
+    is_usable = rate_hz is not None and _SLOWEST_HZ < rate_hz < _FASTEST_HZ
+    return even_times_ms(frames, 1000 / rate_hz) if rate_hz and is_usable else None
+
+
+def _truth_frames(recording: Recording, frames: Frames) -> Frames | None:
+    """The speckle-free envelope: one for each frame, or one for all."""
+    truth, pairs = recording.truth, list(zip(frames.axes, frames.samples.shape, strict=True))
+    for roles in (("frame", "depth", "line"), ("depth", "line")):
+        kept = [(role, length) for role, length in pairs if role in roles]
+        if truth and truth.shape == tuple(length for _, length in kept):
+            return Frames(truth, tuple(role for role, _ in kept), frames.flip)
+    return None
+
+
+def _truth(frame: Array, factor: int) -> Array:
+    return finite(np.abs(frame[::factor]).astype(np.float32))
+
+
+def _tags(format_name: str, recording: Recording, findings: Findings) -> tuple[Tag, ...]:
+    """How the file was read. A variable's name is free text, and so may identify someone."""
+    lines = {"format": format_name, "array": recording.samples.describe(), **findings.settled}
+    lines["signal"] = SIGNALS[lines["signal"]]
+    return tuple(
+        Tag(
+            key="",
+            name=name.replace("_", " ").capitalize(),
+            value=f"{value:.6g}" if isinstance(value, float) else str(value),
+            identifying=name == "variable",
+        )
+        for name, value in lines.items()
+        if value != ""
+    )

@@ -1,0 +1,143 @@
+"""Pick out the images among a file's named arrays, for which there is no standard."""
+
+import re
+from collections import defaultdict
+from functools import partial
+
+import numpy as np
+
+from unspeckle._readers.byte_source import Damaged
+from unspeckle._readers.options import ImportOptions
+from unspeckle._readers.signals import verasonics
+from unspeckle._readers.signals.conventions import describe
+from unspeckle._readers.signals.recording import NEEDS_BEAMFORMING, Choice, Contents, Recording
+from unspeckle._readers.signals.samples import Samples, paired, stacked
+from unspeckle._readers.signals.variables import Variables, is_channel_data, leaf
+
+_SHORTEST_SIDE = 8
+_SHORTEST_FLAT_IMAGE = 4096
+_FEWEST_STACKED = 3
+_PAIRS = (("real", "imag"), ("re", "im"), ("i", "q"), ("inphase", "quadrature"))
+_LIKELY = re.compile(r"iq|rf|env|beamf|bmode|b_mode|^bf|im(g|age)|data")
+_AUXILIARY = re.compile(
+    r"truth|.*mask.*|roi.*|label.*|seg.*|[xyz]{1,2}i?(_?(grid|mm|m))?|grid_?[xyz]|.*coordinates"
+    r"|.*delay.*|.*apod.*"
+)
+
+
+def named_contents(format_name: str, variables: Variables, options: ImportOptions) -> Contents:
+    images = _with_stacks(_with_pairs({n: s for n, s in variables.items() if _may_be_image(s)}))
+    is_verasonics = verasonics.is_workspace(variables)
+    if is_verasonics:
+        format_name += " (Verasonics)"
+        images = {name: images[name] for name in images if not verasonics.is_setting(name)}
+    images |= _asked_for(options.variable, variables, images)
+    names = sorted(images, key=lambda name: _rank(name, images[name]))
+    likely = [name for name in names if not _is_auxiliary(name) and not is_channel_data(name)]
+    if not likely and not options.variable and any(map(is_channel_data, variables)):
+        raise Damaged(NEEDS_BEAMFORMING)
+    if not names:
+        raise Damaged("it holds no numeric array that could be an image")
+
+    def load(name: str) -> Recording:
+        if not options.signal:
+            _refuse_channel_data(name, images[name], variables)
+        stated = verasonics.describe(name, images[name], variables) if is_verasonics else None
+        return stated or describe(name, images[name], variables)
+
+    # Layers of a stack, and vectors beside true images, are no rivals to the first choice.
+    rivals = [name for name in likely[1:] if _stack_name(name) != likely[0]]
+    rivals = [name for name in rivals if len(images[name].long_axes) > 1]
+    if likely and images[likely[0]].is_complex:
+        rivals = [name for name in rivals if images[name].is_complex]
+    choices = {name: Choice(images[name].describe(), partial(load, name)) for name in names}
+    return Contents(format_name, choices, is_obvious=bool(likely) and not rivals)
+
+
+def _may_be_image(samples: Samples) -> bool:
+    lengths = sorted(samples.long_shape)
+    if len(lengths) == 1:
+        return lengths[0] >= _SHORTEST_FLAT_IMAGE
+    return len(lengths) > 1 and lengths[0] > 0 and lengths[-2] >= _SHORTEST_SIDE
+
+
+def _is_auxiliary(name: str) -> bool:
+    return _AUXILIARY.fullmatch(leaf(name)) is not None
+
+
+def _rank(name: str, samples: Samples) -> tuple[bool | int, ...]:
+    """Sorts the likeliest image first."""
+    return (
+        is_channel_data(name),
+        _is_auxiliary(name),
+        len(samples.long_axes) < 2,
+        not samples.is_complex,
+        samples.dtype == np.uint8,
+        not _LIKELY.search(leaf(name)),
+        -samples.size,
+    )
+
+
+def _with_pairs(images: dict[str, Samples]) -> dict[str, Samples]:
+    """Join arrays whose names differ only as I differs from Q."""
+    real = {name.lower(): name for name, samples in images.items() if not samples.is_complex}
+    joined = dict(images)
+    for lowered, name in real.items():
+        for first, second in _PAIRS:
+            for match in re.finditer(first, lowered):
+                other = real.get(lowered[: match.start()] + second + lowered[match.end() :], "")
+                if {name, other} <= joined.keys() and images[name].shape == images[other].shape:
+                    joined[f"{name}+{other}"] = paired(joined.pop(name), joined.pop(other))
+    return joined
+
+
+def _stack_name(name: str) -> str:
+    """A name with * for its last number, in each half of a pair."""
+    return "+".join(re.sub(r"\d+(?=\D*$)", "*", half) for half in name.split("+"))
+
+
+def _with_stacks(images: dict[str, Samples]) -> dict[str, Samples]:
+    """Offer numbered 2-D arrays of one shape, such as the cells of a cell array, as a loop too."""
+    series = defaultdict(list)
+    for name, samples in images.items():
+        if len(samples.shape) == 2 and _stack_name(name) != name:
+            series[_stack_name(name)].append(name)
+    stacks = {}
+    for stack_name, names in series.items():
+        names.sort(key=lambda name: int(re.findall(r"\d+", name)[-1]))
+        layers = [images[name] for name in names]
+        if len(layers) >= _FEWEST_STACKED and len({(s.shape, s.dtype) for s in layers}) == 1:
+            stacks[stack_name] = stacked(layers)
+    return stacks | images
+
+
+def _asked_for(
+    wanted: str | None, variables: Variables, images: dict[str, Samples]
+) -> dict[str, Samples]:
+    """Any array, or any pair, that the user names."""
+    if not wanted or wanted in images:
+        return {}
+    if wanted in variables:
+        return {wanted: variables[wanted]}
+    real, _, imaginary = wanted.partition("+")
+    if real in variables and imaginary in variables:
+        return {wanted: paired(variables[real], variables[imaginary])}
+    return {}
+
+
+def _refuse_channel_data(name: str, samples: Samples, variables: Variables) -> None:
+    """Channel data can pass for a picture, so go by its name, or by one column an element."""
+    way_out = "(if it is beamformed after all, say what it is with --signal)"
+    if is_channel_data(name):
+        raise Damaged(f"{NEEDS_BEAMFORMING} {way_out}")
+    counts = variables.named(r"n_?(um)?_?(elements?|elem|el|channels?)", name)
+    elements = next(filter(None, map(variables.number, counts)), None)
+    has_element_axis = elements in samples.shape[1:]
+    is_unprocessed = re.fullmatch(r"rf|sig|iq|raw|data", leaf(name)) is not None
+    if has_element_axis and is_unprocessed and not verasonics.is_workspace(variables):
+        has_lines = describe(name, samples, variables).placement.lines is not None
+        if not has_lines:
+            raise Damaged(
+                f"{NEEDS_BEAMFORMING}, to judge by one column for each of its "
+                f"{elements:g} elements {way_out}"
+            )

@@ -1,0 +1,198 @@
+"""Read geometry, timing and signal kind from the names that people give their variables."""
+
+import math
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from unspeckle._arrays import Array
+from unspeckle._readers.signals.placement import Placement, Steps, fit_points, sample_step_mm
+from unspeckle._readers.signals.recording import Recording
+from unspeckle._readers.signals.samples import Samples
+from unspeckle._readers.signals.variables import Variables, leaf
+
+_MM_PER_UNIT = {"m": 1000.0, "cm": 10.0, "mm": 1.0, "um": 1e-3}
+_RAD_PER_UNIT = {"rad": 1.0, "deg": math.pi / 180}
+_LENGTH = r"(_?(axis|vec|grid))?(_(m|cm|mm|um))?"
+_DEPTH = r"(r|z|zi|zz|depths?|ranges?|axial|grid_?z)" + _LENGTH
+_LATERAL = r"(x|xi|xx|lateral|lat|grid_?x)" + _LENGTH
+_ANGLE = r"(theta|angles?|azimuth|az|beam_angles?)(_?axis)?(_(rad|deg))?"
+_RADIUS = r"(probe_?|array_?)?radius(_(m|cm|mm))?"
+_FRAME_RATE = r"fps|frame_?rate(_(hz|fps))?"
+_DEEPEST_M = 0.5  # no scan is this deep in metres, and none is this shallow in any other unit
+
+Layout = tuple[Placement, tuple[int, int] | None]  # with the depth and line axes, where known
+
+
+def describe(name: str, samples: Samples, variables: Variables) -> Recording:
+    """What the other variables in a file say about one array."""
+    near = name.split("+")[0]
+    layouts = (_ntnu, _antares, _point_grids, _axis_vectors, _spacings)
+    found = next(filter(None, (layout(near, samples, variables) for layout in layouts)), None)
+    placement, image_axes = found or (Placement(), None)
+    axes: list[str | None] = [None] * len(samples.shape)
+    if "*" in name:
+        axes[0] = "frame"
+    if image_axes:
+        axes[image_axes[0]], axes[image_axes[1]] = "depth", "line"
+    times = variables.numbers(next(variables.named("frame_times_ms", near), ""))
+    return Recording(
+        samples=samples,
+        signal=_signal_by_name(name, samples),
+        axes=tuple(axes),
+        placement=placement,
+        frame_times_ms=None if times is None else times.tolist(),
+        frame_rate_hz=_scalar(variables, _FRAME_RATE, near),
+        truth=variables.get("truth") if name != "truth" else None,
+    )
+
+
+def _signal_by_name(name: str, samples: Samples) -> str | None:
+    if samples.is_complex or samples.dtype == np.uint8:
+        return None
+    last_part = re.split(r"[./]", name)[-1]
+    words = {word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", last_part)}
+    if leaf(name).endswith("db") and len(words) > 1:
+        return "db"
+    if words & {"log", "compressed", "bmode", "mode", "image", "img"}:
+        return None
+    if words & {"env", "envelope", "truth"}:
+        return "envelope"
+    if "iq" in words and 2 in samples.shape:
+        return "iq"
+    return "rf" if "rf" in words and 2 not in samples.shape[-1:] else None
+
+
+def _scalar(variables: Variables, pattern: str, near: str) -> float | None:
+    values = (variables.number(name) for name in variables.named(pattern, near))
+    return next((value for value in values if value is not None), None)
+
+
+def _unit(variables: Variables, name: str, units: dict[str, float]) -> float | None:
+    """From the end of a name, or from an HDF5 attribute."""
+    stated = variables.text(f"{name}@units") or variables.text(f"{name}@unit")
+    return units.get(stated.lower() or leaf(name).partition("_")[2].rpartition("_")[2])
+
+
+def _mm_per_unit(variables: Variables, name: str, depths: Array) -> float | None:
+    """The unit of a depth variable. Unnamed, only metres can be told from the numbers."""
+    in_metres = np.abs(depths).max() < _DEEPEST_M
+    return _unit(variables, name, _MM_PER_UNIT) or (1000.0 if in_metres else None)
+
+
+def _matlab_axes(samples: Samples) -> tuple[int, int] | None:
+    return (samples.long_axes[0], samples.long_axes[1]) if len(samples.long_axes) > 1 else None
+
+
+def _axes_of_lengths(samples: Samples, depths: int, lines: int) -> tuple[int, int] | None:
+    """Where lengths leave a choice: the image first in MATLAB, last in NumPy, and depth first."""
+    axes = range(len(samples.shape))
+    pairs = [
+        (depth, line)
+        for depth in axes
+        for line in axes
+        if depth != line and (samples.shape[depth], samples.shape[line]) == (depths, lines)
+    ]
+    sign = 1 if samples.is_column_major else -1
+    return min(pairs, key=lambda pair: (sign * sum(pair), pair), default=None)
+
+
+def _ntnu(near: str, samples: Samples, variables: Variables) -> Layout | None:
+    names = ("startdepthiq_m", "depthincrementiq_m", "startangleiq_rad", "angleincrementiq_rad")
+    start_m, step_m, start_rad, step_rad = (_scalar(variables, name, near) for name in names)
+    if start_m is None or start_rad is None or not step_m or not step_rad:
+        return None
+    depth_mm, lines = Steps(1000 * step_m, 1000 * start_m), Steps(step_rad, start_rad)
+    return Placement(depth_mm=depth_mm, lines=lines, radius_mm=0.0), _matlab_axes(samples)
+
+
+def _antares(near: str, samples: Samples, variables: Variables) -> Layout | None:
+    sampling_hz = variables.number("FileHeader.strf.SamplingRate")
+    if not sampling_hz:
+        return None
+    lines = variables.numbers("FileHeader.rfbd.PositionX")
+    for name in ("FileHeader.rfbd.PositionZ", "FileHeader.rfbd.ThetaRad"):
+        values = variables.numbers(name)
+        if values is not None and (
+            np.ptp(values) > 1e-3 or ("Theta" in name and abs(values[0]) > 1e-3)
+        ):
+            lines = None  # not parallel, upright lines, so their positions alone would mislead
+    placement = Placement(depth_mm=Steps(sample_step_mm(sampling_hz), 0), lines=lines)
+    return placement, _matlab_axes(samples)
+
+
+def _point_grids(near: str, samples: Samples, variables: Variables) -> Layout | None:
+    """An x and a z for every sample, as meshgrid makes them."""
+
+    def grid(pattern: str) -> str | None:
+        names = (name for name in variables.named(pattern, near) if not variables[name].is_complex)
+        return next((name for name in names if len(variables[name].long_axes) == 2), None)
+
+    x_name, z_name = grid(_LATERAL), grid(_DEPTH)
+    if not x_name or not z_name or not _axes_of_lengths(samples, *variables[z_name].long_shape):
+        return None
+    x, z = (variables[name].whole().squeeze().astype(float) for name in (x_name, z_name))
+    scale = _mm_per_unit(variables, z_name, z)
+    x_scale = scale and (_unit(variables, x_name, _MM_PER_UNIT) or scale)
+    fit = fit_points(x * (x_scale or 1), z * (scale or 1))
+    axes = _axes_of_lengths(samples, *z.shape)
+    if fit is None or axes is None:
+        return None
+    return replace(fit[0], has_units=bool(scale)), axes if fit[1] else (axes[1], axes[0])
+
+
+def _vectors(variables: Variables, pattern: str, near: str) -> list[tuple[str, Array]]:
+    names = [name for name in variables.named(pattern, near) if len(variables[name].long_axes) == 1]
+    found = ((name, variables.numbers(name)) for name in names[:8])
+    return [(name, values) for name, values in found if values is not None]
+
+
+def _axis_vectors(near: str, samples: Samples, variables: Variables) -> Layout | None:
+    """A depth for every row, and a position or an angle for every line."""
+    across = _vectors(variables, _LATERAL, near) + _vectors(variables, _ANGLE, near)
+    for depth_name, depths in _vectors(variables, _DEPTH, near):
+        if leaf(depth_name).startswith("r"):  # a range goes with angles sooner than with x
+            across.sort(key=lambda vector: not re.fullmatch(_ANGLE, leaf(vector[0])))
+        for line_name, lines in across:
+            axes = _axes_of_lengths(samples, len(depths), len(lines))
+            is_flat = samples.long_shape == (len(depths) * len(lines),)
+            if axes is None and not is_flat:
+                continue
+            scale = _mm_per_unit(variables, depth_name, depths)
+            placement = Placement(depth_mm=depths * (scale or 1), has_units=bool(scale))
+            if re.fullmatch(_ANGLE, leaf(line_name)):
+                return _fanned(placement, line_name, lines, scale, variables), axes
+            line_scale = scale and (_unit(variables, line_name, _MM_PER_UNIT) or scale)
+            return replace(placement, lines=lines * (line_scale or 1)), axes
+    return None
+
+
+def _fanned(
+    placement: Placement, name: str, angles: Array, scale: float | None, variables: Variables
+) -> Placement:
+    is_radians = np.abs(angles).max() <= math.pi
+    angles = angles * (
+        _unit(variables, name, _RAD_PER_UNIT) or (1 if is_radians else math.pi / 180)
+    )
+    radius_name = next((n for n in variables.named(_RADIUS, name) if variables[n].size == 1), "")
+    radius = abs(variables.number(radius_name) or 0.0)
+    radius_scale = _unit(variables, radius_name, _MM_PER_UNIT)
+    if radius and radius_scale and not scale:
+        return Placement(lines=angles, radius_mm=0.0)  # depth and radius cannot be compared
+    if not radius_scale:
+        is_metres = radius < _DEEPEST_M
+        radius_scale = 1000.0 if scale and is_metres else 1.0 if scale == 1000 else scale or 1.0
+    return replace(placement, lines=angles, radius_mm=radius * radius_scale)
+
+
+def _spacings(near: str, samples: Samples, variables: Variables) -> Layout | None:
+    """A step along each axis, in a named unit."""
+    steps_mm = []
+    for axis in ("z", "x"):
+        name = next(variables.named(rf"d{axis}_(m|cm|mm|um)", near), "")
+        step, scale = variables.number(name), _unit(variables, name, _MM_PER_UNIT)
+        if not step or not scale:
+            return None
+        steps_mm.append(step * scale)
+    return Placement(depth_mm=Steps(steps_mm[0], 0), lines=Steps(steps_mm[1])), None

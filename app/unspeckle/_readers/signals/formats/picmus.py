@@ -1,0 +1,54 @@
+"""Images of the PICMUS plane-wave challenge."""
+
+import re
+from functools import partial
+
+from unspeckle._readers.byte_source import Damaged
+from unspeckle._readers.signals.placement import Placement
+from unspeckle._readers.signals.recording import NEEDS_BEAMFORMING, Choice, Contents, Recording
+from unspeckle._readers.signals.samples import Samples, paired
+from unspeckle._readers.signals.variables import Variables
+
+_SIGNAL_FORMATS = {0.0: "rf", 1.0: "iq", 2.0: "envelope"}
+_LEVELS_A_SECOND = 1.0  # slow enough to tell the compounding levels apart
+
+
+def contents(variables: Variables) -> Contents | None:
+    matches = (re.fullmatch(r"(US/[^/]+)/data/real", name) for name in variables)
+    groups = [match[1] for match in matches if match]
+    images = [group for group in groups if f"{group}/scan/z_axis" in variables]
+    if groups and not images:
+        raise Damaged(NEEDS_BEAMFORMING)
+    choices = {
+        group: Choice(_data(variables, group).describe(), partial(_recording, variables, group))
+        for group in images
+    }
+    return Contents("PICMUS", choices, is_obvious=False) if choices else None
+
+
+def _data(variables: Variables, group: str) -> Samples:
+    real, imaginary = variables[f"{group}/data/real"], variables.get(f"{group}/data/imag")
+    return paired(real, imaginary) if imaginary else real
+
+
+def _recording(variables: Variables, group: str) -> Recording:
+    samples = _data(variables, group)
+    x_m, z_m = (variables.numbers(f"{group}/scan/{axis}_axis") for axis in "xz")
+    if x_m is None or z_m is None or samples.shape[-2:] != (len(x_m), len(z_m)):
+        raise Damaged(f"its scan does not match its data of {samples.describe()}")
+    warnings: tuple[str, ...] = ()
+    if len(samples.long_axes) > 2:
+        waves = variables.numbers(f"{group}/number_plane_waves")
+        listed = (
+            "" if waves is None else f" ({', '.join(f'{n:g}' for n in waves[:12])} plane waves)"
+        )
+        warnings = (f"The frames are compounding levels{listed}, not moments in time.",)
+    stated_format = variables.number(f"{group}@signal_format")
+    return Recording(
+        samples=samples,
+        signal=None if stated_format is None else _SIGNAL_FORMATS.get(stated_format),
+        axes=(*("frame",) * (len(samples.shape) - 2), "line", "depth"),
+        placement=Placement(depth_mm=1000 * z_m, lines=1000 * x_m),
+        frame_rate_hz=_LEVELS_A_SECOND,
+        warnings=warnings,
+    )

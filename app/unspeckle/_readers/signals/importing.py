@@ -1,0 +1,84 @@
+"""Find a file's format, choose a recording in it, and make the clip."""
+
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+
+from unspeckle._imaging.clip import Clip
+from unspeckle._readers.byte_source import FileBytes
+from unspeckle._readers.failures import printable
+from unspeckle._readers.options import ChoicesNeeded, ImportOptions
+from unspeckle._readers.signals.assembly import Findings, assemble
+from unspeckle._readers.signals.formats import (
+    clarius,
+    hdf5,
+    headerless,
+    matlab,
+    metaimage,
+    nrrd,
+    numpy_files,
+    sonix,
+)
+from unspeckle._readers.signals.recording import Contents, OpenFile, Recording
+
+# Formats with a signature come before those that are known only by their size.
+_FORMATS = (numpy_files, hdf5, matlab, nrrd, metaimage, clarius, sonix)
+_NAMES_LISTED = 6
+
+
+def _format_of(path: Path, head: bytes, options: ImportOptions) -> ModuleType | None:
+    if options.sample_type:
+        return headerless
+    return next((module for module in _FORMATS if module.recognises(path, head)), None)
+
+
+def recognises(path: Path, head: bytes, options: ImportOptions) -> bool:
+    return _format_of(path, head, options) is not None
+
+
+def read(path: Path, head: bytes, options: ImportOptions, findings: Findings | None = None) -> Clip:
+    """A file of no known format is read as headerless samples, or refused."""
+    findings = findings or Findings()
+    resources = ExitStack()
+    try:
+        data = FileBytes(path)
+        resources.callback(data.close)
+        file = OpenFile(path, head, data, options, resources)
+        module = _format_of(path, head, options)
+        if module is None:
+            module, file = headerless.header_for(file) or (headerless, file)
+        findings.is_headerless = module is headerless
+        with np.errstate(all="ignore"):
+            contents: Contents = module.contents(file)
+            recording = _chosen(file, contents, findings)
+            return assemble(file, contents.format_name, recording, findings)
+    except BaseException:
+        resources.close()
+        raise
+
+
+def _chosen(file: OpenFile, contents: Contents, findings: Findings) -> Recording:
+    findings.variables = {name: choice.description for name, choice in contents.choices.items()}
+    names = list(contents.choices)
+    wanted = file.options.variable
+    name = wanted if wanted and names != [""] else names[0]
+    if name not in contents.choices:
+        raise ChoicesNeeded(
+            file.path,
+            f"it holds no image named {printable(name)}; --variable may be {_listed(names)}",
+        )
+    findings.settled["variable"] = name
+    recording = contents.choices[name].load()
+    if wanted or contents.is_obvious or len(names) == 1:
+        return recording
+    warning = f"{printable(name)} is shown; the file also holds {_listed(names[1:])} (--variable)."
+    return replace(recording, assumptions=(f"The array {warning}", *recording.assumptions))
+
+
+def _listed(names: list[str]) -> str:
+    listed = ", ".join(map(printable, names[:_NAMES_LISTED]))
+    more = len(names) - _NAMES_LISTED
+    return f"{listed} and {more:,} more" if more > 0 else listed

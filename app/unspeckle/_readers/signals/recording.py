@@ -1,0 +1,99 @@
+"""What passes between the format modules and the one path that makes clips of them."""
+
+import codecs
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path, PureWindowsPath
+
+from unspeckle._readers.byte_source import ByteSource, Damaged, FileBytes
+from unspeckle._readers.failures import printable
+from unspeckle._readers.options import ImportOptions
+from unspeckle._readers.signals.placement import Placement
+from unspeckle._readers.signals.samples import Samples
+
+NEEDS_BEAMFORMING = (
+    "it holds per-element channel data, which must be beamformed into an image first"
+)
+MOST_HEADER_BYTES = 64 * 1024**2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recording:
+    """One array, and what its file says about it. Whatever is left unset is not known."""
+
+    samples: Samples
+    signal: str | None = None
+    axes: tuple[str | None, ...] | None = None
+    flip: str = "none"
+    placement: Placement = field(default_factory=Placement)
+    holds_beams: bool = False  # grey levels are scan lines, not a finished picture
+    frame_order: Sequence[int] | None = None
+    frame_times_ms: Sequence[float] | None = None  # after `frame_order`
+    frame_rate_hz: float | None = None
+    truth: Samples | None = None
+    warnings: tuple[str, ...] = ()
+    assumptions: tuple[str, ...] = ()  # warnings that call for a look at the import options
+
+
+@dataclass(frozen=True)
+class Choice:
+    description: str
+    load: Callable[[], Recording]
+
+
+@dataclass(frozen=True)
+class Contents:
+    """The recordings in a file by name, likeliest first. `is_obvious` if the first needs no vote."""
+
+    format_name: str
+    choices: Mapping[str, Choice]
+    is_obvious: bool = True
+
+    @classmethod
+    def only(cls, format_name: str, recording: Recording) -> "Contents":
+        return cls(format_name, {"": Choice(recording.samples.describe(), lambda: recording)})
+
+
+@dataclass(frozen=True)
+class OpenFile:
+    """A file being read. Whatever is entered on `resources` is closed with its clip."""
+
+    path: Path
+    head: bytes
+    data: ByteSource
+    options: ImportOptions
+    resources: ExitStack
+
+    def beside(self, name: str) -> ByteSource | None:
+        """A companion file, or None if there is none. It must lie within this file's folder."""
+        folder = self.path.parent.resolve()
+        relative = PureWindowsPath(name)  # understands both kinds of slash
+        companion = folder.joinpath(*relative.parts).resolve()
+        if relative.anchor or not companion.is_relative_to(folder):
+            raise Damaged(f"it points to {printable(name)}, which is outside its own folder")
+        if not companion.exists() and len(relative.parts) == 1:
+            # Files made on Windows or macOS may differ in case from the header that names them.
+            alike = [other.name for other in folder.iterdir() if other.name.lower() == name.lower()]
+            if len(alike) == 1 and alike[0] != name:
+                return self.beside(alike[0])
+        if not companion.is_file():
+            return None
+        data = FileBytes(companion)
+        self.resources.callback(data.close)
+        return data
+
+
+def decode_text(data: bytes) -> str:
+    """A header's text with plain line ends, however an editor has saved it."""
+    marked = (
+        (codecs.BOM_UTF8, "utf-8-sig"),
+        (codecs.BOM_UTF16_LE, "utf-16"),
+        (codecs.BOM_UTF16_BE, "utf-16"),
+    )
+    encoding = next((name for mark, name in marked if data.startswith(mark)), None)
+    try:
+        text = data.decode(encoding or "utf-8", "replace" if encoding else "strict")
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", "replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -1,0 +1,73 @@
+"""The named arrays of a MATLAB, NumPy or HDF5 file."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from unspeckle._arrays import Array
+from unspeckle._readers.byte_source import Damaged
+from unspeckle._readers.signals.samples import Samples
+
+MOST_NESTING = 16
+MANY_ELEMENTS = 64  # a longer cell or struct array is searched for images only, not for settings
+SMALLEST_IMAGE_SAMPLES = 256
+_MOST_VARIABLES = 50_000
+_LONGEST_TEXT = 256
+_MOST_NUMBERS = 16 * 1024**2
+
+_CHANNEL_DATA = re.compile(
+    r"rcv_?data|^(rf_?)?(ch|chan|channel)_?(data|rf|iq)|^(rf|iq)_?chan|^raw_data$"
+)
+
+
+class Variables(dict[str, Samples]):
+    """Arrays by their whole name, as in `s.iq`, `IQData{1}`, `scan/x_axis` or `scan@class`.
+
+    Text is held as character codes.
+    """
+
+    def add(self, name: str, samples: Samples) -> None:
+        if len(self) >= _MOST_VARIABLES:
+            raise Damaged(f"it holds more than the limit of {_MOST_VARIABLES:,} variables")
+        self[name] = samples
+
+    def numbers(self, name: str) -> Array | None:
+        """A variable's values as a flat float array."""
+        samples = self.get(name)
+        if samples is None or samples.is_complex or not 0 < samples.size <= _MOST_NUMBERS:
+            return None
+        return samples.flat().astype(float)
+
+    def number(self, name: str) -> float | None:
+        values = self.numbers(name) if name in self and self[name].size == 1 else None
+        return float(values[0]) if values is not None and np.isfinite(values[0]) else None
+
+    def text(self, name: str) -> str:
+        codes = self.numbers(name) if name in self and self[name].size <= _LONGEST_TEXT else None
+        return "" if codes is None else "".join(chr(int(code)) for code in codes if 0 < code < 128)
+
+    def named(self, pattern: str, near: str = "") -> Iterator[str]:
+        """Names whose last part matches, in any case: those that share most with `near` first."""
+        expression, home = re.compile(pattern), parts(near)[:-1]
+
+        def distance(name: str) -> tuple[int, int]:
+            pairs = zip(parts(name)[:-1], home, strict=False)
+            shared = next((at for at, (a, b) in enumerate(pairs) if a != b), None)
+            depth = len(parts(name)) - 1
+            return -(min(depth, len(home)) if shared is None else shared), depth
+
+        return iter(sorted((n for n in self if expression.fullmatch(leaf(n))), key=distance))
+
+
+def parts(name: str) -> list[str]:
+    return re.split(r"[./@]", name)
+
+
+def leaf(name: str) -> str:
+    """The last part of a name, in lower case and without its subscripts."""
+    return re.split(r"[({]", parts(name)[-1])[0].lower()
+
+
+def is_channel_data(name: str) -> bool:
+    return any(_CHANNEL_DATA.search(leaf(part)) for part in parts(name))
