@@ -42,7 +42,8 @@ class BatchDialog(JobDialog):
         column = QVBoxLayout(self.form)
         column.setContentsMargins(0, 0, 0, 0)
         column.addWidget(self.choices)
-        self.column.insertWidget(2, self.notes, 10)
+        self.inputs = [self.choices]
+        self.column.insertWidget(3, self.notes, 100)
         self.setMinimumWidth(_WIDTH_PX)
 
     def start(self) -> None:

@@ -7,7 +7,15 @@ from pathlib import Path
 import numpy as np
 from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QImage, QPixmap
-from PySide6.QtWidgets import QComboBox, QFileDialog, QGridLayout, QLabel, QLineEdit, QWidget
+from PySide6.QtWidgets import (
+    QComboBox,
+    QFileDialog,
+    QHBoxLayout,
+    QLabel,
+    QLineEdit,
+    QVBoxLayout,
+    QWidget,
+)
 
 from unspeckle._arrays import Picture
 from unspeckle._errors import WriteError, sentence_for
@@ -25,7 +33,7 @@ from unspeckle._pipeline.workspace import Workspace
 from unspeckle._writers.canvas import as_rgb, with_square_pixels
 
 _PREVIEW = QSize(480, 320)
-_FORM_WIDTH_PX = 390
+_FORM_WIDTH_PX = 420
 _COMPARISONS = {"wipe": "Wipe, as shown", "grid": "Grid, as shown", "layers": "Layers, as shown"}
 
 
@@ -42,7 +50,7 @@ class ExportDialog(JobDialog):
         if workspace.view.removed and workspace.view.mode != "layers":
             comparison = "What was removed, as shown"
         self.choices = ExportForm(".mp4" if frames > 1 else ".png", comparison)
-        self.choices.setFixedWidth(_FORM_WIDTH_PX)
+        self.choices.setMinimumWidth(_FORM_WIDTH_PX)
         self.frames_box = QComboBox()
         self.frames_box.addItems([f"All {frames}", f"Frame {workspace.frame + 1} alone"])
         self._wants_one_frame = False
@@ -98,15 +106,18 @@ class ExportDialog(JobDialog):
     def _lay_out(self) -> None:
         label = QLabel("&Save as")
         label.setBuddy(self.path_box)
-        grid = QGridLayout(self.form)
-        grid.setContentsMargins(0, 0, 0, 0)
-        grid.setHorizontalSpacing(12)
-        grid.addWidget(self.choices, 0, 0, 1, 2)
-        grid.addWidget(self.preview, 0, 2, 1, 2)
-        grid.addWidget(label, 1, 0)
-        grid.addWidget(self.path_box, 1, 1, 1, 2)
-        grid.addWidget(plain_button("&Browse…", self._browse), 1, 3)
-        grid.setColumnStretch(2, 1)
+        browse = plain_button("&Browse…", self._browse)
+        self.inputs = [self.choices, self.path_box, browse]
+        upper, lower = QHBoxLayout(), QHBoxLayout()
+        upper.addWidget(self.choices, 1)
+        upper.addSpacing(8)
+        upper.addWidget(self.preview)
+        for widget in (label, self.path_box, browse):
+            lower.addWidget(widget)
+        column = QVBoxLayout(self.form)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.addLayout(upper)
+        column.addLayout(lower)
 
     def _options(self) -> ExportOptions:
         is_one = self._wants_one_frame or not self.choices.format.holds_loop

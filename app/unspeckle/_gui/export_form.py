@@ -1,7 +1,7 @@
 """The choices that one export and a batch share. Those that a format lacks are greyed out."""
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QWidget
+from PySide6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLabel, QWidget
 
 from unspeckle._gui.job_dialog import wrapped_label
 from unspeckle._pipeline.export_options import BLACK_OUT_LIMITS, FORMATS, ExportOptions, Format
@@ -28,7 +28,8 @@ class ExportForm(QWidget):
         self.black_out_box.setToolTip(
             "Removes the names and dates that the scanner drew around it."
         )
-        self._purpose, self._privacy = wrapped_label(role="hint"), wrapped_label(role="warning")
+        self._purpose, self._privacy = QLabel(), wrapped_label(role="warning")
+        self._purpose.setProperty("role", "hint")
         self._wants = {"comparison": False, "caption": True, "black_out": False}
 
         self.rows = QFormLayout(self)

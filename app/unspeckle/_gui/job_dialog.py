@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import QStandardPaths, Qt, QUrl
+from PySide6.QtCore import QEvent, QStandardPaths, Qt, QUrl
 from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import (
     QDialog,
@@ -27,6 +27,7 @@ def wrapped_label(text: str = "", role: str = "") -> QLabel:
     label.setTextFormat(Qt.TextFormat.PlainText)
     label.setWordWrap(True)
     label.setProperty("role", role)
+    label.setStyleSheet("QLabel { background: none }")
     return label
 
 
@@ -39,7 +40,7 @@ def plain_button(text: str, on_click: Callable[[], object]) -> QPushButton:
 
 
 class JobDialog(QDialog):
-    """Subclasses fill `form`, which is locked during the job, and call `run` from `start`."""
+    """Subclasses fill `form`, list the `inputs` that a job locks, and call `run` from `start`."""
 
     _last_folder: Path | None = None
 
@@ -49,6 +50,7 @@ class JobDialog(QDialog):
         self._task: Task | None = None
         self._folder = self.starting_folder()
         self.form = QWidget()
+        self.inputs: list[QWidget] = []
         self.status = wrapped_label()
         self.status.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.progress = QProgressBar(visible=False)
@@ -65,7 +67,8 @@ class JobDialog(QDialog):
         buttons.addWidget(self.start_button)
         buttons.addWidget(self.close_button)
         self.column = QVBoxLayout(self)
-        self.column.addWidget(self.form, 1)
+        self.column.addWidget(self.form)
+        self.column.addStretch(1)
         self.column.addWidget(self.status)
         self.column.addLayout(buttons)
 
@@ -107,6 +110,13 @@ class JobDialog(QDialog):
         self.say("Preparing…")
         self._show_busy()
         task.start()
+
+    def event(self, event: QEvent) -> bool:
+        handled = super().event(event)
+        # Qt does not make a window taller when a wrapped label gains lines.
+        if event.type() == QEvent.Type.LayoutRequest:
+            self.resize(self.width(), max(self.height(), self.heightForWidth(self.width())))
+        return handled
 
     def show_progress(self, done: int, total: int) -> None:
         self.progress.setRange(0, total)
@@ -152,8 +162,8 @@ class JobDialog(QDialog):
         self._show_busy()
 
     def _show_busy(self) -> None:
-        self.form.setDisabled(self.is_busy)
-        self.start_button.setDisabled(self.is_busy)
+        for widget in (*self.inputs, self.start_button):
+            widget.setDisabled(self.is_busy)
         self.progress.setVisible(self.is_busy)
         self.close_button.setText("Cancel" if self.is_busy else "Close")
 

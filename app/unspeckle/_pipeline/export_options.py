@@ -32,7 +32,7 @@ FORMATS = {
         Format(
             ".dcm",
             "DICOM",
-            "A derived series for a PACS, with timing, scale and the patient's details.",
+            "A new series for a PACS, with timing and scale.",
             "data",
             True,
             keeps_patient=True,

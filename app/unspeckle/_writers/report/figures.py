@@ -82,6 +82,8 @@ def draw_pictures(figure: Figure, report: Report, left: float, top: float, heigh
         axes.set_title(title, fontsize=min(8, 5 * cell_mm / len(title)), pad=3)
         for mark in report.marks:
             _draw_mark(axes, mark)
+            if place == 0:  # names would hide what the other pictures are there to show
+                _name_mark(axes, mark)
 
 
 def _draw_mark(axes: Axes, mark: Mark) -> None:
@@ -89,13 +91,16 @@ def _draw_mark(axes: Axes, mark: Mark) -> None:
     axes.plot(*mark.points.T, color=colour, linewidth=0.6)
     if mark.kind == "profile":  # a dot marks where distance is counted from
         axes.plot(*mark.points[0], "o", color=colour, markersize=2)
+
+
+def _name_mark(axes: Axes, mark: Mark) -> None:
     label = axes.annotate(
         mark.name,
         (mark.points[:, 0].mean(), mark.points[:, 1].min()),
         xytext=(0, 2),
         textcoords="offset points",
         horizontalalignment="center",
-        color=colour,
+        color=_MARK_COLOURS[mark.kind],
         fontsize=5.5,
         clip_on=True,
     )
