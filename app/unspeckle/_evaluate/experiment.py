@@ -54,6 +54,7 @@ class Findings:
     """Tables and figures become files named after the experiment and their own name or key."""
 
     tables: Sequence[Table]
+    data: Sequence[Table] = ()  # too long to read, so written as CSV alone
     claims: Sequence[Claim] = ()
     figures: Mapping[str, Figure] = field(default_factory=dict)
 

@@ -2,6 +2,7 @@
 
 import importlib
 import pkgutil
+import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,7 @@ from unspeckle._writers.table import write_csv
 
 FEWEST_SEEDS = 2  # for a standard deviation and a t-test
 _FIGURE_DPI = 110
+_LINE_WIDTH = 80
 
 
 def _discover() -> dict[str, Experiment]:
@@ -49,14 +51,18 @@ class Outcome:
         extent = f"Unspeckle {VERSION}, seeds 0 to {self.run.seeds[-1]}."
         if self.run.quick or len(self.run.seeds) < self.experiment.seeds:
             extent += " This is a shortened run: do not cite its figures or verdicts."
-        parts = [f"# {self.experiment.title}", self.experiment.method, extent]
+        parts = [
+            f"# {self.experiment.title}",
+            textwrap.fill(self.experiment.method, _LINE_WIDTH),
+            extent,
+        ]
         parts += [f"## {table.title}\n\n{table.markdown()}" for table in self.tables]
         return "\n\n".join(parts) + "\n"
 
     def write(self, folder: Path) -> None:
         """NAME.md, with NAME-*.csv for each table and NAME-*.png for each figure."""
         name, page = self.experiment.name, self.markdown()
-        for table in self.tables:
+        for table in (*self.tables, *self.findings.data):
             write_csv(folder / f"{name}-{table.name}.csv", table.csv_rows())
         for key, figure in self.findings.figures.items():
             page += f"\n![{key}]({name}-{key}.png)\n"

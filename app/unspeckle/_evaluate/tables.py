@@ -72,4 +72,4 @@ def as_text(cell: Cell) -> str:
 
 def _decimals(value: float) -> int:
     leading = math.floor(math.log10(abs(value))) if value else 0
-    return min(max(_SIGNIFICANT_DIGITS - 1 - leading, 0), 4)
+    return min(max(_SIGNIFICANT_DIGITS - 1 - leading, 0), 4 if leading < -2 else 3)

@@ -9,11 +9,11 @@ from scipy.stats import ttest_rel
 
 from unspeckle._arrays import Array, Floats, Mask
 from unspeckle._evaluate.experiment import Claim, Run
-from unspeckle._evaluate.tables import Spread, as_text
+from unspeckle._evaluate.tables import Cell, Spread, Table, as_text
 from unspeckle._filters.context import Filtered
-from unspeckle._filters.declaration import Value
+from unspeckle._filters.declaration import Method, Value
 from unspeckle._filters.frame import filter_frame
-from unspeckle._filters.registry import find_method, resolve
+from unspeckle._filters.registry import find_method, find_parameter, preset_values, resolve
 from unspeckle._measure.reference_metrics import GREY_LEVELS_PER_NEPER, beta, mse, ssim
 from unspeckle._simulate.phantoms import BACKGROUND, Phantom
 
@@ -30,13 +30,16 @@ class Candidate:
     label: str
     method: str | None = None
     values: Mapping[str, Value] = field(default_factory=dict)
+    uniform_roi: Mask | None = None
 
-    def filtered(self, envelope: Floats, uniform_roi: Mask | None = None) -> Filtered:
+    def filtered(self, envelope: Floats) -> Filtered:
         if self.method is None:
             return Filtered(envelope)
         method = find_method(self.method)
         values = resolve(method, self.values)
-        return filter_frame(envelope, method, values, domain="envelope", uniform_roi=uniform_roi)
+        return filter_frame(
+            envelope, method, values, domain="envelope", uniform_roi=self.uniform_roi
+        )
 
 
 NOISY = Candidate("Noisy")
@@ -64,14 +67,13 @@ def compare(
     phantom: Phantom,
     candidates: Sequence[Candidate],
     score: Callable[[Floats], Mapping[str, float]],
-    uniform_roi: Mask | None = None,
 ) -> tuple[Scores, dict[str, Floats]]:
-    """Score every candidate on the same frames. Also gives the truth and the first seed's images."""
+    """Score every candidate on the same frames. Also gives the first seed's images."""
     images = {"Truth": phantom.truth}
 
     def trial(seed: int) -> dict[str, Mapping[str, float]]:
         envelope = phantom.envelope(seed)
-        results = {c.label: c.filtered(envelope, uniform_roi).image for c in candidates}
+        results = {c.label: c.filtered(envelope).image for c in candidates}
         if seed == run.seeds[0]:
             images.update(results)
         return {label: score(image) for label, image in results.items()}
@@ -88,31 +90,64 @@ def spreads(measures: Mapping[str, Array], names: Sequence[str]) -> list[Spread]
     return [Spread.of(measures[name]) for name in names]
 
 
+def beside_published(
+    name: str,
+    title: str,
+    scores: Scores,
+    measures: Sequence[str],
+    published: Mapping[str, Sequence[float]],
+) -> Table:
+    """A row a candidate. `published` gives the paper's values of the first measures, in order."""
+    quoted = len(next(iter(published.values())))
+    header: list[str] = ["Method"]
+    rows: list[list[Cell]] = [[label] for label in scores]
+    for place, measure in enumerate(measures):
+        header += [measure, f"{measure}, paper"] if place < quoted else [measure]
+        for label, row in zip(scores, rows, strict=True):
+            row.append(Spread.of(scores[label][measure]))
+            if place < quoted:
+                row.append(published[label][place] if label in published else None)
+    return Table(name, title, header, rows)
+
+
+def column(published: Mapping[str, Sequence[float]], place: int) -> dict[str, float]:
+    return {label: values[place] for label, values in published.items()}
+
+
+def slider_sweep(method: Method, positions: int) -> list[Candidate]:
+    """The Medium preset with the Smoothing slider at even steps, from lightest to smoothest."""
+    control = find_parameter(method, method.control)
+    ends = control.slider_range or (control.minimum, control.maximum)
+    steps = (np.geomspace if control.logarithmic else np.linspace)(*ends, positions)
+    if control.kind in ("integer", "odd"):
+        steps = np.unique(np.rint(steps).astype(int) | (control.kind == "odd"))
+    medium = preset_values(method, "medium")
+    return [
+        Candidate(f"{control.name} {step:.3g}", method.name, medium | {control.name: step})
+        for step in steps[:: 1 if method.smoother == "higher" else -1].tolist()
+    ]
+
+
 def paired_p(first: Array, second: Array) -> float:
     """The two-sided paired t-test."""
     return float(ttest_rel(first, second).pvalue)
 
 
 def best_claim(
-    scores: Scores,
-    winner: str,
-    rivals: Sequence[str],
-    measure: str,
-    published: str,
-    *,
-    lowest: bool,
+    scores: Scores, own: str, rivals: Sequence[str], measure: str, published: Mapping[str, float]
 ) -> Claim:
-    """The claim that a candidate beats every rival: on the mean, and significantly."""
-    sign = -1 if lowest else 1
-    own = scores[winner][measure]
-    closest = max(rivals, key=lambda rival: sign * scores[rival][measure].mean())
+    """The claim that a candidate beats every rival, significantly. Shows it and the best rival."""
+    sign, better = (-1, "lower") if measure.startswith("MSE") else (1, "higher")
+
+    def summary(means: Mapping[str, float]) -> str:
+        best = max(rivals, key=lambda rival: sign * means[rival])
+        return f"{as_text(means[own])}; {best} {as_text(means[best])}"
+
+    ours = scores[own][measure]
     holds = all(
-        sign * (own - theirs).mean() > 0 and paired_p(own, theirs) < SIGNIFICANCE
+        sign * (ours - theirs).mean() > 0 and paired_p(ours, theirs) < SIGNIFICANCE
         for theirs in (scores[rival][measure] for rival in rivals)
     )
-    return Claim(
-        f"{winner} has {'a lower' if lowest else 'a higher'} {measure} than {', '.join(rivals)}",
-        published,
-        f"{as_text(own.mean())}; {closest} {as_text(scores[closest][measure].mean())}",
-        holds,
-    )
+    found = summary({label: float(scores[label][measure].mean()) for label in (own, *rivals)})
+    statement = f"{own} has a {better} {measure} than {', '.join(rivals)}"
+    return Claim(statement, summary(published), found, holds)

@@ -32,8 +32,8 @@ _LEFT_VENTRICLE = [(5, 25), (15, 29), (25, 43), (32, 61), (35, 80), (33, 96), (2
                    (1, 103), (-4, 92), (-7, 74), (-7, 54), (-4, 35)]
 _RIGHT_VENTRICLE = [(-17, 45), (-17, 58), (-17, 76), (-14, 92), (-13, 100), (-26, 103), (-39, 100),
                     (-42, 87), (-37, 69), (-27, 53)]
-_LEFT_ATRIUM = [(14, 100), (28, 104), (33, 116), (31, 131), (22, 141), (9, 142), (1, 134), (-2, 119),
-                (1, 105)]
+_LEFT_ATRIUM = [(14, 100), (28, 104), (33, 116), (31, 131), (22, 141), (9, 142), (1, 134),
+                (-2, 119), (1, 105)]
 _RIGHT_ATRIUM = [(-25, 96), (-12, 100), (-7, 111), (-6, 124), (-10, 135), (-21, 139), (-34, 134),
                  (-41, 120), (-39, 103)]
 _EPICARDIUM = [(4, 17), (19, 21), (33, 38), (42, 59), (45, 81), (42, 100), (38, 111), (36, 131),
@@ -50,9 +50,9 @@ _MOTION = np.array([
     (-5, 88, 4.5, -9), (-15, 88, 1, -9), (-7, 64, 6, -5), (-17, 64, 2, -5), (-5, 40, 4, -1),
     (-17, 45, 1.5, -1), (-36, 68, 6, -6), (-42, 87, 6, -12), (-39, 101, 3, -16), (-13, 100, 1, -11),
     (33, 120, 2, -7), (-41, 120, -1, -8), (-4, 120, -1, -6), (15, 142, 0, -1), (-21, 139, 0, -1.5),
-    *[(x, y, 0, 0) for x, y in [(0, 0), (0, 10), (-20, 12), (22, 10), (-48, 45), (52, 40), (-72, 85),
-                                (68, 85), (-68, 130), (62, 130), (-30, 165), (30, 165), (0, 165),
-                                (-105, 125), (105, 125)]],
+    *[(x, y, 0, 0) for x, y in [(0, 0), (0, 10), (-20, 12), (22, 10), (-48, 45), (52, 40),
+                                (-72, 85), (68, 85), (-68, 130), (62, 130), (-30, 165), (30, 165),
+                                (0, 165), (-105, 125), (105, 125)]],
 ])
 
 # Hinge, length, and the heading from straight across the valve when shut and when open (degrees).
@@ -76,7 +76,8 @@ def _drawn(points: _Points | Array, width_mm: float | None = None) -> Array:
     closed = width_mm is None
     knots = np.array([*points, points[0]] if closed else points, float)
     spline = CubicSpline(range(len(knots)), knots, bc_type="periodic" if closed else "natural")
-    curve = (spline(np.linspace(0, len(knots) - 1, 200)) + (_MAP_HALF_WIDTH_MM, 0)) / _MAP_STEP_MM
+    curve_mm = spline(np.linspace(0, len(knots) - 1, 200))
+    curve = np.add(curve_mm, (_MAP_HALF_WIDTH_MM, 0)) / _MAP_STEP_MM
     size = round(2 * _MAP_HALF_WIDTH_MM / _MAP_STEP_MM), round(_MAP_DEPTH_MM / _MAP_STEP_MM)
     canvas = Image.new("1", size)
     pen = ImageDraw.Draw(canvas)
