@@ -7,36 +7,34 @@ import numpy as np
 from unspeckle._arrays import Floats, Mask, Picture
 from unspeckle._imaging.clip import Clip
 from unspeckle._imaging.tissue.field import find_field
+from unspeckle._imaging.tissue.overlays import Overlays, find_overlays
 from unspeckle._imaging.tissue.samples import sample_frames
 from unspeckle._imaging.tissue.shapes import grown
-from unspeckle._imaging.tissue.strokes import Sharpness, steady_graphics
 from unspeckle._imaging.tissue.tint import Tint, brightness_of, find_tint
 
 __all__ = ["Tissue", "find_tissue"]
 
-_MARGIN_PX = 2  # the soft edge of a stroke, or its dark outline
-_LOSSY_MARGIN_PX = 3  # and the worst of its ringing
-
 
 @dataclass(frozen=True, eq=False)
 class Tissue:
-    """What is known of one clip's tissue. Immutable, so any thread may use it.
+    """What is known of one clip's tissue. It never changes, so any thread may use it.
 
     `area` is the steady field, with whatever is drawn on top of it.
     """
 
     area: Mask
-    _graphics: Mask
-    _sharpness: Sharpness
+    _overlays: Overlays
     _tint: Tint
-    _margin_px: int
 
     def mask_for(self, frame: Picture) -> Mask:
         """The area, less the colour flow and graphics of this frame."""
+        if frame.shape[:2] != self.area.shape:
+            raise ValueError(
+                f"a frame of {frame.shape[:2]} is not from a clip of {self.area.shape}"
+            )
         grey = brightness_of(frame)
-        marks = self._sharpness.strokes(grey) | self._graphics
-        self._tint.mark_other_colours(frame, grey, marks)
-        return self.area & ~grown(marks, self._margin_px)
+        colours = self._tint.other_colours(frame, grey, self.area)
+        return self._overlays.cleared_from(self.area, grey, colours)
 
     def brightness(self, frame: Picture) -> Picture:
         """The grey levels to filter. A grey frame is returned as it is."""
@@ -48,19 +46,16 @@ class Tissue:
 
     def with_area(self, area: Mask) -> "Tissue":
         """The same clip with a field drawn by the user. Overlays inside it are still spared."""
-        return replace(self, area=area)
+        if area.shape != self.area.shape:
+            raise ValueError(f"an area of {area.shape} does not fit a clip of {self.area.shape}")
+        return replace(self, area=np.array(area, bool, order="C"))
 
 
 def find_tissue(clip: Clip) -> Tissue:
     """Study a few frames of a display clip. The area is empty if they show no 2-D tissue."""
     samples = sample_frames(clip)
     area, speckled = find_field(samples, clip._acquisition.calibration.regions)
+    tint = find_tint(samples.frame, area)
     typical = speckled if speckled.any() else area
-    sharpness = Sharpness.of(samples.grey, typical)
-    return Tissue(
-        area,
-        steady_graphics(samples, typical, sharpness),
-        sharpness,
-        find_tint(samples.frame, area),
-        _LOSSY_MARGIN_PX if clip._acquisition.is_lossy else _MARGIN_PX,
-    )
+    typical = typical & ~grown(tint.other_colours(samples.frame, samples.grey, area), 2)
+    return Tissue(area, find_overlays(samples, typical, clip._acquisition.is_lossy), tint)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from unspeckle._arrays import Mask, Picture
-from unspeckle._imaging.tissue.grain import find_grain
+from unspeckle._imaging.tissue.grain import Grain, find_grain
 from unspeckle._imaging.tissue.shapes import (
     closed,
     connected_to,
@@ -18,10 +18,12 @@ from unspeckle._imaging.tissue.strokes import Sharpness
 
 _RINGING_REACH = 7  # a JPEG block
 _RINGING_SHARE = 8  # ringing stays under an eighth of the edge that causes it
+_LEAST_CLEAN_SHARE = 0.7
+_NARROWEST_BAR_PX = 8
 _FAINT_CONTRAST = 2
 _PANEL_CONTRAST = 16
 _SOFT_CONTRAST = 64
-_LETTER_RIDGE = 32
+_DARKEST_PANEL = 16
 _LEAST_BAR_RISE = 16
 
 
@@ -29,12 +31,15 @@ _LEAST_BAR_RISE = 16
 class Screen:
     """What each pixel of a screen seems to be, before any thought of the field's shape."""
 
+    grey: Picture
     contrast: Picture  # the furthest that each pixel gets from the background
     echoes: Mask  # lit, thick, and not drawn
     speckled: Mask  # with the grain of speckle, to within a cell
     evidence: Mask  # speckled, or changing from frame to frame
+    changing: Mask
     soft: Mask  # too dim to be a logo, and away from anything drawn
-    faint: Mask  # barely off the background
+    faint: Mask  # echo-free, but not the background
+    blank: Mask  # the background
     letters: Mask  # strokes on something other than echoes
     text: Mask  # where those strokes crowd
     furniture: Mask  # text, banners and bars
@@ -42,50 +47,73 @@ class Screen:
 
 
 def read_screen(grey: Picture, darkest: Picture, brightest: Picture) -> Screen:
+    """`grey` is one frame; the others are each pixel's extremes over several."""
     grain = find_grain(brightest)
     cell, background = grain.cell_px, np.uint8(grain.background)
     contrast = np.maximum(
         np.maximum(brightest, background) - background, background - np.minimum(darkest, background)
     )
-    strongest_near = grown(contrast, _RINGING_REACH)
-    lit = contrast > np.maximum(strongest_near // _RINGING_SHARE, max(grain.noise, _FAINT_CONTRAST))
-    # Speckle passes through the background's level here and there.
-    lit |= closed(lit, 1) & grown(grain.speckled, cell)
-
-    bars = _grey_bars(brightest, contrast > grain.noise, cell)
+    bars = _grey_bars(brightest, contrast > grain.noise, max(cell, _NARROWEST_BAR_PX))
     speckled = grain.speckled & ~bars
     drawn = bars | _banners(brightest, contrast, cell) & ~speckled
     even = level_patches(brightest, cell // 2, 1) & ~speckled
+
     sharpness = Sharpness.of(grey, speckled)
     strokes = grown(sharpness.strokes(brightest) | sharpness.strokes(~darkest), 1)
-    echoes = opened(lit & ~(drawn | even | strokes), max(2, cell // 5))
-
-    crisp = Sharpness(_LETTER_RIDGE, _LETTER_RIDGE, sharpness.reach)
-    letters = crisp.strokes(~brightest if grain.background > 127 else darkest)
-    letters &= ~grown(echoes, 2)
+    letters = sharpness.halved().strokes(~brightest if grain.background > 127 else darkest)
+    letters &= ~grown(speckled, cell // 2)
     text = opened(closed(letters, cell // 3), 2)
     furniture = text | drawn & (contrast > _PANEL_CONTRAST)
-    faint = shrunk(darkest, 2) > grain.background + grain.noise
-    faint &= grown(contrast, 2) <= _PANEL_CONTRAST
-    moving = opened(echoes & (brightest - darkest > contrast // 3), 2)
+    clear = ~grown(furniture | strokes, cell)
+
+    lit = _lit(contrast, grain, text)
+    echoes = opened(lit & ~(drawn | even | strokes | grown(text, 1)), max(2, cell // 5))
+    moving = opened(echoes & (brightest - darkest > contrast // 3), 2) & clear
     return Screen(
+        grey=darkest,
         contrast=contrast,
         echoes=echoes,
         speckled=speckled,
         evidence=speckled & echoes | moving,
-        soft=(strongest_near < _SOFT_CONTRAST) & ~grown(furniture | strokes, cell),
-        faint=grown(opened(faint, cell // 2), 2) & ~grown(drawn, 2),
-        letters=letters,
+        changing=brightest - darkest > _FAINT_CONTRAST,
+        soft=(contrast < _SOFT_CONTRAST) & clear,
+        faint=_faint(darkest, brightest, grain) & ~grown(drawn, 2),
+        blank=even & (contrast <= grain.noise),
+        letters=letters & ~grown(echoes, 2),
         text=text,
         furniture=furniture,
         cell_px=cell,
     )
 
 
+def _lit(contrast: Picture, grain: Grain, text: Mask) -> Mask:
+    """Off the background by more than noise, or than the ringing of a strong edge nearby."""
+    # A file's header may not own up to earlier compression, but the space around its text does.
+    around_text = contrast[grown(text, 4) & ~grown(text, 2)]
+    is_clean = around_text.size and np.mean(around_text <= grain.noise) > _LEAST_CLEAN_SHARE
+    ringing = grown(contrast, 1 if is_clean else _RINGING_REACH) // _RINGING_SHARE
+    lit = contrast > np.maximum(ringing, max(grain.noise, _FAINT_CONTRAST))
+    # Speckle passes through the background's level here and there.
+    is_dim = grown(contrast, 3) < _SOFT_CONTRAST
+    return lit | closed(lit, 1) & (grown(grain.speckled, grain.cell_px) | is_dim & bool(is_clean))
+
+
+def _faint(darkest: Picture, brightest: Picture, grain: Grain) -> Mask:
+    """Broad, echo-free stretches: black on a light screen, or just above a black one's level."""
+    if grain.background > 2 * _DARKEST_PANEL:
+        faint = brightest <= _DARKEST_PANEL
+    else:
+        faint = darkest > grain.background + grain.noise
+        faint &= brightest <= grain.background + _PANEL_CONTRAST
+    return opened(faint, grain.cell_px // 2 + 2)
+
+
 def _banners(grey: Picture, contrast: Picture, cell_px: int) -> Mask:
     """Panels, with the text on them: bright, and level along a row or a column."""
     ruled = level_patches(grey, (0, cell_px), 1) | level_patches(grey, (cell_px, 0), 1)
-    return grown(closed(opened(ruled & (contrast > _PANEL_CONTRAST), 1), cell_px * 2 // 3), 1)
+    ruled &= (contrast > _PANEL_CONTRAST) & (grey > _DARKEST_PANEL)
+    between_words = closed(opened(ruled, 2), (0, 8 * cell_px))
+    return grown(closed(opened(ruled, 1) | between_words, cell_px * 2 // 3), 1)
 
 
 def _grey_bars(grey: Picture, lit: Mask, cell_px: int) -> Mask:

@@ -16,6 +16,7 @@ from unspeckle._imaging.tissue.shapes import (
     closed,
     connected_to,
     convex_hull,
+    enlarged,
     grown,
     opened,
     shrunk,
@@ -25,6 +26,7 @@ from unspeckle._imaging.tissue.shapes import (
 _LONGEST_SIDE_PX = 1400  # larger pictures are searched at a coarser step
 _SHORTEST_SCREEN_PX = 32  # anything smaller is a crop
 _SOLID = 0.85
+_LEAST_PEDESTAL_FILL = 0.75
 _LEAST_RIM_CONTRAST = 16
 
 
@@ -42,20 +44,28 @@ def find_field(samples: Samples, regions: Sequence[Region]) -> tuple[Mask, Mask]
         field |= _outline(screen, _with_pedestal(screen, echoes, allowed))
     if _is_cropped_tissue(screen, field):
         field[:] = True
-    field, speckled = (
-        mask.repeat(step, axis=0).repeat(step, axis=1)[:rows, :columns] if step > 1 else mask
-        for mask in (field & allowed, field & allowed & screen.speckled)
-    )
-    return shrunk(field, step - 1), speckled
+    field &= allowed
+    speckled = enlarged(field & screen.speckled, step, (rows, columns))
+    return shrunk(enlarged(field, step, (rows, columns)), step - 1), speckled
 
 
 def _with_pedestal(screen: Screen, echoes: Mask, allowed: Mask) -> Mask:
     """Add the echo-free part of the field, which many scanners draw just off the background."""
-    whole = connected_to(closed(echoes | screen.faint & allowed, screen.cell_px // 2), echoes)
+    pedestal = connected_to(screen.faint & allowed, grown(echoes, screen.cell_px))
+    if not pedestal.any() or _is_cut_off(screen.grey, echoes, pedestal):
+        return echoes
+    whole = closed(echoes | pedestal, screen.cell_px) & ~screen.blank
+    hull = convex_hull(whole)
+    added = hull & ~convex_hull(echoes)
+    fills_it = np.count_nonzero(added & whole) >= _LEAST_PEDESTAL_FILL * np.count_nonzero(added)
+    # Where chambers show the background itself, the scanner draws no pedestal.
+    chambers = screen.blank & ~connected_to(~echoes, ~hull | screen.text)
+    if np.count_nonzero(chambers) > 4 * screen.cell_px**2:
+        return echoes
     (rows, _), (echo_rows, _) = bounding_box(whole), bounding_box(echoes)
     beyond = min(echo_rows.start - rows.start, rows.stop - echo_rows.stop)
     # A frame around the field lies on both sides of it, but echoes begin at the probe.
-    return whole if beyond <= screen.cell_px // 2 and solidity(whole) > 0.8 else echoes
+    return whole if beyond <= screen.cell_px // 2 and fills_it else echoes
 
 
 def _outline(screen: Screen, echoes: Mask) -> Mask:
@@ -64,9 +74,11 @@ def _outline(screen: Screen, echoes: Mask) -> Mask:
     body = closed(echoes, screen.cell_px // 2)
     shore = ~shrunk(np.pad(hull, 1), 2)[1:-1, 1:-1]
     bays = Patches(opened(hull & ~body, 1))
-    is_open = bays.overlaps(shore) > 0
+    mouths = bays.overlaps(shore)
+    # A chamber that opens on the outside is deep for the width of its mouth.
+    is_wide = (bays.sizes > 2 * screen.cell_px**2) & (mouths**2 > bays.sizes)
     outside = ~hull
-    for index in np.flatnonzero(is_open & (bays.sizes > 2 * screen.cell_px**2)):
+    for index in np.flatnonzero(is_wide):
         bay = bays.mask_of_one(index)
         box = bounding_box(bay, 8)
         holds_text = np.count_nonzero(bay & screen.text) > screen.cell_px**2
@@ -74,18 +86,18 @@ def _outline(screen: Screen, echoes: Mask) -> Mask:
             holds_text or _is_cut_off(screen.contrast[box], body[box], bay[box])
         ):
             outside[box] |= grown(bay[box], screen.cell_px // 2) & ~body[box]
-    beside = connected_to(grown(screen.furniture, 2) & ~echoes, outside | bays.mask_of(is_open))
+    beside = connected_to(grown(screen.furniture, 2) & ~echoes, outside | bays.mask_of(mouths > 0))
     return connected_to(~outside & ~beside, echoes)
 
 
-def _is_cut_off(contrast: Picture, body: Mask, gap: Mask) -> bool:
+def _is_cut_off(strength: Picture, body: Mask, gap: Mask) -> bool:
     """Whether the echoes end at the gap at full strength, rather than fading into it."""
     rim = body & grown(gap, 3)
     inland = body & grown(gap, 8) & ~rim
     if not inland.any() or not rim.any():
         return False
     return bool(
-        np.median(contrast[rim]) >= max(_LEAST_RIM_CONTRAST, np.median(contrast[inland]) / 2)
+        np.median(strength[rim]) >= max(_LEAST_RIM_CONTRAST, np.median(strength[inland]) / 2)
     )
 
 

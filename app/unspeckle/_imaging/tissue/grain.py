@@ -5,10 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from unspeckle._arrays import Array, Mask, Picture
-from unspeckle._imaging.tissue.shapes import Patches, convex_hull, grown
+from unspeckle._imaging.tissue.shapes import (
+    Patches,
+    cells_of,
+    convex_hull,
+    enlarged,
+    grown,
+    shrunk,
+    sorted_cells,
+)
 
 _FLAT_RANGE = 3  # grey levels of noise in a background that came through video
 _LEAST_GRAIN_RANGE = 8
+_LEAST_TEXT_RANGE = 48
 _LEAST_TAIL_SHARE = 0.05
 _LEAST_RAMP_RESIDUE = 0.02
 
@@ -24,16 +33,12 @@ class Grain:
 
 
 def find_grain(grey: Picture) -> Grain:
-    cell_px = min(int(np.clip(max(grey.shape) // 64, 6, 16)), *grey.shape)
-    rows, columns = (size // cell_px for size in grey.shape)
-    whole_cells = grey[: rows * cell_px, : columns * cell_px]
-    cells = whole_cells.reshape(rows, cell_px, columns, cell_px).swapaxes(1, 2).copy()
-    levels = np.sort(cells.reshape(rows, columns, -1), axis=2, kind="stable")
-    speckled = _in_blocks(_has_spread_levels(levels) & ~_is_ramp(cells))
-    background, noise = _background(levels, speckled)
-    pixels = speckled.repeat(cell_px, axis=0).repeat(cell_px, axis=1)
-    rest = [(0, size % cell_px) for size in grey.shape]
-    return Grain(np.pad(pixels, rest), background, noise, cell_px)
+    cell_px = int(np.clip(max(grey.shape) // 64, 6, 16))
+    levels = sorted_cells(grey, cell_px)
+    is_drawn = _is_ramp(cells_of(grey, cell_px)) | _is_on_panel(levels)
+    speckled = _in_blocks(_has_spread_levels(levels) & ~is_drawn)
+    pixels = enlarged(np.pad(speckled, (0, 1)), cell_px, grey.shape)
+    return Grain(pixels, *_background(levels, speckled), cell_px)
 
 
 def _quantiles(levels: Array, *shares: float) -> list[Array]:
@@ -45,6 +50,16 @@ def _has_spread_levels(levels: Array) -> Mask:
     least, low, lower, upper, high, most = _quantiles(levels, 0, 0.03, 0.3, 0.7, 0.97, 1)
     tail = np.minimum(lower - low, high - upper)
     return (most - least >= _LEAST_GRAIN_RANGE) & (tail > _LEAST_TAIL_SHARE * (most - least))
+
+
+def _is_on_panel(levels: Array) -> Mask:
+    """Blurred or compressed text has spread levels, but many of them are the panel's beside it."""
+    least, lower, median, upper, most = _quantiles(levels, 0, 0.25, 0.5, 0.75, 1)
+    is_panel = upper - lower <= 2
+    brightest_panel = grown(np.where(is_panel, median, -255), 2)
+    darkest_panel = shrunk(np.where(is_panel, median, 510), 2)
+    gaps = [abs(q - panel) for q in (lower, upper) for panel in (brightest_panel, darkest_panel)]
+    return (most - least >= _LEAST_TEXT_RANGE) & (np.min(gaps, axis=0) < (most - least) / 12)
 
 
 def _is_ramp(cells: Array) -> Mask:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from unspeckle._arrays import Array, Floats, Mask, Picture
-from unspeckle._jit import inline, kernel
+from unspeckle._jit import kernel
 
 
 @kernel
@@ -24,8 +24,8 @@ def _steepen(flank: Picture, centre: Picture, near: Picture, far: Picture) -> No
 
 
 @kernel
-def ridges(grey: Picture, reach: int, down: Picture, across: Picture) -> None:
-    """How sharply each pixel stands out from both sides, down its column and across its row.
+def ridges(grey: Picture, reach: int, heights: Picture) -> None:
+    """How sharply each pixel stands out on both sides: down its column [0] and across its row [1].
 
     A flank is the largest one-pixel drop within `reach`, counted from no higher than the pixel
     itself; the ridge is the lesser flank. The picture's border counts as no drop.
@@ -46,37 +46,65 @@ def ridges(grey: Picture, reach: int, down: Picture, across: Picture) -> None:
                 _steepen(left[step + 1 :], line[step + 1 :], line[1:], line)
                 _steepen(right[: -step - 1], line, line[step:], line[step + 1 :])
         for x in range(columns):
-            down[row, x] = min(above[x], below[x])
+            heights[0, row, x] = min(above[x], below[x])
         for x in range(columns):
-            across[row, x] = min(left[x], right[x])
-
-
-@inline
-def _gap(first: int, second: int) -> int:
-    return abs(np.int32(first) - np.int32(second))
+            heights[1, row, x] = min(left[x], right[x])
 
 
 @kernel
-def mark_colour(colour: Picture, grey: Picture, tint: Array, tolerance: int, marks: Mask) -> None:
-    """Mark the pixels whose red or blue is further than `tolerance` from the tint's."""
-    for row in range(grey.shape[0]):
-        source, levels, target = colour[row], grey[row], marks[row]
-        for x in range(len(levels)):
-            red, blue = tint[levels[x], 0], tint[levels[x], 2]
-            target[x] |= max(_gap(source[3 * x], red), _gap(source[3 * x + 2], blue)) > tolerance
-
-
-@kernel
-def shift_along_tint(
-    picture: Picture, old: Picture, new: Floats, mask: Mask, tint: Array, channels: int
+def mark_colour(
+    colour: Picture, grey: Picture, tint: Array, tolerance: int, watched: Mask, marks: Mask
 ) -> None:
+    """Mark the watched pixels whose red or blue is further than `tolerance` from the tint's."""
+    for row in range(grey.shape[0]):
+        source, levels, is_watched, target = colour[row], grey[row], watched[row], marks[row]
+        for x in range(len(levels)):
+            if is_watched[x]:
+                red = np.int16(source[3 * x]) - tint[levels[x], 0]
+                blue = np.int16(source[3 * x + 2]) - tint[levels[x], 2]
+                target[x] = max(abs(red), abs(blue)) > tolerance
+
+
+@kernel
+def clear_around(heights: Picture, limits: Picture, marks: Mask, margin: int, mask: Mask) -> None:
+    """Clear the mask within `margin` of each mark, and of each ridge that is over its limit."""
+    rows, columns = mask.shape
+    hits, spread = np.zeros(columns + 2 * margin, np.bool_), np.empty(columns, np.bool_)
+    centre = hits[margin:]
+    for row in range(rows):
+        for x in range(columns):
+            is_sharp = (heights[0, row, x] > limits[0, row, x]) | (
+                heights[1, row, x] > limits[1, row, x]
+            )
+            centre[x] = marks[row, x] | is_sharp
+        for x in range(columns):
+            spread[x] = False
+        for shift in range(2 * margin + 1):
+            shifted = hits[shift:]
+            for x in range(columns):
+                spread[x] |= shifted[x]
+        for near in range(max(row - margin, 0), min(row + margin + 1, rows)):
+            line = mask[near]
+            for x in range(columns):
+                line[x] &= not spread[x]
+
+
+@kernel
+def shift_along_tint(picture: Picture, old: Picture, new: Floats, mask: Mask, tint: Array) -> None:
     """Move each masked pixel by the tint's change from its old brightness to its new one."""
+    is_colour = picture.shape[1] != old.shape[1]
+    levels = np.empty(old.shape[1], np.uint8)
     for row in range(old.shape[0]):
-        line = picture[row]
-        for x in range(old.shape[1]):
-            if mask[row, x] and not np.isnan(new[row, x]):
-                level = np.uint8(np.rint(min(max(new[row, x], np.float32(0)), np.float32(255))))
-                for channel in range(channels):
-                    at = np.uint64(channels * x + channel)
-                    change = tint[level, channel] - tint[old[row, x], channel]
-                    line[at] = min(max(line[at] + change, 0), 255)
+        line, before, after, is_masked = picture[row], old[row], new[row], mask[row]
+        for x in range(len(levels)):
+            wanted = after[x] if is_masked[x] & (after[x] == after[x]) else np.float32(before[x])
+            levels[x] = np.int32(np.rint(min(max(wanted, np.float32(0)), np.float32(255))))
+        if not is_colour:
+            for x in range(len(levels)):
+                line[x] = levels[x]
+            continue
+        for x in range(len(levels)):
+            if is_masked[x]:
+                for channel in range(3):
+                    change = tint[levels[x], channel] - tint[before[x], channel]
+                    line[3 * x + channel] = min(max(line[3 * x + channel] + change, 0), 255)

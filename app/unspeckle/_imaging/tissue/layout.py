@@ -7,13 +7,17 @@ import numpy as np
 from unspeckle._arrays import Mask
 from unspeckle._imaging.calibration import Region
 from unspeckle._imaging.tissue.echoes import Screen
-from unspeckle._imaging.tissue.shapes import bounding_box, connected_to, grown
+from unspeckle._imaging.tissue.shapes import Patches, bounding_box, connected_to, grown, shrunk
 
 _LEAST_SHARE_IN_REGIONS = 0.95
 _LARGEST_BAR_SHARE = 0.05  # of the screen; a larger unnamed region is a placeholder
+# Shares of the screen.
+_LEAST_PANE_HEIGHT = 0.125
+_LEAST_PANE_BESIDE = 0.05
+_LEAST_SWEEP_WIDTH = 0.4
 _SWEEP_WIDTH_RATIO = 1.3
-_STEADY_ROW_EVENNESS = 0.75
-_STEADY_ROW_CONTRAST = 24
+_STEADY_LINE_CONTRAST = 24
+_LINE_CLEARANCE_PX = 4
 
 
 def allowed_area(screen: Screen, regions: Sequence[Region], step: int) -> Mask:
@@ -50,28 +54,41 @@ def _bounds_the_speckle(boxes: Mask, speckled: Mask) -> bool:
 
 
 def _untagged_sweep(screen: Screen) -> Mask:
-    """An M-mode or a spectrum: below or right of the 2-D pane, wider, and with a steady row."""
+    """An M-mode or a spectrum, known by a steady line wider than the pane above or beside it.
+
+    The line is a spectrum's baseline or frame, or the motionless skin of an M-mode.
+    """
     sweep = np.zeros_like(screen.echoes)
-    tissue = connected_to(screen.echoes, screen.evidence)
-    # A spectrum's peaks are joined by nothing but its baseline.
-    for along, thickest_gap in ((0, 0), (1, 1)):
-        lines, swept = (tissue, sweep) if along == 0 else (tissue.T, sweep.T)
-        ends = np.flatnonzero(np.diff(grown(lines, thickest_gap).any(axis=1), prepend=0, append=0))
-        for cut in ends[1:-1:2]:
-            swept[cut:] = True
-            if _is_sweep(screen, tissue & ~sweep, tissue & sweep, sweep):
+    steady = _steady_lines(screen)
+    lengths = np.count_nonzero(steady, axis=1)
+    lines = np.flatnonzero(lengths >= _LEAST_SWEEP_WIDTH * sweep.shape[1])
+    if not len(lines):
+        return sweep
+    is_filled = np.count_nonzero(screen.echoes, axis=1) > screen.cell_px
+    bands = np.flatnonzero(np.diff(is_filled, prepend=False, append=False)).reshape(-1, 2)
+    for line in lines:
+        above = bands[bands[:, 1] <= line - _LINE_CLEARANCE_PX]
+        if np.diff(above).max(initial=0) >= _LEAST_PANE_HEIGHT * len(sweep):
+            cut = above[-1, 1]
+            if _SWEEP_WIDTH_RATIO * _width(screen.echoes[:cut]) <= lengths[line]:
+                sweep[min(cut + screen.cell_px, line - _LINE_CLEARANCE_PX) :] = True
                 return sweep
-            swept[cut:] = False
-    return sweep
+    tissue = connected_to(screen.echoes, screen.evidence)
+    sweep[:, bounding_box(steady[[lengths.argmax()]])[1]] = True
+    beside = tissue & ~connected_to(tissue, sweep)
+    is_pane = Patches(beside).sizes.max(initial=0) >= _LEAST_PANE_BESIDE * sweep.size
+    return sweep & (is_pane and _SWEEP_WIDTH_RATIO * _width(beside) <= lengths.max())
 
 
-def _is_sweep(screen: Screen, pane: Mask, rest: Mask, side: Mask) -> bool:
-    (pane_rows, _), (rows, columns) = bounding_box(pane), bounding_box(rest)
-    width = columns.stop - columns.start
-    if pane_rows.stop - pane_rows.start < len(pane) / 8 or width < pane.shape[1] / 3:
-        return False
-    if width < _SWEEP_WIDTH_RATIO * np.count_nonzero(pane.any(axis=0)):
-        return False
-    candidates = screen.contrast[bounding_box(side)[0].start : rows.stop, columns]
-    low, high = np.percentile(candidates[:, ::4], [10, 90], axis=1)
-    return bool(((low > _STEADY_ROW_CONTRAST) & (low > _STEADY_ROW_EVENNESS * high)).any())
+def _steady_lines(screen: Screen) -> Mask:
+    window = (0, 2 * screen.cell_px)
+    lowest = shrunk(screen.grey, window)
+    is_even = grown(screen.grey, window) - lowest < lowest // 3
+    standing_out = grown(screen.contrast, 1) - shrunk(screen.contrast, (_LINE_CLEARANCE_PX, 0))
+    return grown(is_even, window) & (
+        np.minimum(standing_out, screen.contrast) > _STEADY_LINE_CONTRAST
+    )
+
+
+def _width(pane: Mask) -> int:
+    return int(np.count_nonzero(pane, axis=1).max())

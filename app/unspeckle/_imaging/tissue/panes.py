@@ -26,27 +26,34 @@ def find_panes(screen: Screen, allowed: Mask) -> list[Mask]:
     echoes = screen.echoes & allowed
     patches = Patches(echoes)
     evidence = patches.overlaps(screen.evidence)
+    least_evidence = 3 * screen.cell_px**2
     if evidence.any():
         # Colour flow and very small panes show no grain, but are too large to be logos.
         is_sizeable = patches.sizes >= _SIZEABLE_SHARE * patches.sizes[evidence.argmax()]
-        evidence = np.maximum(evidence, is_sizeable * np.minimum(patches.sizes, screen.cell_px**2))
+        evidence = np.maximum(evidence, is_sizeable * np.minimum(patches.sizes, least_evidence))
     else:
         evidence = patches.sizes
     ranked = np.argsort(-evidence, kind="stable")[:_MOST_PATCHES]
+    changes = patches.overlaps(screen.changing) / patches.sizes
     panes: list[Mask] = []
-    for index in ranked[evidence[ranked] >= screen.cell_px**2]:
+    for index in ranked[evidence[ranked] >= min(least_evidence, evidence.max(initial=0))]:
         patch = patches.mask_of_one(index)
         is_large = evidence[index] >= _LEAST_PANE_SHARE * evidence[ranked[0]]
-        if not is_large and _is_bar(patch):
+        is_frozen = changes[index] < changes[ranked[0]] / 3
+        if not is_large and (is_frozen or _is_bar(patch)):
             continue
         home = next((pane for pane in panes if _belongs(screen, patch, pane, is_large)), None)
         if home is not None:
             home |= patch
-        elif is_large and not (panes and _is_bar(patch)):
+        elif not panes or (is_large and _height(patch) > _height(panes[0]) / 2):
             panes.append(patch)
-    wisps = patches.mask_of(patches.overlaps(screen.soft) == patches.sizes)
+    wisps = patches.mask_of(patches.overlaps(screen.soft | screen.evidence) == patches.sizes)
     reach = 2 * screen.cell_px
     return [pane | connected_to(wisps, grown(convex_hull(pane), reach)) for pane in panes]
+
+
+def _height(patch: Mask) -> int:
+    return np.count_nonzero(patch.any(axis=1))
 
 
 def _is_bar(patch: Mask) -> bool:

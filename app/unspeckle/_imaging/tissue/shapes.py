@@ -15,11 +15,14 @@ Box: TypeAlias = tuple[slice, slice]
 Radius: TypeAlias = int | tuple[int, int]  # of a square, or (rows, columns) of a rectangle
 
 
+def _radii(radius: Radius) -> tuple[int, int]:
+    return radius if isinstance(radius, tuple) else (radius, radius)
+
+
 def _spread(image: Array, radius: Radius, combine: Callable[..., Array]) -> Array:
     """Combine each pixel's neighbours, doubling the reach with each shift."""
     result = image.copy()
-    radii = radius if isinstance(radius, tuple) else (radius, radius)
-    for lines, wanted in zip((result, result.T), radii, strict=True):
+    for lines, wanted in zip((result, result.T), _radii(radius), strict=True):
         reach = 0
         while reach < wanted:
             shift = min(reach + 1, wanted - reach)
@@ -44,14 +47,35 @@ def opened(mask: Mask, radius: Radius) -> Mask:
     return grown(shrunk(mask, radius), radius)
 
 
-def closed(mask: Mask, radius: int) -> Mask:
+def closed(mask: Mask, radius: Radius) -> Mask:
     """Fill narrow gaps, though not those between the mask and the picture's border."""
-    return shrunk(grown(np.pad(mask, radius), radius), radius)[radius:-radius, radius:-radius]
+    down, across = _radii(radius)
+    padded = np.pad(mask, ((down, down), (across, across)))
+    inside = np.s_[down : down + mask.shape[0], across : across + mask.shape[1]]
+    return shrunk(grown(padded, radius), radius)[inside]
 
 
 def level_patches(grey: Array, radius: Radius, tolerance: int) -> Mask:
     """Every window of this radius whose grey levels differ by no more than `tolerance`."""
     return grown(grown(grey, radius) - shrunk(grey, radius) <= tolerance, radius)
+
+
+def cells_of(image: Array, side: int) -> Array:
+    """The whole squares of a picture, as (cell row, cell column, row, column)."""
+    rows, columns = (size // side for size in image.shape)
+    return image[: rows * side, : columns * side].reshape(rows, side, columns, side).swapaxes(1, 2)
+
+
+def sorted_cells(image: Array, side: int) -> Array:
+    """The values of each whole square, in order, along the last axis."""
+    cells = cells_of(image, side)
+    return np.sort(cells.reshape(*cells.shape[:2], -1), axis=2, kind="stable")  # a radix sort
+
+
+def enlarged(image: Array, factor: int, shape: tuple[int, ...]) -> Array:
+    """Repeat each pixel, and the last row and column as often as it takes to fill the shape."""
+    rows, columns = (np.arange(size) // factor for size in shape)
+    return image.take(columns, axis=1, mode="clip").take(rows, axis=0, mode="clip")
 
 
 def bounding_box(mask: Mask, margin: int = 0) -> Box:

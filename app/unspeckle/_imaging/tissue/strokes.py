@@ -1,4 +1,4 @@
-"""Text, calipers, outlines and traces, told from echoes by their sharpness.
+"""Strokes of text and graphics, told from echoes by their sharpness.
 
 The beam blurs every echo, whereas graphics are drawn a pixel at a time. How blurred the echoes are
 depends on the scanner and on the direction, so the limits are learnt from the clip's own tissue.
@@ -10,21 +10,24 @@ import numpy as np
 
 from unspeckle._arrays import Mask, Picture
 from unspeckle._imaging.tissue import kernels
-from unspeckle._imaging.tissue.samples import Samples
-from unspeckle._imaging.tissue.shapes import Patches, connected_to, grown, level_patches, shrunk
+from unspeckle._imaging.tissue.shapes import (
+    enlarged,
+    grown,
+    sorted_cells,
+)
 
 _LEAST_LIMIT = 48  # grey levels
+_LIMIT_HEADROOM = 24
 _LIMIT_OVER_TYPICAL = 4.5
-_FAINT_RIDGE = 20
-_INK_TOLERANCE = 6
-_INK_REACH = 16
-_RULED_REACH = 10
+_LIMIT_OVER_MEDIAN_STEP = 9
+_ROUGHNESS_CELL_PX = 20
 
 
-def ridges_of(grey: Picture, reach: int) -> tuple[Picture, Picture]:
-    down, across = np.empty(grey.shape, np.uint8), np.empty(grey.shape, np.uint8)
-    kernels.ridges(np.require(grey, np.uint8, "CW"), reach, down, across)
-    return down, across
+def ridges_of(grey: Picture, reach: int) -> Picture:
+    """Ridge heights down the columns, then across the rows."""
+    heights = np.empty((2, *grey.shape), np.uint8)
+    kernels.ridges(np.require(grey, np.uint8, "CW"), reach, heights)
+    return heights
 
 
 @dataclass(frozen=True)
@@ -42,52 +45,24 @@ class Sharpness:
             np.percentile(ridge[tissue], 95) if tissue.any() else 0
             for ridge in ridges_of(grey, reach)
         ]
-        down, across = (min(int(_LIMIT_OVER_TYPICAL * t) + 24, 255) for t in typical)
+        down, across = (min(int(_LIMIT_OVER_TYPICAL * t) + _LIMIT_HEADROOM, 255) for t in typical)
         return cls(max(down, _LEAST_LIMIT), max(across, _LEAST_LIMIT), reach)
+
+    def halved(self) -> "Sharpness":
+        return Sharpness(self.down // 2, self.across // 2, self.reach)
 
     def strokes(self, grey: Picture) -> Mask:
         down, across = ridges_of(grey, self.reach)
         return (down > self.down) | (across > self.across)
 
-
-def steady_graphics(samples: Samples, speckled: Mask, sharpness: Sharpness) -> Mask:
-    """Graphics that stay put. There is time to look for these more closely than in each frame."""
-    # The darkest of several frames keeps what was drawn and loses most bright speckle.
-    grey = samples.darkest
-    down, across = ridges_of(grey, sharpness.reach)
-    sure = (down > sharpness.down) | (across > sharpness.across)
-    likely = (down > sharpness.down // 2) | (across > sharpness.across // 2)
-    sure |= _ruled_lines(grey, down, across)
-    sure |= likely & _still_amid_motion(samples, np.maximum(down, across))
-    ink = grown(np.where(sure, grey, np.uint8(0)), _INK_REACH)
-    # Where a stroke crosses bright tissue it is less sharp, but its ink is the same.
-    same_ink = (ink > 0) & (grey >= ink - np.minimum(ink, _INK_TOLERANCE))
-    inked = same_ink & (np.maximum(down, across) > _FAINT_RIDGE)
-    strokes = connected_to(grown(sure | inked | likely & (grey > ink - ink // 4), 1), sure)
-    strokes &= sure | inked | likely
-    dark_strokes = Sharpness.of(~samples.grey, speckled).strokes(~samples.brightest)
-    return strokes | same_ink & grown(strokes, sharpness.reach) | dark_strokes | _solid_marks(grey)
-
-
-def _ruled_lines(grey: Picture, down: Picture, across: Picture) -> Mask:
-    """Ridges that keep one level along a row or a column for longer than any echo does."""
-    lines = np.zeros(grey.shape, bool)
-    for ridge, window in ((down, (0, _RULED_REACH)), (across, (_RULED_REACH, 0))):
-        weakest = shrunk(ridge, window)
-        wobble = grown(grey, window) - shrunk(grey, window)
-        lines |= grown((weakest > _FAINT_RIDGE) & (wobble < weakest // 6), window)
-    return lines
-
-
-def _still_amid_motion(samples: Samples, ridge: Picture) -> Mask:
-    change = samples.brightest - samples.darkest
-    return (change < ridge // 6) & (change < grown(change, 3) // 4)
-
-
-def _solid_marks(grey: Picture) -> Mask:
-    """Arrows and filled labels: one level inside a sharp edge. Saturated echoes have soft edges."""
-    filled = level_patches(grey, 1, 2) & (grey > _LEAST_LIMIT)
-    edge = filled & ~shrunk(filled, 1)
-    patches = Patches(filled)
-    sharp = patches.overlaps(edge & (grey - shrunk(grey, 1) > _LEAST_LIMIT))
-    return patches.mask_of((sharp > 0.6 * patches.overlaps(edge)) & (patches.sizes > 20))
+    def local_limits(self, grey: Picture) -> Picture:
+        """The limits at each pixel, raised where echoes are finer, as they are near the probe."""
+        side = min(_ROUGHNESS_CELL_PX, *grey.shape)
+        limits = np.empty((2, *grey.shape), np.uint8)
+        for axis, least in enumerate((self.down, self.across)):
+            previous = np.roll(grey, 1, axis)
+            steps = sorted_cells(np.maximum(grey, previous) - np.minimum(grey, previous), side)
+            typical = grown(steps[..., side * side // 2], 1).astype(int)
+            by_cell = np.clip(_LIMIT_OVER_MEDIAN_STEP * typical, least, 255).astype(np.uint8)
+            limits[axis] = enlarged(by_cell, side, grey.shape)
+        return limits

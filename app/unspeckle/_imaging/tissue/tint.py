@@ -14,6 +14,7 @@ _MOST_PIXELS = 20_000
 _DARKEST_TELLING_LEVEL = 24  # every tint is nearly black below this
 _NEUTRAL_CHROMA = 2
 _LEAST_TOLERANCE = 12
+_MOST_TOLERANCE = 30
 _BAND_LEVELS = 12
 _FEWEST_IN_BAND = 12
 
@@ -37,20 +38,24 @@ class Tint:
     colours: Array
     tolerance: int = _LEAST_TOLERANCE
 
-    def mark_other_colours(self, frame: Picture, grey: Picture, marks: Mask) -> None:
+    def other_colours(self, frame: Picture, grey: Picture, watched: Mask) -> Mask:
+        """The watched pixels that do not have the tissue's colour. `grey` is their brightness."""
+        marks = np.zeros(grey.shape, bool)
         if frame.ndim == 3:
-            kernels.mark_colour(_as_lines(frame), grey, self.colours, self.tolerance, marks)
+            lines = _as_lines(frame)
+            kernels.mark_colour(lines, grey, self.colours, self.tolerance, watched, marks)
+        return marks
 
     def repaint(self, frame: Picture, brightness: Floats, mask: Mask) -> Picture:
+        if not brightness.shape == mask.shape == frame.shape[:2]:
+            raise ValueError("the brightness and the mask must have the frame's shape")
         painted = np.array(frame, np.uint8, order="C")
-        channels = 1 if frame.ndim == 2 else 3
         kernels.shift_along_tint(
             _as_lines(painted),
             brightness_of(painted),
             np.require(brightness, np.float32, "CW"),
             np.require(mask, bool, "CW"),
-            self.colours if channels == 3 else _GREY,
-            channels,
+            self.colours,
         )
         return painted
 
@@ -73,7 +78,7 @@ def find_tint(frame: Picture, area: Mask) -> Tint:
             colours, errors = fitted, fitted_errors
     noise = errors[errors <= _LEAST_TOLERANCE]
     spread = int(np.percentile(noise, 75)) if len(noise) else 0
-    return Tint(colours, max(_LEAST_TOLERANCE, 4 * spread))
+    return Tint(colours, min(_LEAST_TOLERANCE + 3 * spread, _MOST_TOLERANCE))
 
 
 def _errors(colours: Array, levels: Array, pixels: Array) -> Array:
