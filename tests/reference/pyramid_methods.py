@@ -1,4 +1,7 @@
-"""The pyramid and diffusion methods in plain float64 NumPy. Images are in nepers."""
+"""The pyramid and diffusion methods in plain float64 NumPy.
+
+Images are in nepers. Each method gives the filtered image, and one MAE curve a layer.
+"""
 
 import numpy as np
 
@@ -111,7 +114,7 @@ def iterate(image, step, mae, iterations, measured=..., time_step=0.2):
     return image, curve
 
 
-def nd(
+def diffuse(
     image,
     mae=0.005,
     iterations=None,
@@ -128,7 +131,9 @@ def nd(
     )
 
 
-def ndsf(image, mae=0.0025, iterations=None, shock_ratio=1.0, guide=None, measured=..., level=None):
+def diffuse_and_shock(
+    image, mae=0.0025, iterations=None, shock_ratio=1.0, guide=None, measured=..., level=None
+):
     guide = image if guide is None else guide
     k, k_guide = edge_threshold(image, measured, level), edge_threshold(guide, measured, level)
 
@@ -141,7 +146,6 @@ def ndsf(image, mae=0.0025, iterations=None, shock_ratio=1.0, guide=None, measur
 
 
 def by_layer(image, layers, filter_layer, measured=None):
-    """The final image, and one MAE curve a layer."""
     pyramid, curves = decompose(image, layers), []
     for level in range(layers - 1):
         on_grid = ... if measured is None else measured[:: 2**level, :: 2**level]
@@ -150,8 +154,18 @@ def by_layer(image, layers, filter_layer, measured=None):
     return reconstruct(pyramid), curves
 
 
+def nd(image, **options):
+    diffused, curve = diffuse(image, **options)
+    return diffused, [curve]
+
+
+def ndsf(image, **options):
+    sharpened, curve = diffuse_and_shock(image, **options)
+    return sharpened, [curve]
+
+
 def lpnd(image, layers=4, measured=None, **options):
-    return by_layer(image, layers, lambda band, **at: nd(band, **options, **at), measured)
+    return by_layer(image, layers, lambda band, **at: diffuse(band, **options, **at), measured)
 
 
 def lpndsf(image, layers=4, shock_ratios=(0.1, 1, 0.1), measured=None, **options):
@@ -159,7 +173,9 @@ def lpndsf(image, layers=4, shock_ratios=(0.1, 1, 0.1), measured=None, **options
 
     def filter_layer(band, measured, level):
         ratio, guide = shock_ratios[level], guides[level]
-        return ndsf(band, shock_ratio=ratio, guide=guide, measured=measured, level=level, **options)
+        return diffuse_and_shock(
+            band, shock_ratio=ratio, guide=guide, measured=measured, level=level, **options
+        )
 
     return by_layer(image, layers, filter_layer, measured)
 
@@ -176,9 +192,9 @@ def cpde(image, layers=4, mae=0.005, iterations=None, measured=None):
     return by_layer(image, layers, filter_layer, measured)
 
 
-def lpw(image, layers=4, window=7, measured=None):
+def lpw(image, layers=4, measured=None):
     def wiener2(band, measured, level):
-        side = max(window - 2 * level, 3)
+        side = max(7 - 2 * level, 3)
         box = np.full(side, 1 / side)
         mean = separable(band, box, "constant")
         variance = separable(band**2, box, "constant") - mean**2
@@ -196,4 +212,5 @@ def perona_malik(image, k=3.0, iterations=150, time_step=0.1, diffusivity="expon
     def step(x):
         return x + time_step / 4 * sum(c(d) * d for d in differences(x))
 
-    return iterate(image, step, 0, iterations, time_step=time_step / 4)
+    diffused, curve = iterate(image, step, 0, iterations, time_step=time_step / 4)
+    return diffused, [curve]

@@ -1,0 +1,122 @@
+"""LPND and LPNDSF on one frame: against plain NumPy, the memory-copy floor, size and threads."""
+
+import re
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numba
+import numpy as np
+
+import unspeckle
+from tests.benchmarks.rows import SHARED_DATA, Row, best_seconds
+from tests.filters.method_runs import run_bare, run_framed, scene
+from tests.reference import pyramid_methods as plain
+from unspeckle._filters import fill, levels, pyramid, selection, sweeps, threshold
+from unspeckle._imaging.tissue import find_tissue
+from unspeckle._jit import _OPTIONS
+
+SHAPE, TENFOLD_SHAPE = (600, 800), (1898, 2530)
+LOOP = SHARED_DATA / "dicom" / "toshiba_xario_plax_jpeg_64f.dcm"
+STEPS = 40
+
+
+def step_ns(name, image, **values):
+    """Nanoseconds a pixel for one more step, so without the work done once."""
+    few, many = (
+        best_seconds(partial(run_bare, name, image, iterations=steps, **values), 9)
+        for steps in (1, 1 + STEPS)
+    )
+    return (many - few) / STEPS / image.size * 1e9
+
+
+def _against_plain_numpy(name, envelope):
+    def plainly():
+        return np.exp(getattr(plain, name)(np.log(envelope))[0])
+
+    ours = partial(unspeckle.despeckle, envelope, name)
+    plain_s, our_s = best_seconds(plainly, 2), best_seconds(ours, 20)
+    one_core_s = best_seconds(partial(run_framed, name, envelope), 20)
+    error_db = np.sqrt(np.mean((20 * np.log10(ours() / plainly())) ** 2))
+    what, ratio = f"{name}, 800 x 600", plain_s / our_s
+    return [
+        Row(
+            f"{what}, `despeckle` against plain NumPy",
+            f"{ratio:.0f} times as fast ({our_s * 1e3:.1f} ms against {plain_s * 1e3:.0f} ms)",
+            "50 times",
+            ratio >= 50,
+        ),
+        Row(f"{what}, one core", f"{one_core_s * 1e3:.1f} ms, {plain_s / one_core_s:.0f} times"),
+        Row(f"{what}, difference", f"{error_db:.1g} dB rms", "0.05 dB", error_db <= 0.05),
+    ]
+
+
+def _against_the_floor(nepers):
+    copy_ns = best_seconds(partial(np.copyto, nepers.copy(), nepers), 50) / nepers.size * 1e9
+    rows = [Row("Copying the frame (the floor)", f"{copy_ns:.2f} ns a pixel")]
+    for what, name in (("Diffusion step", "nd"), ("Diffusion and shock step", "ndsf")):
+        ns = step_ns(name, nepers)
+        rows.append(Row(what, f"{ns:.2f} ns a pixel, {ns / copy_ns:.1f} times the floor"))
+    return rows
+
+
+def _with_ten_times_the_pixels(name, envelope, tenfold):
+    small_s, large_s = (
+        best_seconds(partial(run_framed, name, image), 5) for image in (envelope, tenfold)
+    )
+    ratio = large_s / small_s
+    return Row(f"{name}, ten times the pixels", f"{ratio:.1f} times the time", "12", ratio <= 12)
+
+
+def _with_two_threads(name, envelope):
+    def filter_frames(threads):
+        with ThreadPoolExecutor(threads) as pool:
+            return list(pool.map(lambda image: run_framed(name, image).image, [envelope] * 16))
+
+    gain = best_seconds(lambda: filter_frames(1), 3) / best_seconds(lambda: filter_frames(2), 3)
+    same = np.array_equal(filter_frames(1), filter_frames(2))
+    measured = f"{gain:.2f} times, {'identical' if same else 'different'} output"
+    return Row(f"{name}, frames on two threads against one", measured, "1.7", gain >= 1.7 and same)
+
+
+def _on_the_real_loop(name, target_ms):
+    clip = unspeckle.open(LOOP)
+    tissue = find_tissue(clip)
+    frames = [clip.frame(index) for index in range(0, len(clip), 4)]
+    runs = [
+        partial(run_framed, name, tissue.brightness(f), domain="display", mask=tissue.mask_for(f))
+        for f in frames
+    ]
+    mean_ms = np.mean([best_seconds(run, 3) for run in runs]) * 1e3
+    what = f"{name}, Toshiba loop, filter alone, one core"
+    return Row(what, f"{mean_ms:.1f} ms a frame", f"{target_ms} ms", mean_ms <= target_ms)
+
+
+def _vectorised_kernels():
+    """Compile each kernel afresh, since a cached one has no code to inspect."""
+    kernels = (
+        *(sweeps._smooth_row, sweeps.diffusion_sweep, sweeps.shock_sweep),
+        *(pyramid._reduce, pyramid._add_expanded, fill._average_known, fill._interpolate_gaps),
+        *(threshold._gather_gradients, selection._keep_between),
+        *(levels.survey, levels.centre, levels.restore),
+    )
+    scalar = []
+    for kernel in kernels:
+        signature = kernel.signatures[0]
+        code = numba.njit(signature, **_OPTIONS)(kernel.py_func).inspect_llvm(signature)
+        if not re.search(r"= f(add|sub|mul)[a-z ]* <\d+ x float>", code):
+            scalar.append(kernel.__name__)
+    measured = " ".join([f"{len(kernels) - len(scalar)} of {len(kernels)}", *scalar])
+    return Row("Kernels whose arithmetic is vectorised", measured, "all", not scalar)
+
+
+def measure():
+    envelope, tenfold = scene(SHAPE).astype(float), scene(TENFOLD_SHAPE).astype(float)
+    rows = _against_the_floor(np.log(scene(SHAPE)))
+    for name, loop_target_ms in (("lpnd", 12), ("lpndsf", 25)):
+        rows += _against_plain_numpy(name, envelope)
+        rows.append(_with_ten_times_the_pixels(name, envelope, tenfold))
+        rows.append(_with_two_threads(name, envelope))
+        if LOOP.exists():
+            rows.append(_on_the_real_loop(name, loop_target_ms))
+    run_framed("lpnd", envelope, mask=envelope > 0.1)  # so that every kernel has a signature
+    return [*rows, _vectorised_kernels()]

@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+
+from unspeckle._filters import lanes
+from unspeckle._filters.fast_math import exp2
+from unspeckle._filters.lanes import LANES, blank_plane, load, store, to_plane
+from unspeckle._jit import inline
+
+
+@inline
+def every_operation(source, mask, out):
+    a, b = load(source, 0, 0), load(source, 0, LANES)
+    store(out, 0, 0, (2 - a) * b / (1.5 + b * b))
+    store(out, 1, 0, lanes.shifted(a, b, 2))
+    store(out, 2, 0, lanes.shifted(a, b, -1))
+    store(out, 3, 0, lanes.lesser(a, b) - lanes.greater(a, 0))
+    store(out, 4, 0, lanes.times_sign(lanes.square_root(lanes.magnitude(b)), a))
+    store(out, 5, 0, lanes.where_set(mask, 0, 0, lanes.first_repeated(b)))
+    store(out, 6, 0, exp2(a))
+    return lanes.total(a)
+
+
+@inline
+def powers_of_two(exponents, out):
+    for index in range(exponents.size):
+        out[index] = exp2(exponents[index])
+
+
+def test_lanes_compute_as_arrays_do():
+    values = np.random.default_rng(0).normal(size=2 * LANES).astype(np.float32)
+    values[3] = 0
+    a, b, out = values[:LANES], values[LANES:], blank_plane(7, LANES)
+    summed = every_operation(to_plane(values[None]), to_plane(a[None] > 0), out)
+    expected = [
+        (2 - a) * b / (1.5 + b * b),
+        values[2 : LANES + 2],
+        values[LANES - 1 : -1],
+        np.minimum(a, b) - np.maximum(a, 0),
+        np.sqrt(np.abs(b)) * np.sign(a),
+        np.where(a > 0, b[0], 0),
+        2**a,
+    ]
+    np.testing.assert_allclose(out[:, :LANES], expected, rtol=1e-5)
+    assert summed == pytest.approx(a.sum(), abs=1e-5)
+
+
+@pytest.mark.parametrize("columns", [1, 15, 16, 17])
+def test_a_plane_is_aligned_and_repeats_its_last_column(columns):
+    image = np.arange(3 * columns, dtype=np.float32).reshape(3, columns)
+    plane = to_plane(image)
+    spare = plane.shape[1] - columns
+    assert spare >= LANES
+    assert plane.ctypes.data % 64 == plane.strides[0] % 64 == 0
+    np.testing.assert_array_equal(plane, np.pad(image, ((0, 0), (0, spare)), mode="edge"))
+    assert to_plane(image >= 0).sum() == image.size
+
+
+def test_the_exponential_is_as_exact_as_it_says():
+    exponents = np.linspace(-60, 126, 100_001, dtype=np.float32)
+    powers = np.empty_like(exponents)
+    powers_of_two(exponents, powers)
+    np.testing.assert_allclose(powers, 2 ** exponents.astype(float), rtol=3e-6)
+
+
+def test_the_exponential_is_one_at_zero_and_vanishes_far_below():
+    powers = np.empty(3, np.float32)
+    powers_of_two(np.float32([0, -1e30, -np.inf]), powers)
+    assert powers.tolist() == [1, 2**-60, 2**-60]
