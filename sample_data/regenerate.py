@@ -6,6 +6,7 @@ import io
 import math
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
@@ -132,7 +133,8 @@ def main() -> None:
     with replacing(folder / SAMPLE_LOOP.name) as temporary:
         heart_loop().save_as(temporary, enforce_file_format=True)
     with replacing(folder / SAMPLE_PHANTOM.name) as temporary, temporary.open("wb") as file:
-        np.savez_compressed(file, **curved_array_scan())
+        arrays: dict[str, Any] = curved_array_scan()
+        np.savez_compressed(file, **arrays)
     print(f"Wrote {SAMPLE_LOOP.name} and {SAMPLE_PHANTOM.name} to {folder}")
 
 

@@ -77,7 +77,7 @@ def test_gcnr_of_one_distribution_is_near_zero_with_or_without_ties(rng, sizes, 
 
 
 def test_gcnr_at_its_ends(rng):
-    assert metrics.gcnr(rng.random(30), 1 + rng.random(3001)) == pytest.approx(1)
+    assert metrics.gcnr(rng.random(30), 1 + rng.random(30_001)) == pytest.approx(1)
     assert metrics.gcnr(np.zeros(50), rng.integers(1, 255, 70)) == pytest.approx(1)
     assert metrics.gcnr(np.zeros(50), np.zeros(70)) == 0
     assert metrics.gcnr([0] * 900 + [1] * 100, [0] * 300 + [1] * 700) == pytest.approx(0.6)

@@ -10,6 +10,7 @@ import numpy as np
 from unspeckle._arrays import Array
 
 _DECISIVE_DEVIATIONS = 1.5
+_MOST_CUTS = 4096  # places a region offers for a bin to end; more would only cost time
 
 
 def _finite(samples: Array) -> Array:
@@ -67,7 +68,8 @@ def _equal_share_counts(first: Array, second: Array) -> tuple[Array, Array]:
     overlap never share a bin.
     """
     bins = 2 * round(min(first.size, second.size) ** 0.4)
-    values = np.unique(np.concatenate((first, second)))
+    cuts = [sample[:: -1 - sample.size // _MOST_CUTS] for sample in (first, second)]
+    values = np.unique(np.concatenate(cuts))
     first_up_to = np.searchsorted(first, values, side="right")
     second_up_to = np.searchsorted(second, values, side="right")
     share_up_to = (first_up_to / first.size + second_up_to / second.size) / 2

@@ -1,6 +1,7 @@
 """The temporal consistency test of the LPND thesis, section 5.4.3, on a moving phantom."""
 
 from itertools import pairwise
+from statistics import fmean
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -39,8 +40,9 @@ def _run(run: Run) -> Findings:
             [list(map(frame_correlation, loop, loops[1])) for loop in loops],
         ]
 
-    with_next, with_lpnd = np.moveaxis(run.map(trial, run.seeds), 0, 2)  # candidate, seed, frame
-    likeness = [np.mean(list(map(frame_correlation, curves, with_next[1]))) for curves in with_next]
+    trials = np.array(run.map(trial, run.seeds))
+    with_next, with_lpnd = np.moveaxis(trials, 0, 2)  # each by candidate, seed and frame
+    likeness = [fmean(map(frame_correlation, curves, with_next[1])) for curves in with_next]
     # The thesis's sd is over the frames of one sequence.
     steadiness = [Spread(each.mean(), each.std(axis=1, ddof=1).mean()) for each in with_lpnd]
     rows: list[list[Cell]] = [
