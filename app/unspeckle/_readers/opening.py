@@ -9,7 +9,7 @@ from types import ModuleType
 from unspeckle._errors import ReadError
 from unspeckle._imaging.clip import Clip
 from unspeckle._readers.failures import explained
-from unspeckle._readers.options import ImportOptions
+from unspeckle._readers.options import Findings, ImportOptions
 
 # For file dialogs only: no reader depends on a suffix that its format does not need.
 SUFFIXES = (
@@ -21,8 +21,15 @@ SUFFIXES = (
 _HEAD_BYTES = 4096
 
 
-def open_clip(path: str | PathLike[str], options: ImportOptions | None = None) -> Clip:
-    """Raises ReadError, or its subclass ChoicesNeeded when import options would help."""
+def open_clip(
+    path: str | PathLike[str],
+    options: ImportOptions | None = None,
+    findings: Findings | None = None,
+) -> Clip:
+    """Raises ReadError, or its subclass ChoicesNeeded when import options would help.
+
+    `findings` is filled in as far as the import gets, whether or not it succeeds.
+    """
     path, options = Path(path), options or ImportOptions()
     with explained(path):
         head = read_head(path)
@@ -30,7 +37,7 @@ def open_clip(path: str | PathLike[str], options: ImportOptions | None = None) -
         if reader is None:
             from unspeckle._readers.signals import importing
 
-            return importing.read(path, head, options)
+            return importing.read(path, head, options, findings or Findings())
         clip: Clip = reader.read(path)
     if not options.given():
         return clip

@@ -103,6 +103,18 @@ class ImportOptions:
         return {name: value for name, value in values.items() if value is not None}
 
 
+@dataclass
+class Findings:
+    """What an import had settled when it finished or stopped, for the dialog to show."""
+
+    is_headerless: bool = False
+    variables: dict[str, str] = field(default_factory=dict)  # name: description
+    shape: tuple[int, ...] = ()  # without axes of length 1
+    is_flat: bool = False
+    frames: int = 0
+    settled: dict[str, Any] = field(default_factory=dict)  # by the name of each import option
+
+
 def _checked_number(declared: Field[Any], value: Any) -> float:
     kind, (least, most) = declared.metadata["type"], declared.metadata["range"]
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)

@@ -113,12 +113,23 @@ def shaped(path: Path, recording: Recording, options: ImportOptions) -> Recordin
         shape = given_shape(path, options.shape, samples.size)
         if shape == samples.shape:
             return recording
-        return Recording(samples=held(samples.flat().reshape(shape)), signal=recording.signal)
+        return Recording(
+            samples=held(samples.flat().reshape(shape)),
+            signal=recording.signal,
+            placement=Placement() if _has_steps(recording.placement) else recording.placement,
+            was_flat=True,
+            frame_rate_hz=recording.frame_rate_hz,
+        )
     if len(samples.long_axes) >= 2 and samples.size:
         return recording
     if samples.size < 256:
         raise ReadError(path, f"it holds no image, only an array of {samples.describe()}")
     values = samples.flat()
+    depths, lines = recording.placement.depth_mm, recording.placement.lines
+    if isinstance(depths, np.ndarray) and isinstance(lines, np.ndarray):
+        by_line = held(values.reshape(len(lines), len(depths)))
+        warning = "The samples are one flat run, taken as stored line by line (--shape, --axes)."
+        return replace(recording, samples=by_line, axes=("line", "depth"), assumptions=(warning,))
     start = values[: guessing.LINE_SEARCH_SAMPLES]
     shape, axes, warning = guessed_lines(path, start, values.size, options)
     return replace(
@@ -138,8 +149,9 @@ def arranged(path: Path, recording: Recording, options: ImportOptions) -> tuple[
     if not options.axes:
         if options.signal not in (None, "iq"):
             stated = tuple(None if role == "iq" else role for role in stated)
+        signal = options.signal or recording.signal
         frames = Frames(
-            samples, guessing.guess_axes(samples, stated, options.signal or recording.signal), flip
+            samples, guessing.guess_axes(samples, stated, signal, recording.was_flat), flip
         )
         if "depth" not in stated or {"iq", "colour"} & (set(frames.axes) - set(stated)):
             roles = frames.long_axes.replace(",", ", ")

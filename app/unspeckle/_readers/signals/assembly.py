@@ -1,9 +1,8 @@
 """Make a Clip of a Recording: the user's options first, then the file, then stated guesses."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,9 +13,9 @@ from unspeckle._imaging.clip import Acquisition, Clip, Tag, even_times_ms
 from unspeckle._readers.display_frames import RATE_ASSUMED, UNCALIBRATED
 from unspeckle._readers.failures import explained
 from unspeckle._readers.limits import check_frames
-from unspeckle._readers.options import SIGNALS, ChoicesNeeded, ImportOptions
+from unspeckle._readers.options import SIGNALS, ChoicesNeeded, Findings, ImportOptions
 from unspeckle._readers.signals.arranging import Frames, arranged, shaped
-from unspeckle._readers.signals.gridding import Grid, settle_grid
+from unspeckle._readers.signals.gridding import Grid, known_depths, settle_grid
 from unspeckle._readers.signals.levels import conversion_for, finite, settle_signal
 from unspeckle._readers.signals.recording import OpenFile, Recording
 from unspeckle._readers.signals.samples import QUICK_BYTES
@@ -25,23 +24,13 @@ _EXAMPLE_FRAMES = 3
 _SLOWEST_HZ, _FASTEST_HZ = 1e-3, 1e6
 
 
-@dataclass
-class Findings:
-    """What an import had settled when it finished or stopped, for the dialog to show."""
-
-    is_headerless: bool = False
-    variables: dict[str, str] = field(default_factory=dict)  # name: description
-    shape: tuple[int, ...] = ()  # without axes of length 1
-    is_flat: bool = False
-    frames: int = 0
-    settled: dict[str, Any] = field(default_factory=dict)  # by the name of each import option
-
-
 def assemble(file: OpenFile, format_name: str, recording: Recording, findings: Findings) -> Clip:
     path, options = file.path, file.options
     findings.is_flat = len(recording.samples.long_axes) < 2
     recording = shaped(path, recording, options)
     findings.shape = recording.samples.long_shape
+    if findings.is_flat or findings.is_headerless:
+        findings.settled["shape"] = ",".join(map(str, findings.shape))
     recording, frames = arranged(path, recording, options)
     findings.settled |= {"axes": frames.long_axes, "flip": frames.flip}
     check_frames(path, frames.count, *frames.shape)
@@ -59,6 +48,7 @@ def assemble(file: OpenFile, format_name: str, recording: Recording, findings: F
     findings.settled["decimation"] = conversion.factor
 
     holds_beams = recording.holds_beams or signal == "rf"
+    findings.settled |= known_depths(frames.shape[0], recording.placement, options)
     grid = settle_grid(path, frames.shape, recording.placement, options, holds_beams)
     findings.settled |= grid.as_options()
     grid = grid.decimated(conversion.factor)
@@ -82,6 +72,7 @@ def assemble(file: OpenFile, format_name: str, recording: Recording, findings: F
         findings.settled["frame_rate_hz"] = 1000 * (len(order) - 1) / times_ms[-1]
     assumptions = recording.assumptions + guessed
     warnings = assumptions + recording.warnings + conversion.warnings
+    warnings += () if grid.missing else recording.placement.warnings
     warnings += _grid_warnings(grid, is_picture) + (() if times_ms else (RATE_ASSUMED,))
     lacks_scale = bool(grid.missing) and not is_picture and not options.geometry
 

@@ -20,6 +20,7 @@ _LATERAL = r"(x|xi|xx|lateral|lat|grid_?x)" + _LENGTH
 _ANGLE = r"(theta|angles?|azimuth|az|beam_angles?)(_?axis)?(_(rad|deg))?"
 _RADIUS = r"(probe_?|array_?)?radius(_(m|cm|mm))?"
 _FRAME_RATE = r"fps|frame_?rate(_(hz|fps))?"
+_KNOWN_IN_METRES = ("acq_params.r", "PARAM.z_axis")  # Duke's layout, and PICMUS's
 _DEEPEST_M = 0.5  # no scan is this deep in metres, and none is this shallow in any other unit
 
 Layout = tuple[Placement, tuple[int, int] | None]  # with the depth and line axes, where known
@@ -75,10 +76,25 @@ def _unit(variables: Variables, name: str, units: dict[str, float]) -> float | N
     return units.get(stated.lower() or leaf(name).partition("_")[2].rpartition("_")[2])
 
 
-def _mm_per_unit(variables: Variables, name: str, depths: Array) -> float | None:
-    """The unit of a depth variable. Unnamed, only metres can be told from the numbers."""
-    in_metres = np.abs(depths).max() < _DEEPEST_M
-    return _unit(variables, name, _MM_PER_UNIT) or (1000.0 if in_metres else None)
+def _mm_per_unit(
+    variables: Variables, name: str, lengths: Array | float, depth_scale: float | None = None
+) -> float | None:
+    """A length's unit. Unnamed, it is metres if the numbers say so, or else the depth's own."""
+    if named := _unit(variables, name, _MM_PER_UNIT):
+        return named
+    if np.abs(lengths).max() < _DEEPEST_M:
+        return _MM_PER_UNIT["m"]
+    return None if depth_scale == _MM_PER_UNIT["m"] else depth_scale
+
+
+def _with_unit_noted(
+    placement: Placement, variables: Variables, depth_name: str, scale: float | None
+) -> Placement:
+    is_stated = _unit(variables, depth_name, _MM_PER_UNIT) or depth_name.endswith(_KNOWN_IN_METRES)
+    noted = (
+        () if is_stated else ("The file names no unit of length; its values are taken as metres.",)
+    )
+    return replace(placement, has_units=bool(scale), warnings=placement.warnings + noted)
 
 
 def _matlab_axes(samples: Samples) -> tuple[int, int] | None:
@@ -134,12 +150,15 @@ def _point_grids(near: str, samples: Samples, variables: Variables) -> Layout | 
         return None
     x, z = (variables[name].whole().squeeze().astype(float) for name in (x_name, z_name))
     scale = _mm_per_unit(variables, z_name, z)
-    x_scale = scale and (_unit(variables, x_name, _MM_PER_UNIT) or scale)
+    x_scale = _mm_per_unit(variables, x_name, x, scale)
     fit = fit_points(x * (x_scale or 1), z * (scale or 1))
     axes = _axes_of_lengths(samples, *z.shape)
-    if fit is None or axes is None:
+    if fit is None or axes is None or bool(scale) != bool(x_scale):
         return None
-    return replace(fit[0], has_units=bool(scale)), axes if fit[1] else (axes[1], axes[0])
+    return _with_unit_noted(fit[0], variables, z_name, scale), axes if fit[1] else (
+        axes[1],
+        axes[0],
+    )
 
 
 def _vectors(variables: Variables, pattern: str, near: str) -> list[tuple[str, Array]]:
@@ -160,30 +179,36 @@ def _axis_vectors(near: str, samples: Samples, variables: Variables) -> Layout |
             if axes is None and not is_flat:
                 continue
             scale = _mm_per_unit(variables, depth_name, depths)
-            placement = Placement(depth_mm=depths * (scale or 1), has_units=bool(scale))
-            if re.fullmatch(_ANGLE, leaf(line_name)):
-                return _fanned(placement, line_name, lines, scale, variables), axes
-            line_scale = scale and (_unit(variables, line_name, _MM_PER_UNIT) or scale)
-            return replace(placement, lines=lines * (line_scale or 1)), axes
+            across_by = _fanned if re.fullmatch(_ANGLE, leaf(line_name)) else _parallel
+            placement = across_by(depths * (scale or 1), line_name, lines, scale, variables)
+            return _with_unit_noted(placement, variables, depth_name, scale), axes
     return None
 
 
-def _fanned(
-    placement: Placement, name: str, angles: Array, scale: float | None, variables: Variables
+def _parallel(
+    depth_mm: Array, name: str, lines: Array, scale: float | None, variables: Variables
 ) -> Placement:
-    is_radians = np.abs(angles).max() <= math.pi
-    angles = angles * (
-        _unit(variables, name, _RAD_PER_UNIT) or (1 if is_radians else math.pi / 180)
-    )
+    line_scale = _mm_per_unit(variables, name, lines, scale)
+    if bool(line_scale) != bool(scale):  # depth and width cannot be compared
+        return Placement(depth_mm=depth_mm)
+    return Placement(depth_mm=depth_mm, lines=lines * (line_scale or 1))
+
+
+def _fanned(
+    depth_mm: Array, name: str, angles: Array, scale: float | None, variables: Variables
+) -> Placement:
+    likely_unit = "rad" if np.abs(angles).max() <= math.pi else "deg"
+    angles = angles * (_unit(variables, name, _RAD_PER_UNIT) or _RAD_PER_UNIT[likely_unit])
     radius_name = next((n for n in variables.named(_RADIUS, name) if variables[n].size == 1), "")
-    radius = abs(variables.number(radius_name) or 0.0)
-    radius_scale = _unit(variables, radius_name, _MM_PER_UNIT)
-    if radius and radius_scale and not scale:
-        return Placement(lines=angles, radius_mm=0.0)  # depth and radius cannot be compared
-    if not radius_scale:
-        is_metres = radius < _DEEPEST_M
-        radius_scale = 1000.0 if scale and is_metres else 1.0 if scale == 1000 else scale or 1.0
-    return replace(placement, lines=angles, radius_mm=radius * radius_scale)
+    radius = variables.number(radius_name)
+    if not radius:
+        unsaid = "The file gives no array radius, so the lines are taken to meet at range 0."
+        warnings = (unsaid,) if radius is None else ()
+        return Placement(depth_mm=depth_mm, lines=angles, radius_mm=0.0, warnings=warnings)
+    radius_scale = _mm_per_unit(variables, radius_name, radius, scale)
+    if bool(radius_scale) != bool(scale):  # depth and radius cannot be compared
+        return Placement(lines=angles, radius_mm=0.0)
+    return Placement(depth_mm=depth_mm, lines=angles, radius_mm=abs(radius) * (radius_scale or 1))
 
 
 def _spacings(near: str, samples: Samples, variables: Variables) -> Layout | None:

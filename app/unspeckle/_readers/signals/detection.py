@@ -8,7 +8,9 @@ import numpy as np
 
 from unspeckle._arrays import Array, Floats
 
-_SPECKLE_SAMPLES = 2.5  # the least width at half height of the intensity's correlation
+# The least depth of speckle after decimation: the width at half height of its intensity's
+# correlation. I/Q has been given its grid on purpose, so it is left more room.
+_RF_SPECKLE_SAMPLES, _IQ_SPECKLE_SAMPLES = 1.65, 2.5
 _FEWEST_ROWS = 256  # guards against data that is narrow-band without being oversampled
 _MOST_IQ_ROWS_KEPT = 1024
 _FLAT_SHARE = 0.75  # of the band that is kept; the rest tapers, so that bright echoes do not ring
@@ -61,7 +63,8 @@ def choose_detector(frames: Sequence[Array], is_rf: bool, factor: int | None) ->
     lines = Detector(is_rf).baseband(lines) if is_rf else lines
     centre, speckle_samples = _spectrum_of_speckle(lines.astype(np.complex128))
     if factor is None:
-        factor = max(1, min(int(speckle_samples / _SPECKLE_SAMPLES), rows // _FEWEST_ROWS))
+        least_samples = _RF_SPECKLE_SAMPLES if is_rf else _IQ_SPECKLE_SAMPLES
+        factor = max(1, min(int(speckle_samples / least_samples), rows // _FEWEST_ROWS))
     if factor == 1:
         return Detector(is_rf)
     return Detector(is_rf, factor, abs(centre) if is_rf else centre)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from unspeckle._arrays import Array
+from unspeckle._errors import SettingError
 from unspeckle._imaging.geometry import ScanGeometry
 from unspeckle._readers.options import ChoicesNeeded, ImportOptions
 from unspeckle._readers.signals.placement import Placement, positions, sample_step_mm
@@ -58,12 +59,11 @@ class Grid:
         return frame if _step(self.depth_mm) > 0 else frame[::-1]
 
     def as_options(self) -> dict[str, object]:
-        """The import options that describe this grid, as far as it is known."""
+        """The import options that describe this grid's lines, as far as they are known."""
         known: dict[str, object] = {"geometry": self.kind}
         if self.radius_mm is not None:
             known["angle_deg"] = math.degrees(np.ptp(self.lines))
         if not self.missing:
-            known |= {"depth_start_mm": self.depth_mm.min(), "depth_end_mm": self.depth_mm.max()}
             known["steering_deg"] = math.degrees(self.steering_rad)
             if self.radius_mm is None:
                 known["width_mm"] = np.ptp(self.lines)
@@ -144,6 +144,15 @@ def settle_grid(
     )
 
 
+def known_depths(rows: int, placement: Placement, options: ImportOptions) -> dict[str, float]:
+    """The import options that describe depth, which may be known though the lines are not."""
+    is_given = options.depth_end_mm or options.sampling_mhz
+    depth_mm = _depth_mm(rows, placement, options) if placement.has_units or is_given else None
+    if depth_mm is None or options.geometry == "none":
+        return {}
+    return {"depth_start_mm": float(depth_mm.min()), "depth_end_mm": float(depth_mm.max())}
+
+
 def _kind(placement: Placement, options: ImportOptions) -> str:
     if options.geometry:
         return options.geometry
@@ -156,13 +165,15 @@ def _kind(placement: Placement, options: ImportOptions) -> str:
 
 def _depth_mm(rows: int, placement: Placement, options: ImportOptions) -> Array | None:
     stated = positions(placement.depth_mm, rows)
+    if not placement.has_units and (options.depth_end_mm or options.sampling_mhz):
+        stated = None
     start_mm = options.depth_start_mm
     if start_mm is None:
         start_mm = 0.0 if stated is None else float(stated.min())
     if options.depth_end_mm:
         span_mm = options.depth_end_mm - start_mm
         if span_mm <= 0:
-            return None
+            raise SettingError(f"depth_end_mm must be beyond the first sample, at {start_mm:g} mm.")
     elif options.sampling_mhz:
         span_mm = sample_step_mm(options.sampling_mhz * 1e6, options.sound_speed_m_s) * (rows - 1)
     elif stated is None:

@@ -16,7 +16,7 @@ LINE_SEARCH_SAMPLES = 2**19
 
 
 def guess_axes(
-    samples: Samples, stated: Sequence[str | None], signal: str | None
+    samples: Samples, stated: Sequence[str | None], signal: str | None, was_flat: bool
 ) -> tuple[str, ...]:
     """Fill in the roles that are None. Axes of length 1 are frames."""
     shape = samples.shape
@@ -34,6 +34,8 @@ def guess_axes(
         is_picture = samples.dtype == np.uint8 or samples.is_column_major
         if shape[line] >= _LONG_LINE_RATIO * shape[depth] and not is_picture:
             depth, line = line, depth
+        if was_flat:
+            depth, line = free[-2:] if samples.dtype == np.uint8 else (free[-1], free[-2])
         roles[depth], roles[line] = "depth", "line"
     return tuple(role or "frame" for role in roles)
 
@@ -79,9 +81,21 @@ def guess_signal(frame: Array) -> str:
         return "db"
     if frame.max() <= 255 and np.array_equal(frame, np.rint(frame)):
         return "display"
-    # Speckle has a long bright tail, which a logarithm turns into a long dark one.
-    lit = values[values > 0]
-    return "display" if np.mean((lit - lit.mean()) ** 3) < -0.1 * lit.std() ** 3 else "envelope"
+    return "display" if _is_log_compressed(values) else "envelope"
+
+
+def _is_log_compressed(values: Array) -> bool:
+    """An envelope's speckle grows with its level. A logarithm evens it out and trims its tail."""
+    level, change = (values[1:] + values[:-1]) / 2, np.abs(np.diff(values, axis=0))
+    level, change = level[level > 0], change[level > 0]
+    low, high = np.percentile(level, [25, 75])
+    dim, bright = level <= low, level >= high
+    contrast = level[bright].mean() / level[dim].mean()
+    if not change[bright].mean() < change[dim].mean() * contrast**0.35 or np.median(change) == 0:
+        return False
+    # Finely sampled speckle of one level also changes evenly, but has Rayleigh's skew of 0.63.
+    skew = np.mean((level - level.mean()) ** 3) / level.std() ** 3
+    return bool(skew < 0.35 or contrast > 10)
 
 
 def _oscillates(values: Array) -> bool:

@@ -10,8 +10,8 @@ import numpy as np
 from unspeckle._imaging.clip import Clip
 from unspeckle._readers.byte_source import FileBytes
 from unspeckle._readers.failures import printable
-from unspeckle._readers.options import ChoicesNeeded, ImportOptions
-from unspeckle._readers.signals.assembly import Findings, assemble
+from unspeckle._readers.options import ChoicesNeeded, Findings, ImportOptions
+from unspeckle._readers.signals.assembly import assemble
 from unspeckle._readers.signals.formats import (
     clarius,
     hdf5,
@@ -39,9 +39,8 @@ def recognises(path: Path, head: bytes, options: ImportOptions) -> bool:
     return _format_of(path, head, options) is not None
 
 
-def read(path: Path, head: bytes, options: ImportOptions, findings: Findings | None = None) -> Clip:
+def read(path: Path, head: bytes, options: ImportOptions, findings: Findings) -> Clip:
     """A file of no known format is read as headerless samples, or refused."""
-    findings = findings or Findings()
     resources = ExitStack()
     try:
         data = FileBytes(path)

@@ -33,6 +33,7 @@ class Placement:
     radius_mm: float | None = None
     steering_rad: float = 0.0
     has_units: bool = True
+    warnings: tuple[str, ...] = ()
 
 
 def positions(along: Array | Steps | None, count: int) -> Array | None:

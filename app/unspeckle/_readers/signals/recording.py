@@ -28,6 +28,7 @@ class Recording:
     flip: str = "none"
     placement: Placement = field(default_factory=Placement)
     holds_beams: bool = False  # grey levels are scan lines, not a finished picture
+    was_flat: bool = False  # the shape is the user's, and such data is mostly stored line by line
     frame_order: Sequence[int] | None = None
     frame_times_ms: Sequence[float] | None = None  # after `frame_order`
     frame_rate_hz: float | None = None
@@ -44,7 +45,7 @@ class Choice:
 
 @dataclass(frozen=True)
 class Contents:
-    """The recordings in a file by name, likeliest first. `is_obvious` if the first needs no vote."""
+    """A file's recordings by name, likeliest first. `is_obvious` if the first has no rival."""
 
     format_name: str
     choices: Mapping[str, Choice]

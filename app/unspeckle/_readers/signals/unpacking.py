@@ -5,10 +5,12 @@ import threading
 import zlib
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from unspeckle._errors import ReadError
 from unspeckle._readers.byte_source import ByteSource, ByteStream, Damaged, JoinedBytes, Span
-from unspeckle._readers.limits import MOST_UNPACKED_BYTES
+from unspeckle._readers.limits import check_unpacked
 
 if TYPE_CHECKING:
     from zipfile import ZipInfo
@@ -30,11 +32,11 @@ def check_holds(source: ByteSource, end: int) -> None:
 
 
 def check_held_whole(size_bytes: int) -> None:
-    if size_bytes > MOST_UNPACKED_BYTES:
-        raise Damaged(
-            f"it would unpack to {size_bytes / 1024**3:,.1f} GiB, over the limit of "
-            f"{MOST_UNPACKED_BYTES // 1024**3} GiB"
-        )
+    """The limit on unpacked size, for code that does not know which file it is reading."""
+    try:
+        check_unpacked(Path(), size_bytes)
+    except ReadError as error:
+        raise Damaged(error.cause) from None
 
 
 def exactly(source: ByteSource, offset: int, length: int) -> bytes:

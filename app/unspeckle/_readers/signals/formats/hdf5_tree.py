@@ -72,7 +72,7 @@ class _Walker:
                 self.visit(group[key], f"{name}{self.separator}{key}" if name else key, nesting + 1)
 
     def _enter(self, group: h5py.Group, name: str) -> bool:
-        """UFF's descriptions of probes and waves run to thousands of objects, so are passed over."""
+        """UFF's descriptions of probes and waves run to thousands of objects, and are skipped."""
         self._add_attributes(group, name, list(group.attrs))
         kind = self.variables.text(f"{name}@class")
         return not kind.startswith("uff.") or kind.endswith(_UFF_CLASSES_ENTERED)

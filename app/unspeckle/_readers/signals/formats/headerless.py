@@ -80,7 +80,7 @@ def contents(file: OpenFile) -> Contents:
     warnings = ("Q is read from the matching imag file beside this one.",) if imaginary else ()
     if options.shape:
         samples = array(given_shape(file.path, options.shape, total))
-        recording = Recording(samples=samples, warnings=warnings)
+        recording = Recording(samples=samples, was_flat=True, warnings=warnings)
     else:
         start = array((min(total, LINE_SEARCH_SAMPLES),)).whole()
         shape, axes, guess = guessed_lines(file.path, start, total, options)

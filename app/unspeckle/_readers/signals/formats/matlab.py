@@ -149,7 +149,7 @@ class _Walker:
                     self.visit(previous, member, nesting + 1)
 
     def _add_numbers(self, name: str, real: _Element, shape: tuple[int, ...], flags: int) -> None:
-        """MATLAB stores whole numbers in the smallest type that holds them, whatever their class."""
+        """Whole numbers are stored in the smallest type that holds them, whatever their class."""
         dtype = np.dtype(_CLASSES[flags & 0xFF])
         if flags & 0xFF == _TEXT:
             shape = (1, real.length // self._stored_type(real).itemsize)

@@ -74,7 +74,7 @@ def pixel_data(
     is_compressed: bool,
     skip_bytes: int,
 ) -> Samples:
-    """The array after the header, or in the file that it names. A skip of -1 counts from the end."""
+    """The array after the header, or in the file it names. A skip of -1 counts from the end."""
     source: ByteSource | None = part(file.data, header_end, file.data.size - header_end)
     if name is not None:
         if name.split()[0].upper() == "LIST" or re.search(r"%\d*d\S* +-?\d", name):

@@ -79,15 +79,13 @@ def contents(file: OpenFile) -> Contents:
         raise Damaged(f"its size does not match the {header.frames:,} frames in its header")
     if header.kind == _COLOUR_SCREEN:
         samples = replace(samples, take=_red_first(samples.take))
-    placement, warnings = (Placement(), ()) if is_screen else _placement(header)
     recording = Recording(
         samples=samples,
         signal="rf" if header.kind == _RF else "display",
         axes=axes,
-        placement=placement,
+        placement=Placement() if is_screen else _placement(header),
         holds_beams=not is_screen,
         frame_rate_hz=header.frame_rate_hz,
-        warnings=warnings,
     )
     return Contents.only("Sonix", recording)
 
@@ -97,10 +95,10 @@ def _red_first(take: Callable[[Index], Array]) -> Callable[[Index], Array]:
     return lambda index: take((*index[:-1], ALL))[..., [2, 1, 0, 3]][..., index[-1]]
 
 
-def _placement(header: _Header) -> tuple[Placement, tuple[str, ...]]:
+def _placement(header: _Header) -> Placement:
     depth_mm = Steps(sample_step_mm(header.sampling_hz), 0) if header.sampling_hz > 0 else None
     if header.probe not in _PROBES or header.line_density < header.width:
-        return Placement(depth_mm=depth_mm), ()
+        return Placement(depth_mm=depth_mm)
     name, pitch_mm, radius_mm = _PROBES[header.probe]
     step_mm = _ELEMENTS * pitch_mm / header.line_density
     warning = (
@@ -108,4 +106,4 @@ def _placement(header: _Header) -> tuple[Placement, tuple[str, ...]]:
         "which a machine may have changed."
     )
     lines = Steps(step_mm / (radius_mm or 1))
-    return Placement(depth_mm=depth_mm, lines=lines, radius_mm=radius_mm), (warning,)
+    return Placement(depth_mm=depth_mm, lines=lines, radius_mm=radius_mm, warnings=(warning,))

@@ -1,0 +1,237 @@
+"""The fields of the import dialog. Only those that bear on the file in hand are shown."""
+
+import re
+from dataclasses import fields
+from functools import partial
+from typing import Any
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QFormLayout, QLineEdit, QWidget
+
+from unspeckle._errors import SettingError
+from unspeckle._gui.widgets import Choice, label
+from unspeckle._readers.options import (
+    BYTE_ORDERS,
+    SAMPLE_TYPES,
+    SIGNALS,
+    Findings,
+    ImportOptions,
+    flag,
+)
+
+_LABELS = {
+    "variable": "Variable",
+    "sample_type": "Sample type",
+    "byte_order": "Byte order",
+    "offset_bytes": "Offset (bytes)",
+    "shape": "Shape",
+    "signal": "Signal",
+    "decimation": "Decimation",
+    "axes": "Axes",
+    "flip": "Flip",
+    "frame_rate_hz": "Frame rate (Hz)",
+    "geometry": "Geometry",
+    "depth_start_mm": "Start depth (mm)",
+    "depth_end_mm": "End depth (mm)",
+    "sampling_mhz": "Sampling rate (MHz)",
+    "sound_speed_m_s": "Sound speed (m/s)",
+    "width_mm": "Width (mm)",
+    "angle_deg": "Angle (°)",
+    "radius_mm": "Radius (mm)",
+    "steering_deg": "Steering (°)",
+}
+_ITEMS = {
+    "sample_type": {name: name for name in SAMPLE_TYPES},
+    "byte_order": {name: f"{name.capitalize()}-endian" for name in BYTE_ORDERS},
+    "signal": {name: text[0].upper() + text[1:] for name, text in SIGNALS.items()},
+    "flip": {"none": "No", "depth": "Top to bottom", "lines": "Left to right", "both": "Both"},
+    "geometry": {"linear": "Linear", "sector": "Sector", "curved": "Curved", "none": "Not known"},
+}
+_ROLES = {
+    "depth": "Depth",
+    "line": "Lines",
+    "frame": "Frames",
+    "iq": "I and Q",
+    "colour": "Colour",
+    "sum": "Add together",
+    "first": "First only",
+}
+_UNSET_MEANS = {
+    "offset_bytes": "0",
+    "shape": "frames, lines, samples",
+    "depth_start_mm": "0",
+    "sampling_mhz": "instead of end depth",
+    "sound_speed_m_s": "1540",
+    "steering_deg": "0",
+}
+_DEPTH_FIELDS = ("depth_start_mm", "depth_end_mm", "sampling_mhz", "sound_speed_m_s")
+_GEOMETRY_FIELDS = {
+    "linear": {*_DEPTH_FIELDS, "steering_deg", "width_mm"},
+    "sector": {*_DEPTH_FIELDS, "steering_deg", "angle_deg"},
+    "curved": {*_DEPTH_FIELDS, "steering_deg", "angle_deg", "radius_mm"},
+    "none": set(),
+}
+# Choices that were made for one array, and mean nothing for another.
+_OUTDATED_BY = {
+    "variable": ("shape", "axes", "signal", "flip", "decimation"),
+    "shape": ("axes",),
+    "depth_end_mm": ("sampling_mhz", "sound_speed_m_s"),
+    "sampling_mhz": ("depth_end_mm",),
+}
+_DECLARED = {declared.name: declared.metadata for declared in fields(ImportOptions)}
+_MOST_AXES = 8
+
+
+def in_dialog_terms(message: str) -> str:
+    """A message with the labels of fields in place of flags and option names."""
+    message = re.sub(r" \(--[a-z, -]+\)", "", message)
+    for name, text in _LABELS.items():
+        spellings = f"{flag(name)}|{name}" if "_" in name else flag(name)
+        message = re.sub(spellings, text.partition(" (")[0], message)
+    return message
+
+
+class ImportForm(QWidget):
+    """Holds what the user has chosen, and shows what the import settled for everything else."""
+
+    changed = Signal()
+
+    def __init__(self, options: ImportOptions) -> None:
+        super().__init__()
+        self._given: dict[str, Any] = options.given()
+        self._findings = Findings()
+        self._form = QFormLayout(self)
+        self._form.setContentsMargins(0, 0, 6, 0)
+        self._form.setVerticalSpacing(4)
+        self._form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        self.lists: dict[str, Choice] = {}
+        self.boxes: dict[str, QLineEdit] = {}
+        self.axes = [Choice(partial(self._pick_role, axis)) for axis in range(_MOST_AXES)]
+        self._axis_labels = [label() for _ in self.axes]
+        for name, text in _LABELS.items():
+            if name == "axes":
+                for axis_label, choice in zip(self._axis_labels, self.axes, strict=True):
+                    self._form.addRow(axis_label, choice)
+            else:
+                self._form.addRow(label(text), self._field(name))
+        self._refresh()
+
+    def _field(self, name: str) -> QWidget:
+        tip = _DECLARED[name]["help"]
+        tip = f"{tip[0].upper()}{tip[1:]} ({flag(name)})"
+        if name == "variable" or name in _ITEMS:
+            self.lists[name] = Choice(partial(self.choose, name), tip)
+            return self.lists[name]
+        box = self.boxes[name] = QLineEdit(_as_text(self._given.get(name, "")))
+        box.setToolTip(tip)
+        box.textEdited.connect(lambda text: self.choose(name, text.strip() or None))
+        return box
+
+    def options(self) -> ImportOptions:
+        """Raises SettingError while a field holds something unusable."""
+        return ImportOptions(**{name: _parsed(name, value) for name, value in self._given.items()})
+
+    def choose(self, name: str, value: Any) -> None:
+        outdated = set(_OUTDATED_BY.get(name, ()) if value is not None else ())
+        if name == "geometry":
+            outdated = set().union(*_GEOMETRY_FIELDS.values()) - _GEOMETRY_FIELDS[value]
+        elif name == "sampling_mhz" and value is None:
+            outdated = {"sound_speed_m_s"}
+        elif name == "signal":
+            outdated = {"decimation"}
+        self._forget(outdated)
+        self._given.pop(name, None)
+        if value is not None:
+            self._given[name] = value
+        self._refresh()
+        self.changed.emit()
+
+    def reset(self) -> None:
+        self._forget(set(self._given))
+        self._refresh()
+        self.changed.emit()
+
+    def show_findings(self, findings: Findings) -> None:
+        self._findings = findings
+        self._refresh()
+
+    def _forget(self, names: set[str]) -> None:
+        for name in names:
+            self._given.pop(name, None)
+            if name in self.boxes:
+                self.boxes[name].clear()
+
+    def _current(self, name: str) -> Any:
+        return self._given.get(name, self._findings.settled.get(name))
+
+    def _roles(self) -> list[str]:
+        roles = (self._current("axes") or "").split(",")
+        count = len(self._findings.shape)
+        return roles if len(roles) == count else [*["frame"] * count, "depth", "line"][2:]
+
+    def _pick_role(self, axis: int, role: str) -> None:
+        """There is one depth and one line axis, so taking either swaps with its holder."""
+        roles = self._roles()
+        if role in ("depth", "line") and role in roles:
+            roles[roles.index(role)] = roles[axis]
+        roles[axis] = role
+        self.choose("axes", ",".join(roles))
+
+    def _relevant(self) -> set[str]:
+        findings, names = self._findings, set(self._given)
+        if len(findings.variables) > 1:
+            names.add("variable")
+        if findings.is_headerless:
+            names |= {"sample_type", "byte_order", "offset_bytes", "shape", "signal"}
+        if findings.is_flat:
+            names.add("shape")
+        if findings.variables:
+            names.add("signal")
+        if findings.shape:
+            names |= {"flip", "geometry", *_GEOMETRY_FIELDS[self._current("geometry") or "linear"]}
+        if self._current("signal") in ("iq", "rf") and findings.shape:
+            names.add("decimation")
+        if findings.frames > 1:
+            names.add("frame_rate_hz")
+        if "sampling_mhz" not in self._given:
+            names.discard("sound_speed_m_s")
+        return names
+
+    def _refresh(self) -> None:
+        relevant, findings = self._relevant(), self._findings
+        variables = {name: f"{name}  ({about})" for name, about in findings.variables.items()}
+        for name, choice in self.lists.items():
+            items = [(text, value) for value, text in _ITEMS.get(name, variables).items()]
+            current = self._current(name)
+            if (
+                name in ("signal", "sample_type", "variable")
+                and current not in dict(items).values()
+            ):
+                items.insert(0, ("Choose…", None))
+            choice.offer(items, current)
+            self._form.setRowVisible(choice, name in relevant)
+        for name, box in self.boxes.items():
+            settled = findings.settled.get(name, _UNSET_MEANS.get(name, "not known"))
+            box.setPlaceholderText(_as_text(settled, digits=4))
+            self._form.setRowVisible(box, name in relevant)
+        roles = self._roles()
+        for axis, choice in enumerate(self.axes):
+            self._form.setRowVisible(choice, axis < len(roles))
+            if axis < len(roles):
+                self._axis_labels[axis].setText(f"Axis {axis + 1}, {findings.shape[axis]:,} long")
+                choice.offer(((text, role) for role, text in _ROLES.items()), roles[axis])
+
+
+def _as_text(value: Any, digits: int = 12) -> str:
+    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+
+
+def _parsed(name: str, value: Any) -> Any:
+    kind = _DECLARED[name]["type"]
+    if kind is str or not isinstance(value, str):
+        return value
+    try:
+        return int(value) if kind is int else float(value.replace(",", "."))
+    except ValueError:
+        noun = "a whole number" if kind is int else "a number"
+        raise SettingError(f"{flag(name)} must be {noun}, not {value!r}.") from None
