@@ -26,7 +26,7 @@ from unspeckle._imaging.projection import projection_for
 
 HIDDEN = "(hidden)"
 _SUMMARY_ROWS = ("File", "Format", "Size", "Frames", "Pixel")
-_SEARCHED = Qt.ItemDataRole.UserRole
+_SEARCHED, _IN_FULL = Qt.ItemDataRole.UserRole, Qt.ItemDataRole.UserRole + 1
 _UNEVEN_BEYOND = 0.1  # of the mean interval
 
 
@@ -56,6 +56,9 @@ class InfoPanel(QWidget):
         self.search.setAccessibleName("Search tags")
         self.search.textChanged.connect(self._filter)
         self.tree = self._make_tree()
+        self.tree.currentItemChanged.connect(self._spell_out)
+        self.detail = _label()  # the dock is too narrow for most rows
+        self.detail.hide()
 
         layout = QVBoxLayout(self)
         layout.setContentsMargins(8, 8, 8, 8)
@@ -63,6 +66,7 @@ class InfoPanel(QWidget):
         layout.addWidget(self.warnings)
         layout.addWidget(self.search)
         layout.addWidget(self.tree, stretch=1)
+        layout.addWidget(self.detail)
 
     def show_clip(self, clip: Clip) -> None:
         self._clip, self._tags = clip, None
@@ -122,6 +126,7 @@ class InfoPanel(QWidget):
 
     def _fill_tree(self) -> None:
         self.tree.clear()
+        self._spell_out(None)
         parents = [self.tree.invisibleRootItem()]
         for tag in self._tags or ():
             is_hidden = self._is_patient_hidden and tag.identifying and bool(tag.value)
@@ -130,7 +135,9 @@ class InfoPanel(QWidget):
             item = QTreeWidgetItem(parents[-1], [tag.name, value])
             parents.append(item)
             item.setData(0, _SEARCHED, _squeezed(f"{tag.key}|{tag.name}|{value}"))
-            tip = f"<b>{html.escape(tag.name)}</b> {html.escape(tag.key)}<br>{html.escape(value)}"
+            heading = tag.name if tag.key in tag.name else f"{tag.name} {tag.key}"
+            item.setData(0, _IN_FULL, f"{heading}\n{_breakable(value, 36, 6)}".strip())
+            tip = f"<b>{html.escape(heading)}</b><br>{html.escape(value)}"
             for column in (0, 1):
                 item.setToolTip(column, tip)
             if is_hidden:
@@ -149,6 +156,10 @@ class InfoPanel(QWidget):
 
         for item in _children(self.tree.invisibleRootItem()):
             reveal(item, is_within_match=False)
+
+    def _spell_out(self, item: QTreeWidgetItem | None) -> None:
+        self.detail.setText(item.data(0, _IN_FULL) if item else "")
+        self.detail.setVisible(item is not None)
 
     def _copy(self) -> None:
         lines = [f"{item.text(0)}\t{item.text(1)}" for item in self.tree.selectedItems()]
@@ -180,7 +191,7 @@ def _summary(clip: Clip) -> dict[str, str]:
     else:
         size = f"{clip.columns} × {clip.rows}, {'colour' if found.is_colour else 'grey'}"
     return {
-        "File": _breakable(clip.path.name),
+        "File": _breakable(clip.path.name, 26, 3),
         "Format": found.format_name + (", lossy" if found.is_lossy else ""),
         "Size": size,
         "Frames": _frames(clip),
@@ -188,9 +199,9 @@ def _summary(clip: Clip) -> dict[str, str]:
     }
 
 
-def _breakable(name: str) -> str:
-    """Cut a name into lines, since file names seldom have spaces to wrap at."""
-    return "\n".join(textwrap.wrap(name, 26, max_lines=3, placeholder="…"))
+def _breakable(text: str, width: int, lines: int) -> str:
+    """Cut text into lines, since file names and UIDs have no spaces to wrap at."""
+    return "\n".join(textwrap.wrap(text, width, max_lines=lines, placeholder="…"))
 
 
 def _frames(clip: Clip) -> str:

@@ -16,7 +16,13 @@ from unspeckle._readers.display_frames import (
     plausible_aspect,
     sound_frames,
 )
-from unspeckle._readers.video_containers import CONTAINER_NAMES, HEAD_BYTES, container_of
+from unspeckle._readers.video_containers import (
+    CONTAINER_NAMES,
+    HEAD_BYTES,
+    UPRIGHT,
+    DisplayMatrix,
+    container_of,
+)
 
 _LOSSLESS = {"rawvideo", "ffv1", "huffyuv", "ffvhuff", "utvideo", "png", "qtrle", "msrle", "gif"}
 _CODEC_NAMES = {"h264": "H.264", "mpeg2video": "MPEG-2", "mpeg4": "MPEG-4", "rawvideo": "raw"}
@@ -37,7 +43,7 @@ def read(path: Path) -> Clip:
         )
         first = next(sound_frames(read_stored, count))
         container = CONTAINER_NAMES.get(container_of(file.read(0, HEAD_BYTES)) or "", "Video")
-    matrix = video.display_matrix()
+    matrix = video.display_matrix or UPRIGHT
     rows, columns = _upright(first, matrix).shape[:2]
     aspect = 1 / video.pixel_aspect if _is_on_its_side(matrix) else video.pixel_aspect
     codec = _CODEC_NAMES.get(video.codec_name, video.codec_name.upper())
@@ -72,11 +78,11 @@ def read(path: Path) -> Clip:
     )
 
 
-def _is_on_its_side(matrix: tuple[int, int, int, int]) -> bool:
+def _is_on_its_side(matrix: DisplayMatrix) -> bool:
     return abs(matrix[1]) > abs(matrix[0])
 
 
-def _upright(picture: Picture, matrix: tuple[int, int, int, int]) -> Picture:
+def _upright(picture: Picture, matrix: DisplayMatrix) -> Picture:
     """Turn and mirror a picture as a phone's recording asks, to the nearest right angle."""
     across, down = matrix[0], matrix[3]
     if _is_on_its_side(matrix):

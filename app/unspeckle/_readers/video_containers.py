@@ -3,6 +3,12 @@
 FFmpeg is never left to guess, because some of its formats are playlists that open other files.
 """
 
+from typing import TypeAlias
+
+# (a, b, c, d): a container asks for the stored point (x, y) to be shown at (ax + cy, bx + dy).
+DisplayMatrix: TypeAlias = tuple[int, int, int, int]
+UPRIGHT: DisplayMatrix = (1, 0, 0, 1)
+
 HEAD_BYTES = 512
 _TRANSPORT_PACKETS = ((0, 188), (4, 192))  # where the first sync byte is, and the packet size
 _QUICKTIME_BOXES = (b"ftyp", b"moov", b"mdat", b"wide", b"free", b"skip")

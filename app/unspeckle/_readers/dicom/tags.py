@@ -32,7 +32,7 @@ _ABOUT_PEOPLE = re.compile("Patient|Physician|Operator|Person|Institution|Diagno
 
 def tags_of(dataset: Dataset) -> tuple[Tag, ...]:
     with quiet("pydicom"):
-        lines = itertools.chain(_lines(dataset.file_meta, 0, False), _lines(dataset, 0, False))
+        lines = itertools.chain(_lines(dataset, 0, False), _lines(dataset.file_meta, 0, False))
         return tuple(itertools.islice(lines, _MOST_LINES))
 
 
@@ -43,7 +43,7 @@ def _lines(dataset: Dataset, depth: int, is_within_identifying: bool) -> Iterato
         key = f"({tag.group:04X},{tag.element:04X})"
         try:
             element = dataset[tag]
-            name, value = element.name or "Unknown", _shown(element)
+            name, value = _name(element, key), _shown(element)
         except Exception:  # pydicom raises many kinds for a malformed value
             yield Tag(key, "Unreadable element", "", depth=depth)
             continue
@@ -53,6 +53,12 @@ def _lines(dataset: Dataset, depth: int, is_within_identifying: bool) -> Iterato
             for number, item in enumerate(element.value, start=1):
                 yield Tag("", f"Item {number}", "", identifying, depth + 1)
                 yield from _lines(item, depth + 2, identifying)
+
+
+def _name(element: DataElement, key: str) -> str:
+    if element.name in ("", "Private tag data"):
+        return f"{key} {'Private' if element.is_private else 'Unknown'}"
+    return element.name
 
 
 def _may_identify(element: DataElement) -> bool:
