@@ -18,10 +18,12 @@ def wrapped(text: str, font: FreeTypeFont, width_px: float) -> list[str]:
     for word in text.split():
         if lines and font.getlength(f"{lines[-1]} {word}") <= width_px:
             lines[-1] += f" {word}"
-            continue
-        lines.append(word[0])
-        for letter in word[1:]:
-            if font.getlength(lines[-1] + letter) > width_px:
-                lines.append("")
-            lines[-1] += letter
+        elif font.getlength(word) <= width_px:
+            lines.append(word)
+        else:
+            lines.append(word[0])
+            for letter in word[1:]:
+                if font.getlength(lines[-1] + letter) > width_px:
+                    lines.append("")
+                lines[-1] += letter
     return lines

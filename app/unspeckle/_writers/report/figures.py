@@ -8,7 +8,6 @@ from contextlib import contextmanager
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 
 from unspeckle._writers.report.content import Mark, Plot, Report
 
@@ -94,7 +93,7 @@ def _draw_mark(axes: Axes, mark: Mark) -> None:
 
 
 def _name_mark(axes: Axes, mark: Mark) -> None:
-    label = axes.annotate(
+    axes.annotate(
         mark.name,
         (mark.points[:, 0].mean(), mark.points[:, 1].min()),
         xytext=(0, 2),
@@ -103,8 +102,8 @@ def _name_mark(axes: Axes, mark: Mark) -> None:
         color=_MARK_COLOURS[mark.kind],
         fontsize=5.5,
         clip_on=True,
+        bbox={"facecolor": "black", "alpha": 0.6, "linewidth": 0, "pad": 0.5},
     )
-    label.set_path_effects([withStroke(linewidth=1.2, foreground="black")])
 
 
 def draw_profile(figure: Figure, plot: Plot, left: float, top: float) -> None:

@@ -117,7 +117,7 @@ def _body_within(report: Report, most_mm: float) -> _Block:
         body = _body(shown)
         if body.height <= most_mm or kept <= 1:
             return body
-        kept -= 1
+        kept -= max(1, int((body.height - most_mm) / body.height * kept))
 
 
 def _body(report: Report) -> _Block:
