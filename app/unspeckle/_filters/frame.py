@@ -86,7 +86,7 @@ def filter_frame(
         output,
         (int(box[0].start), int(box[1].start)),
         domain == "envelope",
-        np.float32([mean, unit, *bounds]),
+        *map(np.float32, (mean, unit, *bounds)),
     )
     if gain != 1:
         in_range, output = output, image.astype(np.float64)

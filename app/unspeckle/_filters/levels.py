@@ -21,7 +21,7 @@ def survey(levels: Floats, tissue: Mask) -> tuple[float, float, float, int]:
     least, greatest = np.empty(columns, np.float32), np.empty(columns, np.float32)
     for column in range(columns):
         least[column], greatest[column] = infinity, -infinity
-    total, count = 0.0, 0
+    total, count = np.float64(0), 0
     for row in range(rows):
         for column in range(columns):
             level, low, high = levels[row, column], least[column], greatest[column]
@@ -55,10 +55,12 @@ def restore(
     output: Floats,
     corner: tuple[int, int],
     as_envelope: bool,
-    constants: Floats,
+    mean: np.float32,
+    unit: np.float32,
+    lowest: np.float32,
+    highest: np.float32,
 ) -> None:
     """Undo `centre`, and write the tissue into `output` from its `corner` (row, column)."""
-    mean, unit, lowest, highest = constants[0], constants[1], constants[2], constants[3]
     rows, columns = nepers.shape
     top, left = corner[0], max(corner[1], 0)  # an index known not to be negative vectorises
     line = np.empty(columns, np.float32)

@@ -12,7 +12,8 @@ from unspeckle._arrays import Floats, Mask
 from unspeckle._filters.context import Context, Convergence, Filtered
 from unspeckle._jit import kernel
 
-_CENTRE, _ONE_OFF, _TWO_OFF, _THREE_OFF, _FOUR_OFF = np.float32([70, 56, 28, 8, 1]) / 256
+_HALF_FILTER: Floats = np.array([70, 56, 28, 8, 1], np.float32) / np.float32(256)
+_CENTRE, _ONE_OFF, _TWO_OFF, _THREE_OFF, _FOUR_OFF = _HALF_FILTER
 _REACH_PX = 4
 
 

@@ -34,8 +34,8 @@ def _median_distance(values: Floats, centre: float, scratch: Floats) -> float:
         expected = (lower_rank - below) * _SAMPLE_SIZE // kept.size
         low = sample[max(expected - _MARGIN_RANKS, 0)]
         high = sample[min(expected + _MARGIN_RANKS, _SAMPLE_SIZE - 1)]
-        under, inside = _keep_between(kept, kept_origin, low, high, scratch)
-        below += under
+        under, found = _keep_between(kept, kept_origin, low, high, scratch)
+        below, inside = below + under, int(found)
         if not below <= lower_rank <= upper_rank < below + inside:
             return float(np.median(np.abs(values - origin)))  # the sample was unlucky
         if low == high:
@@ -51,7 +51,7 @@ def _median_distance(values: Floats, centre: float, scratch: Floats) -> float:
 @kernel
 def _keep_between(
     values: Floats, origin: np.float32, low: np.float32, high: np.float32, kept: Floats
-) -> tuple[int, int]:
+) -> tuple[int, np.intp]:
     """Pack the distances from `origin` that lie in [low, high] into `kept`, which may be `values`.
 
     Gives how many lie below `low`, and how many were kept.
@@ -67,7 +67,7 @@ def _keep_between(
         # All the arithmetic is in this loop, which vectorises; packing cannot.
         for index in range(length):
             distance = np.float32(abs(values[first + index] - origin))
-            under += distance < low
+            under += int(distance < low)
             distances[index] = distance
             wanted[index] = np.uint32(distance.view(np.uint32) - low_bits) <= span
         for index in range(length):

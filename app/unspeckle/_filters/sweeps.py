@@ -31,11 +31,10 @@ from unspeckle._jit import inline, kernel
 Taps = tuple[float, float, float]  # of a symmetric filter: the centre, one off and two off
 
 # Rows of the scratch plane. The first two are rings that hold an image's latest rows.
-_CURVATURE, _CURVATURE_ROWS = 0, 8
+_CURVATURE_ROWS = 8  # from row 0
 _SMOOTH, _SMOOTH_ROWS = 8, 4
 _NORTH_FLUX, _BEND = 12, 13
 SCRATCH_ROWS = 14
-_WHOLE_IMAGE = 2**62  # as a ring's length
 
 # The most that one step may move a pixel, as a share of its slope. Without this limit, shock
 # ratios above 1.25 never settle.
@@ -50,11 +49,21 @@ def _replicate_last(plane: Floats, row: int, columns: int) -> None:
 
 @kernel
 def _smooth_row(
-    source: Floats, ring: int, row: int, rows: int, columns: int, taps: Taps, out: Floats, slot: int
+    source: Floats,
+    ring: int | None,
+    row: int,
+    rows: int,
+    columns: int,
+    taps: Taps,
+    out: Floats,
+    slot: int,
 ) -> None:
-    """Filter one row of an image into `out[slot]`. Row r is `source[r % ring]`, a power of two."""
+    """Filter one row of an image into `out[slot]`.
+
+    `source` is the image, or a ring of its latest rows whose length, `ring`, is a power of two.
+    """
     centre, one_off, two_off = taps
-    wrap = ring - 1
+    wrap = -1 if ring is None else ring - 1
     r0, r1, r2 = max(row - 2, 0) & wrap, max(row - 1, 0) & wrap, row & wrap
     r3, r4 = min(row + 1, rows - 1) & wrap, min(row + 2, rows - 1) & wrap
     left = own = repeated(0)
@@ -77,7 +86,7 @@ def _smooth_row(
 @kernel
 def smooth(image: Floats, columns: int, taps: Taps, out: Floats) -> None:
     for row in range(image.shape[0]):
-        _smooth_row(image, np.intp(_WHOLE_IMAGE), row, image.shape[0], columns, taps, out, row)
+        _smooth_row(image, None, row, image.shape[0], columns, taps, out, row)
 
 
 @kernel
@@ -107,7 +116,7 @@ def diffusion_sweep(
         # Smoothing runs two rows ahead, so that it only ever reads rows not yet changed.
         if row + 2 < rows:
             slot = _SMOOTH + (row + 2) % _SMOOTH_ROWS
-            _smooth_row(image, np.intp(_WHOLE_IMAGE), row + 2, rows, columns, taps, scratch, slot)
+            _smooth_row(image, None, row + 2, rows, columns, taps, scratch, slot)
         if row < 0:
             continue
         below = min(row + 1, rows - 1)
@@ -141,7 +150,7 @@ def diffusion_sweep(
 def _curvature_row(guide: Floats, row: int, columns: int, scratch: Floats) -> None:
     """G_nn, the second derivative along the gradient, into its ring."""
     above, below = max(row - 1, 0), min(row + 1, guide.shape[0] - 1)
-    slot = _CURVATURE + row % _CURVATURE_ROWS
+    slot = row % _CURVATURE_ROWS
     own, gy = load(guide, row, 0), load(guide, below, 0) - load(guide, above, 0)
     left, left_gy = first_repeated(own), first_repeated(gy)
     for x in range(0, columns, LANES):
@@ -178,13 +187,12 @@ def shock_sweep(
         if row + 2 < rows:
             _curvature_row(guide, row + 2, columns, scratch)
         if 0 <= row + 1 < rows:
-            ring, slot = np.intp(_WHOLE_IMAGE), _SMOOTH + (row + 1) % _SMOOTH_ROWS
-            _smooth_row(guide, ring, row + 1, rows, columns, guide_taps, scratch, slot)
+            slot = _SMOOTH + (row + 1) % _SMOOTH_ROWS
+            _smooth_row(guide, None, row + 1, rows, columns, guide_taps, scratch, slot)
         if row < 0:
             continue
         # Only the sign of the smoothed G_nn counts, so the taps' gain does no harm.
-        ring, slot = np.intp(_CURVATURE_ROWS), np.intp(_BEND)
-        _smooth_row(scratch, ring, row, rows, columns, guide_taps, scratch, slot)
+        _smooth_row(scratch, _CURVATURE_ROWS, row, rows, columns, guide_taps, scratch, _BEND)
         above, below = max(row - 1, 0), min(row + 1, rows - 1)
         over, under = _SMOOTH + above % _SMOOTH_ROWS, _SMOOTH + below % _SMOOTH_ROWS
         here = _SMOOTH + row % _SMOOTH_ROWS

@@ -3,7 +3,8 @@
 Readings taken, beside those of LPNDSF:
 - The pair that evolves is the image and a copy of it that only diffuses, and guides the shock.
 - Both have k = MAD / 0.6745, with no layer factor.
-- The one shock/diffusion ratio is 1, and the MAE threshold is LPNDSF's.
+- The thesis gives no settings. The MAE threshold is LPNDSF's, and the one shock/diffusion ratio
+  is 0.5: at 1 the shock amplifies a scanner's coarse speckle faster than diffusion removes it.
 """
 
 from unspeckle._arrays import Floats
@@ -38,7 +39,7 @@ METHOD = Method(
             name="shock_ratio",
             label="Shock / diffusion ratio",
             help="How strongly edges are sharpened. At 0 they are only preserved.",
-            default=1.0,
+            default=0.5,
             maximum=20.0,
             slider_range=(0.0, 2.0),
             advanced=False,
@@ -47,7 +48,7 @@ METHOD = Method(
     ),
     control="mae",
     smoother="lower",
-    presets=common.mae_presets(0.024, 0.012, 0.006),
+    presets=common.mae_presets(0.018, 0.008, 0.004),
     _run=_run,
     _sharpens=True,
 )
