@@ -23,6 +23,7 @@ _GRID = (640, 320)  # depth, line
 _PULSE_SAMPLES = 1.7
 _BEAM_LINES = 1.5  # far from the probe; nearer, the beam is never narrower than:
 _NARROWEST_BEAM_MM = 0.4
+_THROUGH_PLANE = 0.4  # the amplitude of the scatterers that come and go, against those that stay
 _MAP_STEP_MM = 0.25
 _MAP_HALF_WIDTH_MM, _MAP_DEPTH_MM = 115, 175
 _BLOOD_DB, _MUSCLE_DB, _VALVE_DB, _NOISE_DB = -29.0, -3.0, 9.0, -29.0
@@ -161,7 +162,7 @@ def grid_coordinates(x: Array, y: Array) -> list[Array]:
 
 
 def _envelope(field: Array, depth_mm: Array) -> Floats:
-    line_pitch_mm = np.maximum(depth_mm, 10) * 2 * HALF_ANGLE_RAD / _GRID[1]
+    line_pitch_mm = np.maximum(depth_mm, 3) * 2 * HALF_ANGLE_RAD / _GRID[1]
     beams = np.hypot(_BEAM_LINES, _NARROWEST_BEAM_MM / line_pitch_mm)
     rows = [through_psf(row[None], Psf(0, beam)) for row, beam in zip(field, beams, strict=True)]
     return np.abs(through_psf(np.vstack(rows), Psf(_PULSE_SAMPLES, 0))).astype(np.float32)
@@ -176,9 +177,12 @@ def heart_cycle(frames: int, seed: int = 0) -> Iterator[Floats]:
     x, y = depth * np.sin(angle), depth * np.cos(angle)
     sensitivity = _amplitude(-7 * (angle / HALF_ANGLE_RAD) ** 4)
     noise = _amplitude(_NOISE_DB + 5 * depth / DEPTH_MM)
-    reverberation = 0.6 * np.exp(-depth / 20) * scatterers(_GRID, rng)
-    fixed, valve_scatterers = scatterers((2, *_GRID), rng)
+    reverberation = 0.6 * np.exp(-depth / 20)
+    steady, passing = scatterers((2, 3, *_GRID), rng)
     for phase in np.arange(frames) / frames:
+        # Each beat also rocks the chest and the heart through the plane, which changes the speckle.
+        rocking = _THROUGH_PLANE * np.exp(2j * math.pi * phase) * passing
+        in_tissue, in_valves, in_chest = (steady + rocking) / math.hypot(1, _THROUGH_PLANE)
         landmarks = _MOTION[:, :2] + _CONTRACTION(phase) * _MOTION[:, 2:]
         at_rest = RBFInterpolator(landmarks, _MOTION[:, :2])(np.c_[x.ravel(), y.ravel()])
         rest_x, rest_y = at_rest.T.reshape(2, *_GRID)
@@ -186,10 +190,10 @@ def heart_cycle(frames: int, seed: int = 0) -> Iterator[Floats]:
         tissue = _sampled(tissue_map, rest_x, rest_y) * (1 - blood) ** 2
         valves = _amplitude(_VALVE_DB) * _sampled(_valves(phase, landmarks), x, y)
         side_lobes = 0.13 * gaussian_filter(tissue + valves, (5, 14))
-        field = tissue * carried(fixed, *grid_coordinates(rest_x, rest_y))
-        field += valves * (0.1 + 0.9 * valve_scatterers)  # a leaflet is partly a mirror
+        field = tissue * carried(in_tissue, *grid_coordinates(rest_x, rest_y))
+        field += valves * (0.1 + 0.9 * in_valves)  # a leaflet is partly a mirror
         unsteady = np.hypot(_amplitude(_BLOOD_DB) * blood, side_lobes) * sensitivity
-        field = (field + reverberation) * sensitivity
+        field = (field + reverberation * in_chest) * sensitivity
         field += np.hypot(unsteady, noise) * scatterers(_GRID, rng)
         yield _envelope(field, depth[:, 0])
 
