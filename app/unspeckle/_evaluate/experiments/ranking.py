@@ -1,5 +1,7 @@
 """Every method on the thesis's phantom, each at the slider position that suits it best."""
 
+from dataclasses import replace
+
 from unspeckle._arrays import Floats
 from unspeckle._evaluate.experiment import Experiment, Findings, Run
 from unspeckle._evaluate.figures import gallery
@@ -23,8 +25,10 @@ def _run(run: Run) -> Findings:
     def tuned(method: Method) -> Candidate:
         if run.quick:
             return Candidate("defaults", method.name)
+        sweep = slider_sweep(method, _POSITIONS)
+        sweep[-1] = replace(sweep[-1], label=f"{sweep[-1].label} (end)")
         return min(
-            [Candidate("defaults", method.name), *slider_sweep(method, _POSITIONS)],
+            [Candidate("defaults", method.name), *sweep],
             key=lambda each: fidelity(each.filtered(practice).image, tuning.truth)[_ERROR],
         )
 
@@ -37,7 +41,7 @@ def _run(run: Run) -> Findings:
 
     labels = [method.label for method in METHODS.values()]
     best = dict(zip(labels, run.map(tuned, METHODS.values()), strict=True))
-    candidates = [Candidate(label, each.method, each.values) for label, each in best.items()]
+    candidates = [replace(each, label=label) for label, each in best.items()]
     scores, images = compare(run, phantom, [NOISY, *candidates], score)
     order = sorted(scores, key=lambda label: Spread.of(scores[label][_ERROR]).mean)
     rows: list[list[Cell]] = [
@@ -52,11 +56,12 @@ def _run(run: Run) -> Findings:
 
 EXPERIMENT = Experiment(
     name="ranking",
-    title="Every method at its best, on the thesis's phantom",
+    title="Every method at its best slider position, on the thesis's phantom",
     method="Papers tune their own method and seldom their rivals'. Here each takes whichever of "
     "its defaults and eight positions of its Smoothing slider has the least 'MSE less offset' (the "
     "error that gain cannot remove) on another layout and seed. The last two columns are the "
-    "contrast kept by the small cysts (truth -16.5 dB) and the point targets (truth 12.0 dB).",
+    "contrast kept by the small cysts (truth -16.5 dB) and the point targets (truth 12.0 dB). "
+    "A setting marked (end) is the slider's smoothest, so the method might do better beyond it.",
     seeds=10,
     run=_run,
     rank=70,

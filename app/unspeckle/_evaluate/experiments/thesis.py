@@ -47,7 +47,7 @@ _PUBLISHED = {
     "LPW": (93.1, 0.032, 0.754, 2.33),
     "SRAD": (144.1, 0.096, 0.729, 2.62),
 }
-_PUBLISHED_GAIN_DB = {"SRAD": 1.55, "NCD": 1.34}
+_PUBLISHED_GAIN_DB = {"SRAD": 1.55, _GUIDED_SRAD: 1.55, "NCD": 1.34}
 _RIVALS = {"LPND": ("NCD", "ND", "LPW", "SRAD"), "LPNDSF": ("LPND", "NCD", "SRAD")}
 _PAIRS = [(own, rival) for own, rivals in _RIVALS.items() for rival in rivals]
 _PAIRS += [("LPNDSF", _EQUAL_LPND), ("LPND", _GUIDED_SRAD), ("LPND", "Gaussian, sigma 4")]
