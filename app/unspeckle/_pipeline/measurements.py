@@ -145,13 +145,17 @@ def table_rows(
     workspace: Workspace,
     frames: Iterable[int],
     is_cancelled: Callable[[], bool] = never,
+    report: Callable[[int, int], None] = lambda done, total: None,
 ) -> list[list[Cell]]:
     """A header and plain rows that stand alone: units, domain, settings and formula in each."""
     header: list[Cell] = ["Frame", "Time (ms)", "Method", "ROI", "Background", "Pixels"]
     header += [heading for heading, _ in MEASURES.values()]
     header += ["Area unit", "Width unit", "Domain", "Warning", "CNR formula", "Settings", "Version"]
     rows, domain = [header], domain_note(study, workspace)
-    for index, measurements in measure_frames(study, workspace, frames, is_cancelled):
+    indices = list(frames)
+    measured = measure_frames(study, workspace, indices, is_cancelled)
+    for done, (index, measurements) in enumerate(measured):
+        report(done + 1, len(indices))
         when: list[Cell] = [index + 1, study.clip.frame_times_ms[index]]
         if study.clip._acquisition.rate_is_assumed:
             when[1] = None

@@ -115,6 +115,9 @@ class Study:
         output = self.cache.get(self._key(index, settings), compute, is_cancelled)
         return Result(index, settings, source, output)
 
+    def has_source(self, index: int) -> bool:
+        return ("source", index, self.corrections.mask_edits) in self.cache
+
     def has_result(self, index: int, settings: Settings) -> bool:
         return self._key(index, settings) in self.cache
 

@@ -1,7 +1,7 @@
 """The pictures of a workspace's view, for the window and for exports alike."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -59,6 +59,16 @@ def shown_panes(
             picture = _annotated(study, workspace, index, study.picture(result, view.grey), result)
         panes.append(Pane(title, tile, picture))
     return tuple(panes)
+
+
+def blacked_out(study: Study, pane: Pane) -> Pane:
+    """The pane without what surrounds the tissue, which is where names are burned in."""
+    if pane.picture is None:
+        return pane
+    area = study.tissue_picture_mask()
+    return replace(
+        pane, picture=pane.picture * (area if pane.picture.ndim == 2 else area[..., None])
+    )
 
 
 def _signed(study: Study, decibels: Array, mask: Mask, range_db: float) -> Picture:

@@ -17,6 +17,7 @@ Mode: TypeAlias = Literal["side_by_side", "single", "wipe", "grid", "layers"]
 
 MOST_TILES = 5
 WIDEST_PROFILE_PX = 51
+ZOOM_RANGE = (0.25, 64.0)
 
 
 def _require(name: str, value: float, lowest: float, highest: float) -> None:
@@ -63,7 +64,7 @@ class View:
 
     def __post_init__(self) -> None:
         _require("wipe", self.wipe, 0, 1)
-        _require("zoom", self.zoom, 0.25, 64)
+        _require("zoom", self.zoom, *ZOOM_RANGE)
 
 
 @dataclass(frozen=True, kw_only=True)

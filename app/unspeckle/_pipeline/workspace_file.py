@@ -37,6 +37,10 @@ def _with_links(workspace: Workspace, change: Callable[[LinkedFile], LinkedFile]
     return replace(workspace, source=change(workspace.source), reference=reference)
 
 
+def relinked(workspace: Workspace, moves: dict[Path, Path]) -> Workspace:
+    return _with_links(workspace, lambda link: replace(link, path=moves.get(link.path, link.path)))
+
+
 def with_checksums(workspace: Workspace) -> Workspace:
     """Reads each linked file whole, so keep it off the GUI thread."""
     return _with_links(

@@ -1,0 +1,1 @@
+"""The pictures: laying them out, drawing on them, and the mouse."""

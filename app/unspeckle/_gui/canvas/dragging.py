@@ -1,0 +1,144 @@
+"""What a drag does when no drawing tool is chosen: move a drawing, pan, or set the grey window."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from PySide6.QtCore import QLineF, QPointF
+
+from unspeckle._gui.canvas.overlays import handles_of
+from unspeckle._gui.canvas.viewport import Viewport
+from unspeckle._gui.session import Selection, Session
+from unspeckle._imaging.grey import GreyMap
+from unspeckle._measure.shapes import Line, Shape
+from unspeckle._pipeline import edits
+
+Drag: TypeAlias = Callable[[QPointF], None]
+
+REACH_PX = 7
+_WINDOW_TRAVEL_PX = 400
+
+
+class Grip(NamedTuple):
+    """A drawing under the pointer, and which of its handles if any."""
+
+    selection: Selection
+    handle: int | None
+
+
+def grip_at(session: Session, viewport: Viewport, position: QPointF) -> Grip | None:
+    return next(_grips(session, viewport, position), None)
+
+
+def _grips(session: Session, viewport: Viewport, position: QPointF) -> Iterator[Grip]:
+    workspace = session.workspace
+    lines = {Selection("caliper", number): line for number, line in enumerate(workspace.calipers)}
+    if workspace.line:
+        lines[Selection("line")] = workspace.line
+    handles = {selection: (line.start, line.end) for selection, line in lines.items()}
+    selected = {}
+    if session.selection and session.selected_roi:
+        selected = {session.selection: handles_of(session.selected_roi.shape)}
+    x, y = (np.array([value]) for value in viewport.to_picture(position))
+    under = [n for n, roi in enumerate(workspace.rois) if roi.shape.contains(x, y)[0]]
+    for selection, points in (selected | handles).items():
+        # An ROI is mostly grabbed by its middle, which is also where a profile line often ends.
+        if selection.kind == "line" and under and session.selection != selection:
+            continue
+        for handle, point in enumerate(points):
+            if QLineF(viewport.to_screen(point), position).length() <= REACH_PX:
+                yield Grip(selection, handle)
+    for number in sorted(under, key=lambda n: _box_area(workspace.rois[n].shape)):
+        yield Grip(Selection("roi", number), None)
+    for selection, line in lines.items():
+        if _distance_px(viewport, line, position) <= REACH_PX:
+            yield Grip(selection, None)
+
+
+def _box_area(shape: Shape) -> float:
+    left, top, right, bottom = shape.bounds
+    return (right - left) * (bottom - top)
+
+
+def _distance_px(viewport: Viewport, line: Line, position: QPointF) -> float:
+    start = viewport.to_screen(line.start)
+    along, offset = viewport.to_screen(line.end) - start, position - start
+    share = QPointF.dotProduct(offset, along) / max(QPointF.dotProduct(along, along), 1e-9)
+    gap = offset - along * min(max(share, 0), 1)
+    return math.hypot(gap.x(), gap.y())
+
+
+def move_drawing(session: Session, viewport: Viewport, grip: Grip, pressed: QPointF) -> Drag:
+    kind, number = grip.selection
+    before, origin = session.workspace, viewport.to_picture(pressed)
+
+    def drag(position: QPointF) -> None:
+        point = viewport.clamped(viewport.to_picture(position), 0.5 if kind == "roi" else 0.0)
+        # Whole pixels, so that an ROI keeps its count and a row stays on its row.
+        right, down = round(point[0] - origin[0]), round(point[1] - origin[1])
+        if kind == "roi":
+            roi = before.rois[number]
+            if grip.handle is None:
+                shape = roi.shape.moved(right, down)
+            elif roi.shape.kind == "polygon":
+                points = list(roi.shape.points)
+                points[grip.handle] = point
+                shape = replace(roi.shape, points=tuple(points))
+            else:
+                shape = replace(roi.shape, points=(handles_of(roi.shape)[grip.handle - 2], point))
+            session.set(edits.with_roi(session.workspace, number, replace(roi, shape=shape)))
+            return
+        line = before.calipers[number] if kind == "caliper" else before.line
+        assert line
+        if grip.handle is None:
+            line = _shifted(line, right, down, viewport.shape)
+        else:
+            line = Line(line.start, point) if grip.handle else Line(point, line.end)
+        if kind == "line":
+            session.edit(line=line)
+        else:
+            session.edit(calipers=(*before.calipers[:number], line, *before.calipers[number + 1 :]))
+
+    return drag
+
+
+def _shifted(line: Line, right: float, down: float, shape: tuple[int, int]) -> Line:
+    """The line moved as far as the picture's sides allow."""
+    (x0, y0), (x1, y1) = line.start, line.end
+    right = min(max(right, -min(x0, x1)), shape[1] - 1 - max(x0, x1))
+    down = min(max(down, -min(y0, y1)), shape[0] - 1 - max(y0, y1))
+    return Line((x0 + right, y0 + down), (x1 + right, y1 + down))
+
+
+def pan(session: Session, viewport: Viewport, pressed: QPointF) -> Drag:
+    def drag(position: QPointF) -> None:
+        centre = viewport.to_picture(viewport.area.center() + pressed - position)
+        session.edit_view(centre=viewport.clamped(centre))
+
+    return drag
+
+
+def move_wipe(session: Session, viewport: Viewport) -> Drag:
+    def drag(position: QPointF) -> None:
+        share = (viewport.to_picture(position)[0] + 0.5) / viewport.shape[1]
+        session.edit_view(wipe=min(max(share, 0.0), 1.0))
+
+    return drag
+
+
+def set_window(session: Session, pressed: QPointF) -> Drag:
+    """Right widens the window, and up brightens the picture."""
+    assert session.study
+    start, full = session.workspace.view.grey or session.study.grey, session.study.grey
+    span = full.white - full.black
+
+    def drag(position: QPointF) -> None:
+        travel = (position - pressed) * (span / _WINDOW_TRAVEL_PX)
+        width = min(max(start.white - start.black + travel.x(), span / 16), 2 * span)
+        middle = min(max((start.black + start.white) / 2 + travel.y(), full.black), full.white)
+        black = round(middle - width / 2)
+        session.edit_view(grey=GreyMap(float(black), float(black + round(width))))
+
+    return drag

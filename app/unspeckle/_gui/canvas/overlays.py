@@ -1,0 +1,114 @@
+"""Draws ROIs, the profile line, calipers and the cursor over a picture."""
+
+from collections.abc import Iterable
+
+from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QPainter, QPen, QPolygonF
+
+from unspeckle._gui import theme
+from unspeckle._gui.canvas.viewport import Viewport
+from unspeckle._gui.session import Selection, Session
+from unspeckle._imaging.calibration import Point
+from unspeckle._measure.shapes import Line, Shape
+from unspeckle._pipeline.edits import role_of
+from unspeckle._pipeline.profiles import line_length
+
+_HANDLE_PX = 3.0
+_LONGEST_LABEL_PX = 160
+
+
+def handles_of(shape: Shape) -> tuple[Point, ...]:
+    """A polygon's vertices, or a box's corners in order round it."""
+    if shape.kind == "polygon":
+        return shape.points
+    left, top, right, bottom = shape.bounds
+    return (left, top), (right, top), (right, bottom), (left, bottom)
+
+
+class Overlay:
+    def __init__(self, painter: QPainter, viewport: Viewport) -> None:
+        self._painter, self._viewport = painter, viewport
+
+    def drawings(self, session: Session) -> None:
+        workspace, study = session.workspace, session.study
+        assert study
+        for number, roi in enumerate(workspace.rois):
+            is_background = role_of(workspace, roi) == "background"
+            colour = theme.BACKGROUND_COLOUR if is_background else theme.TARGET_COLOUR
+            self.shape(roi.shape, colour)
+            left, top, right, bottom = roi.shape.bounds
+            anchor = self._viewport.to_screen(
+                ((left + right) / 2, bottom if is_background else top)
+            )
+            self.label(anchor + QPointF(0, 11 if is_background else -11), roi.name, colour)
+            if session.selection == Selection("roi", number):
+                self._handles(handles_of(roi.shape), colour)
+        if line := workspace.line:
+            self._profile_line(line, workspace.line_width_px)
+        for number, caliper in enumerate(workspace.calipers):
+            length, unit = line_length(study, caliper)
+            self.caliper(caliper, f"{length:.1f} {unit}")
+            if session.selection == Selection("caliper", number):
+                self._handles((caliper.start, caliper.end), theme.CALIPER_COLOUR)
+
+    def shape(self, shape: Shape, colour: str) -> None:
+        self._use(colour)
+        points = [self._viewport.to_screen(point) for point in shape.points]
+        if shape.kind == "polygon":
+            self._painter.drawPolygon(QPolygonF(points))
+        elif shape.kind == "ellipse":
+            self._painter.drawEllipse(QRectF(*points).normalized())
+        else:
+            self._painter.drawRect(QRectF(*points).normalized())
+
+    def sketch(self, points: Iterable[Point]) -> None:
+        self._use(theme.LINE_COLOUR, style=Qt.PenStyle.DashLine)
+        corners = list(points)
+        self._painter.drawPolyline(QPolygonF([self._viewport.to_screen(p) for p in corners]))
+        self._handles(corners[:1], theme.LINE_COLOUR)
+
+    def caliper(self, line: Line, text: str) -> None:
+        segment = self._segment(line)
+        self._use(theme.CALIPER_COLOUR, style=Qt.PenStyle.DotLine)
+        self._painter.drawLine(segment)
+        for end in (line.start, line.end):
+            self.cross(end, theme.CALIPER_COLOUR)
+        top = min(segment.p1(), segment.p2(), key=QPointF.y)
+        self.label(top + QPointF(0, -16), text, theme.CALIPER_COLOUR)
+
+    def cross(self, point: Point, colour: str, reach_px: float = 6) -> None:
+        self._use(colour)
+        at = self._viewport.to_screen(point)
+        for arm in (QPointF(reach_px, 0), QPointF(0, reach_px)):
+            self._painter.drawLine(at - arm, at + arm)
+
+    def label(self, centre: QPointF, text: str, colour: str) -> None:
+        metrics = self._painter.fontMetrics()
+        text = metrics.elidedText(text, Qt.TextElideMode.ElideRight, _LONGEST_LABEL_PX)
+        box = QRectF(0, 0, metrics.horizontalAdvance(text) + 6, metrics.height())
+        box.moveCenter(centre)
+        self._painter.fillRect(box, QColor(0, 0, 0, 150))
+        self._use(colour)
+        self._painter.drawText(box, Qt.AlignmentFlag.AlignCenter, text)
+
+    def _profile_line(self, line: Line, width_px: int) -> None:
+        if width_px > 1:
+            band = QPen(QColor(240, 228, 66, 50), width_px * self._viewport.scale_x)
+            band.setCapStyle(Qt.PenCapStyle.FlatCap)
+            self._painter.setPen(band)
+            self._painter.drawLine(self._segment(line))
+        self._use(theme.LINE_COLOUR)
+        self._painter.drawLine(self._segment(line))
+        self._painter.drawEllipse(self._viewport.to_screen(line.start), 4, 4)  # distance 0
+        self._handles((line.end,), theme.LINE_COLOUR)
+
+    def _segment(self, line: Line) -> QLineF:
+        return QLineF(self._viewport.to_screen(line.start), self._viewport.to_screen(line.end))
+
+    def _handles(self, points: Iterable[Point], colour: str) -> None:
+        reach = QPointF(_HANDLE_PX, _HANDLE_PX)
+        for at in map(self._viewport.to_screen, points):
+            self._painter.fillRect(QRectF(at - reach, at + reach), QColor(colour))
+
+    def _use(self, colour: str, style: Qt.PenStyle = Qt.PenStyle.SolidLine) -> None:
+        self._painter.setPen(QPen(QColor(colour), 1.3, style))

@@ -1,0 +1,138 @@
+"""Lays the scene's panes out side by side, wiped or in a grid, and paints them."""
+
+import math
+from dataclasses import dataclass
+
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QImage, QPainter, QPen
+
+from unspeckle._gui import theme
+from unspeckle._gui.canvas import captions
+from unspeckle._gui.canvas.viewport import Viewport
+from unspeckle._gui.session import Session
+from unspeckle._pipeline.views import columns_for
+
+_GAP_PX = 3
+_LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
+_RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+
+
+@dataclass(frozen=True)
+class Slot:
+    """The place of one pane: a title strip, the picture, and a strip for scores."""
+
+    pane: int
+    frame: QRectF
+    viewport: Viewport
+
+    @property
+    def title_strip(self) -> QRectF:
+        return QRectF(self.frame.topLeft(), self.viewport.area.topRight())
+
+    @property
+    def score_strip(self) -> QRectF:
+        return QRectF(self.viewport.area.bottomLeft(), self.frame.bottomRight())
+
+
+def lay_out(session: Session, whole: QRectF, strip_px: float) -> list[Slot]:
+    if not (session.scene and session.study and session.scene.panes):
+        return []
+    shown = session.scene.request.workspace
+    panes = list(range(len(session.scene.panes)))
+    if shown.view.mode in ("single", "wipe"):
+        panes = panes[-1:]
+    columns = columns_for(shown, len(panes))
+    rows = math.ceil(len(panes) / columns)
+    width, height = (whole.width() + _GAP_PX) // columns, (whole.height() + _GAP_PX) // rows
+    has_scores = shown.view.mode != "layers" and any(roi.background for roi in shown.rois)
+    slots = []
+    for place, pane in enumerate(panes):
+        row, column = divmod(place, columns)
+        frame = QRectF(column * width, row * height, width - _GAP_PX, height - _GAP_PX)
+        area = frame.adjusted(0, strip_px, 0, -strip_px if has_scores else 0)
+        slots.append(Slot(pane, frame, Viewport.of(area, session.study, session.workspace.view)))
+    return slots
+
+
+def wipe_x(session: Session, viewport: Viewport) -> float:
+    """Where the divider is on the screen; it stays in reach when the picture is zoomed."""
+    picture = viewport.picture_rect
+    x = picture.left() + session.workspace.view.wipe * picture.width()
+    return min(max(x, viewport.area.left()), viewport.area.right())
+
+
+class PanePainter:
+    """`outdated` holds the last pictures of panes that are being filtered again."""
+
+    def __init__(
+        self, painter: QPainter, session: Session, outdated: dict[int, QImage], is_warm: bool
+    ) -> None:
+        assert session.scene
+        self._painter, self._session, self._scene = painter, session, session.scene
+        self._outdated, self._is_warm = outdated, is_warm
+
+    def paint(self, slot: Slot, shows_original: bool) -> None:
+        workspace, area = self._scene.request.workspace, slot.viewport.area
+        pane = slot.pane
+        if shows_original:
+            pane = (
+                pane % max(len(self._scene.panes) // 2, 1) if workspace.view.mode == "layers" else 0
+            )
+        self._painter.setClipRect(slot.frame)
+        self._painter.fillRect(area, Qt.GlobalColor.black)
+        if workspace.view.mode == "wipe" and not shows_original:
+            self._wiped(slot)
+            return
+        self._picture(pane, slot.viewport, area)
+        self._painter.setClipRect(slot.frame)
+        tile = self._scene.panes[pane].tile
+        if workspace.view.mode == "grid" and self._scene.panes[slot.pane].tile == workspace.main:
+            self._painter.fillRect(slot.title_strip, QColor("#1f4560"))
+            self._painter.setPen(QPen(QColor("#3f86b5"), 2))
+            self._painter.drawRect(slot.frame.adjusted(1, 1, -1, -1))
+        time = "" if workspace.view.mode == "layers" else captions.time_taken(self._scene, tile)
+        self._text(slot.title_strip, time, theme.QUIET_TEXT, _RIGHT)
+        self._words(slot, pane, _LEFT, self._painter.fontMetrics().horizontalAdvance(time) + 6)
+
+    def _wiped(self, slot: Slot) -> None:
+        area, x = slot.viewport.area, wipe_x(self._session, slot.viewport)
+        self._picture(0, slot.viewport, QRectF(area.topLeft(), QPointF(x, area.bottom())))
+        self._picture(slot.pane, slot.viewport, QRectF(QPointF(x, area.top()), area.bottomRight()))
+        self._painter.setClipRect(slot.frame)
+        self._painter.setPen(QPen(QColor(theme.TEXT), 1.5))
+        self._painter.drawLine(QPointF(x, area.top()), QPointF(x, area.bottom()))
+        knob = QRectF(x - 13, area.center().y() - 13, 26, 26)
+        self._painter.setBrush(QColor(theme.PANEL))
+        self._painter.drawEllipse(knob)
+        self._painter.setBrush(Qt.BrushStyle.NoBrush)
+        self._painter.drawText(knob, Qt.AlignmentFlag.AlignCenter, "‹ ›")
+        self._words(slot, 0, _LEFT, 0)
+        self._words(slot, slot.pane, _RIGHT, 0)
+
+    def _picture(self, pane: int, viewport: Viewport, within: QRectF) -> None:
+        self._painter.setClipRect(within)
+        image = self._session.images[pane]
+        if image is not None:
+            self._painter.drawImage(viewport.picture_rect, image)
+            return
+        if pane in self._outdated:
+            self._painter.drawImage(viewport.picture_rect, self._outdated[pane])
+            self._painter.fillRect(within, QColor(0, 0, 0, 170))
+        self._painter.setPen(QColor(theme.TEXT))
+        flags = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap
+        self._painter.drawText(within, flags, captions.placeholder(self._scene, self._is_warm))
+
+    def _words(self, slot: Slot, pane: int, side: Qt.AlignmentFlag, spare_px: float) -> None:
+        shown, roi = self._scene.panes[pane], self._session.selected_roi
+        colour = theme.TEXT if shown.tile is None else theme.tile_colour(shown.tile)
+        self._text(slot.title_strip.adjusted(0, 0, -spare_px, 0), shown.title, colour, side)
+        if slot.score_strip.height() > 1:
+            words = captions.scores(self._scene, shown.tile, roi.name if roi else None)
+            self._text(slot.score_strip, words, theme.TEXT, side)
+
+    def _text(self, strip: QRectF, text: str, colour: str, side: Qt.AlignmentFlag) -> None:
+        strip, metrics = strip.adjusted(8, 0, -8, 0), self._painter.fontMetrics()
+        self._painter.setPen(QColor(colour))
+        self._painter.drawText(
+            strip, side, metrics.elidedText(text, Qt.TextElideMode.ElideMiddle, int(strip.width()))
+        )

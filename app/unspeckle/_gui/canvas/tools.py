@@ -1,0 +1,129 @@
+"""The drawing tools. Each makes one thing, and then the mouse goes back to moving things."""
+
+from dataclasses import replace
+from typing import Literal, TypeAlias, cast
+
+from PySide6.QtCore import QLineF, QObject, QPointF, Signal
+
+from unspeckle._gui import theme
+from unspeckle._gui.canvas.dragging import REACH_PX
+from unspeckle._gui.canvas.overlays import Overlay
+from unspeckle._gui.canvas.viewport import Viewport
+from unspeckle._gui.session import Selection, Session
+from unspeckle._imaging.calibration import Point
+from unspeckle._measure.shapes import Line, MaskEdit, Shape
+from unspeckle._pipeline import edits
+from unspeckle._pipeline.profiles import line_length
+
+Tool: TypeAlias = Literal[
+    "line", "caliper", "calibrate", "ellipse", "rectangle", "polygon", "replace", "add", "remove"
+]
+
+_CORNERS = "Click each corner and double-click the last, or drag round it."
+HINTS: dict[Tool, str] = {
+    "line": "Drag a line across an edge or a wire.",
+    "caliper": "Drag from one point to the other.",
+    "calibrate": "Drag along a known length, such as the depth scale.",
+    "ellipse": "Drag an ellipse: first the target, then its background.",
+    "rectangle": "Drag a rectangle: first the target, then its background.",
+    "polygon": f"Outline the ROI. {_CORNERS}",
+    "replace": f"Outline all the tissue. {_CORNERS}",
+    "add": f"Outline the tissue to add. {_CORNERS}",
+    "remove": f"Outline what must not be filtered. {_CORNERS}",
+}
+_OUTLINING = ("polygon", "replace", "add", "remove")
+
+
+class Tools(QObject):
+    changed = Signal()
+    drawn = Signal(str)  # the tool that has just made something
+    length_marked = Signal(object)  # the Line whose true length the user is about to give
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self._session = session
+        self.tool: Tool | None = None
+        self._points: list[Point] = []
+        self._pointer: Point | None = None
+        self._points_at_press = 0
+        session.opened.connect(lambda: self.choose(None))
+
+    def choose(self, tool: Tool | None) -> None:
+        self.tool, self._points, self._pointer = tool, [], None
+        if tool in ("replace", "add", "remove"):
+            self._session.edit_view(mask=True)
+        self.changed.emit()
+
+    def press(self, viewport: Viewport, position: QPointF) -> None:
+        self._points_at_press = len(self._points)
+        if self.tool in _OUTLINING and self._is_near(viewport, position, 0):
+            self.finish_outline()
+        elif not self._points or (
+            self.tool in _OUTLINING and not self._is_near(viewport, position, -1)
+        ):
+            self._points.append(self._point(viewport, position))
+
+    def move(self, viewport: Viewport, position: QPointF, is_pressed: bool) -> None:
+        self._pointer = self._point(viewport, position)
+        is_tracing = is_pressed and self.tool in _OUTLINING and self._points
+        if is_tracing and not self._is_near(viewport, position, -1):
+            self._points.append(self._pointer)
+
+    def release(self, viewport: Viewport, position: QPointF) -> None:
+        """A click without a drag leaves the first point standing, for a second click to finish."""
+        if self.tool in _OUTLINING:
+            if not self._points_at_press and len(self._points) > 5:
+                self.finish_outline()
+        elif self._points and not self._is_near(viewport, position, 0):
+            self._finish((self._points[0], self._point(viewport, position)))
+
+    def finish_outline(self) -> None:
+        if self.tool in _OUTLINING and len(self._points) >= 3:
+            self._finish(tuple(self._points))
+
+    def draw(self, overlay: Overlay) -> None:
+        """Show what is being drawn."""
+        if not (self._points and self._session.study):
+            return
+        points = (*self._points, self._pointer or self._points[-1])
+        if self.tool == "ellipse" or self.tool == "rectangle":
+            overlay.shape(Shape(self.tool, points), theme.LINE_COLOUR)
+        elif self.tool == "caliper":
+            length, unit = line_length(self._session.study, Line(*points))
+            overlay.caliper(Line(*points), f"{length:.1f} {unit}")
+        else:
+            overlay.sketch(points)
+
+    def _point(self, viewport: Viewport, position: QPointF) -> Point:
+        margin = 0.0 if self.tool in ("line", "caliper", "calibrate") else 0.5
+        x, y = viewport.clamped(viewport.to_picture(position), margin)
+        return round(x, 2), round(y, 2)
+
+    def _is_near(self, viewport: Viewport, position: QPointF, which: int) -> bool:
+        if not self._points:
+            return False
+        return QLineF(viewport.to_screen(self._points[which]), position).length() < REACH_PX
+
+    def _finish(self, points: tuple[Point, ...]) -> None:
+        tool, session, workspace = cast(Tool, self.tool), self._session, self._session.workspace
+        self.choose(None)
+        if tool == "calibrate":
+            self.length_marked.emit(Line(*points))
+        elif tool == "line":
+            session.edit(line=Line(*points))
+            session.select(Selection("line"))
+        elif tool == "caliper":
+            session.edit(calipers=(*workspace.calipers, Line(*points)))
+            session.select(Selection("caliper", len(workspace.calipers)))
+        elif tool == "ellipse" or tool == "rectangle" or tool == "polygon":
+            added = edits.with_new_roi(workspace, Shape(tool, points))
+            session.set(edits.with_line_across_pair(added))
+            session.select(Selection("roi", len(workspace.rois)))
+        else:
+            mask_edits = (
+                *workspace.corrections.mask_edits,
+                MaskEdit(tool, Shape("polygon", points)),
+            )
+            session.edit(corrections=replace(workspace.corrections, mask_edits=mask_edits))
+        session.checkpoint()
+        self.drawn.emit(tool)

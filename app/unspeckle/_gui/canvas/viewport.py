@@ -1,0 +1,52 @@
+"""Where a picture lies on the screen."""
+
+from dataclasses import dataclass
+
+from PySide6.QtCore import QPointF, QRectF
+
+from unspeckle._imaging.calibration import Point
+from unspeckle._pipeline.study import Study
+from unspeckle._pipeline.workspace import View
+
+
+@dataclass(frozen=True)
+class Viewport:
+    """`area` is on the screen; `centre` is the picture point in its middle."""
+
+    area: QRectF
+    shape: tuple[int, int]
+    centre: Point
+    scale_x: float
+    scale_y: float
+
+    @classmethod
+    def of(cls, area: QRectF, study: Study, view: View) -> "Viewport":
+        rows, columns = study.projection.shape
+        aspect = study.calibration.pixel_aspect
+        scale = view.zoom * max(min(area.width() / columns, area.height() / (rows * aspect)), 1e-6)
+        centre = view.centre or ((columns - 1) / 2, (rows - 1) / 2)
+        return cls(area, (rows, columns), centre, scale, scale * aspect)
+
+    @property
+    def picture_rect(self) -> QRectF:
+        rows, columns = self.shape
+        return QRectF(self.to_screen((-0.5, -0.5)), self.to_screen((columns - 0.5, rows - 0.5)))
+
+    def to_screen(self, point: Point) -> QPointF:
+        return self.area.center() + QPointF(
+            (point[0] - self.centre[0]) * self.scale_x, (point[1] - self.centre[1]) * self.scale_y
+        )
+
+    def to_picture(self, position: QPointF) -> Point:
+        offset = position - self.area.center()
+        return self.centre[0] + offset.x() / self.scale_x, self.centre[
+            1
+        ] + offset.y() / self.scale_y
+
+    def clamped(self, point: Point, margin: float = 0.0) -> Point:
+        """The nearest point of the picture. A margin of 0.5 reaches the outer pixels' far sides."""
+        rows, columns = self.shape
+        return (
+            min(max(point[0], -margin), columns - 1 + margin),
+            min(max(point[1], -margin), rows - 1 + margin),
+        )

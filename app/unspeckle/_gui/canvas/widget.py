@@ -1,0 +1,210 @@
+"""The widget that holds every pane, so that all share one frame, zoom, pan and cursor."""
+
+from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
+from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QWheelEvent
+from PySide6.QtWidgets import QWidget
+
+from unspeckle._gui import theme
+from unspeckle._gui.canvas import captions, dragging
+from unspeckle._gui.canvas.overlays import Overlay
+from unspeckle._gui.canvas.painting import PanePainter, Slot, lay_out, wipe_x
+from unspeckle._gui.canvas.tools import HINTS, Tools
+from unspeckle._gui.session import Session
+from unspeckle._imaging.calibration import Point
+from unspeckle._pipeline.workspace import ZOOM_RANGE
+
+_ZOOM_PER_NOTCH = 1.25
+
+
+class Canvas(QWidget):
+    pointer_moved = Signal()
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self.tools = Tools(session)
+        self.pointer: Point | None = None
+        self.shows_original = False
+        self._empty_text = ""
+        self._drag: dragging.Drag | None = None
+        self._pressed_slot: Slot | None = None
+        self._last_images: dict[tuple[int, str], QImage] = {}
+        self._methods_seen: set[str] = set()
+        self.setMouseTracking(True)
+        self.setMinimumSize(320, 200)
+        self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
+        self.setAccessibleName("Original and filtered pictures")
+        session.opened.connect(self._on_opened)
+        session.scene_shown.connect(self._on_scene)
+        session.changed.connect(self.update)
+        self.tools.changed.connect(self._on_tool)
+
+    def slots(self) -> list[Slot]:
+        return lay_out(self._session, QRectF(self.rect()), self.fontMetrics().height() + 8)
+
+    def set_empty_text(self, text: str) -> None:
+        self._empty_text = text
+        self.update()
+
+    def show_original(self, shown: bool) -> None:
+        self.shows_original = shown
+        self.update()
+
+    def zoom_by(self, notches: float, about: QPointF | None = None) -> None:
+        """Keeps the picture point under `about` where it is."""
+        view = self._session.workspace.view
+        zoom = min(max(view.zoom * _ZOOM_PER_NOTCH**notches, ZOOM_RANGE[0]), ZOOM_RANGE[1])
+        centre = view.centre
+        if about and (slot := self._slot_at(about)):
+            middle = slot.viewport.area.center()
+            kept = about + (middle - about) * (view.zoom / zoom)
+            centre = slot.viewport.clamped(slot.viewport.to_picture(kept))
+        self._session.edit_view(zoom=zoom, centre=centre)
+
+    def fit(self) -> None:
+        self._session.edit_view(zoom=1.0, centre=None)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        scene, slots = self._session.scene, self.slots()
+        with QPainter(self) as painter:
+            painter.fillRect(self.rect(), QColor(theme.WELL))
+            if scene is None or not slots:
+                painter.setPen(QColor(theme.WARNING if scene else theme.QUIET_TEXT))
+                text = captions.placeholder(scene, True) if scene else self._empty_text
+                flags = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap
+                painter.drawText(self.rect(), flags, text)
+                return
+            painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
+            workspace = scene.request.workspace
+            outdated = {
+                number: self._last_images[workspace.frame, pane.title]
+                for number, pane in enumerate(scene.panes)
+                if not scene.is_final and (workspace.frame, pane.title) in self._last_images
+            }
+            is_warm = {
+                workspace.tiles[t].method for t in workspace.shown_tiles
+            } <= self._methods_seen
+            panes = PanePainter(painter, self._session, outdated, is_warm)
+            for slot in slots:
+                panes.paint(slot, self.shows_original)
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            for slot in slots:
+                self._paint_overlay(painter, slot)
+            if self.tools.tool:
+                self._paint_hint(painter, f"{HINTS[self.tools.tool]}  Esc cancels.")
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        session, position = self._session, event.position()
+        slot = self._pressed_slot = self._slot_at(position)
+        if slot is None or session.scene is None:
+            return
+        if event.button() == Qt.MouseButton.RightButton:
+            self._drag = dragging.set_window(session, position)
+        elif event.button() != Qt.MouseButton.LeftButton:
+            self._drag = dragging.pan(session, slot.viewport, position)
+        elif self.tools.tool:
+            self.tools.press(slot.viewport, position)
+        elif self._is_on_wipe(slot, position):
+            self._drag = dragging.move_wipe(session, slot.viewport)
+        elif grip := dragging.grip_at(session, slot.viewport, position):
+            session.select(grip.selection)
+            self._drag = dragging.move_drawing(session, slot.viewport, grip, position)
+        else:
+            tile = session.scene.panes[slot.pane].tile
+            session.select(None)
+            if session.workspace.view.mode == "grid" and tile in session.workspace.shown_tiles:
+                session.edit(main=tile)
+            self._drag = dragging.pan(session, slot.viewport, position)
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        position, is_pressed = event.position(), bool(event.buttons())
+        slot = self._pressed_slot if is_pressed else self._slot_at(position)
+        self.pointer = slot.viewport.to_picture(position) if slot else None
+        if self._drag:
+            self._drag(position)
+        elif slot and self.tools.tool:
+            self.tools.move(slot.viewport, position, is_pressed)
+        elif slot:
+            self.setCursor(self._cursor_at(slot, position))
+        self.pointer_moved.emit()
+        self.update()
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        if self._drag:
+            self._drag = None
+            self._session.checkpoint()
+        elif self._pressed_slot and self.tools.tool:
+            self.tools.release(self._pressed_slot.viewport, event.position())
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        if event.button() == Qt.MouseButton.RightButton:
+            self._session.edit_view(grey=None)
+        elif self.tools.tool:
+            self.mousePressEvent(event)
+            self.tools.finish_outline()
+        elif self._session.workspace.view.mode == "grid":
+            self._session.edit_view(mode="side_by_side")
+        else:
+            self.fit()
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        self.zoom_by(event.angleDelta().y() / 120, event.position())
+
+    def leaveEvent(self, event: QEvent) -> None:
+        self.pointer = None
+        self.pointer_moved.emit()
+        self.update()
+
+    def _paint_overlay(self, painter: QPainter, slot: Slot) -> None:
+        painter.setClipRect(slot.viewport.area)
+        overlay = Overlay(painter, slot.viewport)
+        overlay.drawings(self._session)
+        self.tools.draw(overlay)
+        if self.pointer:
+            overlay.cross(self.pointer, theme.ACCENT, 8)
+
+    def _paint_hint(self, painter: QPainter, text: str) -> None:
+        metrics = self.fontMetrics()
+        box = QRectF(0, 0, metrics.horizontalAdvance(text) + 24, metrics.height() + 12)
+        box.moveCenter(QPointF(self.width() / 2, 2.5 * box.height() - 12))
+        painter.setClipping(False)
+        painter.fillRect(box, QColor(27, 53, 71, 235))
+        painter.setPen(QColor(theme.TEXT))
+        painter.drawText(box, Qt.AlignmentFlag.AlignCenter, text)
+
+    def _slot_at(self, position: QPointF) -> Slot | None:
+        return next((slot for slot in self.slots() if slot.frame.contains(position)), None)
+
+    def _is_on_wipe(self, slot: Slot, position: QPointF) -> bool:
+        is_wiping = self._session.workspace.view.mode == "wipe"
+        return is_wiping and abs(position.x() - wipe_x(self._session, slot.viewport)) <= 13
+
+    def _cursor_at(self, slot: Slot, position: QPointF) -> Qt.CursorShape:
+        if self._is_on_wipe(slot, position):
+            return Qt.CursorShape.SplitHCursor
+        grip = dragging.grip_at(self._session, slot.viewport, position)
+        if grip is None:
+            return Qt.CursorShape.ArrowCursor
+        return Qt.CursorShape.SizeAllCursor if grip.handle is None else Qt.CursorShape.CrossCursor
+
+    def _on_tool(self) -> None:
+        self.setCursor(
+            Qt.CursorShape.CrossCursor if self.tools.tool else Qt.CursorShape.ArrowCursor
+        )
+        self.update()
+
+    def _on_opened(self) -> None:
+        self._last_images, self._drag, self._pressed_slot = {}, None, None
+
+    def _on_scene(self) -> None:
+        scene = self._session.scene
+        if scene:
+            self._methods_seen |= {result.settings.method for result in scene.results.values()}
+        if scene and scene.is_final:
+            self._last_images = {
+                (scene.request.workspace.frame, pane.title): image
+                for pane, image in zip(scene.panes, self._session.images, strict=True)
+                if image is not None
+            }
+        self.update()

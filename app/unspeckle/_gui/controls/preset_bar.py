@@ -1,0 +1,88 @@
+"""The built-in presets as buttons, and the user's own in a menu."""
+
+from collections.abc import Callable
+from functools import partial
+
+from PySide6.QtWidgets import QMenu, QToolButton, QWidget
+
+from unspeckle._errors import UnspeckleError
+from unspeckle._filters.declaration import PRESET_NAMES
+from unspeckle._gui import dialogs
+from unspeckle._gui.banner import Banner
+from unspeckle._gui.session import Session
+from unspeckle._gui.widgets import button, row
+from unspeckle._pipeline import presets
+
+_TIPS = {
+    "light": "Calms the speckle and keeps most texture",
+    "medium": "A good start for most pictures",
+    "strong": "Smooth regions, for outlines",
+    "published": "The settings of the method's paper, which are often heavy on scanner pictures",
+}
+
+
+class PresetBar(QWidget):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self.buttons = {
+            name: button(name.title(), _TIPS[name], partial(self.choose, name))
+            for name in PRESET_NAMES
+        }
+        for made in self.buttons.values():
+            made.setCheckable(True)
+        self.setLayout(row(*self.buttons.values(), spacing_px=3))
+
+    def choose(self, preset: str) -> None:
+        settings = self._session.workspace.settings
+        self._session.set_settings(settings.with_method(settings.method, preset))
+        self.refresh()
+
+    def refresh(self) -> None:
+        current = self._session.workspace.settings.preset
+        for name, made in self.buttons.items():
+            made.setChecked(name == current)
+
+
+class OwnPresets(QToolButton):
+    def __init__(self, session: Session, banner: Banner) -> None:
+        super().__init__()
+        self._session, self._banner = session, banner
+        self.setText("My presets")
+        self.setToolTip("Save these settings under a name, or use saved ones")
+        self.setProperty("outlined", True)
+        self.setPopupMode(self.ToolButtonPopupMode.InstantPopup)
+        self.choices = QMenu("My presets", self)
+        self.choices.aboutToShow.connect(lambda: self._reporting(self._fill))
+        self.setMenu(self.choices)
+
+    def _reporting(self, act: Callable[[], object]) -> None:
+        try:
+            act()
+        except UnspeckleError as error:
+            self._banner.report(error)
+
+    def _fill(self) -> None:
+        self.choices.clear()
+        self.choices.addAction("Save these settings…", lambda: self._reporting(self._save))
+        own = presets.own_presets()
+        if not own:
+            return
+        deleting = self.choices.addMenu("Delete")
+        self.choices.addSeparator()
+        for name, settings in own.items():
+            text = name.replace("&", "&&").replace("\t", " ")
+            self.choices.addAction(text, partial(self._session.set_settings, settings))
+            deleting.addAction(text, partial(self._reporting, partial(self._delete, name)))
+
+    def _save(self) -> None:
+        name = dialogs.ask_text(self, "Save preset", "Name for these settings:")
+        if name is None:
+            return
+        is_new = name not in presets.own_presets()
+        if is_new or dialogs.ask(self, f'Replace the preset "{name}"?', "Replace"):
+            presets.save_preset(name, self._session.workspace.settings)
+
+    def _delete(self, name: str) -> None:
+        if dialogs.ask(self, f'Delete the preset "{name}"?', "Delete"):
+            presets.delete_preset(name)

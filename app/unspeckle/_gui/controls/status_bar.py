@@ -1,0 +1,86 @@
+"""What is under the cursor, how the picture is calibrated, and what the filter took."""
+
+from PySide6.QtWidgets import QSizePolicy, QStatusBar
+
+from unspeckle._gui import theme
+from unspeckle._gui.canvas.captions import time_taken
+from unspeckle._gui.canvas.widget import Canvas
+from unspeckle._gui.session import Session
+from unspeckle._gui.widgets import label
+from unspeckle._imaging.calibration import Point
+from unspeckle._pipeline.scene import Scene
+from unspeckle._pipeline.study import Study
+
+
+def place_of(study: Study, point: Point) -> str:
+    """Millimetres from the probe for I/Q, and from the corner of its region for a picture."""
+    spacing = study.calibration.spacing_at(point)
+    if spacing is None:
+        return f"x {point[0]:.0f}, y {point[1]:.0f} px"
+    left, top = study.projection.origin_px
+    if study.clip._acquisition.geometry is None:
+        region = next(r for r in study.calibration.regions if r.spacing_mm and r.holds(point))
+        left, top = region.left, region.top
+    return f"x {(point[0] - left) * spacing[1]:.1f}, y {(point[1] - top) * spacing[0]:.1f} mm"
+
+
+def values_at(scene: Scene, point: Point) -> str:
+    study, result = scene.request.study, scene.results.get(scene.request.workspace.main)
+    sample = study.grid.sample_at(*point)
+    if result is None or sample is None:
+        return ""
+    if not result.mask[sample]:
+        return "not tissue, so not filtered"
+    before, after = (study.scale.levels(v[sample]) for v in (result.source.values, result.filtered))
+    if study.clip.domain == "envelope":
+        return f"{before:.1f} dB before, {after:.1f} after"
+    return f"grey {before:.0f} before, {after:.0f} after"
+
+
+def effort_of(scene: Scene) -> str:
+    workspace = scene.request.workspace
+    result = scene.results.get(workspace.main)
+    if result is None or workspace.view.blind:
+        return ""
+    steps = [f"{c.iterations}{' (cap)' if c.hit_cap else ''}" for c in result.convergence]
+    time = time_taken(scene, workspace.main)
+    return f"iterations {' / '.join(steps)}    {time}" if steps else time
+
+
+class StatusBar(QStatusBar):
+    def __init__(self, session: Session, canvas: Canvas) -> None:
+        super().__init__()
+        self._session, self._canvas = session, canvas
+        self.pointer, self.effort, self.calibration = label(), label(), label()
+        for readout in (self.pointer, self.effort):  # changing text must not lay the window out
+            readout.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+            self.addWidget(readout, 1)
+        self.addPermanentWidget(self.calibration)
+        self.setSizeGripEnabled(False)
+        canvas.pointer_moved.connect(self._show_values)
+        session.scene_shown.connect(self._show_values)
+        session.changed.connect(self._show_calibration)
+
+    def _show_values(self) -> None:
+        scene, point = self._session.scene, self._canvas.pointer
+        self.effort.setText(effort_of(scene) if scene else "")
+        if scene and point:
+            self.pointer.setText(
+                f"{place_of(scene.request.study, point)}    {values_at(scene, point)}"
+            )
+        else:
+            self.pointer.clear()
+
+    def _show_calibration(self) -> None:
+        study = self._session.study
+        if study is None:
+            return
+        if study.corrections.spacing_mm:
+            text = "Calibrated by hand"
+        elif study.calibration.has_millimetres:
+            text = "Calibrated in mm"
+        else:
+            text = "⚠ Not calibrated: lengths are in pixels"
+        if text != self.calibration.text():
+            self.calibration.setText(text)
+            self.calibration.setStyleSheet(f"color: {theme.WARNING}" if "⚠" in text else "")

@@ -1,0 +1,153 @@
+"""The ways out of the window: the table, the profiles, and the export and batch dialogs."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QObject
+from PySide6.QtGui import QGuiApplication
+from PySide6.QtWidgets import QWidget
+
+from unspeckle._errors import Cancelled
+from unspeckle._gui import dialogs
+from unspeckle._gui.background import LatestTask, Report
+from unspeckle._gui.banner import Banner
+from unspeckle._gui.commands import Commands
+from unspeckle._gui.files.places import suggested_file
+from unspeckle._gui.session import Session
+from unspeckle._pipeline.destination import check_destination, sources_of
+from unspeckle._pipeline.measurements import Cell, table_rows
+from unspeckle._pipeline.profiles import profile_rows, profiles
+from unspeckle._writers.table import as_tab_separated, write_csv
+
+if TYPE_CHECKING:
+    from unspeckle._gui.job_dialog import JobDialog
+
+_Rows = Sequence[Sequence[Cell]]
+_MakeRows = Callable[[Report, Callable[[], bool]], _Rows]
+
+
+class Exporting(QObject):
+    def __init__(
+        self, window: QWidget, session: Session, commands: Commands, banner: Banner
+    ) -> None:
+        super().__init__(window)
+        self._window, self._session, self._commands = window, session, commands
+        self._banner = banner
+        self.dialogs: list[JobDialog] = []
+        add = commands.add
+        add(
+            "export",
+            "Export…",
+            self._export,
+            "Ctrl+E",
+            "Save as DICOM, video, pictures or a report",
+        )
+        add("batch", "Filter a folder…", self._batch, "Ctrl+B")
+        add("copy_table", "Copy table", self._copy_table, "Ctrl+Shift+C", "Copy for a spreadsheet")
+        add("export_table", "Table as CSV…", lambda: self._save("_table", self._table(False)))
+        add("export_loop", "Every frame as CSV…", lambda: self._save("_loop", self._table(True)))
+        add(
+            "export_profiles", "Profiles as CSV…", lambda: self._save("_profiles", self._profiles())
+        )
+        session.changed.connect(self._refresh)
+        self._refresh()
+
+    @property
+    def is_busy(self) -> bool:
+        tasks = self.findChildren(LatestTask)
+        return any(job.is_busy for job in (*self.dialogs, *tasks))
+
+    def shutdown(self) -> None:
+        for dialog in self.dialogs:
+            dialog.shutdown()
+            dialog.hide()
+
+    def _refresh(self) -> None:
+        study, workspace = self._session.study, self._session.workspace
+        has_table = bool(study and (workspace.rois or workspace.line or study.reference))
+        for name in ("copy_table", "export_table", "export_loop"):
+            self._commands[name].setEnabled(has_table)
+        self._commands["export_profiles"].setEnabled(workspace.line is not None)
+        # Exports name the method, which would spoil a blind choice.
+        self._commands["export"].setEnabled(study is not None and not workspace.view.blind)
+        self._commands["batch"].setEnabled(not workspace.view.blind)
+
+    def _export(self) -> None:
+        from unspeckle._gui.export_dialog import ExportDialog
+
+        assert self._session.study
+        self._show(ExportDialog(self._session.study, self._session.workspace, self._window))
+
+    def _batch(self) -> None:
+        from unspeckle._gui.batch_dialog import BatchDialog
+
+        settings = replace(self._session.workspace.settings, uniform_roi=None)
+        self._show(BatchDialog(settings, self._window))
+
+    def _show(self, dialog: "JobDialog") -> None:
+        def forget() -> None:
+            self.dialogs.remove(dialog)
+            dialog.deleteLater()
+
+        self.dialogs.append(dialog)
+        dialog.finished.connect(forget)
+        dialog.show()
+
+    def _table(self, every_frame: bool) -> _MakeRows:
+        study, workspace = self._session.study, self._session.workspace
+        assert study
+        frames = range(len(study.clip)) if every_frame else [workspace.frame]
+        return lambda report, is_cancelled: table_rows(
+            study, workspace, frames, is_cancelled, report
+        )
+
+    def _profiles(self) -> _MakeRows:
+        study, workspace = self._session.study, self._session.workspace
+        assert study
+
+        def rows(_report: Report, is_cancelled: Callable[[], bool]) -> _Rows:
+            results = {
+                tile: study.result(workspace.frame, workspace.tiles[tile], is_cancelled)
+                for tile in workspace.shown_tiles
+            }
+            found = profiles(study, workspace, workspace.frame, results)
+            return profile_rows(found) if found else []
+
+        return rows
+
+    def _copy_table(self) -> None:
+        def copy(rows: _Rows) -> None:
+            QGuiApplication.clipboard().setText(as_tab_separated(rows))
+            self._banner.say(f"Copied {len(rows) - 1} rows, ready to paste into a spreadsheet.")
+
+        self._run(self._table(False), copy)
+
+    def _save(self, ending: str, make_rows: _MakeRows) -> None:
+        suggestion = suggested_file(self._session, f"{ending}.csv")
+        path = dialogs.choose_new_file(self._window, "Save as CSV", suggestion, "Spreadsheet")
+        if path is None:
+            return
+        sources = sources_of(self._session.workspace)
+
+        def write(report: Report, is_cancelled: Callable[[], bool]) -> _Rows:
+            check_destination(path, sources, overwrite=True)
+            rows = make_rows(report, is_cancelled)
+            if is_cancelled():
+                raise Cancelled
+            write_csv(path, rows)
+            return rows
+
+        self._run(
+            write, lambda rows: self._banner.say(f"Saved {len(rows) - 1} rows to {path.name}.")
+        )
+
+    def _run(self, work: _MakeRows, on_success: Callable[[_Rows], None]) -> None:
+        task = LatestTask(self)  # one each, so that a second export does not cancel the first
+        task.failed.connect(self._banner.report)
+        task.progressed.connect(
+            lambda done, total: self._banner.say(
+                f"Measuring frame {done} of {total}…", answers={"Cancel": task.cancel}
+            )
+        )
+        task.start(work, on_success)

@@ -1,0 +1,96 @@
+"""A copy of unsaved work, kept on disk so that a crash cannot take it."""
+
+import secrets
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from PySide6.QtCore import QLockFile, QObject, QTimer
+
+from unspeckle._gui.background import LatestTask
+from unspeckle._gui.banner import Banner
+from unspeckle._gui.files.saving import Saving
+from unspeckle._gui.session import Session
+from unspeckle._pipeline import stored
+from unspeckle._pipeline.workspace_file import WORKSPACE_SUFFIX
+
+_DELAY_MS = 1000
+
+
+def _lock_for(path: Path) -> QLockFile:
+    lock = QLockFile(str(path.with_suffix(".lock")))
+    lock.setStaleLockTime(0)  # stale only once its process has gone
+    return lock
+
+
+class Recovery(QObject):
+    """Each window keeps its own copy, locked, so that a second window leaves it alone."""
+
+    def __init__(self, session: Session, saving: Saving, banner: Banner) -> None:
+        super().__init__(session)
+        self._session, self._saving, self._banner = session, saving, banner
+        self._folder = stored.user_folder() / "recovery"
+        self.path = self._folder / f"{secrets.token_hex(8)}{WORKSPACE_SUFFIX}"
+        self._lock = _lock_for(self.path)
+        self._task = LatestTask(self)
+        self._task.failed.connect(lambda error: self._banner.report(error, "recovery"))
+        self._timer = QTimer(self, singleShot=True, interval=_DELAY_MS)
+        self._timer.timeout.connect(self._keep)
+        session.changed.connect(self._schedule)
+        saving.state_changed.connect(self._schedule)
+
+    def offer(self, recover: Callable[[Path], object]) -> None:
+        """Offer the newest work that a window left behind, if there is any."""
+        with suppress(OSError):
+            copies = self._folder.glob(f"*{WORKSPACE_SUFFIX}")
+            for path in sorted(copies, key=lambda copy: -copy.stat().st_mtime):
+                lock = _lock_for(path)
+                if lock.tryLock(0):
+                    lock.unlock()
+                    self._offer(path, recover)
+                    return
+
+    def adopt(self, path: Path) -> None:
+        """Make a recovered copy this window's own."""
+        with suppress(OSError):
+            self._lock.tryLock(0)
+            path.replace(self.path)
+
+    def finish(self) -> None:
+        self._timer.stop()
+        self._task.shutdown()
+        self._discard(self.path)
+        self._lock.unlock()
+
+    def _offer(self, path: Path, recover: Callable[[Path], object]) -> None:
+        self._banner.say(
+            "Unspeckle closed unexpectedly with unsaved work.",
+            topic="recovery",
+            answers={
+                "Recover it": lambda: recover(path),
+                "Discard it": lambda: self._discard(path),
+            },
+        )
+
+    def _discard(self, path: Path) -> None:
+        with suppress(OSError):
+            path.unlink()
+
+    def _schedule(self) -> None:
+        if not self._timer.isActive():
+            self._timer.start()
+
+    def _keep(self) -> None:
+        study, workspace = self._session.study, self._session.workspace
+        if self._task.is_busy:
+            self._timer.start()
+        elif study is None or not self._saving.has_unsaved_work:
+            self._discard(self.path)
+        else:
+            with suppress(OSError):
+                self._folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+            if not self._lock.isLocked():
+                self._lock.tryLock(0)
+            self._task.start(
+                lambda *_unused: stored.save(self.path, "workspace", workspace), lambda _none: None
+            )

@@ -1,0 +1,1 @@
+"""The panel under the pictures: profile, ROIs, loop and convergence."""

@@ -1,0 +1,107 @@
+"""A plot of a few curves, with a line of help in its place while there are none."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QStackedWidget
+
+from unspeckle._arrays import Array
+from unspeckle._gui import theme
+from unspeckle._gui.widgets import label
+
+
+class Curve(NamedTuple):
+    x: Array
+    y: Array
+    colour: str
+    style: str = "line"  # or "dots", "dashes"
+
+
+class Plot(QStackedWidget):
+    def __init__(self, logarithmic: bool = False) -> None:
+        super().__init__()
+        self.curves: Sequence[Curve] = ()
+        self.hint = label(role="hint", wraps=True)
+        self.hint.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.addWidget(self.hint)
+        self._is_logarithmic = logarithmic
+        self._graph: Any = None
+        self._items: list[Any] = []
+        self._looks: list[tuple[str, str]] = []
+        self._titles = ("", "")
+        self._ranges = [(0.0, 0.0), (0.0, 0.0)]
+
+    def say(self, text: str) -> None:
+        self.curves = ()
+        self.hint.setText(text)
+        self.setCurrentWidget(self.hint)
+
+    def draw(self, curves: Sequence[Curve], x_title: str, y_title: str) -> None:
+        if self._graph is None:
+            self._make_graph()
+        self.curves, is_new = curves, (x_title, y_title) != self._titles
+        if is_new:
+            self._titles = (x_title, y_title)
+            self._graph.setLabel("bottom", x_title)
+            self._graph.setLabel("left", y_title)
+        if [(curve.colour, curve.style) for curve in curves] != self._looks:
+            self._make_items()
+        heights = [np.log10(np.maximum(c.y, 1e-9)) if self._is_logarithmic else c.y for c in curves]
+        for item, curve, y in zip(self._items, curves, heights, strict=True):
+            item.setData(curve.x, y, connect="finite")
+        self._fit(0, np.concatenate([curve.x for curve in curves]), is_new)
+        self._fit(1, np.concatenate(heights), is_new)
+        self.setCurrentWidget(self._graph)
+
+    def _make_graph(self) -> None:
+        import pyqtgraph  # slow to import, and not needed for the first picture
+
+        pyqtgraph.setConfigOptions(antialias=True, foreground=theme.QUIET_TEXT)
+        self._graph = pyqtgraph.PlotWidget(background=theme.WELL, enableMenu=False)
+        self._graph.setMouseEnabled(False, False)
+        self._graph.hideButtons()
+        self._graph.disableAutoRange()
+        self._graph.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self._graph.getPlotItem().setContentsMargins(0, 8, 10, 0)
+        for side in ("left", "bottom"):
+            self._graph.getAxis(side).enableAutoSIPrefix(False)
+            self._graph.getAxis(side).setStyle(maxTickLevel=1)
+        self._graph.getAxis("left").setLogMode(self._is_logarithmic)
+        self.addWidget(self._graph)
+
+    def _make_items(self) -> None:
+        import pyqtgraph
+
+        self._graph.clear()
+        self._looks, self._items = [(c.colour, c.style) for c in self.curves], []
+        for colour, style in self._looks:
+            stroke = Qt.PenStyle.DashLine if style == "dashes" else Qt.PenStyle.SolidLine
+            pen = pyqtgraph.mkPen(colour, width=1, style=stroke)  # wider pens are far slower
+            if style == "dots":
+                item = pyqtgraph.PlotDataItem(
+                    pen=pen, symbol="o", symbolSize=4, symbolBrush=colour, symbolPen=None
+                )
+            else:
+                item = pyqtgraph.PlotCurveItem(pen=pen)
+            self._graph.addItem(item)
+            self._items.append(item)
+
+    def _fit(self, axis: int, values: Array, is_new: bool) -> None:
+        """The vertical range moves only when it must, so that curves hold still during play."""
+        values = values[np.isfinite(values)]
+        if values.size == 0:
+            return
+        low, high = float(values.min()), float(values.max())
+        shown_low, shown_high = self._ranges[axis]
+        is_held = (
+            shown_low <= low and high <= shown_high and high - low > (shown_high - shown_low) / 2
+        )
+        if (low, high) == self._ranges[axis] or (axis == 1 and is_held and not is_new):
+            return
+        margin = (high - low) * 0.12 * axis if high > low else max(abs(high) * 0.05, 0.5)
+        self._ranges[axis] = (low - margin, high + margin)
+        (self._graph.setYRange if axis else self._graph.setXRange)(
+            *self._ranges[axis], padding=0.01
+        )

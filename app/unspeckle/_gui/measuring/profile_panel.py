@@ -1,0 +1,62 @@
+"""Every pane's profile in one plot, with edge width and FWHM."""
+
+from PySide6.QtWidgets import QSpinBox
+
+from unspeckle._gui import theme
+from unspeckle._gui.commands import Commands
+from unspeckle._gui.measuring.panel import ScenePanel, Table, number
+from unspeckle._gui.measuring.plot import Curve, Plot
+from unspeckle._gui.session import Session
+from unspeckle._gui.widgets import action_button, column, holding, label, row
+from unspeckle._pipeline.measurements import MEASURES
+from unspeckle._pipeline.profiles import DOMAIN_LABELS
+from unspeckle._pipeline.scene import Scene
+from unspeckle._pipeline.workspace import WIDEST_PROFILE_PX
+
+
+class ProfilePanel(ScenePanel):
+    def __init__(self, session: Session, commands: Commands) -> None:
+        super().__init__(session)
+        self.plot, self.widths = Plot(), Table(text_columns=1)
+        self.thickness = QSpinBox(minimum=1, maximum=WIDEST_PROFILE_PX, singleStep=2, suffix=" px")
+        self.thickness.setToolTip("Average this many parallel lines, to steady a noisy profile")
+        self.thickness.setKeyboardTracking(False)
+        self.thickness.valueChanged.connect(lambda width: session.edit(line_width_px=width))
+        self.thickness.editingFinished.connect(self.thickness.clearFocus)
+        buttons = (action_button(commands[name]) for name in ("line", "row", "column"))
+        saving = action_button(commands["export_profiles"])
+        side = holding(
+            column(
+                row(*buttons, spacing_px=3),
+                self.widths,
+                row(label("Width"), self.thickness, saving),
+                spacing_px=3,
+            )
+        )
+        side.setFixedWidth(
+            max(self.fontMetrics().horizontalAdvance("0" * 40), side.sizeHint().width())
+        )
+        self.setLayout(row(self.plot, side, margin_px=4))
+        session.changed.connect(lambda: self.thickness.setValue(session.workspace.line_width_px))
+
+    def show_scene(self, scene: Scene | None) -> None:
+        found = scene.profiles if scene else None
+        if found is None:
+            self.plot.say(
+                "Choose Line and drag across an edge to compare the values along it.\n"
+                "H takes the whole row under the cursor, and V the column."
+            )
+            self.widths.fill([], [], [])
+            return
+        colours = [theme.tile_colour(trace.tile) for trace in found.traces]
+        curves = [Curve(found.distance, t.values, theme.tile_colour(t.tile)) for t in found.traces]
+        self.plot.draw(curves, f"Distance ({found.unit})", DOMAIN_LABELS[found.domain])
+        self.widths.fill(
+            [
+                ("", ""),
+                (f"Edge ({found.unit})", MEASURES["edge_width"][1]),
+                (f"FWHM ({found.unit})", MEASURES["fwhm"][1]),
+            ],
+            [(trace.name, number(trace.edge_width), number(trace.fwhm)) for trace in found.traces],
+            colours,
+        )

@@ -1,0 +1,206 @@
+"""The window's state: the open study, the workspace, and the scene made from them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from PySide6.QtCore import QObject, Qt, Signal
+from PySide6.QtGui import QImage
+
+from unspeckle._arrays import Array, Picture
+from unspeckle._measure.shapes import Line, Roi
+from unspeckle._pipeline import edits
+from unspeckle._pipeline.live import Live
+from unspeckle._pipeline.scene import Request, Scene
+from unspeckle._pipeline.settings import Settings
+from unspeckle._pipeline.study import Corrections, Study
+from unspeckle._pipeline.views import Pane
+from unspeckle._pipeline.workspace import LinkedFile, Workspace
+
+
+class Selection(NamedTuple):
+    kind: Literal["roi", "caliper", "line"]
+    number: int = 0
+
+
+class Drawings(NamedTuple):
+    """The part of a workspace that undo and redo move through."""
+
+    rois: tuple[Roi, ...]
+    calipers: tuple[Line, ...]
+    line: Line | None
+    corrections: Corrections
+
+    @classmethod
+    def of(cls, workspace: Workspace) -> "Drawings":
+        return cls(workspace.rois, workspace.calipers, workspace.line, workspace.corrections)
+
+
+class Session(QObject):
+    """Widgets change the workspace through here, and redraw on its signals.
+
+    `changed` is not sent when only the frame changes; `frame_changed` is.
+    """
+
+    opened = Signal()
+    changed = Signal()
+    frame_changed = Signal()
+    scene_shown = Signal()
+    _composed = Signal()
+
+    def __init__(self, workspace: Workspace, parent: QObject | None = None) -> None:
+        super().__init__(parent)
+        self.study: Study | None = None
+        self.workspace = workspace
+        self.scene: Scene | None = None
+        self.images: tuple[QImage | None, ...] = ()
+        self.selection: Selection | None = None
+        self.playing = False
+        self.patient_hidden = False
+        self._request: Request | None = None
+        self._history = [Drawings.of(workspace)]
+        self._history_at = 0
+        self._converted: tuple[tuple[Pane, ...], tuple[QImage | None, ...]] = ((), ())
+        self._newest: tuple[Scene, tuple[QImage | None, ...]] | None = None
+        self._composed.connect(self._show, Qt.ConnectionType.QueuedConnection)
+        self.live = Live(self._convert)
+
+    @property
+    def is_up_to_date(self) -> bool:
+        """Whether the scene on screen answers the last request in full."""
+        return (
+            self.scene is not None and self.scene.is_final and self.scene.request is self._request
+        )
+
+    @property
+    def selected_roi(self) -> Roi | None:
+        if self.selection and self.selection.kind == "roi":
+            return self.workspace.rois[self.selection.number]
+        return None
+
+    @property
+    def can_undo(self) -> bool:
+        return self._history_at > 0
+
+    @property
+    def can_redo(self) -> bool:
+        return self._history_at < len(self._history) - 1
+
+    def open(self, study: Study, workspace: Workspace) -> None:
+        self.study, self.workspace = study, workspace
+        self.scene, self.images, self.selection, self.playing = None, (), None, False
+        self._history, self._history_at = [Drawings.of(workspace)], 0
+        self._ask()
+        self.opened.emit()
+        self.changed.emit()
+        self.frame_changed.emit()
+        self.scene_shown.emit()
+
+    def set(self, workspace: Workspace) -> None:
+        """Show a changed workspace. Call `checkpoint` when a change to the drawings is complete."""
+        if workspace == self.workspace:
+            return
+        self.workspace = workspace
+        if self.study:
+            self.study = self.study.corrected(workspace.corrections)
+        counts = {
+            "roi": len(workspace.rois),
+            "caliper": len(workspace.calipers),
+            "line": workspace.line is not None,
+        }
+        if self.selection and self.selection.number >= counts[self.selection.kind]:
+            self.selection = None
+        self._ask()
+        self.changed.emit()
+
+    def edit(self, **changes: Any) -> None:
+        self.set(replace(self.workspace, **changes))
+
+    def edit_view(self, **changes: Any) -> None:
+        self.set(self.workspace.with_view(**changes))
+
+    def edit_corrections(self, **changes: Any) -> None:
+        self.edit(corrections=replace(self.workspace.corrections, **changes))
+        self.checkpoint()
+
+    def set_settings(self, settings: Settings) -> None:
+        self.set(self.workspace.with_settings(settings))
+
+    def set_reference(self, frames: Callable[[int], Array] | None, link: LinkedFile | None) -> None:
+        if self.study:
+            self.study = self.study.with_reference(frames)
+            self.edit(reference=link)
+
+    def set_frame(self, frame: int) -> None:
+        self.workspace = replace(self.workspace, frame=frame)
+        self._ask()
+        self.frame_changed.emit()
+
+    def set_playing(self, playing: bool) -> None:
+        self.playing = playing
+        self._ask()
+        self.changed.emit()
+
+    def set_patient_hidden(self, hidden: bool) -> None:
+        self.patient_hidden = hidden
+        self._ask()
+        self.changed.emit()
+
+    def select(self, selection: Selection | None) -> None:
+        if selection != self.selection:
+            self.selection = selection
+            self.changed.emit()
+
+    def checkpoint(self) -> None:
+        drawings = Drawings.of(self.workspace)
+        if drawings != self._history[self._history_at]:
+            self._history_at += 1
+            self._history[self._history_at :] = [drawings]
+            self.changed.emit()
+
+    def undo(self) -> None:
+        if self.can_undo:
+            self._restore(self._history_at - 1)
+
+    def redo(self) -> None:
+        if self.can_redo:
+            self._restore(self._history_at + 1)
+
+    def shutdown(self) -> None:
+        self.live.shutdown()
+
+    def _restore(self, position: int) -> None:
+        self._history_at, drawings = position, self._history[position]
+        self.set(replace(edits.with_rois(self.workspace, drawings.rois), **drawings._asdict()))
+
+    def _ask(self) -> None:
+        if self.study:
+            request = Request.of(self.study, self.workspace, self.playing, self.patient_hidden)
+            if request != self._request:
+                self._request = request
+                self.live.request(request)
+
+    def _convert(self, scene: Scene) -> None:
+        """On the worker thread, so that the GUI thread only has to draw."""
+        if scene.panes is not self._converted[0]:
+            images = tuple(None if p.picture is None else to_image(p.picture) for p in scene.panes)
+            self._converted = (scene.panes, images)
+        self._newest = (scene, self._converted[1])
+        self._composed.emit()
+
+    def _show(self) -> None:
+        if self._newest is None or self.study is None:
+            return
+        scene, images = self._newest
+        if scene is not self.scene and scene.request.study.clip is self.study.clip:
+            self.scene, self.images = scene, images
+            self.scene_shown.emit()
+
+
+def to_image(picture: Picture) -> QImage:
+    """A copy in the format that Qt draws fastest."""
+    picture = np.ascontiguousarray(picture)
+    layout = QImage.Format.Format_Grayscale8 if picture.ndim == 2 else QImage.Format.Format_RGB888
+    view = QImage(picture.data, picture.shape[1], picture.shape[0], picture.strides[0], layout)
+    return view.convertToFormat(QImage.Format.Format_RGB32)

@@ -1,0 +1,178 @@
+"""The main window: it puts the parts together, and holds no logic of theirs."""
+
+from pathlib import Path
+
+from PySide6.QtCore import QByteArray, Qt
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
+from PySide6.QtWidgets import QMainWindow, QSplitter
+
+from unspeckle._gui import dialogs
+from unspeckle._gui.background import LatestTask
+from unspeckle._gui.banner import Banner
+from unspeckle._gui.canvas.widget import Canvas
+from unspeckle._gui.commands import Commands
+from unspeckle._gui.controls.side_panel import SidePanel
+from unspeckle._gui.controls.status_bar import StatusBar
+from unspeckle._gui.controls.transport import Transport
+from unspeckle._gui.files.browsing import Browsing
+from unspeckle._gui.files.exporting import Exporting
+from unspeckle._gui.files.file_commands import add_file_commands, recent_menu
+from unspeckle._gui.files.opening import Opening
+from unspeckle._gui.files.recovery import Recovery
+from unspeckle._gui.files.saving import Saving
+from unspeckle._gui.help import add_help_commands
+from unspeckle._gui.measure_commands import MeasureCommands
+from unspeckle._gui.measuring.tabs import MeasuringTabs
+from unspeckle._gui.menus import build_menus, build_toolbar
+from unspeckle._gui.player import Player
+from unspeckle._gui.session import Session
+from unspeckle._gui.view_commands import add_view_commands
+from unspeckle._gui.widgets import column, holding, row
+from unspeckle._pipeline.preferences import load_preferences, update_preferences
+from unspeckle._pipeline.settings import Settings, default_settings
+from unspeckle._pipeline.workspace import LinkedFile, Workspace
+
+_NOTHING_OPEN = "Drop an ultrasound file or folder here, or choose Open or Samples."
+
+
+class MainWindow(QMainWindow):
+    def __init__(self, settings: Settings | None = None) -> None:
+        super().__init__()
+        empty = Workspace(source=LinkedFile(Path()), tiles=(settings or default_settings(),))
+        session = self.session = Session(empty, self)
+        commands = self.commands = Commands(self)
+        banner = self.banner = Banner()
+        canvas = self.canvas = Canvas(session)
+        self.player = Player(session)
+        self.saving = Saving(self, session, banner)
+        self.opening = Opening(self, session, self.saving, banner)
+        self.recovery = Recovery(session, self.saving, banner)
+        self.exporting = Exporting(self, session, commands, banner)
+        self.browsing = Browsing(session, self.opening, commands, banner)
+        self.transport = Transport(session, self.player, commands)
+        self.side = SidePanel(session, canvas.tools, commands, banner)
+        MeasureCommands(commands, session, canvas)
+        self.tabs = MeasuringTabs(session, canvas.tools, commands, banner)
+        self.status = StatusBar(session, canvas)
+        add_view_commands(commands, session, canvas, self.side.compare.show_grid)
+        add_file_commands(self, commands, session, self.opening, self.saving)
+        add_help_commands(self, commands)
+        commands.add_switch("full_screen", "Full screen", self._set_full_screen, "F11")
+        commands.add("escape", "Stop drawing", self._escape, "Esc")
+        self._may_close = False
+        self._lay_out()
+        self._connect()
+        self._restore_layout()
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        if any(url.isLocalFile() for url in event.mimeData().urls()):
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        files = [url.toLocalFile() for url in event.mimeData().urls() if url.isLocalFile()]
+        if files:
+            self.opening.open(Path(files[0]))
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if not self._may_close:
+            question = "An export is still under way. Stop it and quit?"
+            if not self.exporting.is_busy or dialogs.ask(self, question, "Stop and quit"):
+                self.saving.before_leaving(self._allow_close)
+        event.setAccepted(self._may_close)
+        if self._may_close and self.isVisible():
+            self._remember_layout()
+            self.hide()  # at once, even if a kernel is still compiling
+            self.shutdown()
+
+    def shutdown(self) -> None:
+        """Stop all background work, and wait for it."""
+        self.player.pause()
+        self.exporting.shutdown()
+        self.browsing.clips.shutdown()
+        tasks = self.findChildren(LatestTask)
+        for task in tasks:
+            task.cancel()
+        self.session.shutdown()
+        for task in tasks:
+            task.shutdown()
+        self.recovery.finish()
+
+    def _allow_close(self) -> None:
+        self._may_close = True
+        self.close()  # for when a save finished later; Qt ignores it during the close event
+
+    def _lay_out(self) -> None:
+        self._splitter = QSplitter(Qt.Orientation.Vertical)
+        pictures = column(self.banner, self.canvas, self.transport, spacing_px=0)
+        pictures.setStretch(1, 1)
+        self._splitter.addWidget(holding(pictures))
+        self._splitter.addWidget(self.tabs)
+        self._splitter.setStretchFactor(0, 1)
+        self._splitter.setChildrenCollapsible(False)
+        across = row(self.browsing.clips, self.browsing.information, self._splitter, self.side)
+        across.setSpacing(0)
+        across.setStretch(2, 1)
+        self.setCentralWidget(holding(across))
+        self.setStatusBar(self.status)
+        build_menus(self, self.commands, recent_menu(self, self.session, self.opening))
+        build_toolbar(self, self.commands, self.canvas)
+        self.setAcceptDrops(True)
+        self.canvas.set_empty_text("Opening…")
+        self.canvas.setFocus()
+
+    def _connect(self) -> None:
+        self.opening.clip_opened.connect(self.player.play)
+        self.opening.recovered.connect(self.recovery.adopt)
+        self.opening.failed.connect(lambda: self.canvas.set_empty_text(_NOTHING_OPEN))
+        self.browsing.clips.failed.connect(lambda: self.canvas.set_empty_text(_NOTHING_OPEN))
+        self.opening.calibration_wanted.connect(lambda: self.canvas.tools.choose("calibrate"))
+        self.session.changed.connect(self._show_title)
+        self.saving.state_changed.connect(self._show_title)
+        self.recovery.offer(lambda path: self.opening.open_workspace(path, is_recovery=True))
+        self._show_title()
+
+    def _show_title(self) -> None:
+        title = "Unspeckle"
+        if self.session.study and not self.session.patient_hidden:
+            name = (self.saving.path or self.session.workspace.source.path).name
+            title = f"{name.replace('[*]', '[*][*]')} – {title}"
+        self.setWindowTitle(f"{'• ' if self.saving.has_unsaved_work else ''}{title}")
+
+    def _set_full_screen(self, is_full: bool) -> None:
+        self.commands["full_screen"].setChecked(is_full)
+        if is_full:
+            self._had_measurements = self.tabs.switch.isChecked()
+        self.tabs.reveal(self._had_measurements and not is_full)
+        self.menuBar().setVisible(not is_full)
+        state, full = self.windowState(), Qt.WindowState.WindowFullScreen
+        self.setWindowState(state | full if is_full else state & ~full)
+
+    def _escape(self) -> None:
+        if self.canvas.tools.tool:
+            self.canvas.tools.choose(None)
+        elif self.isFullScreen():
+            self._set_full_screen(False)
+        else:
+            self.session.select(None)
+            self.banner.dismiss("news")
+
+    def _restore_layout(self) -> None:
+        preferences = load_preferences()
+        geometry = QByteArray.fromBase64(preferences.window_geometry.encode("ascii", "ignore"))
+        if not self.restoreGeometry(geometry):
+            room = self.screen().availableSize()
+            self.resize(min(room.width(), 1600), min(room.height() - 30, 960))
+        height_px = min(max(preferences.measurements_height_px, 100), self.height() // 2)
+        self._splitter.setSizes([self.height() - height_px, height_px])
+        self._had_measurements = preferences.measurements_shown
+        self.tabs.reveal(preferences.measurements_shown)
+        self.browsing.hide_patient(preferences.patient_hidden)
+
+    def _remember_layout(self) -> None:
+        if self.isFullScreen():
+            return
+        update_preferences(
+            window_geometry=bytes(self.saveGeometry().toBase64().data()).decode(),
+            measurements_shown=self.tabs.switch.isChecked(),
+            measurements_height_px=self.tabs.height(),
+        )

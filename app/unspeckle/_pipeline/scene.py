@@ -1,0 +1,77 @@
+"""All that the window shows for one frame, made in one piece so that its parts always agree."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+
+from unspeckle._pipeline.measurements import Measurement, measure
+from unspeckle._pipeline.profiles import Profiles, profiles
+from unspeckle._pipeline.result import Result
+from unspeckle._pipeline.study import Study
+from unspeckle._pipeline.views import Pane, blacked_out, shown_panes
+from unspeckle._pipeline.workspace import Edges, Workspace
+
+
+@dataclass(frozen=True)
+class Request:
+    study: Study
+    workspace: Workspace
+    playing: bool = False
+    tissue_only: bool = False  # black out the rest, where names are burned in
+
+    @classmethod
+    def of(cls, study: Study, workspace: Workspace, playing: bool, tissue_only: bool) -> "Request":
+        """Leaves out what the window draws by itself, so that panning asks for no new scene."""
+        bare = replace(workspace, calipers=()).with_view(zoom=1.0, centre=None, wipe=0.5)
+        return cls(study, bare, playing, tissue_only)
+
+    @property
+    def filtering(self) -> Hashable:
+        """Equal for two requests that filter the same clip in the same ways."""
+        return self.study, tuple(self.workspace.tiles[t] for t in self.workspace.shown_tiles)
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """Until it `is_final`, the tiles that are still being filtered have no result or picture."""
+
+    request: Request
+    panes: tuple[Pane, ...]
+    results: Mapping[int, Result] = field(default_factory=dict)
+    profiles: Profiles | None = None
+    measurements: tuple[Measurement, ...] = ()
+    is_final: bool = True
+    error: Exception | None = None
+
+
+class Composer:
+    """Makes scenes, reusing the last pictures when only an ROI or the line has moved."""
+
+    def __init__(self) -> None:
+        self._last_key: Hashable = None
+        self._last_panes: tuple[Pane, ...] = ()
+
+    def compose(self, request: Request, results: Mapping[int, Result], is_final: bool) -> Scene:
+        study, workspace, index = request.study, request.workspace, request.workspace.frame
+        if not results and not study.has_source(index):
+            # The original must not wait for the tissue mask.
+            mode = "side_by_side" if workspace.view.mode == "layers" else workspace.view.mode
+            plain = workspace.with_view(mode=mode, mask=False, edges=Edges())
+            return Scene(request, self._panes(request, plain, {}), is_final=is_final)
+        found = profiles(study, workspace, index, results)
+        measurements = measure(study, workspace, index, results, found, not request.playing)
+        panes = self._panes(request, workspace, results)
+        return Scene(request, panes, results, found, measurements, is_final)
+
+    def _panes(
+        self, request: Request, workspace: Workspace, results: Mapping[int, Result]
+    ) -> tuple[Pane, ...]:
+        key = (
+            (request.study, request.tissue_only, tuple(results)),
+            (workspace.frame, workspace.tiles, workspace.main, workspace.view),
+        )
+        if key != self._last_key:
+            panes = shown_panes(request.study, workspace, workspace.frame, results)
+            if request.tissue_only:
+                panes = tuple(blacked_out(request.study, pane) for pane in panes)
+            self._last_key, self._last_panes = key, panes
+        return self._last_panes
