@@ -61,7 +61,8 @@ def _against_the_floor(nepers):
 
 def _with_ten_times_the_pixels(name, envelope, tenfold):
     small_s, large_s = (
-        best_seconds(partial(run_framed, name, image), 5) for image in (envelope, tenfold)
+        best_seconds(partial(run_framed, name, image), repeats)
+        for image, repeats in ((envelope, 10), (tenfold, 4))
     )
     ratio = large_s / small_s
     return Row(f"{name}, ten times the pixels", f"{ratio:.1f} times the time", "12", ratio <= 12)
@@ -70,7 +71,7 @@ def _with_ten_times_the_pixels(name, envelope, tenfold):
 def _with_two_threads(name, envelope):
     def filter_frames(threads):
         with ThreadPoolExecutor(threads) as pool:
-            return list(pool.map(lambda image: run_framed(name, image).image, [envelope] * 16))
+            return list(pool.map(lambda image: run_framed(name, image).image, [envelope] * 12))
 
     gain = best_seconds(lambda: filter_frames(1), 3) / best_seconds(lambda: filter_frames(2), 3)
     same = np.array_equal(filter_frames(1), filter_frames(2))
@@ -92,9 +93,9 @@ def _on_the_real_loop(name, target_ms):
 
 
 def _vectorised_kernels():
-    """Compile each kernel afresh, since a cached one has no code to inspect."""
+    """Compile each kernel afresh, since a cached one has no code to inspect. Callers go first."""
     kernels = (
-        *(sweeps._smooth_row, sweeps.diffusion_sweep, sweeps.shock_sweep),
+        *(sweeps.shock_steps, sweeps.shock_sweep, sweeps.diffusion_sweep, sweeps._smooth_row),
         *(pyramid._reduce, pyramid._add_expanded, fill._average_known, fill._interpolate_gaps),
         *(threshold._gather_gradients, selection._keep_between),
         *(levels.survey, levels.centre, levels.restore),

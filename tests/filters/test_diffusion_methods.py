@@ -104,7 +104,7 @@ def test_diffusion_keeps_the_mean_and_makes_no_new_extremes(values):
     assert NEPERS.min() <= diffused.min() < diffused.max() <= NEPERS.max()
 
 
-@pytest.mark.parametrize("ratios", itertools.product([0, 5, 20], repeat=3), ids=str)
+@pytest.mark.parametrize("ratios", list(itertools.product([0, 5, 20], repeat=3)), ids=str)
 def test_every_shock_ratio_converges_at_the_end_of_the_slider(ratios):
     smoothest = find_parameter(METHODS["lpndsf"], "mae").slider_range[0]
     filtered = run_bare("lpndsf", NEPERS, mae=smoothest, shock_ratios=ratios)

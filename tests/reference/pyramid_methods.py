@@ -132,7 +132,7 @@ def diffuse(
 
 
 def diffuse_and_shock(
-    image, mae=0.0025, iterations=None, shock_ratio=1.0, guide=None, measured=..., level=None
+    image, mae=0.0025, iterations=None, shock_ratio=0.5, guide=None, measured=..., level=None
 ):
     guide = image if guide is None else guide
     k, k_guide = edge_threshold(image, measured, level), edge_threshold(guide, measured, level)
