@@ -42,7 +42,8 @@ class Variation:
 
     def signal_share(self) -> Floats:
         """1 - Cu² / Cs², not below 0: the share of the variance that is not speckle."""
-        return 1 - self.speckle_squared / np.maximum(self.local_squared, self.speckle_squared)
+        speckle = np.float32(self.speckle_squared)
+        return np.float32(1) - speckle / np.maximum(self.local_squared, speckle)
 
     def heterogeneity(self) -> Floats:
         """(Cs - Cu) / (Cmax - Cs): 0 in uniform areas, and all but infinite from Cmax upwards."""

@@ -63,8 +63,10 @@ def window_mean(image: Floats, window: int) -> Floats:
     return correlate(image, taps, taps)
 
 
-def _in_whole_passes(taps: Taps) -> list[Array]:
-    return [np.append(part, np.zeros(-part.size % _TAPS_A_PASS, part.dtype)) for part in taps]
+def _in_whole_passes(taps: Taps) -> Taps:
+    return Taps(
+        *(np.append(part, np.zeros(-part.size % _TAPS_A_PASS, part.dtype)) for part in taps)
+    )
 
 
 @inline

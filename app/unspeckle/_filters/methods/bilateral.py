@@ -48,8 +48,8 @@ def _bilateral(
 def _run(image: Floats, context: Context, *, tolerance: float, sigma: float) -> Filtered:
     radius = math.ceil(_REACH_SIGMAS * sigma)
     range_sigma = tolerance * speckle_deviation(image, context)
-    scales = [np.float32(-LOG2_E / (2 * width**2)) for width in (sigma, range_sigma)]
-    fill = partial(_bilateral, mirror_padded(image, radius), radius, *scales)
+    in_space, in_range = (np.float32(-LOG2_E / (2 * width**2)) for width in (sigma, range_sigma))
+    fill = partial(_bilateral, mirror_padded(image, radius), radius, in_space, in_range)
     return Filtered(in_bands(image, context, fill))
 
 

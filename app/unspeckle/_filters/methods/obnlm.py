@@ -113,7 +113,7 @@ def _run(
     padded = mirror_padded(image - mean, block // 2 + search // 2)
     grey = np.maximum(1 + padded / BLACK_BELOW_MEAN_NEPERS, DARKEST_GREY)
     h = tolerance * speckle_deviation(image, context) * block
-    precision = LOG2_E / (h * h * grey ** (2 * gamma))
+    precision = np.divide(LOG2_E / h**2, grey ** (2 * gamma), dtype=np.float32)
     weigh = partial(_block_weights, padded, precision, window_mean(grey, block))
 
     def fill(first_row: int, band: Floats) -> None:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unspeckle._arrays import Floats
+from unspeckle._arrays import Array, Floats
 from unspeckle._errors import SettingError
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method, Parameter
@@ -58,7 +58,7 @@ def adaptive_gain(
 ) -> Floats:
     """Equations 17-19, on coefficients divided by the largest. Odd, so only magnitudes matter."""
 
-    def s_curve(u: Floats) -> Floats:
+    def s_curve(u: Array) -> Array:
         # A difference of two logistic functions, in a form that cannot overflow.
         return np.tanh(slope / 2 * (u - offset)) + np.tanh(slope / 2 * (u + offset))
 
