@@ -42,10 +42,7 @@ def residual(name, envelope, values):
 
 
 @pytest.fixture(params=["raw", "scanner"])
-def envelope(request, name):
-    if (name, request.param) == ("ndsf", "scanner"):
-        reason = "at one scale, the published shock steepens coarse grain faster than it diffuses"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def envelope(request):
     return SPECKLE if request.param == "raw" else SCANNER_SPECKLE
 
 

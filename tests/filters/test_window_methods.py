@@ -44,8 +44,9 @@ def test_ratio_filters(envelope, name, extra, window, noise_scale):
 
 
 def test_frost(envelope):
-    filtered = run_bare("frost", envelope, damping=3, window=5).image
-    np.testing.assert_allclose(filtered, reference.frost(envelope, 5, 3), rtol=1e-4)
+    k = 0.8 / speckle_variation(envelope, Context()) ** 2
+    filtered = run_bare("frost", envelope, damping=0.8, window=5).image
+    np.testing.assert_allclose(filtered, reference.frost(envelope, 5, k), rtol=1e-4)
 
 
 @pytest.mark.parametrize("sigma", [0.4, 2.0, 7.0])

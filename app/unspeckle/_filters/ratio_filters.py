@@ -9,7 +9,7 @@ from unspeckle._arrays import Floats
 from unspeckle._filters.context import Context
 from unspeckle._filters.declaration import Parameter
 from unspeckle._filters.speckle_level import speckle_variation
-from unspeckle._filters.windows import local_variation
+from unspeckle._filters.windows import local_moments
 
 LOPES_1990 = "Lopes, Touzi and Nezry, IEEE Trans. Geosci. Remote Sens. 28(6), 1990"
 
@@ -35,15 +35,16 @@ class Variation:
     speckle_squared: float
 
     @classmethod
-    def of(cls, envelope: Floats, context: Context, window: int, noise_scale: float) -> Self:
+    def of(cls, envelope: Floats, context: Context, window: int, noise_scale: float = 1) -> Self:
         context.check()
         speckle = noise_scale * speckle_variation(envelope, context)
-        return cls(*local_variation(envelope, window), speckle**2)
+        mean, variance = local_moments(envelope, window)
+        return cls(mean, variance / np.maximum(mean * mean, np.finfo(np.float32).tiny), speckle**2)
 
     def signal_share(self) -> Floats:
         """1 - Cu² / Cs², not below 0: the share of the variance that is not speckle."""
-        speckle = np.float32(self.speckle_squared)
-        return np.float32(1) - speckle / np.maximum(self.local_squared, speckle)
+        speckle = self.speckle_squared
+        return np.subtract(1, speckle / np.maximum(self.local_squared, speckle), dtype=np.float32)
 
     def heterogeneity(self) -> Floats:
         """(Cs - Cu) / (Cmax - Cs): 0 in uniform areas, and all but infinite from Cmax upwards."""

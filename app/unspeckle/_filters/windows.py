@@ -60,12 +60,6 @@ def local_moments(image: Floats, window: int) -> tuple[Floats, Floats]:
     return mean, np.maximum(variance, 0, out=variance)
 
 
-def local_variation(envelope: Floats, window: int) -> tuple[Floats, Floats]:
-    """The local mean, and the square of the local coefficient of variation."""
-    mean, variance = local_moments(envelope, window)
-    return mean, variance / np.maximum(mean * mean, np.finfo(np.float32).tiny)
-
-
 def mirror_padded(image: Floats, margin: int) -> Floats:
     return np.ascontiguousarray(np.pad(image, margin, mode="symmetric"))
 

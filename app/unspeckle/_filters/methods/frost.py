@@ -4,20 +4,22 @@ from unspeckle._arrays import Floats
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.damped_mean import damped_mean
 from unspeckle._filters.declaration import Method, Parameter
-from unspeckle._filters.windows import local_variation, window_parameter
+from unspeckle._filters.ratio_filters import Variation
+from unspeckle._filters.windows import window_parameter
 
 
 def _run(image: Floats, context: Context, *, damping: float, window: int) -> Filtered:
-    _, variation_squared = local_variation(image, window)
-    return Filtered(damped_mean(image, window, damping * variation_squared, context))
+    variation = Variation.of(image, context, window)
+    k = damping / variation.speckle_squared  # so that one damping suits weak and strong speckle
+    return Filtered(damped_mean(image, window, k * variation.local_squared, context))
 
 
 METHOD = Method(
     name="frost",
     label="Frost",
     group="Window filters",
-    good_for="Even smoothing that needs no estimate of the speckle's strength.",
-    cost="Blurs faint edges as much as speckle.",
+    good_for="Even smoothing that eases off gradually towards edges and bright points.",
+    cost="Blurs faint edges, and leaves speckle beside strong ones.",
     citation="Frost, Stiles, Shanmugan and Holtzman, IEEE Trans. Pattern Anal. Mach. Intell. "
     "4(2), 1982",
     working_domain="envelope",
@@ -27,9 +29,9 @@ METHOD = Method(
             label="Detail kept",
             help="How quickly the window narrows as an area becomes less uniform. "
             "Lower smooths more.",
-            default=2.0,
+            default=0.5,
             maximum=1000.0,
-            slider_range=(0.3, 40.0),
+            slider_range=(0.05, 5.0),
             logarithmic=True,
             advanced=False,
         ),
@@ -37,7 +39,8 @@ METHOD = Method(
     ),
     control="damping",
     smoother="lower",
-    presets={"light": {"damping": 10.0}, "medium": {"damping": 3.5}, "strong": {"damping": 1.0}},
+    presets={"light": {"damping": 2.0}, "medium": {"damping": 0.8}, "strong": {"damping": 0.25}},
     _run=_run,
     _rank=30,
+    _takes_uniform_roi=True,
 )

@@ -6,7 +6,7 @@ from unspeckle._arrays import Floats
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method
 from unspeckle._filters.ratio_filters import Variation
-from unspeckle._filters.windows import NOISE_SCALE, NOISE_SCALE_PRESETS, window_parameter
+from unspeckle._filters.windows import NOISE_SCALE, window_parameter
 
 
 def _run(image: Floats, context: Context, *, noise_scale: float, window: int) -> Filtered:
@@ -30,7 +30,11 @@ METHOD = Method(
     parameters=(NOISE_SCALE, window_parameter(7)),
     control="noise_scale",
     smoother="higher",
-    presets=NOISE_SCALE_PRESETS,
+    presets={
+        "light": {"noise_scale": 0.75},
+        "medium": {"noise_scale": 0.95},
+        "strong": {"noise_scale": 1.5},
+    },
     _run=_run,
     _rank=60,
     _takes_uniform_roi=True,
