@@ -201,12 +201,10 @@ class ImportForm(QWidget):
         relevant, findings = self._relevant(), self._findings
         variables = {name: f"{name}  ({about})" for name, about in findings.variables.items()}
         for name, choice in self.lists.items():
-            items = [(text, value) for value, text in _ITEMS.get(name, variables).items()]
+            texts = _ITEMS.get(name, variables)
+            items: list[tuple[str, Any]] = [(text, value) for value, text in texts.items()]
             current = self._current(name)
-            if (
-                name in ("signal", "sample_type", "variable")
-                and current not in dict(items).values()
-            ):
+            if name in ("signal", "sample_type", "variable") and current not in texts:
                 items.insert(0, ("Choose…", None))
             choice.offer(items, current)
             self._form.setRowVisible(choice, name in relevant)

@@ -1,4 +1,4 @@
-"""The scan-conversion kernel, kept apart so that pictures open without importing Numba."""
+"""The scan-conversion kernel."""
 
 import numpy as np
 

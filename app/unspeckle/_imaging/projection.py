@@ -10,6 +10,7 @@ from unspeckle._arrays import Array, Floats, Mask
 from unspeckle._imaging.calibration import Calibration, Point
 from unspeckle._imaging.clip import Clip
 from unspeckle._imaging.geometry import ScanGeometry
+from unspeckle._imaging.interpolation import interpolate
 
 LONGEST_SIDE_PX = 900
 _SHORTEST_FAN_SIDE_PX = 512  # a coarser picture would give a fan jagged sides
@@ -106,8 +107,6 @@ class _ScanConversion(Projection):
         return (self._table[0] >= 0).reshape(self.shape)
 
     def to_picture(self, grid: Array) -> Array:
-        from unspeckle._imaging.interpolation import interpolate
-
         if grid.shape[:2] != self._grid_shape:
             raise ValueError(f"expected a grid of {self._grid_shape}, not {grid.shape}")
         if grid.ndim == 3:
@@ -167,7 +166,7 @@ def _position_mm(geometry: ScanGeometry, row: Array, column: Array) -> tuple[Arr
     depth_mm = geometry.depth_start_mm + row * geometry.depth_step_mm
     line = geometry.line_start + column * geometry.line_step
     if geometry.radius_mm is None:
-        face_x, face_z, heading = line, np.zeros_like(line), np.float64(geometry.steering_rad)
+        face_x, face_z, heading = line, np.zeros_like(line), np.array(geometry.steering_rad)
     else:
         face_x, face_z = geometry.radius_mm * np.sin(line), geometry.radius_mm * (np.cos(line) - 1)
         heading = line + geometry.steering_rad

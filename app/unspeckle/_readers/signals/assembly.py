@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -98,7 +99,7 @@ def assemble(file: OpenFile, format_name: str, recording: Recording, findings: F
             calibration=calibration,
             geometry=None if is_picture else geometry,
             read_tags=lambda: tags,
-            read_truth=truth and reader(truth, lambda frame: _truth(frame, conversion.factor)),
+            read_truth=reader(truth, partial(_truth, conversion.factor)) if truth else None,
             wants_review=bool(assumptions) or lacks_scale,
             close=file.resources.close,
         ),
@@ -170,7 +171,7 @@ def _truth_frames(recording: Recording, frames: Frames) -> Frames | None:
     return None
 
 
-def _truth(frame: Array, factor: int) -> Array:
+def _truth(factor: int, frame: Array) -> Array:
     return finite(np.abs(frame[::factor]).astype(np.float32))
 
 

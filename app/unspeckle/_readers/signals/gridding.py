@@ -119,7 +119,7 @@ def settle_grid(
     steering_rad = placement.steering_rad
     if options.steering_deg is not None:
         steering_rad = math.radians(options.steering_deg)
-    missing = (_DEPTH_FLAGS,) if depth_mm is None or lacks_units else ()
+    missing: tuple[str, ...] = (_DEPTH_FLAGS,) if depth_mm is None or lacks_units else ()
 
     if kind in ("linear", "none"):
         lines = _lines(shape[1], placement, options.width_mm if kind == "linear" else None)

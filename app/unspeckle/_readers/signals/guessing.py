@@ -60,7 +60,7 @@ def _frames_are_last(lengths: Sequence[int], is_column_major: bool) -> bool:
     first, last = lengths[0], lengths[-1]
     if is_column_major:
         return not first < min(_FEW_FRAMES, last)
-    is_deep_first = first >= 2 * lengths[1] and last == min(lengths)
+    is_deep_first = first >= 2 * lengths[1] and last < min(2 * _FEW_FRAMES, lengths[1])
     return last < min(_FEW_FRAMES, first) or is_deep_first
 
 
@@ -124,7 +124,10 @@ def guess_line_length(start: Array, total: int) -> int | None:
     )
     if not peaks.max() > _CONVINCING_PEAK:
         return None
-    return int(lengths[np.argmax(peaks > 0.8 * peaks.max())])
+    # Every multiple of the line's length is a peak too, and about as high.
+    lengths = lengths[peaks > max(_CONVINCING_PEAK, peaks.max() / 3)]
+    heights = correlation[lengths]
+    return int(lengths[np.argmax(heights >= heights.max() - 0.1 * abs(heights.max()))])
 
 
 def fitted_shape(text: str, total: int) -> tuple[int, ...] | None:

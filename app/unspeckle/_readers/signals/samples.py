@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -84,6 +84,12 @@ def held(values: Array) -> Samples:
     return Samples(values.shape, values.dtype, values.__getitem__)
 
 
+def check_end(source: ByteSource) -> None:
+    """Unpacking the last byte tests a compressed source's length and checksum."""
+    if 0 < source.size <= QUICK_BYTES:
+        source.read(source.size - 1, 1)
+
+
 def stored(
     source: ByteSource, offset: int, shape: Sequence[int], dtype: np.dtype[Any], gap_bytes: int = 0
 ) -> Samples:
@@ -97,15 +103,11 @@ def stored(
     check_holds(source, offset + (shape[0] * strides[0] if shape else dtype.itemsize))
     lock = threading.Lock()
 
-    @cache
-    def check_end() -> None:
-        """Unpacking the last byte tests a compressed source's length and checksum."""
-        if 0 < source.size <= QUICK_BYTES:
-            source.read(source.size - 1, 1)
+    check_once = cache(partial(check_end, source))
 
     @lru_cache(maxsize=2)  # I and Q, where the frames of each are interleaved
     def block(leading: tuple[int, ...]) -> Array:
-        check_end()
+        check_once()
         if gap_bytes and not leading:
             return np.stack([block((entry,)) for entry in range(shape[0])])
         rest = shape[len(leading) :]

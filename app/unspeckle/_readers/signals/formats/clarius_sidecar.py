@@ -54,15 +54,16 @@ class Sidecar:
         return self._quantity("frame rate", {"": 1.0, "hz": 1.0, "fps": 1.0})
 
     def _quantity(self, key: str, units: dict[str, float] | None = None) -> float | None:
-        """A key's value times its unit's worth. None for a unit that is not among those given."""
-        pattern = rf"^[ \t]*(?:{key})[ \t]*:[^\S\n]*{_NUMBER}[^\S\n]*([^\s\"']*)"
-        match = re.search(pattern, self.text, re.MULTILINE)
-        worth = (units or {"": 1.0}).get(match[2]) if match else None
-        return float(match[1]) * worth if match and worth else None
+        """A key's value times its unit's worth: None if absent, and NaN if not understood."""
+        line = re.search(rf"^[ \t]*[\"']?(?:{key})[\"' \t]*:(.*)", self.text, re.MULTILINE)
+        if line is None:
+            return None
+        match = re.match(rf"\s*{_NUMBER}\s*([^\s\"']*)", line[1])
+        return float(match[1]) * (units or {"": 1.0}).get(match[2], np.nan) if match else np.nan
 
     def placement(self) -> Placement:
         sampling_hz = self._quantity("sampling rate", _HERTZ)
-        if not sampling_hz:
+        if not sampling_hz or sampling_hz < 0:
             return Placement()
         speed_m_s = self._quantity("vsound|speed of sound", {"": 1.0, "m/s": 1.0})
         step_mm = sample_step_mm(sampling_hz, speed_m_s)
@@ -83,11 +84,11 @@ class Sidecar:
                 return Placement(depth_mm=Steps(step_mm, start_mm), lines=angles, radius_mm=0.0)
             return depth_only
         steering_rad = float(angles[0])
-        if offsets_mm is None or (not radius_mm and re.search(r"radius *: *[^\s0]", self.text)):
+        if offsets_mm is None or not np.isfinite(offsets_mm + (radius_mm or 0) + lens_mm).all():
             return Placement(depth_mm=Steps(step_mm, start_mm), steering_rad=steering_rad)
         return Placement(
             depth_mm=Steps(step_mm, start_mm),
             lines=offsets_mm / radius_mm if radius_mm else offsets_mm,
-            radius_mm=radius_mm + lens_mm if radius_mm else None,
+            radius_mm=abs(radius_mm + lens_mm) if radius_mm else None,
             steering_rad=steering_rad,
         )

@@ -19,7 +19,7 @@ def recognises(path: Path, head: bytes) -> bool:
 def contents(file: OpenFile) -> Contents:
     from unspeckle._readers.signals.formats.hdf5_tree import read_tree
 
-    is_matlab = file.head.startswith(_MATLAB)
+    is_matlab = file.head.startswith(b"MATLAB")
     variables, has_outside_data = read_tree(file, is_matlab)
     try:
         if is_matlab:

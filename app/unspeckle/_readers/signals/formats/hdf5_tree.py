@@ -146,7 +146,7 @@ def _samples(dataset: h5py.Dataset) -> Samples | None:
         dtype = dataset.dtype
     except (TypeError, ValueError):  # a type that NumPy lacks
         return None
-    fields = dtype.names or ()
+    fields = list(dtype.names or ())
     is_pair = len(fields) == 2 and all(dtype[field].kind in "iuf" for field in fields)
     if not is_pair and dtype.kind not in "iufc":
         return None

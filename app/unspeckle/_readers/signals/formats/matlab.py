@@ -16,7 +16,7 @@ from unspeckle._arrays import Array
 from unspeckle._readers.byte_source import ByteSource, Damaged
 from unspeckle._readers.signals.choosing import named_contents
 from unspeckle._readers.signals.recording import Contents, OpenFile
-from unspeckle._readers.signals.samples import Index, Samples, paired, stored
+from unspeckle._readers.signals.samples import Index, Samples, check_end, paired, stored
 from unspeckle._readers.signals.unpacking import Inflated, check_holds, exactly, part, unpack
 from unspeckle._readers.signals.variables import (
     MANY_ELEMENTS,
@@ -162,6 +162,7 @@ class _Walker:
             """Finding the imaginary part means unpacking the real one, so it waits until needed."""
             if not flags & _IS_COMPLEX:
                 return real_part
+            check_end(real.source)
             return paired(real_part, self._stored(self._after(real), shape))
 
         def take(index: Index) -> Array:
