@@ -11,7 +11,8 @@ MENUS = {
     "export batch export_table export_loop export_profiles - quit",
     "&Edit": "undo redo - copy_roi copy_table - delete clear",
     "&View": "side_by_side wipe grid single layers - original removed edges edges_alone - "
-    "zoom_in zoom_out fit reset_grey - measurements information hide_patient full_screen",
+    "zoom_in zoom_out fit fit_tissue reset_grey - "
+    "measurements information hide_patient full_screen",
     "&Play": "play previous next first last - slower faster loop",
     "&Compare": "add_tile remove_tile - match blind",
     "&Measure": "line row column caliper - ellipse rectangle polygon - calibrate own_calibration - "

@@ -88,6 +88,7 @@ def add_view_commands(
     commands.add("zoom_in", "Zoom in", lambda: canvas.zoom_by(1), "Ctrl++; Ctrl+=")
     commands.add("zoom_out", "Zoom out", lambda: canvas.zoom_by(-1), "Ctrl+-")
     commands.add("fit", "Fit to window", canvas.fit, "F; Ctrl+0")
+    commands.add("fit_tissue", "Fit the tissue", canvas.fit_tissue, "Shift+F")
     commands.add("reset_grey", "Reset grey window", lambda: session.edit_view(grey=None), "W")
     _HeldKey(canvas)
     session.changed.connect(refresh)

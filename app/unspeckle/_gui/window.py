@@ -126,10 +126,15 @@ class MainWindow(QMainWindow):
         self.opening.failed.connect(lambda: self.canvas.set_empty_text(_NOTHING_OPEN))
         self.browsing.clips.failed.connect(lambda: self.canvas.set_empty_text(_NOTHING_OPEN))
         self.opening.calibration_wanted.connect(lambda: self.canvas.tools.choose("calibrate"))
+        self.session.opened.connect(self._reveal_saved_measurements)
         self.session.changed.connect(self._show_title)
         self.saving.state_changed.connect(self._show_title)
         self.recovery.offer(lambda path: self.opening.open_workspace(path, is_recovery=True))
         self._show_title()
+
+    def _reveal_saved_measurements(self) -> None:
+        if self.session.workspace.rois or self.session.workspace.line:
+            self.tabs.turn_to("ellipse" if self.session.workspace.rois else "line")
 
     def _show_title(self) -> None:
         title = "Unspeckle"
@@ -141,8 +146,7 @@ class MainWindow(QMainWindow):
     def _set_full_screen(self, is_full: bool) -> None:
         self.commands["full_screen"].setChecked(is_full)
         if is_full:
-            self._had_measurements = self.tabs.switch.isChecked()
-        self.tabs.reveal(self._had_measurements and not is_full)
+            self.tabs.reveal(False)
         self.menuBar().setVisible(not is_full)
         state, full = self.windowState(), Qt.WindowState.WindowFullScreen
         self.setWindowState(state | full if is_full else state & ~full)
@@ -163,8 +167,7 @@ class MainWindow(QMainWindow):
             room = self.screen().availableSize()
             self.resize(min(room.width(), 1600), min(room.height() - 30, 960))
         height_px = min(max(preferences.measurements_height_px, 100), self.height() // 2)
-        self._splitter.setSizes([self.height() - height_px, height_px])
-        self._had_measurements = preferences.measurements_shown
+        self.tabs.open_height_px = height_px
         self.tabs.reveal(preferences.measurements_shown)
         self.browsing.hide_patient(preferences.patient_hidden)
 
@@ -173,6 +176,8 @@ class MainWindow(QMainWindow):
             return
         update_preferences(
             window_geometry=bytes(self.saveGeometry().toBase64().data()).decode(),
-            measurements_shown=self.tabs.switch.isChecked(),
-            measurements_height_px=self.tabs.height(),
+            measurements_shown=self.tabs.is_open,
+            measurements_height_px=self.tabs.height()
+            if self.tabs.is_open
+            else self.tabs.open_height_px,
         )

@@ -77,7 +77,7 @@ def role_of(workspace: Workspace, roi: Roi) -> str:
 
 
 def with_line_across_pair(workspace: Workspace) -> Workspace:
-    """Give the first pair a profile line if there is none, so that CNR has a sharpness beside it."""
+    """Give the first pair a profile line if it has none, so that CNR comes with a sharpness."""
     targets = [roi for roi in workspace.rois if roi.background is not None]
     if workspace.line or len(targets) != 1 or targets[0].background != workspace.rois[-1].name:
         return workspace

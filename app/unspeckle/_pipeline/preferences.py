@@ -14,8 +14,8 @@ _MOST_RECENT_FILES = 10
 class Preferences:
     recent_files: tuple[Path, ...] = ()
     patient_hidden: bool = False
-    measurements_shown: bool = True
-    measurements_height_px: int = 200
+    measurements_shown: bool = False
+    measurements_height_px: int = 210
     window_geometry: str = ""  # Qt's own record, in base 64
 
 

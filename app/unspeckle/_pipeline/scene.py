@@ -2,6 +2,9 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import TypeAlias
+
+import numpy as np
 
 from unspeckle._pipeline.measurements import Measurement, measure
 from unspeckle._pipeline.profiles import Profiles, profiles
@@ -9,6 +12,8 @@ from unspeckle._pipeline.result import Result
 from unspeckle._pipeline.study import Study
 from unspeckle._pipeline.views import Pane, blacked_out, shown_panes
 from unspeckle._pipeline.workspace import Edges, Workspace
+
+Box: TypeAlias = tuple[int, int, int, int]  # left, top, right, bottom, inclusive
 
 
 @dataclass(frozen=True)
@@ -41,12 +46,15 @@ class Scene:
     measurements: tuple[Measurement, ...] = ()
     is_final: bool = True
     error: Exception | None = None
+    tissue_box: Box | None = None  # None until the tissue has been found
 
 
 class Composer:
     """Makes scenes, reusing the last pictures when only an ROI or the line has moved."""
 
     def __init__(self) -> None:
+        self._boxed: Study | None = None
+        self._last_box: Box | None = None
         self._last_key: Hashable = None
         self._last_panes: tuple[Pane, ...] = ()
 
@@ -60,7 +68,16 @@ class Composer:
         found = profiles(study, workspace, index, results)
         measurements = measure(study, workspace, index, results, found, not request.playing)
         panes = self._panes(request, workspace, results)
-        return Scene(request, panes, results, found, measurements, is_final)
+        return Scene(
+            request, panes, results, found, measurements, is_final, tissue_box=self._box(study)
+        )
+
+    def _box(self, study: Study) -> Box | None:
+        if self._boxed is not study:
+            area = study.tissue_picture_mask()
+            x, y = (np.flatnonzero(area.any(axis)).tolist() for axis in (0, 1))
+            self._boxed, self._last_box = study, (x[0], y[0], x[-1], y[-1]) if x else None
+        return self._last_box
 
     def _panes(
         self, request: Request, workspace: Workspace, results: Mapping[int, Result]

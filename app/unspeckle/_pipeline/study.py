@@ -2,7 +2,6 @@
 
 import copy
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import Future, wait
@@ -25,6 +24,7 @@ from unspeckle._pipeline.cache import CACHE_BYTES, Cache
 from unspeckle._pipeline.grid import Grid
 from unspeckle._pipeline.result import Output, Result, Source
 from unspeckle._pipeline.settings import Settings
+from unspeckle._pipeline.timing import timed_without_compiling
 from unspeckle._threads import pool, thread_count
 
 _IsCancelled = Callable[[], bool]
@@ -204,19 +204,19 @@ class Study:
     def _filter(
         self, source: Source, settings: Settings, is_cancelled: _IsCancelled, parallel: bool
     ) -> Output:
-        start = time.perf_counter()
-        filtered = filter_frame(
-            source.values,
-            settings.declaration,
-            settings.values,
-            domain=self.clip.domain,
-            dynamic_range_db=self.corrections.dynamic_range_db,
-            mask=None if source.mask.all() else source.mask,
-            uniform_roi=self.grid.mask_of(settings.uniform_roi) if settings.uniform_roi else None,
-            is_cancelled=is_cancelled,
-            parallel=parallel,
+        filtered, seconds = timed_without_compiling(
+            lambda: filter_frame(
+                source.values,
+                settings.declaration,
+                settings.values,
+                domain=self.clip.domain,
+                dynamic_range_db=self.corrections.dynamic_range_db,
+                mask=None if source.mask.all() else source.mask,
+                uniform_roi=settings.uniform_roi and self.grid.mask_of(settings.uniform_roi),
+                is_cancelled=is_cancelled,
+                parallel=parallel,
+            )
         )
-        seconds = time.perf_counter() - start
         return Output(filtered.image[source.mask], filtered.convergence, seconds)
 
     def _finish(self, plain: Result, settings: Settings, is_cancelled: _IsCancelled) -> Output:

@@ -29,7 +29,8 @@ class Overlay:
     def __init__(self, painter: QPainter, viewport: Viewport) -> None:
         self._painter, self._viewport = painter, viewport
 
-    def drawings(self, session: Session) -> None:
+    def drawings(self, session: Session, with_names: bool) -> None:
+        """Names on one pane are enough, and leave the filtered pictures clear."""
         workspace, study = session.workspace, session.study
         assert study
         for number, roi in enumerate(workspace.rois):
@@ -40,14 +41,15 @@ class Overlay:
             anchor = self._viewport.to_screen(
                 ((left + right) / 2, bottom if is_background else top)
             )
-            self.label(anchor + QPointF(0, 11 if is_background else -11), roi.name, colour)
+            if with_names:
+                self.label(anchor + QPointF(0, 11 if is_background else -11), roi.name, colour)
             if session.selection == Selection("roi", number):
                 self._handles(handles_of(roi.shape), colour)
         if line := workspace.line:
             self._profile_line(line, workspace.line_width_px)
         for number, caliper in enumerate(workspace.calipers):
             length, unit = line_length(study, caliper)
-            self.caliper(caliper, f"{length:.1f} {unit}")
+            self.caliper(caliper, f"{length:.1f} {unit}" if with_names else "")
             if session.selection == Selection("caliper", number):
                 self._handles((caliper.start, caliper.end), theme.CALIPER_COLOUR)
 
@@ -73,8 +75,9 @@ class Overlay:
         self._painter.drawLine(segment)
         for end in (line.start, line.end):
             self.cross(end, theme.CALIPER_COLOUR)
-        top = min(segment.p1(), segment.p2(), key=QPointF.y)
-        self.label(top + QPointF(0, -16), text, theme.CALIPER_COLOUR)
+        if text:
+            top = min(segment.p1(), segment.p2(), key=QPointF.y)
+            self.label(top + QPointF(0, -16), text, theme.CALIPER_COLOUR)
 
     def cross(self, point: Point, colour: str, reach_px: float = 6) -> None:
         self._use(colour)

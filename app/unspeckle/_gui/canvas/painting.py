@@ -35,23 +35,30 @@ class Slot:
 
 
 def lay_out(session: Session, whole: QRectF, strip_px: float) -> list[Slot]:
-    if not (session.scene and session.study and session.scene.panes):
+    """The arrangement that makes the pictures largest."""
+    scene, study = session.scene, session.study
+    if not (scene and study and scene.panes):
         return []
-    shown = session.scene.request.workspace
-    panes = list(range(len(session.scene.panes)))
-    if shown.view.mode in ("single", "wipe"):
+    shown = scene.request.workspace
+    mode, panes = shown.view.mode, list(range(len(scene.panes)))
+    has_scores = mode != "layers" and any(roi.background for roi in shown.rois)
+    # Small panes have no room for the scanner's text around the tissue.
+    fitted = scene.tissue_box if mode in ("grid", "layers") else None
+    if mode in ("single", "wipe"):
         panes = panes[-1:]
-    columns = columns_for(shown, len(panes))
-    rows = math.ceil(len(panes) / columns)
-    width, height = (whole.width() + _GAP_PX) // columns, (whole.height() + _GAP_PX) // rows
-    has_scores = shown.view.mode != "layers" and any(roi.background for roi in shown.rois)
-    slots = []
-    for place, pane in enumerate(panes):
+
+    def slot(place: int, columns: int) -> Slot:
+        rows = math.ceil(len(panes) / columns)
+        width, height = (whole.width() + _GAP_PX) // columns, (whole.height() + _GAP_PX) // rows
         row, column = divmod(place, columns)
         frame = QRectF(column * width, row * height, width - _GAP_PX, height - _GAP_PX)
         area = frame.adjusted(0, strip_px, 0, -strip_px if has_scores else 0)
-        slots.append(Slot(pane, frame, Viewport.of(area, session.study, session.workspace.view)))
-    return slots
+        return Slot(panes[place], frame, Viewport.of(area, study, session.workspace.view, fitted))
+
+    columns = columns_for(shown, len(panes))
+    if mode == "grid":
+        columns = max((columns, min(len(panes), 4)), key=lambda n: slot(0, n).viewport.scale_x)
+    return [slot(place, columns) for place in range(len(panes))]
 
 
 def wipe_x(session: Session, viewport: Viewport) -> float:

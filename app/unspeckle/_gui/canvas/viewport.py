@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from PySide6.QtCore import QPointF, QRectF
 
 from unspeckle._imaging.calibration import Point
+from unspeckle._pipeline.scene import Box
 from unspeckle._pipeline.study import Study
 from unspeckle._pipeline.workspace import View
 
@@ -20,11 +21,14 @@ class Viewport:
     scale_y: float
 
     @classmethod
-    def of(cls, area: QRectF, study: Study, view: View) -> "Viewport":
+    def of(cls, area: QRectF, study: Study, view: View, fitted: Box | None = None) -> "Viewport":
+        """At a zoom of 1, the box `fitted` (else the whole picture) just fits the area."""
         rows, columns = study.projection.shape
+        left, top, right, bottom = fitted or (0, 0, columns - 1, rows - 1)
         aspect = study.calibration.pixel_aspect
-        scale = view.zoom * max(min(area.width() / columns, area.height() / (rows * aspect)), 1e-6)
-        centre = view.centre or ((columns - 1) / 2, (rows - 1) / 2)
+        fit = min(area.width() / (right - left + 1), area.height() / ((bottom - top + 1) * aspect))
+        scale = view.zoom * max(fit, 1e-6)
+        centre = view.centre or ((left + right) / 2, (top + bottom) / 2)
         return cls(area, (rows, columns), centre, scale, scale * aspect)
 
     @property

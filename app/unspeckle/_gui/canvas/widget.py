@@ -9,9 +9,10 @@ from unspeckle._gui.canvas import captions, dragging
 from unspeckle._gui.canvas.overlays import Overlay
 from unspeckle._gui.canvas.painting import PanePainter, Slot, lay_out, wipe_x
 from unspeckle._gui.canvas.tools import HINTS, Tools
+from unspeckle._gui.canvas.viewport import Viewport
 from unspeckle._gui.session import Session
 from unspeckle._imaging.calibration import Point
-from unspeckle._pipeline.workspace import ZOOM_RANGE
+from unspeckle._pipeline.workspace import ZOOM_RANGE, View
 
 _ZOOM_PER_NOTCH = 1.25
 
@@ -64,6 +65,14 @@ class Canvas(QWidget):
 
     def fit(self) -> None:
         self._session.edit_view(zoom=1.0, centre=None)
+
+    def fit_tissue(self) -> None:
+        scene, slots = self._session.scene, self.slots()
+        if scene and scene.tissue_box and slots:
+            now, view = slots[0].viewport, self._session.workspace.view
+            wanted = Viewport.of(now.area, scene.request.study, View(), scene.tissue_box)
+            zoom = min(view.zoom * wanted.scale_x / now.scale_x, ZOOM_RANGE[1])
+            self._session.edit_view(zoom=zoom, centre=wanted.centre)
 
     def paintEvent(self, event: QPaintEvent) -> None:
         scene, slots = self._session.scene, self.slots()
@@ -159,7 +168,7 @@ class Canvas(QWidget):
     def _paint_overlay(self, painter: QPainter, slot: Slot) -> None:
         painter.setClipRect(slot.viewport.area)
         overlay = Overlay(painter, slot.viewport)
-        overlay.drawings(self._session)
+        overlay.drawings(self._session, with_names=slot.frame.topLeft().isNull())
         self.tools.draw(overlay)
         if self.pointer:
             overlay.cross(self.pointer, theme.ACCENT, 8)

@@ -12,6 +12,7 @@ from unspeckle._gui.banner import Banner
 from unspeckle._gui.session import Session
 from unspeckle._gui.widgets import button, row
 from unspeckle._pipeline import presets
+from unspeckle._pipeline.settings import Settings
 
 _TIPS = {
     "light": "Calms the speckle and keeps most texture",
@@ -39,7 +40,10 @@ class PresetBar(QWidget):
         self.refresh()
 
     def refresh(self) -> None:
-        current = self._session.workspace.settings.preset
+        settings = self._session.workspace.settings
+        current = settings.preset
+        # A method with no paper, or whose paper's settings are another preset's, needs no fourth.
+        self.buttons["published"].setVisible(Settings.of(settings.method).preset == "published")
         for name, made in self.buttons.items():
             made.setChecked(name == current)
 

@@ -68,7 +68,14 @@ class Plot(QStackedWidget):
         for side in ("left", "bottom"):
             self._graph.getAxis(side).enableAutoSIPrefix(False)
             self._graph.getAxis(side).setStyle(maxTickLevel=1)
-        self._graph.getAxis("left").setLogMode(self._is_logarithmic)
+        if self._is_logarithmic:
+            marks = [step * 10.0**power for power in range(-7, 2) for step in (1, 2, 5)]
+            self._graph.getAxis("left").setTicks(
+                [
+                    [(np.log10(m), f"{m:g}") for m in marks[::3]],
+                    [(np.log10(m), f"{m:g}") for m in marks],
+                ]
+            )
         self.addWidget(self._graph)
 
     def _make_items(self) -> None:

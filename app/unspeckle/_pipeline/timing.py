@@ -1,0 +1,35 @@
+"""The time that a method takes, which must not include compiling it."""
+
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from numba.core import event
+
+_Result = TypeVar("_Result")
+
+
+class _CompilerWatch(event.Listener):
+    """Counts the times that any thread has finished compiling, or loading compiled code."""
+
+    finished = 0
+
+    def on_start(self, _event: Any) -> None:
+        pass
+
+    def on_end(self, _event: Any) -> None:
+        self.finished += 1
+
+
+_WATCH = _CompilerWatch()
+event.register("numba:compiler_lock", _WATCH)
+
+
+def timed_without_compiling(work: Callable[[], _Result]) -> tuple[_Result, float]:
+    """The result and its seconds. Work that coincided with the compiler is done once more."""
+    finished, start = _WATCH.finished, time.perf_counter()
+    result = work()
+    if _WATCH.finished != finished:
+        start = time.perf_counter()
+        result = work()
+    return result, time.perf_counter() - start
