@@ -1,56 +1,110 @@
-"""The speckle-free level of the tissue, with its borders where they belong."""
+"""The speckle-free level of the tissue, with its borders where they belong.
+
+Radii are in cells. Tolerances are in units of the noise that is left once the nulls are filled,
+measured in each image, so they hold for any shape of pulse and any smoothing by the scanner.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from unspeckle._arrays import Floats, Mask
-from unspeckle._filters.detail.speckle import Speckle
+from unspeckle._arrays import Floats
+from unspeckle._filters.context import Context
+from unspeckle._filters.detail.averaging import Ring, average_alike
+from unspeckle._filters.detail.speckle import SMALLEST_ROUGHNESS, Cell, Samples, Speckle
 from unspeckle._filters.detail.windows import blur, mirrored, ramp
 
-_FILL_SIGMA_CELLS = 0.33
-_LARGEST_EXPONENT = 60.0  # keeps float32 finite and clear of subnormal numbers
-_SPILL_CELLS = 0.45
-_EDGE_SPREADS = (0.1, 0.35)  # the drop over one spill at which trimming starts, and is whole
+_SMALLEST_CELL_PX = 1.9  # any finer, and the blurs below would be lost within one pixel
+_PROCESSED_CELL_SHARE = 0.7  # a scanner's smoothing enlarges the speckle, but not the anatomy
+_POWER_BLUR_CELLS, _LOG_BLUR_CELLS = 0.18, 0.42
+_POWERS = (2.0, 0.1)  # of the envelope: intensity for raw echoes, nearly the log for a picture
+_LARGEST_EXPONENT = 60.0  # keeps float32 finite, and clear of slow subnormal numbers
+_NOISE_LAG_CELLS = 2.0
+_CROWDING_POWER = 0.2
+
+_AVERAGING = (Ring(8.0, 0.75), Ring(3.3, 0.7))
+_LOST_BLUR_CELLS = 1.2
+_RETURNING = Ring(4.5, 0.4)
+_POLISHING = Ring(1.05, 0.38)
+
+_SPILL_CELLS = 0.34
+_EDGE_DROPS = (0.1, 0.7)  # the drop over one spill at which trimming starts, and is whole
 _LARGEST_RATIO_NEPERS = 1.4  # a brighter pixel is a reflector, which says nothing of the bias
-_BIAS_STEP_PX = 2
 
 
-def fill_nulls(nepers: Floats, speckle: Speckle) -> Floats:
-    """A slight blur of the intensity, where the nulls that dominate a logarithm count for little."""
-    power = min(2.0, _LARGEST_EXPONENT / max(float(nepers.max()), -float(nepers.min())))
-    sigmas_px = _FILL_SIGMA_CELLS * speckle.cell_rows, _FILL_SIGMA_CELLS * speckle.cell_columns
-    filled = np.log(blur(np.exp(nepers * np.float32(power)), *sigmas_px))
+class Tissue(NamedTuple):
+    """The tissue's level in nepers, and the same before its borders were trimmed."""
+
+    level: Floats
+    untrimmed: Floats
+
+
+def estimate_tissue(
+    nepers: Floats, speckle: Speckle, samples: Samples, boldness: float, context: Context
+) -> Tissue:
+    """`boldness` multiplies the tolerances of the averaging."""
+    share = float(np.interp(speckle.processed, (0, 1), (1, _PROCESSED_CELL_SHARE)))
+    cell = Cell(*(max(size_px, _SMALLEST_CELL_PX) for size_px in speckle.cell.times(share)))
+    filled = _fill_nulls(nepers, cell, speckle.processed)
+    noise = _noise_nepers(filled, cell, samples)
+    # Finer speckle has more cells in which to throw up a dark spot by chance.
+    crowding = max(math.prod(cell) / math.prod(speckle.cell), 1) ** _CROWDING_POWER
+    tolerated = noise * boldness * crowding
+    level = filled
+    for ring in _AVERAGING:
+        context.check()
+        level = average_alike(level, cell, ring, tolerated)
+    # Averaging drains thin and faint structures; what it took from alike places is given back.
+    lost = blur(filled - level, *cell.times(_LOST_BLUR_CELLS))
+    level += average_alike(lost, cell, _RETURNING, tolerated, guide=level)
+    context.check()
+    trimmed = level
+    # A scanner's grey map has already moved its picture's borders, by an unknown amount.
+    if speckle.processed < 1:
+        trimmed = level - _spill(level, cell, noise) * np.float32(1 - speckle.processed)
+    polished = average_alike(trimmed, cell, _POLISHING, noise)
+    bias = np.float32(_bias_nepers(samples.of(nepers) - samples.of(polished), speckle))
+    return Tissue(polished + bias, level + bias)
+
+
+def _fill_nulls(nepers: Floats, cell: Cell, processed: float) -> Floats:
+    """A slight blur, first of the intensity, where the nulls that rule a logarithm count little."""
+    power = float(np.interp(processed, (0, 1), _POWERS))
+    power = min(power, _LARGEST_EXPONENT / max(float(nepers.max()), -float(nepers.min())))
+    powers = blur(np.exp(nepers * np.float32(power)), *cell.times(_POWER_BLUR_CELLS))
+    filled = blur(np.log(powers, out=powers), *cell.times(_LOG_BLUR_CELLS))
     filled *= np.float32(1 / power)
     return filled
 
 
-def trim_spill(level: Floats, speckle: Speckle) -> Floats:
-    """Move each clear edge back towards its bright side, by the distance that echoes spill over.
+def _noise_nepers(filled: Floats, cell: Cell, samples: Samples) -> float:
+    rows, columns = cell.pixels(_NOISE_LAG_CELLS)
+    both = samples.roughness(filled, rows, 0), samples.roughness(filled, 0, columns)
+    known = [roughness for roughness in both if roughness is not None]
+    return sum(known) / len(known) if known else SMALLEST_ROUGHNESS
+
+
+def _spill(level: Floats, cell: Cell, noise: float) -> Floats:
+    """What to take away to move each clear edge back towards its bright side.
 
     Power that spills from bright tissue swamps the dark tissue beside it, so cysts and lumens look
-    smaller than they are. No pixel falls below its neighbours, so there is no halo.
+    smaller than they are. No pixel is taken below its neighbours, so there is no halo.
     """
-    spills_px = _SPILL_CELLS * speckle.cell_rows, _SPILL_CELLS * speckle.cell_columns
-    rows, columns = math.ceil(spills_px[0]), math.ceil(spills_px[1])
+    spill_rows, spill_columns = cell.times(_SPILL_CELLS)
+    rows, columns = math.ceil(spill_rows), math.ceil(spill_columns)
     padded = mirrored(level, rows, columns)
-    down, across = padded[:, columns:-columns], padded[rows:-rows]
-    drop_down = level - np.minimum(np.minimum(down[: -2 * rows], down[2 * rows :]), level)
-    drop_across = level - np.minimum(
-        np.minimum(across[:, : -2 * columns], across[:, 2 * columns :]), level
-    )
-    drop = np.square(drop_down * np.float32(spills_px[0] / rows))
-    drop += np.square(drop_across * np.float32(spills_px[1] / columns))
-    np.minimum(np.sqrt(drop, out=drop), np.maximum(drop_down, drop_across), out=drop)
-    drop *= ramp(drop, *(speckle.spread * spreads for spreads in _EDGE_SPREADS))
-    return level - drop
+    tall, wide = padded[:, columns:-columns], padded[rows:-rows]
+    down = level - np.minimum(np.minimum(tall[: -2 * rows], tall[2 * rows :]), level)
+    across = level - np.minimum(np.minimum(wide[:, : -2 * columns], wide[:, 2 * columns :]), level)
+    drop = np.square(down * np.float32(spill_rows / rows))
+    drop += np.square(across * np.float32(spill_columns / columns))
+    np.minimum(np.sqrt(drop, out=drop), np.maximum(down, across), out=drop)
+    drop *= ramp(drop, noise * _EDGE_DROPS[0], noise * _EDGE_DROPS[1])
+    return drop
 
 
-def bias_nepers(nepers: Floats, level: Floats, measured: Mask | None) -> float:
-    """What to add to `level` so that the envelope divided by it has a mean of 1."""
-    sparse = np.s_[::_BIAS_STEP_PX, ::_BIAS_STEP_PX]
-    removed = nepers[sparse] - level[sparse]
-    removed = removed if measured is None else removed[measured[sparse]]
-    if removed.size == 0:
-        return 0.0
-    return math.log(np.exp(np.clip(removed, -_LARGEST_EXPONENT, _LARGEST_RATIO_NEPERS)).mean())
+def _bias_nepers(removed: Floats, speckle: Speckle) -> float:
+    """What to add to keep the mean envelope of raw echoes, or the mean grey level of a picture."""
+    ratios = np.exp(np.clip(removed, -_LARGEST_EXPONENT, _LARGEST_RATIO_NEPERS))
+    return float(np.interp(speckle.processed, (0, 1), (math.log(ratios.mean()), removed.mean())))

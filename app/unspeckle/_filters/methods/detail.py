@@ -1,33 +1,34 @@
-"""Detail: this project's own method, which removes speckle and keeps the resolution."""
+"""Detail: this project's own method, which removes speckle and keeps the resolution.
+
+It measures the speckle, averages each pixel with those that look alike at that scale, and puts
+back the echoes that are too bright to be speckle. See docs/detail.md.
+"""
 
 import numpy as np
 
 from unspeckle._arrays import Floats
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method, Parameter
-from unspeckle._filters.detail.averaging import average_alike
-from unspeckle._filters.detail.reflectors import restore_reflectors, surroundings
-from unspeckle._filters.detail.speckle import measure_speckle
-from unspeckle._filters.detail.tissue import bias_nepers, fill_nulls, trim_spill
+from unspeckle._filters.detail.reflectors import restore_reflectors
+from unspeckle._filters.detail.speckle import Samples, measure_speckle
+from unspeckle._filters.detail.tissue import estimate_tissue
 
-# Each round's radius in cells, and its tolerance in nepers for Rayleigh speckle.
-_ROUNDS = ((0.75, 2.0), (5.0, 0.3), (2.5, 0.25))
-_POLISH = (0.8, 0.55)
+_STRONGEST = 2.0
+# A scanner has already removed some speckle, and its picture looks like plastic without the rest.
+_TEXTURE_SHARE = 0.3
 
 
 def _run(image: Floats, context: Context, *, strength: float) -> Filtered:
-    speckle = measure_speckle(image, context.measured)
-    if speckle is None or strength == 0:
+    samples = Samples(image.shape, context.measured)
+    speckle = measure_speckle(image, samples) if strength > 0 else None
+    if speckle is None:
         return Filtered(image.copy())
-    level = fill_nulls(image, speckle)
-    for radius_cells, tolerance in _ROUNDS:
-        context.check()
-        level = average_alike(level, speckle, radius_cells, tolerance * speckle.spread * strength)
-    around = surroundings(level, speckle)
-    level = trim_spill(level, speckle)
-    level = average_alike(level, speckle, _POLISH[0], _POLISH[1] * speckle.spread)
-    bias = np.float32(bias_nepers(image, level, context.measured))
-    return Filtered(restore_reflectors(image, level + bias, around + bias, speckle))
+    tissue = estimate_tissue(image, speckle, samples, max(strength, 1) ** 0.5, context)
+    clean = restore_reflectors(image, tissue, speckle)
+    kept = np.interp(strength, (0, 1, _STRONGEST), (1, _TEXTURE_SHARE * speckle.processed, 0))
+    if kept > 0:
+        clean += np.float32(kept) * (image - clean)
+    return Filtered(clean)
 
 
 METHOD = Method(
@@ -44,13 +45,13 @@ METHOD = Method(
             label="Strength",
             help="How much speckle to remove: 0 is none, and 1 is nearly all of it.",
             default=1.0,
-            maximum=2.0,
+            maximum=_STRONGEST,
             advanced=False,
         ),
     ),
     control="strength",
     smoother="higher",
-    presets={"light": {"strength": 0.5}, "medium": {"strength": 1.0}, "strong": {"strength": 1.5}},
+    presets={"light": {"strength": 0.7}, "medium": {"strength": 1.0}, "strong": {"strength": 1.5}},
     _run=_run,
     _rank=10,
 )
