@@ -47,15 +47,16 @@ def install_system_packages(command: list) -> bool:
     return succeeds(*as_root, *command)
 
 
-def install_qt_libraries(for_tests: bool) -> None:
+def install_qt_libraries(job: str) -> None:
+    """Install them where permitted. Otherwise `unspeckle` gives advice when asked for a window."""
     desktop = runpy.run_path(str(ROOT / "app" / "unspeckle" / "_cli" / "desktop.py"))
-    platform = "offscreen" if for_tests else desktop["qt_platform"]()
-    libraries = desktop["missing_libraries"](platform)
+    # Tests can run offscreen, and a bundle must carry what X11 needs.
+    required = {"--test": "offscreen", "--bundle": "xcb"}.get(job)
+    libraries = desktop["missing_libraries"]("xcb" if required else desktop["qt_platform"]())
     command = desktop["install_command"](libraries)
-    if libraries and command and install_system_packages(command):
-        libraries = desktop["missing_libraries"](platform)
-    # The program gives this advice itself, and only when it is asked for a window.
-    if libraries and for_tests:
+    if libraries and command:
+        install_system_packages(command)
+    if required and desktop["missing_libraries"](required):
         sys.exit(desktop["advice_for"](libraries))
 
 
@@ -78,7 +79,8 @@ def install_project(extra: str) -> None:
     recipe = (ROOT / "pyproject.toml").read_bytes() + os.fsencode(ROOT)
     fingerprint = hashlib.sha256(recipe).hexdigest()
     stamp = ENVIRONMENT / f"installed-{extra or 'viewer'}"
-    if PYTHON.exists() and stamp.exists() and stamp.read_text() == fingerprint:
+    stamps = [stamp] if extra else ENVIRONMENT.glob("installed-*")  # any extra covers the viewer
+    if PYTHON.exists() and any(s.exists() and s.read_text() == fingerprint for s in stamps):
         return
     if not succeeds(PYTHON, "-m", "pip", "--version", quiet=True):
         create_environment()
@@ -102,7 +104,7 @@ def main(arguments: list) -> int:
     if sys.version_info < OLDEST_PYTHON:
         sys.exit(f"Unspeckle needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
     job = arguments[0] if arguments else ""
-    install_qt_libraries(for_tests=job == "--test")
+    install_qt_libraries(job)
     if job == "--test":
         install_project("dev")
         os.chdir(ROOT)

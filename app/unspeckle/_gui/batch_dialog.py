@@ -3,18 +3,12 @@
 import os
 from dataclasses import replace
 
-from PySide6.QtWidgets import (
-    QCheckBox,
-    QFileDialog,
-    QHBoxLayout,
-    QLineEdit,
-    QPlainTextEdit,
-    QVBoxLayout,
-    QWidget,
-)
+from PySide6.QtWidgets import QCheckBox, QHBoxLayout, QLineEdit, QPlainTextEdit, QWidget
 
+from unspeckle._gui import dialogs
 from unspeckle._gui.export_form import ExportForm
-from unspeckle._gui.job_dialog import JobDialog, plain_button, wrapped_label
+from unspeckle._gui.job_dialog import JobDialog, plain_button
+from unspeckle._gui.widgets import column, label, row
 from unspeckle._pipeline.batch import STEPS_A_FILE, Summary, run_batch
 from unspeckle._pipeline.settings import Settings
 from unspeckle._pipeline.workspace import LinkedFile, Workspace
@@ -37,11 +31,9 @@ class BatchDialog(JobDialog):
         rows = self.choices.rows
         rows.insertRow(0, "From", self._with_browse(self.input_box, "Folder to filter"))
         rows.insertRow(1, "To", self._with_browse(self.output_box, "Folder for the results"))
-        rows.insertRow(2, "Method", wrapped_label(self._settings.describe()))
+        rows.insertRow(2, "Method", label(self._settings.describe(), wraps=True))
         rows.insertRow(rows.rowCount() - 1, "", self.overwrite_box)
-        column = QVBoxLayout(self.form)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.addWidget(self.choices)
+        self.form.setLayout(column(self.choices))
         self.inputs = [self.choices]
         self.column.insertWidget(3, self.notes, 100)
         self.setMinimumWidth(_WIDTH_PX)
@@ -77,14 +69,11 @@ class BatchDialog(JobDialog):
     def _with_browse(self, box: QLineEdit, title: str) -> QHBoxLayout:
         def browse() -> None:
             start = self.typed_path(box) or self.starting_folder()
-            if name := QFileDialog.getExistingDirectory(self, title, str(start)):
-                box.setText(name)
+            if folder := dialogs.choose_folder(self, title, start):
+                box.setText(str(folder))
 
         box.setAccessibleName(title)
-        row = QHBoxLayout()
-        row.addWidget(box, 1)
-        row.addWidget(plain_button("Browse…", browse))
-        return row
+        return row(box, plain_button("Browse…", browse))
 
     def _show_summary(self, summary: Summary) -> None:
         self.say(summary.sentence(), "warning" if summary.failures else "")

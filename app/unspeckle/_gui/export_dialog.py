@@ -7,22 +7,15 @@ from pathlib import Path
 import numpy as np
 from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QImage, QPixmap
-from PySide6.QtWidgets import (
-    QComboBox,
-    QFileDialog,
-    QHBoxLayout,
-    QLabel,
-    QLineEdit,
-    QVBoxLayout,
-    QWidget,
-)
+from PySide6.QtWidgets import QComboBox, QFileDialog, QLineEdit, QWidget
 
 from unspeckle._arrays import Picture
 from unspeckle._errors import WriteError, sentence_for
-from unspeckle._gui import theme
+from unspeckle._gui import dialogs, theme
 from unspeckle._gui.background import LatestTask, Report
 from unspeckle._gui.export_form import ExportForm
-from unspeckle._gui.job_dialog import JobDialog, plain_button, wrapped_label
+from unspeckle._gui.job_dialog import JobDialog, plain_button
+from unspeckle._gui.widgets import column, label, row
 from unspeckle._pipeline.batch_plan import clip_stem
 from unspeckle._pipeline.destination import OutputExists, check_destination, sources_of
 from unspeckle._pipeline.export import Exported, export
@@ -58,7 +51,7 @@ class ExportDialog(JobDialog):
             self.choices.add_after_content("F&rames", self.frames_box)
         name = f"{clip_stem(study.clip.path).name}_despeckled{self.choices.format.suffix}"
         self.path_box = QLineEdit(str(self.starting_folder() / name))
-        self.preview = wrapped_label("Preparing the preview…", "hint")
+        self.preview = label("Preparing the preview…", "hint", wraps=True)
         self.preview.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.preview.setFixedSize(_PREVIEW)
         self.preview.setStyleSheet(f"background: {theme.WELL}")
@@ -81,9 +74,9 @@ class ExportDialog(JobDialog):
         try:
             check_destination(path, sources_of(self._workspace), overwrite)
         except OutputExists:
-            overwrite = self.confirm(f"{path.name} exists already. Replace it?", "Replace")
-            if not overwrite:
+            if not dialogs.ask(self, f"{path.name} already exists. Replace it?", "Replace"):
                 return
+            overwrite = True
         except WriteError as error:
             self.warn(str(error))
             return
@@ -104,20 +97,11 @@ class ExportDialog(JobDialog):
         super().shutdown()
 
     def _lay_out(self) -> None:
-        label = QLabel("&Save as")
-        label.setBuddy(self.path_box)
-        browse = plain_button("&Browse…", self._browse)
+        name, browse = label("&Save as"), plain_button("&Browse…", self._browse)
+        name.setBuddy(self.path_box)
         self.inputs = [self.choices, self.path_box, browse]
-        upper, lower = QHBoxLayout(), QHBoxLayout()
-        upper.addWidget(self.choices, 1)
-        upper.addSpacing(8)
-        upper.addWidget(self.preview)
-        for widget in (label, self.path_box, browse):
-            lower.addWidget(widget)
-        column = QVBoxLayout(self.form)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.addLayout(upper)
-        column.addLayout(lower)
+        upper = row(self.choices, self.preview, spacing_px=14)
+        self.form.setLayout(column(upper, row(name, self.path_box, browse), spacing_px=10))
 
     def _options(self) -> ExportOptions:
         is_one = self._wants_one_frame or not self.choices.format.holds_loop

@@ -1,9 +1,9 @@
 """The choices that one export and a batch share. Those that a format lacks are greyed out."""
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLabel, QWidget
+from PySide6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QWidget
 
-from unspeckle._gui.job_dialog import wrapped_label
+from unspeckle._gui.widgets import label
 from unspeckle._pipeline.export_options import BLACK_OUT_LIMITS, FORMATS, ExportOptions, Format
 
 _DICOM_IS_NAMED = "DICOM keeps the patient's details. To share without them, choose another format."
@@ -28,8 +28,7 @@ class ExportForm(QWidget):
         self.black_out_box.setToolTip(
             "Removes the names and dates that the scanner drew around it."
         )
-        self._purpose, self._privacy = QLabel(), wrapped_label(role="warning")
-        self._purpose.setProperty("role", "hint")
+        self._purpose, self._privacy = label(role="hint"), label(role="warning", wraps=True)
         self._wants = {"comparison": False, "caption": True, "black_out": False}
 
         self.rows = QFormLayout(self)
@@ -49,8 +48,8 @@ class ExportForm(QWidget):
     def format(self) -> Format:
         return FORMATS[self.format_box.currentData()]
 
-    def add_after_content(self, label: str, widget: QWidget) -> None:
-        self.rows.insertRow(3, label, widget)
+    def add_after_content(self, name: str, widget: QWidget) -> None:
+        self.rows.insertRow(3, name, widget)
 
     def options(self, frame: int | None = None) -> ExportOptions:
         is_picture = self.format.kind == "picture"
@@ -81,4 +80,5 @@ class ExportForm(QWidget):
         self.black_out_box.setChecked(options.black_out)
         limits = BLACK_OUT_LIMITS if options.black_out else ""
         self._privacy.setText(_DICOM_IS_NAMED if chosen.keeps_patient else limits)
+        self._privacy.setVisible(bool(self._privacy.text()))
         self.changed.emit()

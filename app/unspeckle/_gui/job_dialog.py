@@ -7,28 +7,11 @@ from typing import Any
 
 from PySide6.QtCore import QEvent, QStandardPaths, Qt, QUrl
 from PySide6.QtGui import QDesktopServices
-from PySide6.QtWidgets import (
-    QDialog,
-    QHBoxLayout,
-    QLabel,
-    QLineEdit,
-    QMessageBox,
-    QProgressBar,
-    QPushButton,
-    QVBoxLayout,
-    QWidget,
-)
+from PySide6.QtWidgets import QDialog, QLineEdit, QProgressBar, QPushButton, QWidget
 
+from unspeckle._gui import dialogs
 from unspeckle._gui.background import Task, Work
-
-
-def wrapped_label(text: str = "", role: str = "") -> QLabel:
-    label = QLabel(text)
-    label.setTextFormat(Qt.TextFormat.PlainText)
-    label.setWordWrap(True)
-    label.setProperty("role", role)
-    label.setStyleSheet("QLabel { background: none }")
-    return label
+from unspeckle._gui.widgets import column, label, row
 
 
 def plain_button(text: str, on_click: Callable[[], object]) -> QPushButton:
@@ -51,7 +34,7 @@ class JobDialog(QDialog):
         self._folder = self.starting_folder()
         self.form = QWidget()
         self.inputs: list[QWidget] = []
-        self.status = wrapped_label()
+        self.status = label(wraps=True)
         self.status.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.progress = QProgressBar(visible=False)
         self.start_button = plain_button(verb, self.start)
@@ -60,17 +43,10 @@ class JobDialog(QDialog):
         self.folder_button = plain_button("Show folder", self._show_folder)
         self.folder_button.hide()
 
-        buttons = QHBoxLayout()
-        buttons.addWidget(self.folder_button)
-        buttons.addWidget(self.progress, 100)
-        buttons.addStretch(1)
-        buttons.addWidget(self.start_button)
-        buttons.addWidget(self.close_button)
-        self.column = QVBoxLayout(self)
-        self.column.addWidget(self.form)
-        self.column.addStretch(1)
-        self.column.addWidget(self.status)
-        self.column.addLayout(buttons)
+        buttons = row(self.folder_button, self.progress, None, self.start_button, self.close_button)
+        buttons.setStretchFactor(self.progress, 1)
+        self.column = column(self.form, None, self.status, buttons, margin_px=12)
+        self.setLayout(self.column)
 
     @staticmethod
     def starting_folder() -> Path:
@@ -95,8 +71,9 @@ class JobDialog(QDialog):
         self._folder = folder
 
         def succeed(outcome: object) -> None:
-            JobDialog._last_folder = folder
-            self.folder_button.show()
+            if folder.is_dir():
+                JobDialog._last_folder = folder
+                self.folder_button.show()
             on_success(outcome)
 
         task.progressed.connect(self.show_progress)
@@ -130,15 +107,6 @@ class JobDialog(QDialog):
     def warn(self, text: str) -> None:
         self.say(text, "warning")
 
-    def confirm(self, question: str, verb: str) -> bool:
-        box = QMessageBox(QMessageBox.Icon.Question, self.windowTitle(), question, parent=self)
-        box.setTextFormat(Qt.TextFormat.PlainText)
-        agree = box.addButton(verb, QMessageBox.ButtonRole.DestructiveRole)
-        box.setDefaultButton(box.addButton("Go back", QMessageBox.ButtonRole.RejectRole))
-        box.exec()
-        box.deleteLater()
-        return box.clickedButton() is agree
-
     def shutdown(self) -> None:
         """Stop the job and wait for it, leaving no unfinished file."""
         if self._task:
@@ -147,7 +115,7 @@ class JobDialog(QDialog):
             self._finish()
 
     def reject(self) -> None:
-        if not self.is_busy or self.confirm("Work is still under way. Stop it?", "Stop"):
+        if not self.is_busy or dialogs.ask(self, "This is not finished. Stop it?", "Stop"):
             self.shutdown()
             super().reject()
 
