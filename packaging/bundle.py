@@ -1,6 +1,7 @@
 """Build the self-contained program in dist/. Run by: python3 packaging/start.py --bundle"""
 
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -25,6 +26,8 @@ def main() -> None:
     shutil.copy(ROOT / "LICENSE", BUNDLE / "LICENSE.txt")
     write_notices(BUNDLE)
     if sys.platform == "linux":
+        # These ship with debugging symbols, which would be a fifth of the bundle.
+        subprocess.run(["strip", *BUNDLE.rglob("hdf5plugin/plugins/*.so")], check=True)
         shutil.copytree(PACKAGING / "linux", BUNDLE, dirs_exist_ok=True)
         shutil.copy(ROOT / "resources" / "icons" / "unspeckle.svg", BUNDLE)
     print(f"The bundle is {BUNDLE}; copy the whole folder to install it.")

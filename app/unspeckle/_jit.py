@@ -19,7 +19,10 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model"
 
 def kernel(function: _Function) -> _Function:
     """Compile on first call, and keep the machine code on disk."""
-    return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+    try:
+        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # neither the install nor the user's cache can be written to
+        return cast(_Function, numba.njit(**_OPTIONS)(function))
 
 
 def inline(function: _Function) -> _Function:

@@ -130,3 +130,10 @@ def test_closing_midway_asks_first(dialog, held_midway, tmp_path, monkeypatch, a
     assert dialog.is_busy == dialog.isVisible() == (answer is None)
     dialog.shutdown()
     assert [path.name for path in tmp_path.iterdir()] == ["loop.dcm"]
+
+
+def test_a_hidden_patient_stays_hidden(qtbot, dialog):
+    hidden = ExportDialog(dialog._study, dialog._workspace, patient_hidden=True)
+    qtbot.addWidget(hidden, before_close_func=ExportDialog.shutdown)
+    assert hidden.choices.options().black_out
+    assert hidden.path_box.text().endswith("clip_despeckled.mp4")

@@ -1,7 +1,6 @@
 """Filter every clip in a folder with the window's present settings."""
 
 import os
-from dataclasses import replace
 
 from PySide6.QtWidgets import QCheckBox, QHBoxLayout, QLineEdit, QPlainTextEdit, QWidget
 
@@ -20,12 +19,13 @@ _WIDTH_PX = 640
 class BatchDialog(JobDialog):
     def __init__(self, settings: Settings, parent: QWidget | None = None) -> None:
         super().__init__("Filter a folder", "Start", parent)
-        self._settings = replace(settings, uniform_roi=None)  # an ROI belongs to one clip
+        self._settings = settings
         self.input_box = QLineEdit(placeholderText="A folder of clips; subfolders are included")
         self.output_box = QLineEdit(placeholderText=f"“{_OUTPUT_FOLDER}”, inside the folder above")
         self.choices = ExportForm(".mp4", "Original and filtered, side by side")
         self.overwrite_box = QCheckBox("Replace existing outputs, instead of skipping them")
-        self.notes = QPlainTextEdit(readOnly=True, visible=False)
+        self.notes = QPlainTextEdit(readOnly=True)
+        self.notes.hide()
         self.notes.setAccessibleName("Files that failed, and warnings")
 
         rows = self.choices.rows

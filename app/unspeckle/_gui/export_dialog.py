@@ -33,7 +33,14 @@ _COMPARISONS = {"wipe": "Wipe, as shown", "grid": "Grid, as shown", "layers": "L
 class ExportDialog(JobDialog):
     """Exports the workspace as it stood when the dialog opened."""
 
-    def __init__(self, study: Study, workspace: Workspace, parent: QWidget | None = None) -> None:
+    def __init__(
+        self,
+        study: Study,
+        workspace: Workspace,
+        parent: QWidget | None = None,
+        *,
+        patient_hidden: bool = False,
+    ) -> None:
         super().__init__("Export", "Export", parent)
         if workspace.view.mode == "single" and not workspace.view.removed:
             workspace = workspace.with_view(mode="side_by_side")
@@ -49,7 +56,10 @@ class ExportDialog(JobDialog):
         self._wants_one_frame = False
         if frames > 1:
             self.choices.add_after_content("F&rames", self.frames_box)
-        name = f"{clip_stem(study.clip.path).name}_despeckled{self.choices.format.suffix}"
+        if patient_hidden:
+            self.choices.black_out_box.click()
+        stem = "clip" if patient_hidden else clip_stem(study.clip.path).name
+        name = f"{stem}_despeckled{self.choices.format.suffix}"
         self.path_box = QLineEdit(str(self.starting_folder() / name))
         self.preview = label("Preparing the preview…", "hint", wraps=True)
         self.preview.setAlignment(Qt.AlignmentFlag.AlignCenter)

@@ -11,7 +11,7 @@ from unspeckle._imaging.grey import GreyMap
 from unspeckle._pipeline.export_options import ExportOptions
 from unspeckle._pipeline.result import Result
 from unspeckle._pipeline.study import Study
-from unspeckle._pipeline.views import columns_for, shown_panes
+from unspeckle._pipeline.views import columns_for, shown_panes, tissue_alone
 from unspeckle._pipeline.workspace import Workspace
 from unspeckle._version import VERSION
 from unspeckle._writers.canvas import as_rgb, lay_out, with_square_pixels
@@ -90,14 +90,8 @@ class Painter:
         parts += ["blacked out outside the tissue"] if self.options.black_out else []
         return f"Processed by Unspeckle {VERSION} to reduce speckle: {'; '.join(parts)}"
 
-    @cached_property
-    def _tissue(self) -> Picture:
-        return self.study.tissue_picture_mask().astype(np.uint8)
-
     def _blacked_out(self, picture: Picture) -> Picture:
-        if not self.options.black_out:
-            return picture
-        return picture * (self._tissue if picture.ndim == 2 else self._tissue[..., None])
+        return tissue_alone(self.study, picture) if self.options.black_out else picture
 
 
 def _wiped(left: Picture, right: Picture, share: float) -> Picture:

@@ -65,10 +65,12 @@ def blacked_out(study: Study, pane: Pane) -> Pane:
     """The pane without what surrounds the tissue, which is where names are burned in."""
     if pane.picture is None:
         return pane
+    return replace(pane, picture=tissue_alone(study, pane.picture))
+
+
+def tissue_alone(study: Study, picture: Picture) -> Picture:
     area = study.tissue_picture_mask()
-    return replace(
-        pane, picture=pane.picture * (area if pane.picture.ndim == 2 else area[..., None])
-    )
+    return picture * (area if picture.ndim == 2 else area[..., None])
 
 
 def _signed(study: Study, decibels: Array, mask: Mask, range_db: float) -> Picture:

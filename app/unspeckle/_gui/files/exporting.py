@@ -76,8 +76,10 @@ class Exporting(QObject):
     def _export(self) -> None:
         from unspeckle._gui.export_dialog import ExportDialog
 
-        assert self._session.study
-        self._show(ExportDialog(self._session.study, self._session.workspace, self._window))
+        study, workspace = self._session.study, self._session.workspace
+        assert study
+        hidden = self._session.patient_hidden
+        self._show(ExportDialog(study, workspace, self._window, patient_hidden=hidden))
 
     def _batch(self) -> None:
         from unspeckle._gui.batch_dialog import BatchDialog
