@@ -6,8 +6,6 @@ in the processor's nearest cache. Numba compiles a sweep afresh for each argumen
 leaves out the code for it.
 """
 
-import numpy as np
-
 from unspeckle._arrays import Array, Floats, Mask
 from unspeckle._filters.fast_math import exp2
 from unspeckle._filters.lanes import (
