@@ -183,7 +183,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, vector:
     plane = context.make_array(signature.args[0])(context, builder, arguments[0])
     width = builder.extract_value(plane.shape, 1)
     offset = builder.add(builder.mul(arguments[1], width), arguments[2])
-    return builder.bitcast(builder.gep(plane.data, [offset], inbounds=True), vector.as_pointer())
+    return builder.bitcast(builder.gep(plane.data, [offset]), vector.as_pointer())
 
 
 _PLANE = types.Array(types.float32, 2, "C")
@@ -206,6 +206,21 @@ def store(_typing: Any, _plane: Any, _row: Any, _column: Any, _values: Any) -> A
         return context.get_dummy_value()
 
     return types.none(_PLANE, types.intp, types.intp, lanes_type), build
+
+
+@intrinsic
+def prefetch(_typing: Any, _plane: Any, _row: Any, _column: Any) -> Any:
+    """Start fetching lanes into the cache. Any address is safe, even one beyond the plane."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments, ir.IntType(8))
+        flag = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, flag, flag, flag])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, flag(0), flag(2), flag(1)])  # to read, from L2, as data
+        return context.get_dummy_value()
+
+    return types.none(_PLANE, types.intp, types.intp), build
 
 
 @intrinsic

@@ -16,6 +16,7 @@ from unspeckle._filters.lanes import (
     lesser,
     load,
     magnitude,
+    prefetch,
     repeated,
     shifted,
     square_root,
@@ -123,6 +124,7 @@ def diffusion_sweep(
         left_flux = changes = zero
         for x in range(0, columns, LANES):
             right, right_smooth = load(flowing, row, x + LANES), load(scratch, here, x + LANES)
+            prefetch(image, row + 5, x)  # the next row that smoothing will want
             across = shifted(own_smooth, right_smooth, 1) - own_smooth
             down = load(scratch, under, x) - own_smooth
             if rational is None:
@@ -134,6 +136,7 @@ def diffusion_sweep(
             sideways = east_flux - shifted(left_flux, east_flux, -1)
             change = time_step * (sideways + (south_flux - load(scratch, _NORTH_FLUX, x)))
             if push is not None:
+                prefetch(push, row + 1, x)
                 change = change + load(push, row, x)
             store(scratch, _NORTH_FLUX, x, south_flux)
             store(image, row, x, (own if carried is None else load(image, row, x)) + change)
@@ -198,6 +201,9 @@ def shock_sweep(
         left_east = left_forward = repeated(0)
         for x in range(0, columns, LANES):
             right, right_smooth = load(image, row, x + LANES), load(scratch, here, x + LANES)
+            prefetch(guide, row + 4, x)
+            prefetch(image, row + 2, x)
+            prefetch(push, row + 1, x)
             north, south = load(scratch, over, x) - own_smooth, load(scratch, under, x) - own_smooth
             east = shifted(own_smooth, right_smooth, 1) - own_smooth
             west = shifted(left_east, east, -1)
