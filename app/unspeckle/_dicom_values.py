@@ -6,6 +6,7 @@ from typing import Any
 
 from unspeckle._quiet import quiet
 
+ITEM_TAG, SEQUENCE_END_TAG = b"\xfe\xff\x00\xe0", b"\xfe\xff\xdd\xe0"
 CENTIMETRES, SECONDS = 3, 4  # the units of an ultrasound region
 
 # A multi-frame object must state a frame time, so an export says in words that it was assumed.

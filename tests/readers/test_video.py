@@ -19,7 +19,7 @@ from tests.readers.videos import (
     write_video,
 )
 from unspeckle._errors import ReadError
-from unspeckle._readers import video, video_decoder
+from unspeckle._readers import video, video_decoder, video_index
 from unspeckle._readers.video_index import Entry
 
 FRAMES = numbered(30)
@@ -102,6 +102,13 @@ def test_playing_decodes_each_packet_once(tmp_path, monkeypatch):
     monkeypatch.setattr(Entry, "packet", lambda *call: fed.append(call[2]) or packet(*call))
     list(clip)
     assert len(fed) == len(set(fed)) > 20
+
+
+@pytest.mark.parametrize("name", ["a.avi", "a.mov"])
+def test_a_file_of_whole_frames_opens_by_its_table(tmp_path, monkeypatch, name):
+    path = write_video(tmp_path / name, FRAMES, "rawvideo", {}, pixel_format="bgr24")
+    monkeypatch.delattr(video_index, "_by_reading")
+    assert_array_equal(list(video.read(path)), FRAMES)
 
 
 def test_uneven_timestamps_are_kept(tmp_path):

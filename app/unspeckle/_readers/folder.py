@@ -33,8 +33,9 @@ def list_clips(path: Path) -> list[Path]:
     else:
         clips = [file for file in dict.fromkeys(_files_listed(path)) if _is_clip(file)]
     if not clips:
-        where = "it holds no" if path.is_dir() else "none of the files it lists is beside it as a"
-        raise ReadError(path, f"{where} picture, loop or signal file that can be opened")
+        if path.is_dir():
+            raise ReadError(path, "it holds no picture, loop or signal file that can be opened")
+        raise ReadError(path, "none of the files that it lists is an image within its folder")
     return clips
 
 

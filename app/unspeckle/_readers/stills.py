@@ -118,9 +118,9 @@ def _pixel_aspect(image: "Image") -> float:
 def _tags(image: "Image") -> tuple[Tag, ...]:
     from PIL.ExifTags import TAGS
 
-    fields = {**image.info, **{TAGS.get(key): text for key, text in image.getexif().items()}}
+    fields = [*image.info.items(), *((TAGS.get(key), v) for key, v in image.getexif().items())]
     return tuple(
         Tag("", str(name), " ".join(text[:1000].split()), identifying=True)
-        for name, text in fields.items()
+        for name, text in fields
         if name and isinstance(text, str)
     )

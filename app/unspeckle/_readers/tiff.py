@@ -50,8 +50,7 @@ def read_stack(path: Path, file: FileBytes) -> Clip:
         raise Damaged("its TIFF data is damaged or cut short") from error
     first, count, lock = pages[0], len(pages), threading.Lock()
 
-    is_one_block = count == 1 and first.is_final and first.photometric != PHOTOMETRIC.PALETTE
-    if is_one_block and _number(imagej.get("images")) > 1:
+    if count == 1 and _is_stored_as_shown(first) and _number(imagej.get("images")) > 1:
         # Beyond 4 GiB, ImageJ describes one page and lets the others follow it.
         held = (file.size - first.dataoffsets[0]) // first.nbytes
         count = max(1, min(int(imagej["images"]), held))
@@ -128,6 +127,11 @@ def _frame_pages(path: Path, tiff: tifffile.TiffFile) -> tuple[list[Any], int]:
         if page.is_tiled:
             check_frames(path, 1, page.tilelength * page.tiledepth, page.tilewidth)
     return alike, len(pages) - len(alike)
+
+
+def _is_stored_as_shown(page: Any) -> bool:
+    samples = {PHOTOMETRIC.MINISBLACK: (), PHOTOMETRIC.MINISWHITE: (), PHOTOMETRIC.RGB: (3,)}
+    return page.is_final and page.shape[2:] == samples.get(page.photometric) and page.axes[0] == "Y"
 
 
 def _kind(page: Any) -> tuple[Any, ...]:

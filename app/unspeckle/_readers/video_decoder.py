@@ -20,14 +20,15 @@ class FrameDecoder:
     are kept, since threads ask for them slightly out of order and users step back.
     """
 
-    def __init__(self, source: ByteSource, track: av.VideoStream, index: VideoIndex) -> None:
+    def __init__(
+        self, source: ByteSource, track: av.VideoStream, index: VideoIndex, frame_bytes: int
+    ) -> None:
         self._source = source
         self._decoder = track.codec_context
         self._entries, self._shown = index.entries, index.shown
         self._place = {number: place for place, number in enumerate(index.shown)}
         self._keys = [n for n, entry in enumerate(index.entries) if entry.is_key or n == 0]
         self._recent: OrderedDict[int, av.VideoFrame] = OrderedDict()
-        frame_bytes = 3 * self._decoder.height * self._decoder.width
         self._most_recent = max(_FEWEST_RECENT_FRAMES, _RECENT_BYTES // frame_bytes)
         self._bad: set[int] = set()
         self._started_at = 0

@@ -14,6 +14,7 @@ from unspeckle._readers.limits import MOST_FRAMES, check_frames, check_unpacked
 
 _STATES_DISPLAY_TIMES = ("mov", "matroska")
 _HAS_NO_TIMES = ("h264", "hevc")
+_CHUNK_HEADER_BYTES = {"avi": 8, "mov": 0}
 _COMPARED_BYTES = 16
 
 
@@ -50,7 +51,7 @@ class VideoIndex:
 
 
 def index_video(path: Path, source: ByteSource, track: Track, container: str) -> VideoIndex:
-    entries = _entries(path, source, track)
+    entries = _from_table(source, track, container) or _by_reading(path, source, track)
     numbers = [number for number, entry in enumerate(entries) if entry.is_shown]
     stamps = [entries[number].display_time for number in numbers]
     if container in _STATES_DISPLAY_TIMES and None not in stamps:
@@ -69,7 +70,23 @@ def index_video(path: Path, source: ByteSource, track: Track, container: str) ->
     return VideoIndex(entries, shown, _times_ms(track, [entries[n] for n in shown], container))
 
 
-def _entries(path: Path, source: ByteSource, track: Track) -> list[Entry]:
+def _from_table(source: ByteSource, track: Track, container: str) -> list[Entry]:
+    """Spare a pass over the largest files, where each frame stands alone and is listed."""
+    decoder, table = track.codec_context, track.index_entries
+    if container not in _CHUNK_HEADER_BYTES or not decoder.codec.intra_only or len(table) == 0:
+        return []
+    listed = table[len(table) - 1].timestamp + 1 if container == "avi" else len(table)
+    if listed != track.frames or decoder.pix_fmt == "pal8":  # a palette comes only by demuxing
+        return []
+    spans = ((Span(row.pos + _CHUNK_HEADER_BYTES[container], row.size), row) for row in table)
+    return [
+        Entry(span, True, not row.is_discard, row.timestamp, row.timestamp)
+        for span, row in spans
+        if span.length > 0 and span.offset + span.length <= source.size
+    ]
+
+
+def _by_reading(path: Path, source: ByteSource, track: Track) -> list[Entry]:
     entries: list[Entry] = []
     held_bytes = 0
     with contextlib.suppress(av.FFmpegError, IndexError):  # what precedes the damage still plays

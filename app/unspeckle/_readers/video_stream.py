@@ -61,7 +61,7 @@ class VideoStream:
         self.display_matrix: DisplayMatrix | None = None  # known once a frame has been decoded
         self._lock = threading.Lock()
         self._reformatter = VideoReformatter()
-        self._frames = FrameDecoder(source, track, index)
+        self._frames = FrameDecoder(source, track, index, 3 * self.shape[0] * self.shape[1])
 
     def picture(self, index: int, *, is_colour: bool) -> Picture:
         with self._lock:

@@ -15,7 +15,13 @@ from pydicom import uid
 from pydicom.dataset import Dataset, FileMetaDataset
 
 from unspeckle._arrays import Picture
-from unspeckle._dicom_values import RATE_ASSUMED_NOTE, integer_of, text_of
+from unspeckle._dicom_values import (
+    ITEM_TAG,
+    RATE_ASSUMED_NOTE,
+    SEQUENCE_END_TAG,
+    integer_of,
+    text_of,
+)
 from unspeckle._errors import WriteError
 from unspeckle._imaging.calibration import Calibration
 from unspeckle._imaging.clip import Clip
@@ -33,8 +39,6 @@ _DERIVED_SERIES_OFFSET = 9000
 _LONGEST_DESCRIPTION = 1024
 
 _PIXEL_DATA = b"\xe0\x7f\x10\x00OB\0\0"
-_ITEM = b"\xfe\xff\x00\xe0"
-_END_OF_ITEMS = b"\xfe\xff\xdd\xe0\0\0\0\0"
 
 
 def write_dicom(
@@ -200,12 +204,12 @@ def _write_native(file: BinaryIO, pictures: Iterable[Picture], size_bytes: int) 
 def _write_rle(file: BinaryIO, pictures: Iterable[Picture]) -> None:
     import imagecodecs
 
-    file.write(_PIXEL_DATA + b"\xff\xff\xff\xff" + _ITEM + bytes(4))  # an empty offset table
+    file.write(_PIXEL_DATA + b"\xff\xff\xff\xff" + ITEM_TAG + bytes(4))  # an empty offset table
     for picture in pictures:
         planes = np.ascontiguousarray(np.moveaxis(np.atleast_3d(picture), -1, 0))
         packed = [bytes(imagecodecs.packbits_encode(plane, axis=-1)) for plane in planes]
         segments = [segment + bytes(len(segment) % 2) for segment in packed]
         *starts, length = itertools.accumulate(map(len, segments), initial=64)
         header = struct.pack(f"<{1 + len(starts)}L", len(starts), *starts).ljust(64, b"\0")
-        file.writelines([_ITEM, struct.pack("<L", length), header, *segments])
-    file.write(_END_OF_ITEMS)
+        file.writelines([ITEM_TAG, struct.pack("<L", length), header, *segments])
+    file.write(SEQUENCE_END_TAG + bytes(4))

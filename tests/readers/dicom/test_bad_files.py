@@ -158,11 +158,33 @@ def test_a_damaged_frame_spoils_no_other(path, syntax, bad, spoil):
     assert damaged_frames(dicom.read(path)) == [bad]
 
 
-def test_garbage_within_a_jpeg_scan_is_not_shown_as_a_picture(path):
+@pytest.mark.parametrize("garbage", [b"\x12\xff\x37\x99", bytes(128)])
+def test_garbage_within_a_jpeg_scan_is_not_shown_as_a_picture(path, garbage):
     encoded = [bytearray(imagecodecs.jpeg8_encode(frame)) for frame in noise()]
-    encoded[1][-200:-196] = b"\x12\xff\x37\x99"
+    encoded[1][-200 : len(garbage) - 200] = garbage
     write(path, syntax=uid.JPEGBaseline8Bit, encoded=list(map(bytes, encoded)))
     assert damaged_frames(dicom.read(path)) == [1]
+
+
+def test_zeros_that_code_a_black_screen_are_not_damage(path):
+    black = np.zeros((1, 400, 400), np.uint8)
+    encoded = imagecodecs.jpeg8_encode(black[0], optimize=True)
+    assert bytes(200) in encoded
+    write(path, black, syntax=uid.JPEGBaseline8Bit, encoded=[encoded])
+    assert_array_equal(list(dicom.read(path)), black)
+
+
+def test_a_whole_jpeg_without_its_end_marker_is_not_damaged(path):
+    encoded = [imagecodecs.jpeg8_encode(frame) for frame in noise()]
+    write(path, syntax=uid.JPEGBaseline8Bit, encoded=[data[:-2] for data in encoded])
+    assert_array_equal(list(dicom.read(path)), list(map(imagecodecs.jpeg8_decode, encoded)))
+
+
+def test_fragments_under_a_stated_length_are_still_fragments(path):
+    data = write(path, syntax=uid.RLELossless, encoded=list(map(rle, noise()))).read_bytes()
+    start = data.index(PIXEL_DATA_TAG) + 12
+    path.write_bytes(data[: start - 4] + struct.pack("<L", len(data) - start) + data[start:])
+    assert_array_equal(list(dicom.read(path)), noise())
 
 
 @pytest.mark.parametrize("has_table", [True, False])

@@ -42,6 +42,7 @@ LOSSLESS = {
     uid.JPEGLSLossless: imagecodecs.jpegls_encode,
     uid.JPEG2000Lossless: lambda f: imagecodecs.jpeg2k_encode(f, 0, codecformat="j2k"),
     uid.JPEG2000: lambda f: imagecodecs.jpeg2k_encode(f, 0, codecformat="jp2"),
+    uid.HTJ2KLossless: lambda f: imagecodecs.htj2k_encode(f, reversible=True),
     JPEG_XL_LOSSLESS: lambda f: imagecodecs.jpegxl_encode(f, lossless=True, effort=1),
     "1.2.840.10008.1.2.1.98": np.ndarray.tobytes,
     "1.2.840.10008.1.2.8.1": lambda f: zlib.compress(f.tobytes(), wbits=-15),
@@ -239,6 +240,12 @@ def test_eight_bit_levels_take_no_window(path, width):
 def test_deep_and_signed_levels(path, values, dtype, attributes, expected):
     write(path, np.array([[values]], dtype), **attributes)
     assert frames_in(path)[0, 0].tolist() == expected
+
+
+def test_floating_point_pixels(path):
+    values = np.array([[[0, 0.2, 1, np.nan]]], np.float32)
+    write(path, values, PixelData=None, FloatPixelData=values.tobytes())
+    assert frames_in(path)[0, 0].tolist() == [0, 51, 255, 0]
 
 
 def test_deep_frames_share_one_scale_and_say_so(path):

@@ -7,7 +7,9 @@ from typing import Literal, NamedTuple, TypeAlias
 from unspeckle._readers.byte_source import Damaged
 
 Codec: TypeAlias = Literal["jpeg", "jpeg_lossless", "jpeg_ls", "jpeg_2000", "jpeg_xl"]
+_Segments: TypeAlias = list[tuple[int, bytes]]  # each marker, and its content
 
+END_OF_IMAGE = b"\xff\xd9"
 _JPEG = b"\xff\xd8\xff"
 _JPEG_2000 = b"\xff\x4f\xff\x51"
 _JP2_BOXES = b"\0\0\0\x0cjP  "
@@ -20,8 +22,11 @@ _START_OF_FRAME: dict[int, Codec] = {
     0xC3: "jpeg_lossless",
     0xF7: "jpeg_ls",
 }
-_START_OF_SCAN, _END_OF_IMAGE, _JFIF, _ADOBE = 0xDA, 0xD9, 0xE0, 0xEE
-_BETWEEN_SCANS = (0xC4, 0xCC, 0xDB, 0xDC, 0xDD, 0xFE, _START_OF_SCAN)
+_SEQUENTIAL = (0xC0, 0xC1)
+_HUFFMAN_TABLES, _START_OF_SCAN, _JFIF, _ADOBE = 0xC4, 0xDA, 0xE0, 0xEE
+_FIRST_AC_TABLE = 0x10
+_ZEROS = bytes(96)
+_BETWEEN_SCANS = (_HUFFMAN_TABLES, 0xCC, 0xDB, 0xDC, 0xDD, 0xFE, _START_OF_SCAN)
 _MARKER = re.compile(rb"\xff[^\x00\xd0-\xd7\xff]")
 _JPEG_XL_RATIOS = ((1, 1), (12, 10), (4, 3), (3, 2), (16, 9), (5, 4), (2, 1))
 
@@ -35,6 +40,7 @@ class Codestream(NamedTuple):
     columns: int
     components: int | None = None
     is_ycbcr: bool | None = None
+    is_ended: bool = True
 
 
 def is_rle(data: bytes) -> bool:
@@ -62,44 +68,65 @@ def inspect(data: bytes) -> Codestream:
 
 
 def _inspect_jpeg(data: bytes) -> Codestream:
-    frames: list[tuple[int, bytes]] = []
-    says_ycbcr: dict[int, bool] = {}
-    position, is_scanning = 2, False
-    while found := _MARKER.search(data, position):
-        marker = data[found.end() - 1]
-        if marker == _END_OF_IMAGE:
-            break
-        if is_scanning and marker not in _BETWEEN_SCANS:
-            raise Damaged("its JPEG data is corrupt")  # a decoder would fill the rest with grey
-        position = found.end() + struct.unpack_from(">H", data, found.end())[0]
-        segment = data[found.end() + 2 : position]
-        if marker in _START_OF_FRAME:
-            frames.append((marker, segment))
-        elif marker == _JFIF and segment.startswith(b"JFIF"):
-            says_ycbcr[_JFIF] = True
-        elif marker == _ADOBE and segment.startswith(b"Adobe"):
-            says_ycbcr[_ADOBE] = segment[:12][-1] != 0
-        elif marker == _START_OF_SCAN:
-            is_scanning = True
-            if frames[0][0] == 0xF7:  # JPEG-LS escapes its data differently
-                position = max(position, data.rfind(b"\xff\xd9"))
-                is_scanning = data.startswith(b"\xff\xd9", position)
-    if not found or not is_scanning:
-        raise Damaged("its JPEG data is cut short")
-    ((marker, frame),) = frames
+    segments, position = _jpeg_header(data)
+    ((marker, frame),) = [each for each in segments if each[0] in _START_OF_FRAME]
     rows, columns, components = struct.unpack_from(">HHB", frame, 1)
     codec = _START_OF_FRAME[marker]
-    is_ycbcr = _jpeg_is_ycbcr(frame, says_ycbcr) if codec == "jpeg" and components == 3 else None
-    return Codestream(codec, data, rows, columns, components, is_ycbcr)
+    is_ended = True
+    if codec != "jpeg_ls":  # whose decoder notices damage by itself
+        end = _end_of_scans(data, position)
+        is_ended = end < len(data)
+        if marker in _SEQUENTIAL and _is_zeroed(data, position, end, segments):
+            raise Damaged("part of its JPEG data has been overwritten with zeros")
+    is_ycbcr = _jpeg_is_ycbcr(frame, segments) if codec == "jpeg" and components == 3 else None
+    return Codestream(codec, data, rows, columns, components, is_ycbcr, is_ended)
 
 
-def _jpeg_is_ycbcr(frame: bytes, says_ycbcr: dict[int, bool]) -> bool | None:
+def _jpeg_header(data: bytes) -> tuple[_Segments, int]:
+    """The segments up to the first scan, and where its data starts."""
+    segments, position = [], 2
+    while found := _MARKER.search(data, position):
+        position = found.end() + struct.unpack_from(">H", data, found.end())[0]
+        segments.append((found[0][1], data[found.end() + 2 : position]))
+        if found[0][1] == _START_OF_SCAN:
+            return segments, position
+    raise Damaged("its JPEG data is cut short")
+
+
+def _end_of_scans(data: bytes, position: int) -> int:
+    while found := _MARKER.search(data, position):
+        if found[0] == END_OF_IMAGE:
+            return found.start()
+        if found[0][1] not in _BETWEEN_SCANS:
+            raise Damaged("its JPEG data is corrupt")  # a decoder would fill the rest with grey
+        position = found.end() + struct.unpack_from(">H", data, found.end())[0]
+    return len(data)
+
+
+def _is_zeroed(data: bytes, start: int, end: int, segments: _Segments) -> bool:
+    """Lost disc sectors read as zeros, which a decoder would turn into a pattern.
+
+    A long run of zeros is natural only where zero bits are the code for an empty block.
+    """
+    if data.find(_ZEROS, start, end) < 0:
+        return False
+    for marker, tables in segments:
+        while marker == _HUFFMAN_TABLES and tables:
+            if tables[0] == _FIRST_AC_TABLE:
+                return tables[17] != 0
+            tables = tables[17 + sum(tables[1:17]) :]
+    return True  # no tables, so the standard ones apply
+
+
+def _jpeg_is_ycbcr(frame: bytes, segments: _Segments) -> bool | None:
+    for marker, segment in segments:
+        if marker == _ADOBE and segment.startswith(b"Adobe"):
+            return segment[:12][-1] != 0
     names, samplings = frame[6::3], frame[7::3]
-    if _ADOBE in says_ycbcr:
-        return says_ycbcr[_ADOBE]
     if names.upper() == b"RGB":
         return False
-    return True if _JFIF in says_ycbcr or len(set(samplings)) > 1 else None
+    is_jfif = any(marker == _JFIF and segment.startswith(b"JFIF") for marker, segment in segments)
+    return True if is_jfif or len(set(samplings)) > 1 else None
 
 
 def _inspect_jpeg_2000(data: bytes) -> Codestream:
@@ -110,7 +137,7 @@ def _inspect_jpeg_2000(data: bytes) -> Codestream:
     position = 2
     while data[position + 1] != 0x52:  # the coding style
         position += 2 + struct.unpack_from(">H", data, position + 2)[0]
-    if b"\xff\xd9" not in data[-64:]:
+    if END_OF_IMAGE not in data[-64:]:
         raise Damaged("its JPEG 2000 data is cut short")
     # The decoder undoes the stream's own colour transform, which leaves RGB.
     is_ycbcr = False if data[position + 8] else None

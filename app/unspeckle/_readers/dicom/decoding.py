@@ -8,7 +8,7 @@ import numpy as np
 
 from unspeckle._arrays import Array
 from unspeckle._readers.byte_source import Damaged
-from unspeckle._readers.dicom.codestreams import Codestream, inspect, is_rle
+from unspeckle._readers.dicom.codestreams import END_OF_IMAGE, Codestream, inspect, is_rle
 from unspeckle._readers.dicom.layout import Layout
 
 _BLOCK_PADDING = 16  # some encoders round the frame up to whole blocks
@@ -76,6 +76,8 @@ def _decode_codestream(stream: Codestream, layout: Layout) -> tuple[Array, bool]
         if values.shape == (3, stream.rows, stream.columns) and stream.columns != 3:
             values = np.moveaxis(values, 0, -1)
         return values, is_ycbcr
+    if not stream.is_ended:
+        return _decode_unended_jpeg(stream, layout)
     if stream.components == 1:
         return imagecodecs.jpeg8_decode(stream.data), False
     if stream.codec == "jpeg" and is_ycbcr:
@@ -83,11 +85,22 @@ def _decode_codestream(stream: Codestream, layout: Layout) -> tuple[Array, bool]
     return imagecodecs.jpeg8_decode(stream.data, colorspace="RGB", outcolorspace="RGB"), is_ycbcr
 
 
+def _decode_unended_jpeg(stream: Codestream, layout: Layout) -> tuple[Array, bool]:
+    """Some scanners omit the end marker. The frame is whole if what follows makes no difference."""
+    plain, padded = (
+        _decode_codestream(stream._replace(data=stream.data + ending, is_ended=True), layout)
+        for ending in (END_OF_IMAGE, b"\x5a" * 256 + END_OF_IMAGE)
+    )
+    if not np.array_equal(plain[0], padded[0]):
+        raise Damaged("its JPEG data is cut short")
+    return plain
+
+
 def _decode_jpeg_xl(stream: Codestream, layout: Layout) -> tuple[Array, bool]:
     if b"jbrd" in stream.data:
         # A recompressed JPEG is restored, so that it gives the very pixels of the original.
         with contextlib.suppress(*_CODEC_ERRORS):
-            restored = inspect(bytes(imagecodecs.jpegxl_decode_jpeg(stream.data)))
+            restored = inspect(bytes(imagecodecs.jpegxl_decode_jpeg(stream.data, numthreads=1)))
             return _decode_codestream(_checked(restored, layout), layout)
     return imagecodecs.jpegxl_decode(stream.data, index=0, keeporientation=True), False
 

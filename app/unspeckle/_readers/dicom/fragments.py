@@ -5,12 +5,11 @@ import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from unspeckle._dicom_values import ITEM_TAG, SEQUENCE_END_TAG
 from unspeckle._readers.byte_source import ByteSource, Damaged, JoinedBytes, Span
 from unspeckle._readers.dicom.codestreams import starts_frame
 
 MOST_FRAGMENTS = 400_000
-_ITEM = b"\xfe\xff\x00\xe0"
-_END = b"\xfe\xff\xdd\xe0"
 _ITEM_HEADER_BYTES = 8
 _SIGNATURE_BYTES = 12
 _SEARCH_BYTES = 8 * 1024**2
@@ -60,7 +59,7 @@ def _items(source: ByteSource, offset: int, stop: int) -> Iterator[Span]:
     """The values of consecutive items, until something else comes. The last may overrun."""
     for _ in range(MOST_FRAGMENTS):
         head = source.read(offset, _ITEM_HEADER_BYTES) if offset < stop else b""
-        if len(head) < _ITEM_HEADER_BYTES or not head.startswith(_ITEM):
+        if len(head) < _ITEM_HEADER_BYTES or not head.startswith(ITEM_TAG):
             return
         span = Span(offset + _ITEM_HEADER_BYTES, int.from_bytes(head[4:], "little"))
         yield span
@@ -89,13 +88,15 @@ def _by_scanning(source: ByteSource, offset: int, declared: int) -> Fragments:
         spans = [s for s in _items(source, offset, source.size) if _end_of(s) <= source.size]
         items += [span.offset - _ITEM_HEADER_BYTES for span in spans]
         offset = _end_of(spans[-1]) if spans else offset
-        resumed = None if source.read(offset, 4) == _END else _next_frame(source, offset + 1)
+        resumed = (
+            None if source.read(offset, 4) == SEQUENCE_END_TAG else _next_frame(source, offset + 1)
+        )
         if resumed is None:
             break
         first_damage = offset if first_damage is None else first_damage
         items.append(offset)
         offset = resumed
-    is_ended = source.read(offset, 4) == _END
+    is_ended = source.read(offset, 4) == SEQUENCE_END_TAG
 
     if len(items) == declared and (is_ended or declared == 1):
         return Fragments(source, [*items, offset], is_cut_short=False)
@@ -126,7 +127,7 @@ def _next_frame(source: ByteSource, offset: int) -> int | None:
     data = source.read(offset, _SEARCH_BYTES)
     found = -1
     for _ in range(1000):
-        found = data.find(_ITEM, found + 1)
+        found = data.find(ITEM_TAG, found + 1)
         if found < 0:
             break
         value = found + _ITEM_HEADER_BYTES

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from pydicom.dataset import Dataset, FileMetaDataset
 from pydicom.filereader import read_dataset
 
-from unspeckle._dicom_values import text_of
+from unspeckle._dicom_values import ITEM_TAG, text_of
 from unspeckle._errors import ReadError
 from unspeckle._quiet import quiet
 from unspeckle._readers.byte_source import ByteSource, ByteStream, Damaged
 from unspeckle._readers.dicom.inflate import InflatedBytes
 from unspeckle._readers.dicom.signature import HEAD_BYTES, dataset_offset
+from unspeckle._readers.dicom.syntaxes import is_compressed
 
 MOST_HEADER_BYTES = 256 * 1024**2
 _MOST_READS = 400_000  # pydicom makes one to three for each element
@@ -92,7 +93,9 @@ def _parse(source: ByteSource, offset: int) -> Header:
 
     def is_pixel_data(tag: int, vr: str | None, length: int) -> bool:
         if tag == _PIXEL_DATA or tag in _FLOAT_PIXEL_DATA:
-            defined = None if length == _UNDEFINED_LENGTH else length
+            # Some writers state a length for encapsulated data too.
+            has_items = source.read(stream.tell(), 4) == ITEM_TAG and is_compressed(syntax)
+            defined = None if length == _UNDEFINED_LENGTH or has_items else length
             found.append(PixelElement(stream.tell(), defined, vr == "OW", tag != _PIXEL_DATA))
         return bool(found)
 

@@ -2,8 +2,8 @@
 
 import zlib
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +26,8 @@ from unspeckle._readers.display_frames import (
 _ROOM_FOR_METADATA_BYTES = 4 * 1024**2
 
 
-class Frames(NamedTuple):
+@dataclass(frozen=True)
+class Frames:
     count: int
     read: Callable[[int], Array]
     is_colour: bool

@@ -3,6 +3,7 @@
 UNCOMPRESSED_FRAGMENTS = "1.2.840.10008.1.2.1.98"
 DEFLATED_FRAMES = "1.2.840.10008.1.2.8.1"
 
+_RLE = "1.2.840.10008.1.2.5"
 _COMPRESSED = "1.2.840.10008.1.2.4."
 _VIDEO = range(100, 109)
 # JPEG 2000 (91, 93, 203) and JPEG XL (112) may be lossless; they count as lossy, to be safe.
@@ -17,7 +18,7 @@ _SHORT_NAMES = {
     **dict.fromkeys((110, 111, 112), "JPEG XL"),
 }
 _OTHER_NAMES = {
-    "1.2.840.10008.1.2.5": "RLE",
+    _RLE: "RLE",
     "1.2.840.10008.1.2.1.99": "deflated",
     DEFLATED_FRAMES: "deflated",
 }
@@ -26,6 +27,10 @@ _OTHER_NAMES = {
 def _compression_number(syntax: str) -> int:
     number = syntax.removeprefix(_COMPRESSED).partition(".")[0]
     return int(number) if syntax.startswith(_COMPRESSED) and number.isdecimal() else 0
+
+
+def is_compressed(syntax: str) -> bool:
+    return _compression_number(syntax) > 0 or syntax == _RLE
 
 
 def is_video(syntax: str) -> bool:

@@ -42,7 +42,7 @@ def _intervals_ms(dataset: Dataset, frames: int) -> Iterator[float | Array]:
 
 def _from_vector(vector: Array, frames: int) -> Array:
     steps = np.diff(vector)
-    if len(steps) > 2 and vector[0] == 0 and steps.min() > 0.25 * steps.max():
+    if len(steps) > 4 and vector[0] == 0 and steps.min() > 0.4 * steps.max():
         return steps[: frames - 1]  # times since the start, where intervals belong
     if len(vector) == frames - 1 and vector[:1].all():
         return vector  # the first frame's 0 was left out
