@@ -1,7 +1,7 @@
 """Sixteen neighbouring float32 pixels as one value, for the innermost loops of kernels.
 
 Left to vectorise a stencil by itself, LLVM reloads every neighbour from an unaligned address, and
-that takes over half the time. With lanes, a kernel loads each pixel once and `shifted` finds its
+that about doubles the time. With lanes, a kernel loads each pixel once and `shifted` finds its
 neighbours in registers. LLVM fits the sixteen to whatever vectors the processor has.
 
 Lanes take + - * / with each other and with numbers. Loads and stores are not bounds-checked, so
