@@ -22,7 +22,7 @@ _LARGEST_ENVELOPE = 1e30
 _ANY_FLOAT32 = (-3.4e38, 3.4e38)
 
 # glibc returns freed memory to the system unless it has seen a larger block freed, and faulting a
-# frame's arrays back in costs a fifth of the filter's time. So show it one; it is never touched.
+# frame's arrays back in takes milliseconds. So show it a large block; it is never touched.
 np.empty(30 << 20, np.uint8)
 
 
