@@ -96,17 +96,16 @@ def test_uff_points_that_form_no_grid(path):
     assert "do not lie on a flat grid" in refusal(write_uff(path, IQ.ravel(), {"x": x, "z": z}))
 
 
-def test_picmus_is_an_envelope_with_depth_last(path):
-    envelope = np.abs(LOOP).swapaxes(1, 2)
+def test_picmus_is_an_envelope_with_depth_last_and_levels_of_one_brightness(path):
+    envelope = np.abs(IQ).T * np.array([1, 3, 75])[:, None, None]
     datasets = {"data/real": envelope, "data/imag": 0 * envelope, "number_plane_waves": [1, 3, 75]}
     datasets |= {"scan/x_axis": X_M, "scan/z_axis": DEPTH_M}
     datasets = {f"US/US_DATASET0000/{name}": value for name, value in datasets.items()}
     clip = opened(write_hdf5(path, datasets, {"US/US_DATASET0000@signal_format": [2]}))
-    assert_envelope(clip, LOOP)
+    assert_envelope(clip, np.stack([IQ] * 3))
     assert_geometry(clip, (10, 1), (-19, 2))
-    assert clip.warnings == (
-        "The frames are compounding levels (1, 3, 75 plane waves), not moments in time.",
-    )
+    assert "compounding levels (1, 3, 75 plane waves), not moments" in clip.warnings[0]
+    assert not clip._acquisition.wants_review
 
 
 @pytest.mark.parametrize(
@@ -172,6 +171,11 @@ def test_other_files_are_never_followed(path, way):
             if way == "soft link":
                 file["iq"] = h5py.SoftLink("/outside/iq")
     assert "other files, which are never followed" in refusal(path)
+
+
+def test_a_pair_of_unlike_types_is_not_taken_for_iq(path):
+    pairs = np.zeros(IQ.shape, [("r", "f8"), ("i", "i2")])
+    assert "no numeric array" in refusal(write_hdf5(path, {"iq": pairs}))
 
 
 def test_a_group_that_holds_itself(path):

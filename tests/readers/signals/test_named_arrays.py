@@ -24,6 +24,7 @@ from tests.readers.signals.files import (
 )
 from unspeckle._imaging.projection import projection_for
 from unspeckle._readers.options import ChoicesNeeded
+from unspeckle._readers.signals import variables
 
 IQ, LOOP = speckle(), speckle(3)
 MATLAB_LOOP = LOOP.transpose(1, 2, 0)
@@ -39,11 +40,11 @@ def for_scipy(value):
 
 @pytest.fixture(params=["v6", "v7", "v7.3"])
 def mat(request, tmp_path):
-    def save(**variables):
+    def save(**arrays):
         path = tmp_path / "scan.mat"
         if request.param == "v7.3":
-            return write_mat73(path, variables)
-        scipy.io.savemat(path, for_scipy(variables), do_compression=request.param == "v7")
+            return write_mat73(path, arrays)
+        scipy.io.savemat(path, for_scipy(arrays), do_compression=request.param == "v7")
         return path
 
     return save
@@ -51,8 +52,8 @@ def mat(request, tmp_path):
 
 @pytest.fixture
 def npz(tmp_path):
-    def save(**variables):
-        np.savez_compressed(tmp_path / "scan.npz", **variables)
+    def save(**arrays):
+        np.savez_compressed(tmp_path / "scan.npz", **arrays)
         return tmp_path / "scan.npz"
 
     return save
@@ -166,6 +167,13 @@ def test_channel_data_is_refused_with_the_reason(mat):
 
 def test_as_many_lines_as_elements_is_fine_with_their_positions(mat):
     assert_envelope(opened(mat(iq=IQ, x=X_M, z=DEPTH_M, param={"Nelements": LINES})), IQ)
+
+
+def test_long_tables_of_settings_are_passed_over_but_long_loops_are_not(mat, monkeypatch):
+    frames = speckle(70, rows=8, lines=8)
+    path = mat(Receive=[{"Apod": np.ones(300)}] * 100, frames=list(frames))
+    monkeypatch.setattr(variables, "_MOST_VARIABLES", 80)
+    assert_envelope(opened(path), frames)
 
 
 def test_a_file_of_settings_only(mat):

@@ -115,6 +115,7 @@ def test_a_header_never_reads_outside_its_folder(tmp_path, name, suffix):
         (metaimage(GREY, DimSize="20 -48"), "not that of an image"),
         (metaimage(GREY, ElementSpacing="0,2 0,4 1"), "ElementSpacing of '0,2 0,4 1'"),
         (metaimage(GREY, ElementType="MET_STRING"), "not supported"),
+        (metaimage(GREY, "a\0.raw"), "header is cut short or damaged"),
         (nrrd(GREY, encoding="bzip2"), "bzip2, is not supported"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -12,10 +12,8 @@ from unspeckle._readers.signals import verasonics
 from unspeckle._readers.signals.conventions import describe
 from unspeckle._readers.signals.recording import NEEDS_BEAMFORMING, Choice, Contents, Recording
 from unspeckle._readers.signals.samples import Samples, paired, stacked
-from unspeckle._readers.signals.variables import Variables, is_channel_data, leaf
+from unspeckle._readers.signals.variables import Variables, is_channel_data, leaf, may_be_image
 
-_SHORTEST_SIDE = 8
-_SHORTEST_FLAT_IMAGE = 4096
 _FEWEST_STACKED = 3
 _PAIRS = (("real", "imag"), ("re", "im"), ("i", "q"), ("inphase", "quadrature"))
 _LIKELY = re.compile(r"iq|rf|env|beamf|bmode|b_mode|^bf|im(g|age)|data")
@@ -26,7 +24,7 @@ _AUXILIARY = re.compile(
 
 
 def named_contents(format_name: str, variables: Variables, options: ImportOptions) -> Contents:
-    images = _with_stacks(_with_pairs({n: s for n, s in variables.items() if _may_be_image(s)}))
+    images = _with_stacks(_with_pairs({n: s for n, s in variables.items() if may_be_image(s)}))
     is_verasonics = verasonics.is_workspace(variables)
     if is_verasonics:
         format_name += " (Verasonics)"
@@ -52,13 +50,6 @@ def named_contents(format_name: str, variables: Variables, options: ImportOption
         rivals = [name for name in rivals if images[name].is_complex]
     choices = {name: Choice(images[name].describe(), partial(load, name)) for name in names}
     return Contents(format_name, choices, is_obvious=bool(likely) and not rivals)
-
-
-def _may_be_image(samples: Samples) -> bool:
-    lengths = sorted(samples.long_shape)
-    if len(lengths) == 1:
-        return lengths[0] >= _SHORTEST_FLAT_IMAGE
-    return len(lengths) > 1 and lengths[0] > 0 and lengths[-2] >= _SHORTEST_SIDE
 
 
 def _is_auxiliary(name: str) -> bool:

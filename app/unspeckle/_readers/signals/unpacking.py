@@ -114,7 +114,7 @@ class Inflated(BlockBytes):
         inflater = inflater.copy()
         length = min(_BLOCK_BYTES, self.size - index * _BLOCK_BYTES)
         is_last = index * _BLOCK_BYTES + length == self.size
-        wanted = length + is_last  # asking for a byte more takes the inflater through the checksum
+        wanted = length + is_last * _BLOCK_BYTES  # reading on takes the inflater to the checksum
         block = bytearray()
         while len(block) < wanted and not inflater.eof:
             feed = self._packed.read(position, _FEED_BYTES)
@@ -123,7 +123,7 @@ class Inflated(BlockBytes):
                 break
             position += len(feed) - len(inflater.unconsumed_tail)
             block += piece
-        if len(block) < length:
+        if len(block) < (length if inflater.eof else wanted):
             raise Damaged("its compressed data is cut short")
         del block[length:]
         if self._crc is not None:

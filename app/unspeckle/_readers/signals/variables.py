@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -10,8 +11,9 @@ from unspeckle._readers.byte_source import Damaged
 from unspeckle._readers.signals.samples import Samples
 
 MOST_NESTING = 16
-MANY_ELEMENTS = 64  # a longer cell or struct array is searched for images only, not for settings
-SMALLEST_IMAGE_SAMPLES = 256
+_SHORTEST_SIDE = 8
+_SHORTEST_FLAT_IMAGE = 4096
+_MANY_ENTRIES, _ENTRIES_SAMPLED = 64, 4
 _MOST_VARIABLES = 50_000
 _LONGEST_TEXT = 256
 _MOST_NUMBERS = 16 * 1024**2
@@ -31,6 +33,20 @@ class Variables(dict[str, Samples]):
         if len(self) >= _MOST_VARIABLES:
             raise Damaged(f"it holds more than the limit of {_MOST_VARIABLES:,} variables")
         self[name] = samples
+
+    def entries_worth_reading(self, name: str, count: int) -> Iterator[int]:
+        """The numbers, from 1, of the entries of a cell or struct array, as they are being added.
+
+        A long one whose first few entries hold no image is a table of settings, and the entries
+        of channel data are gigabytes that are of no use.
+        """
+        before = len(self)
+        yield 1
+        if is_channel_data(name):
+            return
+        yield from range(2, min(count, _ENTRIES_SAMPLED) + 1)
+        if count <= _MANY_ENTRIES or any(map(may_be_image, islice(self.values(), before, None))):
+            yield from range(_ENTRIES_SAMPLED + 1, count + 1)
 
     def numbers(self, name: str) -> Array | None:
         """A variable's values as a flat float array."""
@@ -58,6 +74,13 @@ class Variables(dict[str, Samples]):
             return -(min(depth, len(home)) if shared is None else shared), depth
 
         return iter(sorted((n for n in self if expression.fullmatch(leaf(n))), key=distance))
+
+
+def may_be_image(samples: Samples) -> bool:
+    lengths = sorted(samples.long_shape)
+    if len(lengths) == 1:
+        return lengths[0] >= _SHORTEST_FLAT_IMAGE
+    return len(lengths) > 1 and lengths[0] > 0 and lengths[-2] >= _SHORTEST_SIDE
 
 
 def parts(name: str) -> list[str]:

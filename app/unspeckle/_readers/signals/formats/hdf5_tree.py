@@ -12,13 +12,12 @@ from unspeckle._readers.signals.recording import OpenFile
 from unspeckle._readers.signals.samples import ALL, Index, Samples, as_complex, held
 from unspeckle._readers.signals.unpacking import check_held_whole
 from unspeckle._readers.signals.variables import (
-    MANY_ELEMENTS,
     MOST_NESTING,
-    SMALLEST_IMAGE_SAMPLES,
     Variables,
 )
 
 _MOST_OBJECTS = 20_000
+_MOST_REFERENCES = 1_000_000
 _FIRST_PLUGIN_FILTER = 256
 _LONGEST_ATTRIBUTE = 65_536
 _UNIT_ATTRIBUTES = ("units", "unit")
@@ -113,14 +112,13 @@ class _MatlabWalker(_Walker):
     def _visit_references(
         self, dataset: h5py.Dataset, name: str, is_cell: bool, nesting: int
     ) -> None:
-        if not 0 < dataset.size <= _MOST_OBJECTS:
+        if not 0 < dataset.size <= _MOST_REFERENCES:
             return
         owner, _, field = name.rpartition(".")
-        for number, reference in enumerate(np.ravel(dataset[()]), 1):
+        references = np.ravel(dataset[()])
+        for number in self.variables.entries_worth_reading(name, len(references)):
+            reference = references[number - 1]
             node = self._root[reference] if reference else None
-            is_small = getattr(node, "size", math.inf) < SMALLEST_IMAGE_SAMPLES
-            if dataset.size > MANY_ELEMENTS and number == 1 and is_small:
-                return
             member = f"{name}{{{number}}}" if is_cell else f"{owner}({number}).{field}"
             self.visit(node, member, nesting + 1)
 
@@ -128,7 +126,9 @@ class _MatlabWalker(_Walker):
 def _attribute(node: Any, key: str) -> Array | None:
     """Numbers as they are, and text as character codes."""
     try:
-        if math.prod(node.attrs.get_id(key).shape) > _LONGEST_ATTRIBUTE:
+        attribute = node.attrs.get_id(key)
+        is_readable = attribute.dtype.kind in "SO" or _is_plain(attribute.dtype, "iuf")
+        if not is_readable or math.prod(attribute.shape) > _LONGEST_ATTRIBUTE:
             return None
         values = np.asarray(node.attrs[key])
     except (KeyError, OSError, TypeError):  # absent, empty, or of a type that NumPy lacks
@@ -140,6 +140,11 @@ def _attribute(node: Any, key: str) -> Array | None:
     return np.frombuffer(text, np.uint8) if isinstance(text, bytes) else None
 
 
+def _is_plain(dtype: np.dtype[Any], kinds: str) -> bool:
+    """Damage to a type shows as extended precision, and converting it can crash the library."""
+    return dtype.kind in kinds and dtype.itemsize <= (16 if dtype.kind == "c" else 8)
+
+
 def _samples(dataset: h5py.Dataset) -> Samples | None:
     """None unless the dataset is of numbers, or of pairs of them."""
     try:
@@ -147,8 +152,8 @@ def _samples(dataset: h5py.Dataset) -> Samples | None:
     except (TypeError, ValueError):  # a type that NumPy lacks
         return None
     fields = list(dtype.names or ())
-    is_pair = len(fields) == 2 and all(dtype[field].kind in "iuf" for field in fields)
-    if not is_pair and dtype.kind not in "iufc":
+    is_pair = len(fields) == 2 and dtype[0] == dtype[1] and _is_plain(dtype[0], "iuf")
+    if not is_pair and not _is_plain(dtype, "iufc"):
         return None
     shape = dataset.shape
 

@@ -19,11 +19,8 @@ from unspeckle._readers.signals.recording import Contents, OpenFile
 from unspeckle._readers.signals.samples import Index, Samples, check_end, paired, stored
 from unspeckle._readers.signals.unpacking import Inflated, check_holds, exactly, part, unpack
 from unspeckle._readers.signals.variables import (
-    MANY_ELEMENTS,
     MOST_NESTING,
-    SMALLEST_IMAGE_SAMPLES,
     Variables,
-    is_channel_data,
 )
 
 _HEADER_BYTES = 128
@@ -139,14 +136,12 @@ class _Walker:
             ]
         if not fields:
             return
-        # Passing over channel data would mean unpacking gigabytes that are of no use.
-        for number in range(1, 2 if is_channel_data(name) else count + 1):
+        for number in self.variables.entries_worth_reading(name, count):
             subscript = "" if count == 1 else f"({number})"
             for field in fields:
                 previous = self._after(previous)
-                if count <= MANY_ELEMENTS or previous.length >= SMALLEST_IMAGE_SAMPLES:
-                    member = f"{name}{subscript}.{field}" if is_struct else f"{name}{{{number}}}"
-                    self.visit(previous, member, nesting + 1)
+                member = f"{name}{subscript}.{field}" if is_struct else f"{name}{{{number}}}"
+                self.visit(previous, member, nesting + 1)
 
     def _add_numbers(self, name: str, real: _Element, shape: tuple[int, ...], flags: int) -> None:
         """Whole numbers are stored in the smallest type that holds them, whatever their class."""

@@ -83,9 +83,9 @@ def _role(kind: str, length: int) -> str | None:
         return "frame"
     if kind in ("", "domain", "space", "none", "???"):
         return None
-    if length == 2:
+    if length == 2 and kind.endswith(("complex", "vector")):
         return "iq"
-    return "colour" if length in (3, 4) else "frame"
+    return "colour" if length in (3, 4) and kind.endswith(("color", "vector")) else "frame"
 
 
 def _spacings_mm(fields: Fields, axes: int) -> list[float | None]:

@@ -3,10 +3,12 @@
 import re
 from functools import partial
 
+import numpy as np
+
 from unspeckle._readers.byte_source import Damaged
 from unspeckle._readers.signals.placement import Placement
 from unspeckle._readers.signals.recording import NEEDS_BEAMFORMING, Choice, Contents, Recording
-from unspeckle._readers.signals.samples import Samples, paired
+from unspeckle._readers.signals.samples import Samples, held, paired
 from unspeckle._readers.signals.variables import Variables
 
 _SIGNAL_FORMATS = {0.0: "rf", 1.0: "iq", 2.0: "envelope"}
@@ -31,6 +33,14 @@ def _data(variables: Variables, group: str) -> Samples:
     return paired(real, imaginary) if imaginary else real
 
 
+def _levelled(samples: Samples) -> Samples:
+    """A sum of 75 waves is far brighter than one wave, and a clip has a single grey window."""
+    images = samples.whole()
+    peaks = np.abs(images).max(axis=(-2, -1), keepdims=True, where=np.isfinite(images), initial=0)
+    peaks = np.where(peaks > 0, peaks, 1)
+    return held(images * (peaks.flat[0] / peaks))
+
+
 def _recording(variables: Variables, group: str) -> Recording:
     samples = _data(variables, group)
     x_m, z_m = (variables.numbers(f"{group}/scan/{axis}_axis") for axis in "xz")
@@ -42,7 +52,11 @@ def _recording(variables: Variables, group: str) -> Recording:
         listed = (
             "" if waves is None else f" ({', '.join(f'{n:g}' for n in waves[:12])} plane waves)"
         )
-        warnings = (f"The frames are compounding levels{listed}, not moments in time.",)
+        warnings = (
+            f"The frames are compounding levels{listed}, not moments in time, and each is scaled "
+            "to the peak of the first.",
+        )
+        samples = _levelled(samples)
     stated_format = variables.number(f"{group}@signal_format")
     return Recording(
         samples=samples,

@@ -32,7 +32,10 @@ def split_header(source: ByteSource, ending: re.Pattern[bytes]) -> tuple[str, in
         match = None if is_wide else ending.search(data)
         if match or len(data) == source.size:
             end = match.end() if match else len(data)
-            return decode_text(data[:end]), end
+            text = decode_text(data[:end])
+            if "\0" in text:
+                raise Damaged("its header is cut short or damaged")
+            return text, end
         if length >= MOST_HEADER_BYTES:
             raise Damaged("its header does not end")
         length *= 4
