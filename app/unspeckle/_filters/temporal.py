@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from unspeckle._arrays import DB_PER_NEPER, DEFAULT_DYNAMIC_RANGE_DB, Domain, Floats, Mask
+from unspeckle._filters.domains import nepers_per_unit
 from unspeckle._jit import kernel
 
 REACH_FRAMES: int = 2
@@ -52,8 +53,11 @@ def compound(
     shift_db = shifts / weights
     if domain == "envelope":
         return (frame * np.exp(shift_db / np.float32(DB_PER_NEPER))).astype(np.float32, copy=False)
-    units_per_db = 255 / dynamic_range_db if domain == "display" else 1.0
-    return (frame + shift_db * np.float32(units_per_db)).astype(np.float32, copy=False)
+    return (frame + shift_db / _db_per_unit(domain, dynamic_range_db)).astype(np.float32, copy=False)
+
+
+def _db_per_unit(domain: Domain, dynamic_range_db: float) -> np.float32:
+    return np.float32(DB_PER_NEPER * nepers_per_unit(domain, dynamic_range_db))
 
 
 def _decibels(frame: Floats, domain: Domain, dynamic_range_db: float) -> Floats:
@@ -62,7 +66,7 @@ def _decibels(frame: Floats, domain: Domain, dynamic_range_db: float) -> Floats:
     if domain == "envelope":
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.log(frame) * np.float32(DB_PER_NEPER)
-    return frame * np.float32(dynamic_range_db / 255) if domain == "display" else frame
+    return frame * _db_per_unit(domain, dynamic_range_db)
 
 
 def _tolerance_db(difference_db: Floats) -> float:

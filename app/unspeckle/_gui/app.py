@@ -1,5 +1,6 @@
 """Starts the viewer."""
 
+import gc
 import sys
 from pathlib import Path
 
@@ -27,6 +28,7 @@ def start_viewer(
     window = MainWindow(settings)
     window.opening.open(path or SAMPLE_LOOP, options)
     window.show()
+    gc.freeze()  # a full collection of all that was imported would stall the window
     return window
 
 

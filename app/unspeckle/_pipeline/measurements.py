@@ -190,12 +190,16 @@ def domain_note(study: Study, workspace: Workspace) -> str:
     domain = measured_domain(study, workspace)
     span = f"{study.scale.dynamic_range_db:g} dB"
     if study.clip.domain == "display":
-        return f"{DOMAIN_LABELS[domain]} (dB and envelope assume that 255 grey levels span {span})"
-    return {
-        "envelope": "envelope (linear amplitude)",
-        "db": "dB (0 dB is the first frame's peak)",
-        "display": f"display grey (255 levels over {span} below the peak, unclipped)",
-    }[domain]
+        remarks = [f"dB and envelope assume that 255 grey levels span {span}"]
+    else:
+        remarks = {
+            "envelope": ["linear amplitude"],
+            "db": ["0 dB is the first frame's peak"],
+            "display": [f"255 levels over {span} below the peak, unclipped"],
+        }[domain]
+    if domain == "envelope":
+        remarks.append("averaging logarithms lowers the mean of speckle by up to 1.45 dB")
+    return f"{DOMAIN_LABELS[domain]} ({'; '.join(remarks)})"
 
 
 def tissue_samples(study: Study, index: int, roi: Roi) -> Array:

@@ -73,7 +73,7 @@ def profiles(
     length, unit = line_length(study, line)
     distance = np.linspace(0, length, rows.shape[1])
     domain = measured_domain(study, workspace)
-    measured = _longest_run(in_tissue.all(axis=0))  # text and the sector's rim are not edges
+    measured = _longest_run(in_tissue.min(axis=0))  # text and the sector's rim are not edges
 
     def along(frame: Array, wanted: Domain) -> Array:
         values = np.full(rows.shape, np.nan)

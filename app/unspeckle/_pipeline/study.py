@@ -3,7 +3,7 @@
 import copy
 import threading
 from collections import deque
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -123,7 +123,7 @@ class Study:
 
     def results(
         self, settings: Settings, indices: Iterable[int], is_cancelled: _IsCancelled = never
-    ) -> Iterator[Result | ReadError]:
+    ) -> Generator[Result | ReadError, None, None]:
         """Results in order, computed a few frames ahead on every core; errors for damaged ones."""
         abandoned = threading.Event()
         ahead: deque[Future[Result | ReadError]] = deque()
@@ -204,6 +204,7 @@ class Study:
     def _filter(
         self, source: Source, settings: Settings, is_cancelled: _IsCancelled, parallel: bool
     ) -> Output:
+        uniform = self.grid.mask_of(settings.uniform_roi) if settings.uniform_roi else None
         filtered, seconds = timed_without_compiling(
             lambda: filter_frame(
                 source.values,
@@ -212,7 +213,7 @@ class Study:
                 domain=self.clip.domain,
                 dynamic_range_db=self.corrections.dynamic_range_db,
                 mask=None if source.mask.all() else source.mask,
-                uniform_roi=settings.uniform_roi and self.grid.mask_of(settings.uniform_roi),
+                uniform_roi=uniform,
                 is_cancelled=is_cancelled,
                 parallel=parallel,
             )
@@ -231,11 +232,12 @@ class Study:
                 dynamic_range_db=self.corrections.dynamic_range_db,
                 mask=plain.mask,
             )
-        values, share = image[plain.mask], np.float32(settings.blend)
+        values: Array = image[plain.mask]
+        share = np.float32(settings.blend)
         if share < 1:
             original = plain.original[plain.mask]
             if self.clip.domain == "envelope":  # blend what is seen, which is the logarithm
-                values = np.abs(original) ** (1 - share) * np.abs(values) ** share
+                values = np.power(np.abs(original), 1 - share) * np.power(np.abs(values), share)
             else:
                 values = original * (1 - share) + values * share
         return replace(plain.output, tissue_values=values)

@@ -24,9 +24,8 @@ def restore_reflectors(nepers: Floats, tissue: Tissue, speckle: Speckle) -> Floa
     # Narrow bright features are no part of their surroundings, but the rim of a bright area is.
     without_narrow = extreme(np.minimum, tissue.untrimmed, *cell.pixels(_NARROW_CELLS))
     around = extreme(np.maximum, without_narrow, *cell.pixels(_NARROW_CELLS + _BORDER_CELLS))
-    bar = np.interp(cell.rows * cell.columns, _CELL_AREAS_PX, _BAR_FOR_AREA)
-    excess = (nepers - around) / speckle.bright_tail_at(around)
-    certainty = ramp(excess, *(bar * tails for tails in _EXCESS_TAILS))
+    bar = speckle.bright_tail * np.interp(cell.rows * cell.columns, _CELL_AREAS_PX, _BAR_FOR_AREA)
+    certainty = ramp(nepers - around, *(bar * tails for tails in _EXCESS_TAILS))
     lobes = extreme(np.maximum, certainty, *cell.pixels(_LOBE_CELLS))
     # The floor keeps the nulls of the speckle beside a reflector from coming back with it.
     restored = np.maximum(nepers, np.minimum(around, tissue.level))

@@ -1,4 +1,4 @@
-"""Measures how large and how strong an image's speckle is, without being told where to look.
+"""Measures an image's speckle, without being told where to look.
 
 Roughness (the typical second difference) climbs steeply with the lag while the lag is inside one
 speckle, and levels off beyond it, where only anatomy adds to it. The knee gives the size.
@@ -9,24 +9,23 @@ from typing import NamedTuple
 import numpy as np
 
 from unspeckle._arrays import Array, Floats, Mask
-from unspeckle._filters.detail.windows import ramp
-from unspeckle._jit import kernel
+from unspeckle._filters.detail.squeeze import Squeeze
+from unspeckle._filters.detail.samples import SMALLEST_ROUGHNESS, Samples
 
 _LAGS_PX = (1, 2, 3, 4, 6, 8, 11, 16, 23, 32)
-_SAMPLES = 10_000
-_FEWEST_SAMPLES = 12
-_QUIET_SHARE = 0.8  # the larger differences are left out, since edges are among them
-SMALLEST_ROUGHNESS = 1e-4  # nepers; any less is rounding error
-_LARGEST_PLATEAU = 1.0  # nepers; fully developed speckle levels off at 0.8
 _KNEE_SLOPE = 0.7  # of log roughness against log lag
+_LEAST_CLIMB_SLOPE, _HIGHEST_CLIMB_NEPERS = 0.4, 0.65  # any other climb is due to anatomy
 _PLATEAU_IN_KNEES = 1.7
+_LARGEST_PLATEAU_NEPERS = 1.7  # twice what fully developed speckle levels off at
 _CELL_SHARE_OF_PLATEAU = 0.85
 _LARGEST_CELL_IN_KNEES = 1.2
 
-_RING_CELLS = 1.5
+_NEAR_CELLS = 1.5
 _TAIL_SHARE = 0.05
-# The bright tail over the dark: about 0.6 in raw echoes, and over 1.2 after a scanner's grey map.
-_TAIL_RATIOS = (0.85, 1.15)
+# The bright tail over the dark: about 0.6 in raw echoes, and over 1 in a scanner's picture.
+_TAIL_RATIOS = (0.8, 1.05)
+_LARGEST_GROWTH = 4.0  # of speckle, from black to the brightest third of a picture
+_DIM_SHARE = 0.4  # of a scanner's picture, which may be squeezed too near black to show speckle
 
 
 class Cell(NamedTuple):
@@ -44,71 +43,39 @@ class Cell(NamedTuple):
 
 
 class Speckle(NamedTuple):
-    """`processed` goes from 0 for raw echoes, with their deep nulls, to 1 for a scanner's picture.
+    """What is known of an image's speckle, and the `samples` at which it shows.
 
-    A bright tail is how far, in nepers, the brightest twentieth of pixels top those near them. A
-    scanner's grey map makes it depend on the level, so it is given at a dark and a bright one.
+    `processed` goes from 0 for raw echoes, with their deep nulls, to 1 for a scanner's picture.
+    `bright_tail` is how far the brightest twentieth of pixels top those near them, in nepers,
+    once the squeeze is undone.
     """
 
     cell: Cell
     processed: float
-    levels: tuple[float, float]
-    bright_tails: tuple[float, float]
-
-    def bright_tail_at(self, level: Floats) -> Floats:
-        dark, bright = self.bright_tails
-        return ramp(level, *self.levels) * np.float32(bright - dark) + np.float32(dark)
+    squeeze: Squeeze
+    bright_tail: float
+    samples: Samples
 
 
-class Samples:
-    """An even scatter of the measured pixels, over which every statistic is taken."""
-
-    def __init__(self, shape: tuple[int, ...], measured: Mask | None) -> None:
-        self._known = (
-            np.ones(shape, np.bool_) if measured is None else np.array(measured, order="C")
-        )
-        places = np.flatnonzero(self._known)
-        # Steps of the golden ratio cannot fall in with the rows, whatever their length.
-        spots = np.sort(np.arange(_SAMPLES) * 0.6180339887498949 % 1) * places.size
-        places = places[spots.astype(np.intp)] if places.size > _SAMPLES else places
-        self._rows, self._columns = np.divmod(places, shape[1])
-
-    def of(self, image: Floats, down: int = 0, across: int = 0) -> Floats:
-        """The values at the samples, or that far from them as the borders allow."""
-        rows = np.clip(self._rows + down, 0, image.shape[0] - 1)
-        return image.take(
-            rows * image.shape[1] + np.clip(self._columns + across, 0, image.shape[1] - 1)
-        )
-
-    def roughness(self, image: Floats, down: int, across: int) -> float | None:
-        """The mean of the quieter second differences at one lag, or None if too few fit."""
-        bends = np.empty(self._rows.size, np.float32)
-        count = _gather_bends(image, self._known, self._rows, self._columns, down, across, bends)
-        if count < _FEWEST_SAMPLES:
-            return None
-        quiet = int(_QUIET_SHARE * count)
-        return max(float(np.partition(bends[:count], quiet)[:quiet].mean()), SMALLEST_ROUGHNESS)
-
-
-def measure_speckle(nepers: Floats, samples: Samples) -> Speckle | None:
+def measure_speckle(nepers: Floats, measured: Mask | None) -> Speckle | None:
     """The image's speckle, or None if it has too few pixels, or is too smooth, to have any."""
+    samples = Samples.across(nepers.shape, measured)
     cell = _measure_cell(nepers, samples)
     if cell is None:
         return None
-    rows, columns = cell.pixels(_RING_CELLS)
-    near = [samples.of(nepers, r, c) for r in (-rows, 0, rows) for c in (-columns, 0, columns)]
-    means = np.mean(near, axis=0)
-    by_level = np.argsort(means)
-    means, excess = means[by_level], (samples.of(nepers) - means)[by_level]
-    dark_tail, bright_tail = _tails(excess)
+    rows, columns = cell.pixels(_NEAR_CELLS)
+    offsets = [(down, across) for down in (-rows, 0, rows) for across in (-columns, 0, columns)]
+    own, near = samples.of(nepers), np.array([samples.of(nepers, *offset) for offset in offsets])
+    level = near.mean(axis=0)
+    dark_tail, bright_tail = _tails(own - level)
     processed = float(np.interp(bright_tail / dark_tail, _TAIL_RATIOS, (0, 1)))
-    third = excess.size // 3
-    darker, brighter = (
-        bright_tail + processed * (_tails(part)[1] - bright_tail)
-        for part in (excess[:third], excess[-third:])
-    )
-    levels = float(means[third // 2]), float(means[-third // 2]) + SMALLEST_ROUGHNESS
-    return Speckle(cell, processed, levels, (darker, brighter))
+    black = float(nepers.min())
+    if processed == 0:
+        return Speckle(cell, processed, Squeeze(black, 0.0), bright_tail, samples)
+    squeeze = Squeeze(black, processed * _growth_rate(own - level, level - black))
+    lit = level >= np.sort(level)[int(processed * _DIM_SHARE * level.size)]
+    excess = squeeze.undo(own) - squeeze.undo(near).mean(axis=0)
+    return Speckle(cell, processed, squeeze, _tails(excess[lit])[1], samples.only(lit))
 
 
 def _tails(excess: Floats) -> tuple[float, float]:
@@ -118,14 +85,23 @@ def _tails(excess: Floats) -> tuple[float, float]:
     return float(dark), float(bright)
 
 
+def _growth_rate(excess: Floats, height: Floats) -> float:
+    """How fast speckle grows with height above black, from the darkest third to the brightest."""
+    thirds = np.array_split(np.argsort(height), 3)[::2]
+    dark, bright = (sum(_tails(excess[third])) for third in thirds)
+    low, high = (float(height[third].mean()) for third in thirds)
+    slope = max(bright - dark, 0) / max(high - low, SMALLEST_ROUGHNESS)
+    return slope / max(bright - slope * high, bright / _LARGEST_GROWTH)
+
+
 def _measure_cell(nepers: Floats, samples: Samples) -> Cell | None:
     curves = [_roughness_curve(nepers, samples, *axis) for axis in ((1, 0), (0, 1))]
     rough = [curve for curve in curves if curve.size]
     if not rough:
         return None
     finer = min(rough, key=_knee_px)  # the axis to which anatomy adds least
-    plateau = np.interp(_PLATEAU_IN_KNEES * _knee_px(finer), _LAGS_PX[: finer.size], finer)
-    return Cell(*(_cell_px(curve, min(float(plateau), _LARGEST_PLATEAU)) for curve in curves))
+    plateau = float(np.interp(_PLATEAU_IN_KNEES * _knee_px(finer), _LAGS_PX[: finer.size], finer))
+    return Cell(*(_cell_px(curve, min(plateau, _LARGEST_PLATEAU_NEPERS)) for curve in curves))
 
 
 def _roughness_curve(nepers: Floats, samples: Samples, down: int, across: int) -> Array:
@@ -144,8 +120,13 @@ def _knee_px(curve: Array) -> float:
     if curve.size < 2:
         return 1.0
     log_lags = np.log(_LAGS_PX[: curve.size])
-    slopes = np.minimum.accumulate(np.diff(np.log(curve)) / np.diff(log_lags))
-    return float(np.exp(np.interp(-_KNEE_SLOPE, -slopes, (log_lags[1:] + log_lags[:-1]) / 2)))
+    slopes, between = np.diff(np.log(curve)) / np.diff(log_lags), (log_lags[1:] + log_lags[:-1]) / 2
+    # Noise that is finer than the speckle flattens the foot of the climb, which is no knee.
+    crest = int(np.argmax(np.diff(slopes, append=-np.inf) < 0))
+    if slopes[crest] < _LEAST_CLIMB_SLOPE or curve[crest] > _HIGHEST_CLIMB_NEPERS:
+        crest = 0
+    falling = np.minimum.accumulate(slopes[crest:])
+    return float(np.exp(np.interp(-_KNEE_SLOPE, -falling, between[crest:])))
 
 
 def _cell_px(curve: Array, plateau: float) -> float:
@@ -154,20 +135,3 @@ def _cell_px(curve: Array, plateau: float) -> float:
         return 1.0
     lag_px = np.interp(_CELL_SHARE_OF_PLATEAU * plateau, curve, _LAGS_PX[: curve.size])
     return min(float(lag_px), _LARGEST_CELL_IN_KNEES * _knee_px(curve))
-
-
-@kernel
-def _gather_bends(
-    image: Floats, known: Mask, rows: Array, columns: Array, down: int, across: int, bends: Floats
-) -> int:
-    """Pack the size of each second difference whose three pixels are known; count them."""
-    height, width = image.shape
-    count = 0
-    for index in range(rows.size):
-        row, column = rows[index], columns[index]
-        if down <= row < height - down and across <= column < width - across:
-            before, after = (row - down, column - across), (row + down, column + across)
-            own = image[row, column]
-            bends[count] = abs(own + own - image[before] - image[after])
-            count += known[before] & known[after]
-    return count

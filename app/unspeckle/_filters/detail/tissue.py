@@ -12,13 +12,14 @@ import numpy as np
 from unspeckle._arrays import Floats
 from unspeckle._filters.context import Context
 from unspeckle._filters.detail.averaging import Ring, average_alike
-from unspeckle._filters.detail.speckle import SMALLEST_ROUGHNESS, Cell, Samples, Speckle
+from unspeckle._filters.detail.samples import SMALLEST_ROUGHNESS, Samples
+from unspeckle._filters.detail.speckle import Cell, Speckle
+from unspeckle._filters.detail.squeeze import LEAST_RATE
 from unspeckle._filters.detail.windows import blur, mirrored, ramp
 
 _SMALLEST_CELL_PX = 1.9  # any finer, and the blurs below would be lost within one pixel
-_PROCESSED_CELL_SHARE = 0.7  # a scanner's smoothing enlarges the speckle, but not the anatomy
+_PROCESSED_CELL_SHARE = 0.8  # a scanner's smoothing enlarges the speckle, but not the anatomy
 _POWER_BLUR_CELLS, _LOG_BLUR_CELLS = 0.18, 0.42
-_POWERS = (2.0, 0.1)  # of the envelope: intensity for raw echoes, nearly the log for a picture
 _LARGEST_EXPONENT = 60.0  # keeps float32 finite, and clear of slow subnormal numbers
 _NOISE_LAG_CELLS = 2.0
 _CROWDING_POWER = 0.2
@@ -41,12 +42,15 @@ class Tissue(NamedTuple):
 
 
 def estimate_tissue(
-    nepers: Floats, speckle: Speckle, samples: Samples, boldness: float, context: Context
+    nepers: Floats, speckle: Speckle, boldness: float, context: Context
 ) -> Tissue:
     """`boldness` multiplies the tolerances of the averaging."""
+    samples = speckle.samples
     share = float(np.interp(speckle.processed, (0, 1), (1, _PROCESSED_CELL_SHARE)))
     cell = Cell(*(max(size_px, _SMALLEST_CELL_PX) for size_px in speckle.cell.times(share)))
-    filled = _fill_nulls(nepers, cell, speckle.processed)
+    # exp(power x level) is what keeps its mean: a raw envelope, or a picture's grey level.
+    power = float(np.interp(speckle.processed, (0, 1), (1, max(speckle.squeeze.rate, LEAST_RATE))))
+    filled = _fill_nulls(nepers, cell, 2 * power)
     noise = _noise_nepers(filled, cell, samples)
     # Finer speckle has more cells in which to throw up a dark spot by chance.
     crowding = max(math.prod(cell) / math.prod(speckle.cell), 1) ** _CROWDING_POWER
@@ -64,13 +68,12 @@ def estimate_tissue(
     if speckle.processed < 1:
         trimmed = level - _spill(level, cell, noise) * np.float32(1 - speckle.processed)
     polished = average_alike(trimmed, cell, _POLISHING, noise)
-    bias = np.float32(_bias_nepers(samples.of(nepers) - samples.of(polished), speckle))
+    bias = np.float32(_bias_nepers(samples.of(nepers) - samples.of(polished), power))
     return Tissue(polished + bias, level + bias)
 
 
-def _fill_nulls(nepers: Floats, cell: Cell, processed: float) -> Floats:
+def _fill_nulls(nepers: Floats, cell: Cell, power: float) -> Floats:
     """A slight blur, first of the intensity, where the nulls that rule a logarithm count little."""
-    power = float(np.interp(processed, (0, 1), _POWERS))
     power = min(power, _LARGEST_EXPONENT / max(float(nepers.max()), -float(nepers.min())))
     powers = blur(np.exp(nepers * np.float32(power)), *cell.times(_POWER_BLUR_CELLS))
     filled = blur(np.log(powers, out=powers), *cell.times(_LOG_BLUR_CELLS))
@@ -104,7 +107,7 @@ def _spill(level: Floats, cell: Cell, noise: float) -> Floats:
     return drop
 
 
-def _bias_nepers(removed: Floats, speckle: Speckle) -> float:
-    """What to add to keep the mean envelope of raw echoes, or the mean grey level of a picture."""
-    ratios = np.exp(np.clip(removed, -_LARGEST_EXPONENT, _LARGEST_RATIO_NEPERS))
-    return float(np.interp(speckle.processed, (0, 1), (math.log(ratios.mean()), removed.mean())))
+def _bias_nepers(removed: Floats, power: float) -> float:
+    """What to add to the level so that exp(power x removed) has a mean of 1."""
+    exponents = np.clip(removed * power, -_LARGEST_EXPONENT, _LARGEST_RATIO_NEPERS)
+    return math.log(np.exp(exponents, dtype=np.float64).mean()) / power

@@ -10,21 +10,21 @@ from unspeckle._arrays import Floats
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method, Parameter
 from unspeckle._filters.detail.reflectors import restore_reflectors
-from unspeckle._filters.detail.speckle import Samples, measure_speckle
+from unspeckle._filters.detail.speckle import measure_speckle
 from unspeckle._filters.detail.tissue import estimate_tissue
 
 _STRONGEST = 2.0
 # A scanner has already removed some speckle, and its picture looks like plastic without the rest.
-_TEXTURE_SHARE = 0.3
+_TEXTURE_SHARE = 0.25
 
 
 def _run(image: Floats, context: Context, *, strength: float) -> Filtered:
-    samples = Samples(image.shape, context.measured)
-    speckle = measure_speckle(image, samples) if strength > 0 else None
+    speckle = measure_speckle(image, context.measured) if strength > 0 else None
     if speckle is None:
         return Filtered(image.copy())
-    tissue = estimate_tissue(image, speckle, samples, max(strength, 1) ** 0.5, context)
-    clean = restore_reflectors(image, tissue, speckle)
+    flat = speckle.squeeze.undo(image)
+    tissue = estimate_tissue(flat, speckle, max(strength, 1) ** 0.5, context)
+    clean = speckle.squeeze.redo(restore_reflectors(flat, tissue, speckle))
     kept = np.interp(strength, (0, 1, _STRONGEST), (1, _TEXTURE_SHARE * speckle.processed, 0))
     if kept > 0:
         clean += np.float32(kept) * (image - clean)

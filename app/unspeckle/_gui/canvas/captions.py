@@ -8,7 +8,7 @@ from unspeckle._pipeline.scene import Scene
 
 
 def time_taken(scene: Scene, tile: int | None) -> str:
-    if tile not in scene.results or scene.request.workspace.view.blind:
+    if tile is None or tile not in scene.results or scene.request.workspace.view.blind:
         return ""  # in blind mode, the time would give a method away
     return f"{1000 * scene.results[tile].seconds:.0f} ms"
 

@@ -62,7 +62,8 @@ class MethodList(QComboBox):
         self.setMaxVisibleItems(14)
         self.setAccessibleName("Method")
         widest_px = max(self.fontMetrics().horizontalAdvance(summary(name)) for name in METHODS)
-        self.view().setMinimumWidth(min(widest_px + 50, 820))
+        self.view().setMinimumWidth(min(widest_px + 50, 940))
+        self.view().setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOn)
         self.activated.connect(lambda index: on_pick(self.itemData(index, _NAME)))
 
     def show_method(self, name: str) -> None:

@@ -1,6 +1,7 @@
 """A slider with its name, a number box and a reset, built from a parameter's declaration."""
 
 from collections.abc import Callable
+from typing import Any
 
 from PySide6.QtCore import QLocale, QSignalBlocker, Qt
 from PySide6.QtGui import QMouseEvent, QWheelEvent
@@ -53,7 +54,7 @@ class _NumberBox(QDoubleSpinBox):
     def textFromValue(self, value: float) -> str:
         return f"{value:f}".rstrip("0").rstrip(".")
 
-    def validate(self, text: str, position: int) -> object:
+    def validate(self, text: str, position: int) -> Any:
         return super().validate(text.replace(",", "."), position)  # a decimal comma is a point
 
     def wheelEvent(self, event: QWheelEvent) -> None:
@@ -75,7 +76,7 @@ class NumberSlider(QWidget):
     ) -> None:
         super().__init__()
         self._parameter, self._on_change, self._reverse = parameter, on_change, reverse
-        self.reset_to = parameter.default if reset_to is None else reset_to
+        self.reset_to: Any = parameter.default if reset_to is None else reset_to
         self.slider, self.box, self.reset = Slider(), _NumberBox(parameter), QToolButton()
         self.slider.setRange(0, _STEPS)
         low, high = parameter.slider_range or (parameter.minimum, parameter.maximum)

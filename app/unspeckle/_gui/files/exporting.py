@@ -56,7 +56,7 @@ class Exporting(QObject):
     @property
     def is_busy(self) -> bool:
         tasks = self.findChildren(LatestTask)
-        return any(job.is_busy for job in (*self.dialogs, *tasks))
+        return any(d.is_busy for d in self.dialogs) or any(task.is_busy for task in tasks)
 
     def shutdown(self) -> None:
         for dialog in self.dialogs:

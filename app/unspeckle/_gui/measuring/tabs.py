@@ -21,6 +21,7 @@ _NO_LIMIT_PX = 2**24 - 1
 class MeasuringTabs(QTabWidget):
     def __init__(self, session: Session, tools: Tools, commands: Commands, banner: Banner) -> None:
         super().__init__()
+        self._session = session
         self.profile = ProfilePanel(session, commands)
         self.rois = RoiPanel(session, commands, banner)
         self.loop = LoopPanel(session, commands)
@@ -66,4 +67,6 @@ class MeasuringTabs(QTabWidget):
     def turn_to(self, tool: str) -> None:
         if tool in ("line", "ellipse", "rectangle", "polygon"):
             self.setCurrentWidget(self.profile if tool == "line" else self.rois)
-            self.reveal(True)
+            # The grid needs the room, and its tiles show their own CNR.
+            if tool == "line" or self._session.workspace.view.mode != "grid":
+                self.reveal(True)

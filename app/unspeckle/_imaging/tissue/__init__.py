@@ -30,7 +30,7 @@ class Tissue:
         """The area, less the colour flow and graphics of this frame."""
         if frame.shape[:2] != self.area.shape:
             raise ValueError(
-                f"a frame of {frame.shape[:2]} is not from a clip of {self.area.shape}"
+                f"a frame of {frame.shape[:2]} does not fit a clip of {self.area.shape}"
             )
         grey = brightness_of(frame)
         colours = self._tint.other_colours(frame, grey, self.area)
@@ -58,4 +58,4 @@ def find_tissue(clip: Clip) -> Tissue:
     tint = find_tint(samples.frame, area)
     typical = speckled if speckled.any() else area
     typical = typical & ~grown(tint.other_colours(samples.frame, samples.grey, area), 2)
-    return Tissue(area, find_overlays(samples, typical, clip._acquisition.is_lossy), tint)
+    return Tissue(area, find_overlays(samples, area, typical, clip._acquisition.is_lossy), tint)

@@ -24,6 +24,7 @@ _FAINT_CONTRAST = 2
 _PANEL_CONTRAST = 16
 _SOFT_CONTRAST = 64
 _DARKEST_PANEL = 16
+_LIGHT_SCREEN = 32
 _LEAST_BAR_RISE = 16
 
 
@@ -60,8 +61,10 @@ def read_screen(grey: Picture, darkest: Picture, brightest: Picture) -> Screen:
 
     sharpness = Sharpness.of(grey, speckled)
     strokes = grown(sharpness.strokes(brightest) | sharpness.strokes(~darkest), 1)
-    letters = sharpness.halved().strokes(~brightest if grain.background > 127 else darkest)
+    letters = sharpness.divided(2).strokes(~brightest if grain.background > 127 else darkest)
     letters &= ~grown(speckled, cell // 2)
+    if grain.background > _LIGHT_SCREEN:  # then black around a sharp echo is tissue, not screen
+        letters &= grown(drawn | opened(contrast <= _PANEL_CONTRAST // 2, 1), cell // 2)
     text = opened(closed(letters, cell // 3), 2)
     furniture = text | drawn & (contrast > _PANEL_CONTRAST)
     clear = ~grown(furniture | strokes, cell)
@@ -100,7 +103,7 @@ def _lit(contrast: Picture, grain: Grain, text: Mask) -> Mask:
 
 def _faint(darkest: Picture, brightest: Picture, grain: Grain) -> Mask:
     """Broad, echo-free stretches: black on a light screen, or just above a black one's level."""
-    if grain.background > 2 * _DARKEST_PANEL:
+    if grain.background > _LIGHT_SCREEN:
         faint = brightest <= _DARKEST_PANEL
     else:
         faint = darkest > grain.background + grain.noise
@@ -112,7 +115,7 @@ def _banners(grey: Picture, contrast: Picture, cell_px: int) -> Mask:
     """Panels, with the text on them: bright, and level along a row or a column."""
     ruled = level_patches(grey, (0, cell_px), 1) | level_patches(grey, (cell_px, 0), 1)
     ruled &= (contrast > _PANEL_CONTRAST) & (grey > _DARKEST_PANEL)
-    between_words = closed(opened(ruled, 2), (0, 8 * cell_px))
+    between_words = opened(closed(opened(ruled, 2), (0, 8 * cell_px)), (0, grey.shape[1] // 4))
     return grown(closed(opened(ruled, 1) | between_words, cell_px * 2 // 3), 1)
 
 

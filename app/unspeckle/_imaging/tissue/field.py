@@ -7,6 +7,7 @@ import numpy as np
 from unspeckle._arrays import Mask, Picture
 from unspeckle._imaging.calibration import Region
 from unspeckle._imaging.tissue.echoes import Screen, read_screen
+from unspeckle._imaging.tissue.grain import without_video_noise
 from unspeckle._imaging.tissue.layout import allowed_area
 from unspeckle._imaging.tissue.panes import find_panes
 from unspeckle._imaging.tissue.samples import Samples
@@ -25,6 +26,8 @@ from unspeckle._imaging.tissue.shapes import (
 
 _LONGEST_SIDE_PX = 1400  # larger pictures are searched at a coarser step
 _SHORTEST_SCREEN_PX = 32  # anything smaller is a crop
+_SLIVER_PX = 6
+_LEAST_BRIGHT_RIM = 48
 _SOLID = 0.85
 _LEAST_PEDESTAL_FILL = 0.75
 _LEAST_RIM_CONTRAST = 16
@@ -37,11 +40,11 @@ def find_field(samples: Samples, regions: Sequence[Region]) -> tuple[Mask, Mask]
     if min(rows, columns) < _SHORTEST_SCREEN_PX * step:
         return np.ones((rows, columns), bool), np.ones((rows, columns), bool)
     views = (samples.grey, samples.darkest, samples.brightest)
-    screen = read_screen(*(np.ascontiguousarray(view[::step, ::step]) for view in views))
+    screen = read_screen(*without_video_noise(*(view[::step, ::step].copy() for view in views)))
     allowed = allowed_area(screen, regions, step)
     field = np.zeros_like(allowed)
     for echoes in find_panes(screen, allowed):
-        field |= _outline(screen, _with_pedestal(screen, echoes, allowed))
+        field |= _trimmed(screen, _outline(screen, _with_pedestal(screen, echoes, allowed)))
     if _is_cropped_tissue(screen, field):
         field[:] = True
     field &= allowed
@@ -73,7 +76,7 @@ def _outline(screen: Screen, echoes: Mask) -> Mask:
     hull = convex_hull(echoes)
     body = closed(echoes, screen.cell_px // 2)
     shore = ~shrunk(np.pad(hull, 1), 2)[1:-1, 1:-1]
-    bays = Patches(opened(hull & ~body, 1))
+    bays = Patches(opened(hull & ~body, 2))
     mouths = bays.overlaps(shore)
     # A chamber that opens on the outside is deep for the width of its mouth.
     is_wide = (bays.sizes > 2 * screen.cell_px**2) & (mouths**2 > bays.sizes)
@@ -90,6 +93,14 @@ def _outline(screen: Screen, echoes: Mask) -> Mask:
     return connected_to(~outside & ~beside, echoes)
 
 
+def _trimmed(screen: Screen, field: Mask) -> Mask:
+    """Drop slivers of background along a bright rim, which filtering would blend into it."""
+    strongest = grown(screen.contrast * screen.echoes, _SLIVER_PX)
+    is_sliver = (screen.contrast < strongest // 5) & (strongest > _LEAST_BRIGHT_RIM)
+    is_sliver &= ~shrunk(field, _SLIVER_PX)
+    return field & closed(field & ~is_sliver, 2)
+
+
 def _is_cut_off(strength: Picture, body: Mask, gap: Mask) -> bool:
     """Whether the echoes end at the gap at full strength, rather than fading into it."""
     rim = body & grown(gap, 3)
@@ -104,7 +115,7 @@ def _is_cut_off(strength: Picture, body: Mask, gap: Mask) -> bool:
 def _is_cropped_tissue(screen: Screen, field: Mask) -> bool:
     """No screen shows: the field meets three borders, with no rim and nothing drawn beyond it."""
     borders = sum(edge.any() for edge in (field[0], field[-1], field[:, 0], field[:, -1]))
-    if borders < 3 or ((screen.furniture | screen.letters) & ~grown(field, 2)).any():
+    if borders < 3 or (screen.letters & ~grown(field, 2)).any():
         return False
     gaps = Patches(opened(~field, 2))
     return not any(

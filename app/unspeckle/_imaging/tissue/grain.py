@@ -15,7 +15,9 @@ from unspeckle._imaging.tissue.shapes import (
     sorted_cells,
 )
 
-_FLAT_RANGE = 3  # grey levels of noise in a background that came through video
+_FLAT_RANGE = 3  # grey levels
+_MOST_NOISE_RANGE = 24
+_LEAST_SCREEN_SHARE = 0.1
 _LEAST_GRAIN_RANGE = 8
 _LEAST_TEXT_RANGE = 48
 _LEAST_TAIL_SHARE = 0.05
@@ -32,8 +34,36 @@ class Grain:
     cell_px: int
 
 
+def _cell_size(grey: Picture) -> int:
+    return int(np.clip(max(grey.shape) // 64, 6, 16))
+
+
+def without_video_noise(grey: Picture, *others: Picture) -> list[Picture]:
+    """Level the background and panels of a screen captured from analogue video.
+
+    Its noise would pass for speckle. The noise is measured on `grey`, and taken from all.
+    """
+    cell_px = _cell_size(grey)
+    least, median, most = _quantiles(sorted_cells(grey, cell_px), 0, 0.5, 1)
+    noise, structure = np.percentile(most - least, [15, 90])
+    is_quiet = most - least <= 1.5 * noise
+    background = np.bincount(median[is_quiet]).argmax()
+    is_screen = np.mean(is_quiet & (abs(median - background) <= 1)) > _LEAST_SCREEN_SHARE
+    if not (is_screen and _FLAT_RANGE < noise <= min(_MOST_NOISE_RANGE, structure / 3)):
+        return [grey, *others]
+    quiet_cells = cells_of(grey, cell_px)[is_quiet].astype(np.int16)
+    if np.abs(np.diff(quiet_cells, axis=1)).mean() < noise / 6:
+        return [grey, *others]  # neighbouring rows are alike, so this is dark tissue
+    levels = np.where(is_quiet & (abs(median - background) > noise), median, background)
+    level = enlarged(levels.astype(np.int16), cell_px, grey.shape)
+    return [
+        np.where(abs(view - level) <= 0.8 * noise, level, view).astype(np.uint8)
+        for view in (grey, *others)
+    ]
+
+
 def find_grain(grey: Picture) -> Grain:
-    cell_px = int(np.clip(max(grey.shape) // 64, 6, 16))
+    cell_px = _cell_size(grey)
     levels = sorted_cells(grey, cell_px)
     is_drawn = _is_ramp(cells_of(grey, cell_px)) | _is_on_panel(levels)
     speckled = _in_blocks(_has_spread_levels(levels) & ~is_drawn)

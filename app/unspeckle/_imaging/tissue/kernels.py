@@ -90,21 +90,32 @@ def clear_around(heights: Picture, limits: Picture, marks: Mask, margin: int, ma
 
 
 @kernel
-def shift_along_tint(picture: Picture, old: Picture, new: Floats, mask: Mask, tint: Array) -> None:
+def shift_along_tint(
+    picture: Picture, old: Picture, new: Floats, mask: Mask, tint: Array, is_tinted: bool
+) -> None:
     """Move each masked pixel by the tint's change from its old brightness to its new one."""
-    is_colour = picture.shape[1] != old.shape[1]
-    levels = np.empty(old.shape[1], np.uint8)
-    for row in range(old.shape[0]):
+    rows, columns = old.shape
+    levels, changes = np.empty(columns, np.uint8), np.empty(3 * columns, np.int16)
+    for row in range(rows):
         line, before, after, is_masked = picture[row], old[row], new[row], mask[row]
-        for x in range(len(levels)):
-            wanted = after[x] if is_masked[x] & (after[x] == after[x]) else np.float32(before[x])
-            levels[x] = np.int32(np.rint(min(max(wanted, np.float32(0)), np.float32(255))))
-        if not is_colour:
-            for x in range(len(levels)):
+        for x in range(columns):
+            level = np.float32(before[x])
+            wanted = after[x]
+            level = wanted if is_masked[x] & (wanted == wanted) else level
+            levels[x] = np.int32(np.rint(min(max(level, np.float32(0)), np.float32(255))))
+        if len(line) == columns:
+            for x in range(columns):
                 line[x] = levels[x]
             continue
-        for x in range(len(levels)):
-            if is_masked[x]:
-                for channel in range(3):
-                    change = tint[levels[x], channel] - tint[before[x], channel]
-                    line[3 * x + channel] = min(max(line[3 * x + channel] + change, 0), 255)
+        for x in range(columns):
+            change = np.int16(levels[x]) - np.int16(before[x])
+            changes[3 * x] = changes[3 * x + 1] = changes[3 * x + 2] = change
+        if is_tinted:
+            for x in range(columns):
+                if levels[x] != before[x]:
+                    for channel in range(3):
+                        changes[3 * x + channel] = (
+                            tint[levels[x], channel] - tint[before[x], channel]
+                        )
+        for at in range(3 * columns):
+            line[at] = min(max(np.int16(line[at] + changes[at]), np.int16(0)), np.int16(255))

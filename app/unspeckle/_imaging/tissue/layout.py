@@ -7,7 +7,14 @@ import numpy as np
 from unspeckle._arrays import Mask
 from unspeckle._imaging.calibration import Region
 from unspeckle._imaging.tissue.echoes import Screen
-from unspeckle._imaging.tissue.shapes import Patches, bounding_box, connected_to, grown, shrunk
+from unspeckle._imaging.tissue.shapes import (
+    Patches,
+    bounding_box,
+    connected_to,
+    grown,
+    opened,
+    shrunk,
+)
 
 _LEAST_SHARE_IN_REGIONS = 0.95
 _LARGEST_BAR_SHARE = 0.05  # of the screen; a larger unnamed region is a placeholder
@@ -16,7 +23,7 @@ _LEAST_PANE_HEIGHT = 0.125
 _LEAST_PANE_BESIDE = 0.05
 _LEAST_SWEEP_WIDTH = 0.4
 _SWEEP_WIDTH_RATIO = 1.3
-_STEADY_LINE_CONTRAST = 24
+_STEADY_LINE_CONTRAST = 16
 _LINE_CLEARANCE_PX = 4
 
 
@@ -84,10 +91,8 @@ def _steady_lines(screen: Screen) -> Mask:
     window = (0, 2 * screen.cell_px)
     lowest = shrunk(screen.grey, window)
     is_even = grown(screen.grey, window) - lowest < lowest // 3
-    standing_out = grown(screen.contrast, 1) - shrunk(screen.contrast, (_LINE_CLEARANCE_PX, 0))
-    return grown(is_even, window) & (
-        np.minimum(standing_out, screen.contrast) > _STEADY_LINE_CONTRAST
-    )
+    stands_out = screen.contrast - opened(screen.contrast, (_LINE_CLEARANCE_PX, 0))
+    return grown(is_even, window) & (stands_out > _STEADY_LINE_CONTRAST)
 
 
 def _width(pane: Mask) -> int:

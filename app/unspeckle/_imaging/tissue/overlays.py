@@ -7,19 +7,28 @@ import numpy as np
 from unspeckle._arrays import Mask, Picture
 from unspeckle._imaging.tissue import kernels
 from unspeckle._imaging.tissue.samples import Samples
-from unspeckle._imaging.tissue.shapes import Patches, connected_to, grown, level_patches, opened, shrunk
+from unspeckle._imaging.tissue.shapes import (
+    Patches,
+    connected_to,
+    grown,
+    level_patches,
+    opened,
+    shrunk,
+)
 from unspeckle._imaging.tissue.strokes import Sharpness, ridges_of
 
 _MARGIN_PX = 2  # the soft edge of a stroke, or its dark outline
 _LOSSY_MARGIN_PX = 3  # and the worst of its ringing
 _INK_REACH_PX = 16
 _RULED_REACH_PX = 10
-_SMALLEST_SOLID_PX = 20
-_SMALLEST_DARK_STROKE_PX = 4
+_SMALLEST_SOLID_PX = 30
+_LARGEST_SPECK_PX = 8
+_LONGEST_STILL_ECHO_PX = 30
+_SHARP_EDGE_SHARE = 0.75
 # Grey levels.
 _FAINT_RIDGE = 20
 _INK_TOLERANCE = 6
-_SOLID_EDGE = 48
+_DARK_LEVEL = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,60 +48,90 @@ class Overlays:
         return mask
 
 
-def find_overlays(samples: Samples, speckled: Mask, is_lossy: bool) -> Overlays:
+def find_overlays(samples: Samples, area: Mask, speckled: Mask, is_lossy: bool) -> Overlays:
     """`speckled` is plain tissue, from which to learn how sharp an echo can be."""
     sharpness = Sharpness.of(samples.grey, speckled)
     margin_px = _LOSSY_MARGIN_PX if is_lossy else _MARGIN_PX
     unmarked = ~grown(_steady_graphics(samples, speckled, sharpness), margin_px)
-    return Overlays(unmarked, sharpness.local_limits(samples.grey), sharpness.reach, margin_px)
+    limits = sharpness.local_limits(samples.grey)
+    # The field's own edge gives the echoes beside it one sharp flank.
+    rim = grown(area, margin_px) & ~shrunk(area, sharpness.reach + margin_px)
+    limits += np.minimum(limits // 2, ~limits) * rim
+    return Overlays(unmarked, limits, sharpness.reach, margin_px)
 
 
 def _steady_graphics(samples: Samples, speckled: Mask, sharpness: Sharpness) -> Mask:
     # The darkest of several frames keeps what was drawn and loses most bright speckle.
     grey = samples.darkest
-    down, across = ridges_of(grey, sharpness.reach)
-    sure = (down > sharpness.down) | (across > sharpness.across)
-    likely = (down > sharpness.down // 2) | (across > sharpness.across // 2)
-    sure |= _ruled_lines(grey, down, across)
-    sure |= likely & _still_amid_motion(samples, np.maximum(down, across))
-    ink = grown(np.where(sure, grey, np.uint8(0)), _INK_REACH_PX)
+    heights = ridges_of(grey, sharpness.reach)
+    middle, bright = np.percentile(samples.grey[speckled], [50, 80]) if speckled.any() else (0, 0)
+    likely = sharpness.divided(2).exceeded_by(heights)
+    possible = sharpness.divided(4).exceeded_by(heights)
+    sure = (
+        sharpness.exceeded_by(heights)
+        | _strokes_above(samples, speckled, int(middle))
+        | _ruled_lines(grey, heights, sharpness)
+        | _still_amid_motion(samples, heights.max(axis=0) * possible)
+        | _solid_marks(grey, sharpness)
+    )
     # Where a stroke crosses bright tissue it is less sharp, but its ink is the same.
-    same_ink = (ink > 0) & (grey >= ink - np.minimum(ink, _INK_TOLERANCE))
-    inked = same_ink & ((down > sharpness.down // 4) | (across > sharpness.across // 4))
-    strokes = connected_to(grown(sure | inked | likely & (grey > ink - ink // 4), 1), sure)
-    strokes &= sure | inked | likely
+    ink = grown(grey * (sure & (grey > int(bright))), _INK_REACH_PX)
+    same_ink = (ink > _INK_TOLERANCE) & (grey >= ink - _INK_TOLERANCE)
+    inked = same_ink & possible
+    inked |= likely & (ink > 0) & (grey > ink - ink // 4)
+    strokes = (sure | inked) & connected_to(grown(sure | inked, 1), sure)
     strokes |= same_ink & grown(strokes, sharpness.reach)
-    return strokes | _dark_strokes(samples, speckled) | _solid_marks(grey)
+    return strokes | _dark_strokes(samples, speckled)
 
 
-def _ruled_lines(grey: Picture, down: Picture, across: Picture) -> Mask:
+def _strokes_above(samples: Samples, speckled: Mask, floor: int) -> Mask:
+    """Bright strokes, judged with the nulls of unsmoothed speckle filled in."""
+    sharpness = Sharpness.of(np.maximum(samples.grey, floor), speckled & (samples.grey > floor))
+    return sharpness.strokes(np.maximum(samples.darkest, floor))
+
+
+def _ruled_lines(grey: Picture, heights: Picture, sharpness: Sharpness) -> Mask:
     """Ridges that keep to one column, or to one row and level, for longer than any echo does."""
-    lines = opened(across > _FAINT_RIDGE, (_RULED_REACH_PX, 0))
-    for reach, ridge_over_wobble in ((_RULED_REACH_PX, 6), (3 * _RULED_REACH_PX, 2)):
+    down, across = heights
+    lines = opened(across > max(_FAINT_RIDGE, sharpness.across // 3), (_RULED_REACH_PX, 0))
+    short, long = (_RULED_REACH_PX, sharpness.down // 2, 6), (3 * _RULED_REACH_PX, _FAINT_RIDGE, 2)
+    for reach, least_ridge, ridge_over_wobble in (short, long):
         window = (0, reach)
         weakest, wobble = shrunk(down, window), grown(grey, window) - shrunk(grey, window)
-        lines |= grown((weakest > _FAINT_RIDGE) & (wobble < weakest // ridge_over_wobble), window)
+        lines |= grown((weakest > least_ridge) & (wobble < weakest // ridge_over_wobble), window)
     return lines
 
 
-def _dark_strokes(samples: Samples, speckled: Mask) -> Mask:
-    """Black writing. The nulls of speckle are as sharp and dark, but they are only dots."""
-    sharp = Sharpness.of(~samples.grey, speckled).strokes(~samples.brightest)
-    patches = Patches(sharp & (samples.brightest < _SOLID_EDGE))
-    return patches.mask_of(patches.sizes >= _SMALLEST_DARK_STROKE_PX)
+def _still_amid_motion(samples: Samples, heights: Picture) -> Mask:
+    """Ridges that stay as they are while the tissue around them changes.
 
-
-def _still_amid_motion(samples: Samples, ridge: Picture) -> Mask:
+    A slow echo can do so by chance for a few pixels, so the shorter, the stiller they must be.
+    """
     change = samples.brightest - samples.darkest
-    return (change < ridge // 6) & (change < grown(change, 3) // 4)
+    around = grown(change, 3)
+    very_still = (change < heights // 6) & (change < around // 6)
+    still = (change < heights // 2) & (change < around // 3)
+    return _without_specks(very_still) | _without_specks(still, _LONGEST_STILL_ECHO_PX)
 
 
-def _solid_marks(grey: Picture) -> Mask:
+def _solid_marks(grey: Picture, sharpness: Sharpness) -> Mask:
     """Arrows and filled labels: one level inside a sharp edge. Saturated echoes have soft edges."""
-    filled = level_patches(grey, 1, 2) & (grey > _SOLID_EDGE)
+    filled = level_patches(grey, 1, _INK_TOLERANCE) & (grey > _DARK_LEVEL)
     edge = filled & ~shrunk(filled, 1)
+    is_cliff = grey - shrunk(grey, 1) > np.minimum(grey // 2, sharpness.across)
     patches = Patches(filled)
-    sharp = patches.overlaps(edge & (grey - shrunk(grey, 1) > _SOLID_EDGE))
-    return patches.mask_of(
-        (sharp > 0.6 * patches.overlaps(edge)) & (patches.sizes > _SMALLEST_SOLID_PX)
+    is_sharp = patches.overlaps(edge & grown(is_cliff, 1)) > _SHARP_EDGE_SHARE * patches.overlaps(
+        edge
     )
+    return patches.mask_of(is_sharp & (patches.sizes > _SMALLEST_SOLID_PX))
+
+
+def _dark_strokes(samples: Samples, speckled: Mask) -> Mask:
+    """Black writing. The nulls of speckle are as sharp and dark, but they are only specks."""
+    sharp = Sharpness.of(~samples.grey, speckled).strokes(~samples.brightest)
+    return _without_specks(sharp & (samples.brightest < _DARK_LEVEL))
+
+
+def _without_specks(mask: Mask, largest_px: int = _LARGEST_SPECK_PX) -> Mask:
+    patches = Patches(mask)
+    return patches.mask_of(patches.sizes > largest_px)

@@ -17,6 +17,7 @@ _MOST_PATCHES = 12
 _LEAST_PANE_SHARE = 0.2  # of the main pane's evidence; thumbnails and logos are smaller
 _SIZEABLE_SHARE = 0.1  # of the main patch
 _MOST_LETTERING_SHARE = 0.02  # of the area that joining a patch would add
+_LARGEST_SCATTERED_SHARE = 0.03  # of the screen
 _BAR_ELONGATION = 3
 _SOLID = 0.85
 
@@ -25,6 +26,8 @@ def find_panes(screen: Screen, allowed: Mask) -> list[Mask]:
     """The echoes of each pane. Chambers and shadows break a pane into several patches."""
     echoes = screen.echoes & allowed
     patches = Patches(echoes)
+    if _is_scatter(patches, screen):
+        return [allowed]
     evidence = patches.overlaps(screen.evidence)
     least_evidence = 3 * screen.cell_px**2
     if evidence.any():
@@ -39,10 +42,13 @@ def find_panes(screen: Screen, allowed: Mask) -> list[Mask]:
     for index in ranked[evidence[ranked] >= min(least_evidence, evidence.max(initial=0))]:
         patch = patches.mask_of_one(index)
         is_large = evidence[index] >= _LEAST_PANE_SHARE * evidence[ranked[0]]
-        is_frozen = changes[index] < changes[ranked[0]] / 3
-        if not is_large and (is_frozen or _is_bar(patch)):
+        if not is_large and _is_bar(patch):
             continue
-        home = next((pane for pane in panes if _belongs(screen, patch, pane, is_large)), None)
+        is_frozen = changes[index] < changes[ranked[0]] / 3
+        homes = (
+            pane for pane in panes if not is_frozen and _belongs(screen, patch, pane, is_large)
+        )
+        home = next(homes, None)
         if home is not None:
             home |= patch
         elif not panes or (is_large and _height(patch) > _height(panes[0]) / 2):
@@ -50,6 +56,12 @@ def find_panes(screen: Screen, allowed: Mask) -> list[Mask]:
     wisps = patches.mask_of(patches.overlaps(screen.soft | screen.evidence) == patches.sizes)
     reach = 2 * screen.cell_px
     return [pane | connected_to(wisps, grown(convex_hull(pane), reach)) for pane in panes]
+
+
+def _is_scatter(patches: Patches, screen: Screen) -> bool:
+    """A few small echoes on a screen with no writing, like wires in water: there is no outline."""
+    largest = _LARGEST_SCATTERED_SHARE * screen.echoes.size
+    return len(patches.sizes) > 2 and patches.sizes.max() < largest and not screen.text.any()
 
 
 def _height(patch: Mask) -> int:

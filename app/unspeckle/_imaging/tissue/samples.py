@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from unspeckle._arrays import Picture
+from unspeckle._arrays import Array, Picture
 from unspeckle._errors import ReadError
 from unspeckle._imaging.clip import Clip
 from unspeckle._imaging.tissue.tint import brightness_of
@@ -13,6 +13,8 @@ from unspeckle._imaging.tissue.tint import brightness_of
 _FRAMES = 6
 _FLAT_NOISE = 8  # grey levels
 _MOST_REPAINTED_SHARE = 0.05
+_LEAST_SCREEN_SHARE = 0.15
+_NEARLY_ALL = 0.75
 # Steps of the golden ratio cover a loop evenly without keeping time with a heartbeat.
 _GOLDEN_STEP = 0.6180339887
 
@@ -32,14 +34,20 @@ def sample_frames(clip: Clip) -> Samples:
     frames = _readable_frames(clip) or [np.zeros((clip.rows, clip.columns), np.uint8)]
     greys = np.stack([brightness_of(frame) for frame in frames])
     coarse = greys[:, ::8, ::8].astype(np.int16)
-    oddness = np.abs(coarse - np.median(coarse, axis=0)).mean(axis=(1, 2))
-    typical = int(oddness.argmin())
-    # Leave out a title, a flash or garbage, which would light up the whole screen.
-    is_flat = np.diff(coarse, append=-1) == 0
-    repainted = is_flat & is_flat[typical] & (np.abs(coarse - coarse[typical]) > _FLAT_NOISE)
-    same_screen = repainted.mean(axis=(1, 2)) <= _MOST_REPAINTED_SHARE
-    usual = greys[same_screen & (oddness <= 3 * np.median(oddness) + 2)]
+    typical = int(np.abs(coarse - np.median(coarse, axis=0)).mean(axis=(1, 2)).argmin())
+    usual = greys[[_is_same_screen(coarse[typical], other) for other in coarse]]
     return Samples(frames[typical], greys[typical].copy(), usual.min(axis=0), usual.max(axis=0))
+
+
+def _is_same_screen(typical: Array, other: Array) -> bool:
+    """False for a flash, garbage or a blank frame, any of which would hide the field's outline."""
+    was_flat, is_flat = (np.diff(grey, append=-1) == 0 for grey in (typical, other))
+    changed = np.abs(other - typical) > _FLAT_NOISE
+    if np.mean(changed & was_flat & is_flat) > _MOST_REPAINTED_SHARE:
+        return False
+    is_swamped = was_flat.mean() > _LEAST_SCREEN_SHARE and changed[was_flat].mean() > _NEARLY_ALL
+    is_blank = np.count_nonzero(~is_flat) < (1 - _NEARLY_ALL) * np.count_nonzero(~was_flat)
+    return not (is_swamped or is_blank)
 
 
 def _readable_frames(clip: Clip) -> list[Picture]:

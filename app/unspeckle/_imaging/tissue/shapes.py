@@ -43,8 +43,9 @@ def shrunk(image: Array, radius: Radius) -> Array:
     return _spread(image, radius, np.minimum)
 
 
-def opened(mask: Mask, radius: Radius) -> Mask:
-    return grown(shrunk(mask, radius), radius)
+def opened(image: Array, radius: Radius) -> Array:
+    """Remove whatever is bright and thinner than the window."""
+    return grown(shrunk(image, radius), radius)
 
 
 def closed(mask: Mask, radius: Radius) -> Mask:

@@ -48,12 +48,14 @@ class Sharpness:
         down, across = (min(int(_LIMIT_OVER_TYPICAL * t) + _LIMIT_HEADROOM, 255) for t in typical)
         return cls(max(down, _LEAST_LIMIT), max(across, _LEAST_LIMIT), reach)
 
-    def halved(self) -> "Sharpness":
-        return Sharpness(self.down // 2, self.across // 2, self.reach)
+    def divided(self, divisor: int) -> "Sharpness":
+        return Sharpness(self.down // divisor, self.across // divisor, self.reach)
+
+    def exceeded_by(self, heights: Picture) -> Mask:
+        return (heights[0] > self.down) | (heights[1] > self.across)
 
     def strokes(self, grey: Picture) -> Mask:
-        down, across = ridges_of(grey, self.reach)
-        return (down > self.down) | (across > self.across)
+        return self.exceeded_by(ridges_of(grey, self.reach))
 
     def local_limits(self, grey: Picture) -> Picture:
         """The limits at each pixel, raised where echoes are finer, as they are near the probe."""

@@ -14,7 +14,6 @@ _MOST_PIXELS = 20_000
 _DARKEST_TELLING_LEVEL = 24  # every tint is nearly black below this
 _NEUTRAL_CHROMA = 2
 _LEAST_TOLERANCE = 12
-_MOST_TOLERANCE = 30
 _BAND_LEVELS = 12
 _FEWEST_IN_BAND = 12
 
@@ -56,6 +55,7 @@ class Tint:
             np.require(brightness, np.float32, "CW"),
             np.require(mask, bool, "CW"),
             self.colours,
+            self.colours is not _GREY,
         )
         return painted
 
@@ -78,7 +78,9 @@ def find_tint(frame: Picture, area: Mask) -> Tint:
             colours, errors = fitted, fitted_errors
     noise = errors[errors <= _LEAST_TOLERANCE]
     spread = int(np.percentile(noise, 75)) if len(noise) else 0
-    return Tint(colours, min(_LEAST_TOLERANCE + 3 * spread, _MOST_TOLERANCE))
+    # Compression blurs colour, so a dark pixel may get the stronger tint of its neighbours.
+    blur = int(np.abs(colours - _GREY).max()) * 3 // 4 if spread > 1 else 0
+    return Tint(colours, _LEAST_TOLERANCE + max(min(3 * spread, _LEAST_TOLERANCE), blur))
 
 
 def _errors(colours: Array, levels: Array, pixels: Array) -> Array:

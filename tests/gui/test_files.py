@@ -1,0 +1,183 @@
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
+from PySide6.QtGui import QDropEvent
+
+from tests.gui.user import PATIENCE_MS
+from tests.pipeline.made_clips import clip_of, two_tone, workspace_of
+from unspeckle._gui.canvas import captions
+from unspeckle._gui.help import shortcut_table
+from unspeckle._gui.menus import MENUS
+from unspeckle._locations import SAMPLE_LOOP
+from unspeckle._pipeline.preferences import load_preferences
+from unspeckle._pipeline.study import Study
+
+
+@pytest.fixture
+def working(user, tmp_path):
+    np.save(tmp_path / "loop.npy", two_tone(4))
+    user.open(tmp_path / "loop.npy")
+    user.press("Right", "R")
+    user.drag((8, 10), (38, 70))
+    return user
+
+
+def test_a_file_that_cannot_be_used_gets_a_sentence_and_the_loop_plays_on(user, tmp_path):
+    user.open(SAMPLE_LOOP, paused=False)
+    (tmp_path / "<b>empty.dcm").touch()
+    user.answers = [tmp_path / "<b>empty.dcm"]
+    user.click("Open")
+    user.wait(lambda: user.news == "<b>empty.dcm: it is empty.")
+    assert user.session.playing and user.session.study.clip.path == SAMPLE_LOOP
+
+
+def test_a_dropped_folder_becomes_a_list_whose_clips_keep_the_settings(user, tmp_path):
+    for name in ("IM1", "IM2"):
+        shutil.copy(SAMPLE_LOOP, tmp_path / name)
+    dropped = QMimeData()
+    dropped.setUrls([QUrl.fromLocalFile(tmp_path)])
+    user.window.dropEvent(QDropEvent(QPointF(), Qt.CopyAction, dropped, Qt.NoButton, Qt.NoModifier))
+    user.wait(lambda: user.workspace.source.path.name == "IM1")
+    user.click("Strong")
+    user.press("PgDown")
+    user.wait(lambda: user.workspace.source.path.name == "IM2")
+    assert user.workspace.settings.preset == "strong"
+    assert user.window.browsing.clips.isVisible()
+    assert load_preferences().recent_files[0] == tmp_path / "IM2"
+
+
+def test_the_samples_menu_offers_a_real_loop_with_its_stale_calibration_flagged(user):
+    user.window.commands["sample_echo"].trigger()
+    user.wait(lambda: user.session.playing)
+    assert "pixels" in user.news
+    assert "Not calibrated" in user.window.status.calibration.text()
+
+
+def test_a_damaged_frame_is_marked_and_play_goes_on_past_it(user):
+    user.session.open(Study(clip_of(two_tone(4), damaged={1})), workspace_of())
+    user.press("Right")
+    assert "Frame 2 cannot be shown" in captions.placeholder(user.settle(), True)
+    assert user.window.transport.scrubber.damaged == {1}
+    user.press("Home", "Space")
+    user.wait(lambda: user.session.scene.request.workspace.frame == 3)
+
+
+def test_one_switch_hides_the_name_in_the_title_and_the_text_around_the_tissue(user):
+    shown = user.open(SAMPLE_LOOP).panes[0].picture
+    user.press("Ctrl+Shift+H")
+    assert shown[:60, :150].any()
+    assert not any(pane.picture[:60, :150].any() for pane in user.settle().panes)
+    assert user.window.windowTitle() == "Unspeckle"
+    assert load_preferences().patient_hidden
+
+
+def test_unsaved_work_is_asked_about_and_reopens_exactly(working, tmp_path):
+    working.press("2", "Ctrl+=")
+    working.answers = [None]
+    assert not working.window.close()
+    working.answers = ["Save", tmp_path / "work.unspeckle"]
+    working.window.close()
+    working.wait(lambda: not working.window.isVisible())
+    before = working.workspace
+    working.leave()
+    working.start()
+    assert not working.news
+    working.open(tmp_path / "work.unspeckle", paused=False)
+    assert (working.workspace, working.session.playing) == (before, False)
+    assert working.window.close()
+
+
+def test_opening_another_clip_asks_first_and_a_slider_alone_does_not(working):
+    working.answers = [None]
+    working.window.opening.open(SAMPLE_LOOP)
+    working.wait(lambda: working.asked)
+    assert len(working.workspace.rois) == 1
+    working.answers = ["Don't save"]
+    working.open(SAMPLE_LOOP)
+    working.click("Strong")
+    assert working.window.close()
+    assert len(working.asked) == 2
+
+
+def test_a_moved_source_is_located(working, tmp_path):
+    working.answers = [tmp_path / "work.unspeckle"]
+    working.press("Ctrl+S")
+    working.wait(lambda: working.window.saving.path)
+    working.open(SAMPLE_LOOP)
+    moved = (tmp_path / "loop.npy").rename(tmp_path / "moved.npy")
+    working.window.opening.open(tmp_path / "work.unspeckle")
+    working.wait(lambda: "loop.npy: the workspace needs this file" in working.news)
+    working.answers = [moved]
+    working.click("Locate…")
+    working.wait(lambda: working.workspace.source.path == moved)
+    assert len(working.workspace.rois) == 1
+    assert working.window.saving.has_unsaved_work
+
+
+def run_viewer_with(script):
+    """Runs the real start-up and shut-down in a process of its own, with `script` once it shows."""
+    program = f"""
+import os, sys
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QApplication
+from unspeckle._gui.app import run_viewer
+from unspeckle._measure.shapes import Line
+from unspeckle._pipeline.settings import Settings
+
+def act():
+    windows = [w for w in app.topLevelWidgets() if hasattr(w, "session")]
+    if windows and windows[0].session.scene:
+        window, session = windows[0], windows[0].session
+        {script}
+
+app = QApplication([])
+timer = QTimer(interval=20, timeout=act)
+timer.start()
+sys.exit(run_viewer(None, None, Settings.of("lpnd", iterations=400)))
+"""
+    return subprocess.run(
+        [sys.executable, "-c", program],
+        capture_output=True,
+        text=True,
+        timeout=PATIENCE_MS / 1000,
+        env=os.environ | {"QT_QPA_PLATFORM": "offscreen", "QT_LOGGING_RULES": "*.warning=false"},
+    )
+
+
+def test_closing_in_the_middle_of_filtering_exits_with_status_0():
+    finished = run_viewer_with("print(session.playing); timer.stop(); window.close()")
+    assert (finished.returncode, finished.stdout, finished.stderr) == (0, "True\n", "")
+
+
+def test_work_is_recovered_after_a_crash(user):
+    crash = "window.recovery.path.exists() and os._exit(9)"
+    assert run_viewer_with(f"session.edit(calipers=(Line((1, 2), (30, 4)),)); {crash}").returncode == 9
+    user.leave()
+    user.start()
+    user.click("Recover it")
+    user.wait(lambda: user.session.study)
+    assert user.workspace.calipers[0].end == (30, 4)
+    assert user.window.saving.has_unsaved_work
+
+
+def test_a_second_window_leaves_the_first_ones_work_alone(working):
+    working.wait(working.window.recovery.path.exists)
+    first = working.window
+    working.start()
+    assert not working.news
+    first.shutdown()
+    first.deleteLater()
+    assert not first.recovery.path.exists()
+
+
+def test_every_command_is_in_a_menu_and_no_two_share_a_key(user):
+    commands = user.window.commands
+    assert set(commands) - set(" ".join(MENUS.values()).split()) == {"escape", "finish_outline"}
+    keys = [key.toString() for action in commands.values() for key in action.shortcuts()]
+    assert len(keys) == len(set(keys))
+    assert ("Space", "Play or pause") in shortcut_table(commands)["Play"]

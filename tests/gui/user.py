@@ -1,0 +1,120 @@
+"""Drives the real window with the mouse and the keyboard."""
+
+from PySide6.QtCore import QPoint, Qt
+from PySide6.QtGui import QKeySequence
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QAbstractButton, QApplication
+
+from unspeckle._gui import dialogs
+from unspeckle._gui.theme import apply_theme
+from unspeckle._gui.window import MainWindow
+from unspeckle._pipeline.settings import Settings
+
+LEFT = Qt.MouseButton.LeftButton
+PATIENCE_MS = 40_000  # long enough for a cold compile on a busy machine
+
+
+class User:
+    """`answers` are what this user will say to the next dialogs, and `asked` what they asked."""
+
+    def __init__(self, qtbot, monkeypatch):
+        self.qtbot, self.answers, self.asked = qtbot, [], []
+        for name in ("ask", "ask_text", "ask_millimetres", "choose_file", "choose_new_file"):
+            monkeypatch.setattr(dialogs, name, self._answer)
+        if not QApplication.instance().styleSheet():
+            apply_theme(QApplication.instance())
+        self.start()
+
+    def start(self):
+        self.window = MainWindow(Settings.of("lpnd", "medium"))
+        self.session, self.canvas = self.window.session, self.window.canvas
+        self.window.resize(1366, 740)
+        with self.qtbot.waitActive(self.window):
+            self.window.show()
+            self.window.activateWindow()
+
+    def leave(self):
+        self.window.shutdown()
+        self.window.hide()
+        self.window.deleteLater()
+
+    def _answer(self, _parent, question, *_details):
+        self.asked.append(question)
+        return self.answers.pop(0)
+
+    @property
+    def workspace(self):
+        return self.session.workspace
+
+    @property
+    def news(self):
+        return " ".join(self.window.banner.messages.values())
+
+    def wait(self, until):
+        self.qtbot.waitUntil(lambda: bool(until()), timeout=PATIENCE_MS)
+
+    def settle(self):
+        QApplication.processEvents()
+        self.wait(lambda: self.session.is_up_to_date)
+        return self.session.scene
+
+    def open(self, path, paused=True):
+        with self.qtbot.waitSignal(self.session.opened, timeout=PATIENCE_MS):
+            self.window.opening.open(path)
+        if paused and self.session.playing:
+            self.press("Home")
+        return self.settle()
+
+    def press(self, *keys):
+        for key in keys:
+            QTest.keySequence(self.window.focusWidget() or self.window, QKeySequence(key))
+
+    def click(self, text):
+        buttons = self.window.findChildren(QAbstractButton)
+        QTest.mouseClick(next(b for b in buttons if b.text() == text and b.isVisible()), LEFT)
+
+    def pick(self, box, text):
+        assert box.findText(text) >= 0
+        box.setCurrentText(text)
+        box.activated.emit(box.currentIndex())
+
+    def type_into(self, box, text):
+        box.setFocus()
+        box.selectAll()
+        QTest.keyClicks(box, text)
+        QTest.keyClick(box, Qt.Key.Key_Return)
+
+    def at(self, point, pane=0):
+        QApplication.processEvents()
+        return self.canvas.slots()[pane].viewport.to_screen(point).toPoint()
+
+    def click_picture(self, point, pane=0):
+        QTest.mouseClick(self.canvas, LEFT, pos=self.at(point, pane))
+
+    def drag(self, *points, pane=0, button=LEFT):
+        self._drag(self.canvas, [self.at(point, pane) for point in points], button)
+
+    def slide(self, slider, *shares):
+        places = [QPoint(int(share * (slider.width() - 1)), slider.height() // 2) for share in shares]
+        self._drag(slider, places, LEFT)
+
+    def _drag(self, widget, places, button):
+        QTest.mousePress(widget, button, pos=places[0])
+        for place in places[1:]:
+            QTest.mouseMove(widget, place)
+            QApplication.processEvents()
+        QTest.mouseRelease(widget, button, pos=places[-1])
+
+    def seen(self, pane):
+        """What is really painted in a pane's picture area."""
+        self.settle()
+        return self.canvas.grab(self.canvas.slots()[pane].viewport.area.toRect()).toImage()
+
+
+def cells(table):
+    """A table's rows, each by its headings."""
+    headings = [table.horizontalHeaderItem(c).text() for c in range(table.columnCount())]
+    return [
+        {heading: table.item(row, column).text() for column, heading in enumerate(headings)}
+        for row in range(table.rowCount())
+    ]

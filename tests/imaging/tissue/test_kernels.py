@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+from skimage.morphology import convex_hull_image
+
+from tests.reference import tissue as reference
+from unspeckle._imaging.tissue import kernels, shapes
+from unspeckle._imaging.tissue.strokes import ridges_of
+from unspeckle._imaging.tissue.tint import Tint, brightness_of, find_tint
+
+pytestmark = pytest.mark.parametrize("shape", [(1, 1), (1, 9), (7, 2), (37, 71)])
+
+
+@pytest.fixture
+def rng(shape):
+    return np.random.default_rng(shape)
+
+
+def random_bytes(rng, *shape):
+    return rng.integers(0, 256, shape, np.uint8)
+
+
+def random_tint(rng):
+    return Tint(random_bytes(rng, 256, 3).astype(np.int16), 60)
+
+
+def test_luma(shape, rng):
+    frame = random_bytes(rng, *shape, 3)
+    np.testing.assert_array_equal(brightness_of(frame), reference.luma(frame))
+    np.testing.assert_array_equal(brightness_of(frame[..., [0, 0, 0]]), frame[..., 0])
+
+
+@pytest.mark.parametrize("reach", [1, 4, 9])
+def test_ridges(shape, rng, reach):
+    grey = random_bytes(rng, *shape)
+    np.testing.assert_array_equal(ridges_of(grey, reach), reference.ridges(grey, reach))
+
+
+def test_other_colours(shape, rng):
+    frame, tint, watched = random_bytes(rng, *shape, 3), random_tint(rng), rng.random(shape) < 0.7
+    np.testing.assert_array_equal(
+        tint.other_colours(frame, brightness_of(frame), watched),
+        reference.other_colours(frame, tint.colours, tint.tolerance, watched),
+    )
+
+
+def test_clear_around(shape, rng):
+    heights, limits = random_bytes(rng, 2, *shape), random_bytes(rng, 2, *shape) | 252
+    marks, mask = rng.random(shape) < 0.005, rng.random(shape) < 0.9
+    expected = reference.clear_around(heights, limits, marks, 2, mask)
+    kernels.clear_around(heights, limits, marks, 2, mask)
+    np.testing.assert_array_equal(mask, expected)
+
+
+@pytest.mark.parametrize("channels", [(), (3,)])
+def test_repaint(shape, rng, channels):
+    frame, mask = random_bytes(rng, *shape, *channels), rng.random(shape) < 0.7
+    brightness = rng.uniform(-50, 300, shape).astype(np.float32)
+    brightness.flat[::5] = np.resize([np.nan, np.inf, -np.inf], brightness.flat[::5].shape)
+    for tint in (random_tint(rng), find_tint(mask.astype(np.uint8), mask)):
+        np.testing.assert_array_equal(
+            tint.repaint(frame, brightness, mask),
+            reference.repaint(frame, brightness, mask, tint.colours),
+        )
+
+
+@pytest.mark.parametrize("radius", [(0, 0), (1, 1), (0, 6), (12, 3)])
+def test_local_extremes(shape, rng, radius):
+    grey, size = random_bytes(rng, *shape), [2 * reach + 1 for reach in radius]
+    np.testing.assert_array_equal(shapes.grown(grey, radius), ndimage.maximum_filter(grey, size))
+    np.testing.assert_array_equal(shapes.shrunk(grey, radius), ndimage.minimum_filter(grey, size))
+
+
+@pytest.mark.parametrize("density", [0, 0.2, 0.45, 1])
+def test_patches(shape, rng, density):
+    mask, other = rng.random(shape) < density, rng.random(shape) < 0.1
+    labels, count = ndimage.label(mask, np.ones((3, 3)))
+    patches = shapes.Patches(mask)
+    np.testing.assert_array_equal(patches.sizes, np.bincount(labels.ravel())[1:])
+    overlaps = np.bincount(labels[other], minlength=count + 1)[1:]
+    np.testing.assert_array_equal(patches.overlaps(other), overlaps)
+    np.testing.assert_array_equal(
+        shapes.connected_to(mask, other), mask & np.isin(labels, labels[other])
+    )
+
+
+def test_convex_hull(shape, rng):
+    for _ in range(5):
+        mask = np.zeros((shape[0] + 20, shape[1] + 20), bool)
+        mask.flat[rng.choice(mask.size, 9, replace=False)] = True
+        expected = convex_hull_image(mask, offset_coordinates=False)
+        np.testing.assert_array_equal(shapes.convex_hull(mask), expected)
