@@ -47,7 +47,9 @@ def test_a_slider_dragged_fast_during_play_never_mixes_frames_or_settings(user):
     assert user.session.playing
     for scene in scenes:
         asked = scene.request.workspace
-        assert all((r.index, r.settings) == (asked.frame, asked.settings) for r in scene.results.values())
+        assert all(
+            (r.index, r.settings) == (asked.frame, asked.settings) for r in scene.results.values()
+        )
         assert (scene.panes[1].picture is None) == (not scene.results)
 
 
@@ -157,7 +159,9 @@ def test_own_presets_outlive_the_window(user):
     menu = user.window.side.method.own_presets.choices
     menu.aboutToShow.emit()
     menu.actions()[-1].trigger()
-    assert user.workspace.settings == own_presets()["Liver & kidney"] == Settings.of("lpnd", "strong")
+    assert (
+        user.workspace.settings == own_presets()["Liver & kidney"] == Settings.of("lpnd", "strong")
+    )
 
 
 def test_a_caliper_reads_pixels_until_the_picture_is_calibrated_by_hand(user, tmp_path):

@@ -156,7 +156,9 @@ def test_closing_in_the_middle_of_filtering_exits_with_status_0():
 
 def test_work_is_recovered_after_a_crash(user):
     crash = "window.recovery.path.exists() and os._exit(9)"
-    assert run_viewer_with(f"session.edit(calipers=(Line((1, 2), (30, 4)),)); {crash}").returncode == 9
+    assert (
+        run_viewer_with(f"session.edit(calipers=(Line((1, 2), (30, 4)),)); {crash}").returncode == 9
+    )
     user.leave()
     user.start()
     user.click("Recover it")

@@ -128,7 +128,11 @@ def test_the_window_the_clipboard_and_the_command_line_give_the_same_numbers(dra
     assert rows == read_csv(tmp_path / "window.csv")
     assert float(rows[1]["CNR"]) == pytest.approx(shown, rel=1e-5)
     assert rows[1]["CNR"] in QApplication.clipboard().text().splitlines()[2].split("\t")
-    assert list(read_csv(tmp_path / "line.csv")[0]) == ["Distance (px)", "Original (dB)", "LPND (dB)"]
+    assert list(read_csv(tmp_path / "line.csv")[0]) == [
+        "Distance (px)",
+        "Original (dB)",
+        "LPND (dB)",
+    ]
 
 
 def test_a_phantom_or_a_reference_file_adds_mse_ssim_and_beta(user, tmp_path):

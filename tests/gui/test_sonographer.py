@@ -72,7 +72,8 @@ def test_blind_mode_gives_nothing_away_until_a_favourite_is_picked(grid):
     grid.click("Blind choice")
     scene = grid.settle()
     assert [pane.title for pane in scene.panes[1:]] == [f"Method {c} (processed)" for c in "ABC"]
-    assert not any([captions.time_taken(scene, 0), grid.window.status.effort.text(), grid.news])
+    assert not any([captions.time_taken(scene, 0), grid.window.status.effort.text()])
+    assert "news" not in grid.window.banner.messages
     assert not grid.window.side.method.isVisible()
     grid.click_picture((40, 40), pane=2)
     grid.click("Pick Method B")

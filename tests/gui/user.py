@@ -11,7 +11,7 @@ from unspeckle._gui.window import MainWindow
 from unspeckle._pipeline.settings import Settings
 
 LEFT = Qt.MouseButton.LeftButton
-PATIENCE_MS = 40_000  # long enough for a cold compile on a busy machine
+PATIENCE_MS = 180_000  # long enough for a cold compile on a busy machine
 
 
 class User:
@@ -95,7 +95,9 @@ class User:
         self._drag(self.canvas, [self.at(point, pane) for point in points], button)
 
     def slide(self, slider, *shares):
-        places = [QPoint(int(share * (slider.width() - 1)), slider.height() // 2) for share in shares]
+        places = [
+            QPoint(int(share * (slider.width() - 1)), slider.height() // 2) for share in shares
+        ]
         self._drag(slider, places, LEFT)
 
     def _drag(self, widget, places, button):

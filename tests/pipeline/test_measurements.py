@@ -104,7 +104,9 @@ def test_a_whole_row_is_the_rows_own_values():
     result = study.result(0, LPND)
     header, *rows = profile_rows(profiles(study, workspace, 0, {0: result}))
     assert header == ["Distance (mm)", "Original (envelope)", "LPND (envelope)"]
-    assert np.allclose(np.transpose(rows), [np.arange(96) * 0.5, frames[0, 33], result.filtered[33]])
+    assert np.allclose(
+        np.transpose(rows), [np.arange(96) * 0.5, frames[0, 33], result.filtered[33]]
+    )
 
 
 def test_widths_are_in_millimetres_and_grow_with_blur():

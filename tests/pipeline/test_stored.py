@@ -41,7 +41,9 @@ def everything(folder):
             mask_edits=(MaskEdit("replace", OUTLINE),), spacing_mm=(0.2, 0.2), dynamic_range_db=50
         ),
         tiles=(
-            Settings.of("lpndsf", mae=0.01, layers=3, shock_ratios=(0.5, 2), temporal=0.5, blend=0.9),
+            Settings.of(
+                "lpndsf", mae=0.01, layers=3, shock_ratios=(0.5, 2), temporal=0.5, blend=0.9
+            ),
             replace(Settings.of("srad", iterations=20), uniform_roi=BACKGROUND.shape),
         ),
         main=1,

@@ -53,7 +53,9 @@ def compound(
     shift_db = shifts / weights
     if domain == "envelope":
         return (frame * np.exp(shift_db / np.float32(DB_PER_NEPER))).astype(np.float32, copy=False)
-    return (frame + shift_db / _db_per_unit(domain, dynamic_range_db)).astype(np.float32, copy=False)
+    return (frame + shift_db / _db_per_unit(domain, dynamic_range_db)).astype(
+        np.float32, copy=False
+    )
 
 
 def _db_per_unit(domain: Domain, dynamic_range_db: float) -> np.float32:

@@ -22,7 +22,7 @@ class ExportForm(QWidget):
         self.format_box.setCurrentIndex(self.format_box.findData(suffix))
         self.content_box = QComboBox()
         self.content_box.addItems(["Filtered picture alone", comparison])
-        self.caption_box = QCheckBox("Caption: processed, method and settings", checked=True)
+        self.caption_box = QCheckBox("Caption: processed, method and settings")
         self.caption_box.setToolTip("In bands above and below the picture, never over it.")
         self.black_out_box = QCheckBox("Black out everything outside the tissue")
         self.black_out_box.setToolTip(

@@ -36,7 +36,8 @@ class JobDialog(QDialog):
         self.inputs: list[QWidget] = []
         self.status = label(wraps=True)
         self.status.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self.progress = QProgressBar(visible=False)
+        self.progress = QProgressBar()
+        self.progress.hide()
         self.start_button = plain_button(verb, self.start)
         self.start_button.setDefault(True)
         self.close_button = plain_button("Close", self._cancel_or_close)

@@ -6,7 +6,6 @@ field needs a default.
 
 import dataclasses
 import json
-import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -23,7 +22,7 @@ from unspeckle._writers.atomic import replacing
 _Stored = TypeVar("_Stored")
 FORMAT_VERSION = 1
 _LARGEST_FILE_BYTES = 16 * 1024**2
-_LARGEST_NUMBER = 1e9
+_LARGEST_NUMBER = 1e12
 _TYPE_WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 
 
@@ -156,10 +155,11 @@ def _decode_union(value: Any, choices: tuple[Any, ...], where: str) -> Any:
 
 
 def _decode_plain(value: Any, wanted: type, where: str) -> Any:
-    if wanted is float and type(value) in (int, float):
-        if abs(value) <= _LARGEST_NUMBER and math.isfinite(value):
-            return float(value)
-    elif type(value) is wanted:
+    if type(value) in (int, float) and not abs(value) <= _LARGEST_NUMBER:
+        raise ValueError(f"{where} must be {_TYPE_WORDS[wanted]} of a usable size")
+    if wanted is float and type(value) is int:
+        return float(value)
+    if type(value) is wanted:
         return value
     raise ValueError(f"{where} must be {_TYPE_WORDS[wanted]}")
 

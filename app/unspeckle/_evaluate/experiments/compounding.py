@@ -69,7 +69,7 @@ def _run(run: Run) -> Findings:
 
     def trial(seed: int) -> dict[tuple[str, str], Score]:
         phantom = moving_phantom(_QUICK_FRAMES if run.quick else _FRAMES, seed)
-        scores = {}
+        scores: dict[tuple[str, str], Score] = {}
         for candidate in _CANDIDATES:
             loops = compounded(np.array([candidate.filtered(f).image for f in phantom.envelope]))
             scores |= {(candidate.label, way): s for way, s in score(phantom, loops).items()}

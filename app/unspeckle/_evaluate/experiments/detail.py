@@ -63,7 +63,9 @@ def _phantom(run: Run) -> Findings:
         claims=[
             _at_most("MSE over LPNDSF's", _ratio(scores, "MSE", _LPNDSF), 0.9),
             _at_least("Beta over LPNDSF's", _ratio(scores, "beta", _LPNDSF), 1.3),
-            _at_least("Cyst contrast over LPNDSF's", _ratio(scores, "Cyst contrast, dB", _LPNDSF), 1),
+            _at_least(
+                "Cyst contrast over LPNDSF's", _ratio(scores, "Cyst contrast, dB", _LPNDSF), 1
+            ),
             _at_most("The worst change in a broad region's mean, in dB,", worst_mean_db, 0.5),
         ],
     )

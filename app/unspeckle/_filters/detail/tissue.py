@@ -41,9 +41,7 @@ class Tissue(NamedTuple):
     untrimmed: Floats
 
 
-def estimate_tissue(
-    nepers: Floats, speckle: Speckle, boldness: float, context: Context
-) -> Tissue:
+def estimate_tissue(nepers: Floats, speckle: Speckle, boldness: float, context: Context) -> Tissue:
     """`boldness` multiplies the tolerances of the averaging."""
     samples = speckle.samples
     share = float(np.interp(speckle.processed, (0, 1), (1, _PROCESSED_CELL_SHARE)))

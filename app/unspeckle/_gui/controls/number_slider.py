@@ -20,17 +20,38 @@ class Slider(QSlider):
 
     def __init__(self) -> None:
         super().__init__(Qt.Orientation.Horizontal)
+        self._grip_px = 0  # from the handle's middle to where it was taken hold of
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        handle_px = 22 if self.property("large") else 12
-        along_px, span_px = int(event.position().x()) - handle_px // 2, self.width() - handle_px
+        if event.button() != Qt.MouseButton.LeftButton:
+            return
         ends = (self.minimum(), self.maximum())
-        if (
-            abs(QStyle.sliderPositionFromValue(*ends, self.value(), span_px) - along_px)
-            > handle_px / 2
-        ):
-            self.setValue(QStyle.sliderValueFromPosition(*ends, along_px, span_px))
-        super().mousePressEvent(event)
+        handle_at_px = QStyle.sliderPositionFromValue(*ends, self.value(), self._span_px)
+        off_px = self._along_px(event) - handle_at_px
+        is_on_handle = abs(off_px) <= self._handle_px / 2
+        self._grip_px = off_px if is_on_handle else 0
+        self.setSliderDown(True)
+        if not is_on_handle:
+            self.mouseMoveEvent(event)
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        if self.isSliderDown():
+            ends, along_px = (self.minimum(), self.maximum()), self._along_px(event) - self._grip_px
+            self.setValue(QStyle.sliderValueFromPosition(*ends, along_px, self._span_px))
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        self.setSliderDown(False)
+
+    @property
+    def _handle_px(self) -> int:
+        return 22 if self.property("large") else 12
+
+    @property
+    def _span_px(self) -> int:
+        return self.width() - self._handle_px
+
+    def _along_px(self, event: QMouseEvent) -> int:
+        return int(event.position().x()) - self._handle_px // 2
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         event.ignore()
@@ -76,7 +97,8 @@ class NumberSlider(QWidget):
     ) -> None:
         super().__init__()
         self._parameter, self._on_change, self._reverse = parameter, on_change, reverse
-        self.reset_to: Any = parameter.default if reset_to is None else reset_to
+        default: Any = parameter.default
+        self.reset_to: float = default if reset_to is None else reset_to
         self.slider, self.box, self.reset = Slider(), _NumberBox(parameter), QToolButton()
         self.slider.setRange(0, _STEPS)
         low, high = parameter.slider_range or (parameter.minimum, parameter.maximum)

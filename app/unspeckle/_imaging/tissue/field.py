@@ -82,7 +82,7 @@ def _outline(screen: Screen, echoes: Mask) -> Mask:
     is_wide = (bays.sizes > 2 * screen.cell_px**2) & (mouths**2 > bays.sizes)
     outside = ~hull
     for index in np.flatnonzero(is_wide):
-        bay = bays.mask_of_one(index)
+        bay = bays.mask_of_one(int(index))
         box = bounding_box(bay, 8)
         holds_text = np.count_nonzero(bay & screen.text) > screen.cell_px**2
         if solidity(bay) > _SOLID and (
@@ -119,6 +119,6 @@ def _is_cropped_tissue(screen: Screen, field: Mask) -> bool:
         return False
     gaps = Patches(opened(~field, 2))
     return not any(
-        _is_cut_off(screen.contrast, field & screen.echoes, gaps.mask_of_one(index))
+        _is_cut_off(screen.contrast, field & screen.echoes, gaps.mask_of_one(int(index)))
         for index in np.flatnonzero(gaps.sizes > 4 * screen.cell_px**2)
     )

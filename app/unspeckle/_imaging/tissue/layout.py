@@ -57,7 +57,7 @@ def _bounds_the_speckle(boxes: Mask, speckled: Mask) -> bool:
     if not boxes.any() or not speckled.any():
         return bool(boxes.any())
     touched = connected_to(speckled, boxes)
-    return np.count_nonzero(touched & boxes) > _LEAST_SHARE_IN_REGIONS * np.count_nonzero(touched)
+    return bool((touched & boxes).sum() > _LEAST_SHARE_IN_REGIONS * touched.sum())
 
 
 def _untagged_sweep(screen: Screen) -> Mask:

@@ -65,7 +65,7 @@ def _is_scatter(patches: Patches, screen: Screen) -> bool:
 
 
 def _height(patch: Mask) -> int:
-    return np.count_nonzero(patch.any(axis=1))
+    return int(patch.any(axis=1).sum())
 
 
 def _is_bar(patch: Mask) -> bool:
@@ -90,7 +90,7 @@ def _belongs(screen: Screen, patch: Mask, pane: Mask, is_large: bool) -> bool:
         return False
     added = convex_hull(pane | patch) & ~convex_hull(pane)
     text = np.count_nonzero(added & screen.text)
-    return text <= _MOST_LETTERING_SHARE * np.count_nonzero(added)
+    return bool(text <= _MOST_LETTERING_SHARE * np.count_nonzero(added))
 
 
 def _gap(first: slice, second: slice) -> int:

@@ -26,7 +26,7 @@ _ROUGHNESS_CELL_PX = 20
 def ridges_of(grey: Picture, reach: int) -> Picture:
     """Ridge heights down the columns, then across the rows."""
     heights = np.empty((2, *grey.shape), np.uint8)
-    kernels.ridges(np.require(grey, np.uint8, "CW"), reach, heights)
+    kernels.ridges(np.require(grey, np.uint8, ["C", "W"]), reach, heights)
     return heights
 
 

@@ -27,7 +27,7 @@ def brightness_of(frame: Picture) -> Picture:
 
 
 def _as_lines(frame: Picture) -> Picture:
-    return np.require(frame, np.uint8, "CW").reshape(len(frame), -1)
+    return np.require(frame, np.uint8, ["C", "W"]).reshape(len(frame), -1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +52,8 @@ class Tint:
         kernels.shift_along_tint(
             _as_lines(painted),
             brightness_of(painted),
-            np.require(brightness, np.float32, "CW"),
-            np.require(mask, bool, "CW"),
+            np.require(brightness, np.float32, ["C", "W"]),
+            np.require(mask, bool, ["C", "W"]),
             self.colours,
             self.colours is not _GREY,
         )
