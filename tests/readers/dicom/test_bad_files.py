@@ -174,6 +174,12 @@ def test_zeros_that_code_a_black_screen_are_not_damage(path):
     assert_array_equal(list(dicom.read(path)), black)
 
 
+def test_a_whole_jpeg_ls_frame_without_its_end_marker_is_not_damaged(path):
+    encoded = [imagecodecs.jpegls_encode(frame)[:-2] for frame in noise()]
+    write(path, syntax=uid.JPEGLSLossless, encoded=encoded)
+    assert_array_equal(list(dicom.read(path)), noise())
+
+
 def test_a_whole_jpeg_without_its_end_marker_is_not_damaged(path):
     encoded = [imagecodecs.jpeg8_encode(frame) for frame in noise()]
     write(path, syntax=uid.JPEGBaseline8Bit, encoded=[data[:-2] for data in encoded])

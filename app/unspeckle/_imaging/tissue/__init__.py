@@ -58,4 +58,5 @@ def find_tissue(clip: Clip) -> Tissue:
     tint = find_tint(samples.frame, area)
     typical = speckled if speckled.any() else area
     typical = typical & ~grown(tint.other_colours(samples.frame, samples.grey, area), 2)
-    return Tissue(area, find_overlays(samples, area, typical, clip._acquisition.is_lossy), tint)
+    overlays = find_overlays(samples, area, typical, tint, clip._acquisition.is_lossy)
+    return Tissue(area, overlays, tint)

@@ -16,6 +16,7 @@ from unspeckle._imaging.tissue.shapes import (
     shrunk,
 )
 from unspeckle._imaging.tissue.strokes import Sharpness, ridges_of
+from unspeckle._imaging.tissue.tint import Tint, brightness_of
 
 _MARGIN_PX = 2  # the soft edge of a stroke, or its dark outline
 _LOSSY_MARGIN_PX = 3  # and the worst of its ringing
@@ -24,6 +25,7 @@ _RULED_REACH_PX = 10
 _SMALLEST_SOLID_PX = 30
 _LARGEST_SPECK_PX = 8
 _LONGEST_STILL_ECHO_PX = 30
+_LARGEST_FRINGE_PX = 4 * 16**2  # a mark can touch four of JPEG's colour blocks
 _SHARP_EDGE_SHARE = 0.75
 # Grey levels.
 _FAINT_RIDGE = 20
@@ -48,11 +50,16 @@ class Overlays:
         return mask
 
 
-def find_overlays(samples: Samples, area: Mask, speckled: Mask, is_lossy: bool) -> Overlays:
+def find_overlays(
+    samples: Samples, area: Mask, speckled: Mask, tint: Tint, is_lossy: bool
+) -> Overlays:
     """`speckled` is plain tissue, from which to learn how sharp an echo can be."""
     sharpness = Sharpness.of(samples.grey, speckled)
     margin_px = _LOSSY_MARGIN_PX if is_lossy else _MARGIN_PX
-    unmarked = ~grown(_steady_graphics(samples, speckled, sharpness), margin_px)
+    steady = _steady_graphics(samples, speckled, sharpness)
+    if is_lossy and len(samples.frames) > 2:
+        steady |= _fringes(samples, area, tint)
+    unmarked = ~grown(steady, margin_px)
     limits = sharpness.local_limits(samples.grey)
     # The field's own edge gives the echoes beside it one sharp flank.
     rim = grown(area, margin_px) & ~shrunk(area, sharpness.reach + margin_px)
@@ -82,6 +89,17 @@ def _steady_graphics(samples: Samples, speckled: Mask, sharpness: Sharpness) -> 
     strokes = (sure | inked) & connected_to(grown(sure | inked, 1), sure)
     strokes |= same_ink & grown(strokes, sharpness.reach)
     return strokes | _dark_strokes(samples, speckled)
+
+
+def _fringes(samples: Samples, area: Mask, tint: Tint) -> Mask:
+    """Small coloured marks that stay put, with the colour that compression spills around them.
+
+    The spill differs in every frame, so sparing it frame by frame would make the mask flicker.
+    """
+    marks = np.array([tint.other_colours(f, brightness_of(f), area) for f in samples.frames])
+    patches = Patches(grown(marks.any(axis=0), 1))
+    is_steady = patches.overlaps(marks.all(axis=0)) > 0
+    return patches.mask_of(is_steady & (patches.sizes < _LARGEST_FRINGE_PX))
 
 
 def _strokes_above(samples: Samples, speckled: Mask, floor: int) -> Mask:

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -27,6 +28,7 @@ class Samples:
     grey: Picture
     darkest: Picture
     brightest: Picture
+    frames: tuple[Picture, ...]
 
 
 def sample_frames(clip: Clip) -> Samples:
@@ -35,8 +37,10 @@ def sample_frames(clip: Clip) -> Samples:
     greys = np.stack([brightness_of(frame) for frame in frames])
     coarse = greys[:, ::8, ::8].astype(np.int16)
     typical = int(np.abs(coarse - np.median(coarse, axis=0)).mean(axis=(1, 2)).argmin())
-    usual = greys[[_is_same_screen(coarse[typical], other) for other in coarse]]
-    return Samples(frames[typical], greys[typical].copy(), usual.min(axis=0), usual.max(axis=0))
+    is_usual = [_is_same_screen(coarse[typical], other) for other in coarse]
+    extremes = greys[is_usual].min(axis=0), greys[is_usual].max(axis=0)
+    usual = tuple(compress(frames, is_usual))
+    return Samples(frames[typical], greys[typical].copy(), *extremes, usual)
 
 
 def _is_same_screen(typical: Array, other: Array) -> bool:

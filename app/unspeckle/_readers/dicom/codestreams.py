@@ -73,7 +73,10 @@ def _inspect_jpeg(data: bytes) -> Codestream:
     rows, columns, components = struct.unpack_from(">HHB", frame, 1)
     codec = _START_OF_FRAME[marker]
     is_ended = True
-    if codec != "jpeg_ls":  # whose decoder notices damage by itself
+    if codec == "jpeg_ls":
+        # Its decoder notices damage by itself, but spins for seconds if it finds no end marker.
+        data += END_OF_IMAGE
+    else:
         end = _end_of_scans(data, position)
         is_ended = end < len(data)
         if marker in _SEQUENTIAL and _is_zeroed(data, position, end, segments):
