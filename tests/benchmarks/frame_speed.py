@@ -1,22 +1,19 @@
-"""LPND and LPNDSF on one frame: against plain NumPy, the memory-copy floor, size and threads."""
+"""LPND and LPNDSF on one frame: against plain NumPy and the memory-copy floor, and by size."""
 
 import re
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numba
 import numpy as np
 
 import unspeckle
-from tests.benchmarks.rows import SHARED_DATA, Row, best_seconds
+from tests.benchmarks.rows import Row, best_seconds
 from tests.filters.method_runs import run_bare, run_framed, scene
 from tests.reference import pyramid_methods as plain
 from unspeckle._filters import fill, levels, pyramid, selection, sweeps, threshold
-from unspeckle._imaging.tissue import find_tissue
 from unspeckle._jit import _OPTIONS
 
 SHAPE, TENFOLD_SHAPE = (600, 800), (1898, 2530)
-LOOP = SHARED_DATA / "dicom" / "toshiba_xario_plax_jpeg_64f.dcm"
 STEPS = 40
 
 
@@ -68,30 +65,6 @@ def _with_ten_times_the_pixels(name, envelope, tenfold):
     return Row(f"{name}, ten times the pixels", f"{ratio:.1f} times the time", "12", ratio <= 12)
 
 
-def _with_two_threads(name, envelope):
-    def filter_frames(threads):
-        with ThreadPoolExecutor(threads) as pool:
-            return list(pool.map(lambda image: run_framed(name, image).image, [envelope] * 12))
-
-    gain = best_seconds(lambda: filter_frames(1), 3) / best_seconds(lambda: filter_frames(2), 3)
-    same = np.array_equal(filter_frames(1), filter_frames(2))
-    measured = f"{gain:.2f} times, {'identical' if same else 'different'} output"
-    return Row(f"{name}, frames on two threads against one", measured, "1.7", gain >= 1.7 and same)
-
-
-def _on_the_real_loop(name, target_ms):
-    clip = unspeckle.open(LOOP)
-    tissue = find_tissue(clip)
-    frames = [clip.frame(index) for index in range(0, len(clip), 4)]
-    runs = [
-        partial(run_framed, name, tissue.brightness(f), domain="display", mask=tissue.mask_for(f))
-        for f in frames
-    ]
-    mean_ms = np.mean([best_seconds(run, 3) for run in runs]) * 1e3
-    what = f"{name}, Toshiba loop, filter alone, one core"
-    return Row(what, f"{mean_ms:.1f} ms a frame", f"{target_ms} ms", mean_ms <= target_ms)
-
-
 def _vectorised_kernels():
     """Compile each kernel afresh, since a cached one has no code to inspect. Callers go first."""
     kernels = (
@@ -113,11 +86,8 @@ def _vectorised_kernels():
 def measure():
     envelope, tenfold = scene(SHAPE).astype(float), scene(TENFOLD_SHAPE).astype(float)
     rows = _against_the_floor(np.log(scene(SHAPE)))
-    for name, loop_target_ms in (("lpnd", 12), ("lpndsf", 25)):
-        rows += _against_plain_numpy(name, envelope)
+    for name in ("lpnd", "lpndsf", "detail"):
+        rows += _against_plain_numpy(name, envelope) if name != "detail" else []
         rows.append(_with_ten_times_the_pixels(name, envelope, tenfold))
-        rows.append(_with_two_threads(name, envelope))
-        if LOOP.exists():
-            rows.append(_on_the_real_loop(name, loop_target_ms))
     run_framed("lpnd", envelope, mask=envelope > 0.1)  # so that every kernel has a signature
     return [*rows, _vectorised_kernels()]

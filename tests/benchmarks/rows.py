@@ -4,7 +4,12 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+from unspeckle._locations import SAMPLE_LOOP
+
 SHARED_DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
+# A real 800 x 600 loop at 30 frames/s where there is one, and otherwise our smaller sample.
+_REAL_LOOP = SHARED_DATA / "dicom" / "toshiba_xario_plax_jpeg_64f.dcm"
+ECHO_LOOP = _REAL_LOOP if _REAL_LOOP.exists() else SAMPLE_LOOP
 
 
 class Row(NamedTuple):

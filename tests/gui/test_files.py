@@ -183,3 +183,21 @@ def test_every_command_is_in_a_menu_and_no_two_share_a_key(user):
     keys = [key.toString() for action in commands.values() for key in action.shortcuts()]
     assert len(keys) == len(set(keys))
     assert ("Space", "Play or pause") in shortcut_table(commands)["Play"]
+
+
+def test_every_panel_at_once_fits_a_small_screen(user):
+    user.open(SAMPLE_LOOP.parent)
+    user.press("I", "T", "H")
+    plot = user.window.tabs.profile.plot
+    user.wait(lambda: plot.currentWidget() is not plot.hint)
+    assert user.window.browsing.clips.isVisible()
+    assert user.window.browsing.information.isVisible()
+    assert user.window.minimumSizeHint().width() <= 1366
+    assert user.window.minimumSizeHint().height() <= 700
+
+
+def test_the_window_names_import_choices_as_its_dialog_does(user, tmp_path):
+    np.save(tmp_path / "bare.npy", np.random.default_rng(0).rayleigh(size=(80, 96)))
+    user.open(tmp_path / "bare.npy")
+    assert "Width" in user.news
+    assert "--" not in user.news

@@ -62,6 +62,6 @@ def _show_shortcuts(window: QWidget, commands: Commands) -> None:
     dialog = QDialog(window)
     dialog.setWindowTitle("Shortcuts")
     dialog.setLayout(column(page))
-    dialog.resize(1020, 580)
+    dialog.resize(1020, 530)
     dialog.finished.connect(dialog.deleteLater)
     dialog.show()

@@ -21,6 +21,7 @@ from PySide6.QtWidgets import (
 from unspeckle._errors import sentence_for
 from unspeckle._gui import theme
 from unspeckle._gui.background import LatestTask
+from unspeckle._gui.import_form import in_dialog_terms
 from unspeckle._imaging.clip import Clip, Tag, mean_frame_time_ms
 from unspeckle._imaging.projection import projection_for
 
@@ -120,7 +121,7 @@ class InfoPanel(QWidget):
             texts["File"] = HIDDEN
         for name, label in self.summary.items():
             label.setText(texts[name])
-        self.warnings.setText("\n".join(self._clip.warnings))
+        self.warnings.setText(in_dialog_terms("\n".join(self._clip.warnings)))
         self.warnings.setVisible(bool(self._clip.warnings))
         self._fill_tree()
 

@@ -16,6 +16,7 @@ from unspeckle._gui.background import LatestTask
 from unspeckle._gui.banner import Banner
 from unspeckle._gui.files.places import is_sample, working_folder
 from unspeckle._gui.files.saving import Saving
+from unspeckle._gui.import_form import in_dialog_terms
 from unspeckle._gui.session import Session
 from unspeckle._pipeline import edits
 from unspeckle._pipeline.preferences import remember_file
@@ -165,7 +166,8 @@ class Opening(QObject):
     ) -> None:
         if isinstance(error, FileError):
             name = "The file" if self._session.patient_hidden else Path(error.path).name
-            self._banner.say(str(FileError(name, error.cause)), "error", answers=answers)
+            sentence = str(FileError(name, in_dialog_terms(error.cause)))
+            self._banner.say(sentence, "error", answers=answers)
         else:
             self._banner.report(error)
 
@@ -196,7 +198,8 @@ class Opening(QObject):
         if not study.calibration.has_millimetres:
             answers["Calibrate…"] = self.calibration_wanted.emit
         if study.clip.warnings:
-            self._banner.say(" ".join(study.clip.warnings), "warning", "clip", answers)
+            text = in_dialog_terms(" ".join(study.clip.warnings))
+            self._banner.say(text, "warning", "clip", answers)
 
 
 def _warmed(study: Study, frame: int | None = None) -> Study:

@@ -1,14 +1,18 @@
 """A plot of a few curves, with a line of help in its place while there are none."""
 
 from collections.abc import Sequence
+from importlib import import_module
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QStackedWidget
 
 from unspeckle._arrays import Array
+from unspeckle._errors import sentence_for
 from unspeckle._gui import theme
+from unspeckle._gui.background import LatestTask
 from unspeckle._gui.widgets import label
 
 
@@ -30,7 +34,9 @@ class Plot(QStackedWidget):
         self._graph: Any = None
         self._items: list[Any] = []
         self._looks: list[tuple[str, str]] = []
-        self._titles = ("", "")
+        self._titles = self._drawn_titles = ("", "")
+        self._loading = LatestTask(self)
+        self._loading.failed.connect(lambda error: self.say(sentence_for(error)))
         self._ranges = [(0.0, 0.0), (0.0, 0.0)]
 
     def say(self, text: str) -> None:
@@ -39,13 +45,21 @@ class Plot(QStackedWidget):
         self.setCurrentWidget(self.hint)
 
     def draw(self, curves: Sequence[Curve], x_title: str, y_title: str) -> None:
-        if self._graph is None:
-            self._make_graph()
-        self.curves, is_new = curves, (x_title, y_title) != self._titles
+        self.curves, self._titles = curves, (x_title, y_title)
+        if self._graph is not None:
+            self._redraw()
+        elif not self._loading.is_busy:
+            # It is too slow to import before the first picture, or on the GUI thread.
+            self._loading.start(lambda *_unused: import_module("pyqtgraph"), self._make_graph)
+
+    def _redraw(self) -> None:
+        curves, is_new = self.curves, self._titles != self._drawn_titles
+        if not curves:
+            return
         if is_new:
-            self._titles = (x_title, y_title)
-            self._graph.setLabel("bottom", x_title)
-            self._graph.setLabel("left", y_title)
+            self._drawn_titles = self._titles
+            self._graph.setLabel("bottom", self._titles[0])
+            self._graph.setLabel("left", self._titles[1])
         if [(curve.colour, curve.style) for curve in curves] != self._looks:
             self._make_items()
         heights = [np.log10(np.maximum(c.y, 1e-9)) if self._is_logarithmic else c.y for c in curves]
@@ -55,9 +69,7 @@ class Plot(QStackedWidget):
         self._fit(1, np.concatenate(heights), is_new)
         self.setCurrentWidget(self._graph)
 
-    def _make_graph(self) -> None:
-        import pyqtgraph  # slow to import, and not needed for the first picture
-
+    def _make_graph(self, pyqtgraph: ModuleType) -> None:
         pyqtgraph.setConfigOptions(antialias=True, foreground=theme.QUIET_TEXT)
         self._graph = pyqtgraph.PlotWidget(background=theme.WELL, enableMenu=False)
         self._graph.setMouseEnabled(False, False)
@@ -77,6 +89,7 @@ class Plot(QStackedWidget):
                 ]
             )
         self.addWidget(self._graph)
+        QTimer.singleShot(0, self, self._redraw)
 
     def _make_items(self) -> None:
         import pyqtgraph
