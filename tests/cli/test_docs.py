@@ -1,4 +1,4 @@
-"""The examples of the command-line and export pages run, and no flag is left out of them."""
+"""The examples in the docs run, their links lead somewhere, and no flag is left out."""
 
 import argparse
 import importlib
@@ -13,24 +13,51 @@ import pytest
 from unspeckle._readers.options import ImportOptions, flag
 
 ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def page(name):
     return (ROOT / "docs" / name).read_text("utf-8")
 
 
-@pytest.mark.parametrize("name", ["command-line.md", "export.md"])
-def test_examples_run(unspeckle, tmp_path, name):
-    shutil.copytree(ROOT / "sample_data", tmp_path / "sample_data")
-    blocks = re.findall(r"```(sh|python)\n(.*?)```", page(name), re.DOTALL)
-    assert blocks
-    for language, code in blocks:
+def examples(path):
+    """Python blocks and `unspeckle` commands. Those that install or evaluate have their own tests."""
+    found = []
+    for language, code in re.findall(r"```(sh|python)\n(.*?)```", path.read_text("utf-8"), re.S):
         if language == "python":
-            exec(code, {})
-            continue
-        for program, *words in map(shlex.split, code.splitlines()):
-            ending = unspeckle(*words)
-            assert (program, ending.status) == ("unspeckle", 0), (words, ending.err)
+            found.append(code)
+        else:
+            commands = [shlex.split(line, comments=True) for line in code.splitlines()]
+            found += [c[1:] for c in commands if c[:1] == ["unspeckle"] and c[1] != "evaluate"]
+    return found
+
+
+def anchors(path):
+    headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("path", filter(examples, PAGES), ids=lambda path: path.name)
+def test_examples_run(unspeckle, tmp_path, path):
+    shutil.copytree(ROOT / "sample_data", tmp_path / "sample_data")
+    for example in examples(path):
+        if isinstance(example, str):
+            exec(example, {})
+        else:
+            ending = unspeckle(*example)
+            assert ending.status == 0, (example, ending.err)
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(path):
+    for name, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", path.read_text("utf-8")):
+        target = path.parent / name if name else path
+        assert target.exists(), name
+        assert not anchor or anchor in anchors(target), (name, anchor)
+
+
+def test_the_readme_lists_every_page():
+    assert [p.name for p in PAGES[1:] if f"docs/{p.name}" not in page("../README.md")] == []
 
 
 @pytest.mark.parametrize("command", ["info", "filter", "measure"])

@@ -23,7 +23,7 @@ def scores(scene: Scene, tile: int | None, selected_roi: str | None) -> str:
     domain = DOMAIN_LABELS[measured_domain(scene.request.study, scene.request.workspace)]
     width = row.values.get("edge_width", math.nan)
     edge = f"edge {width:.2f} {row.length_unit}" if math.isfinite(width) else "no edge measured"
-    return f"{'⚠ ' if row.warning else ''}CNR {row.values['cnr']:.2f} in {domain}  ·  {edge}"
+    return f"{'⚠ ' if row.warning else ''}CNR ({domain}) {row.values['cnr']:.2f}  ·  {edge}"
 
 
 def placeholder(scene: Scene, has_filtered_before: bool) -> str:
