@@ -21,7 +21,7 @@ def page(name):
 
 
 def examples(path):
-    """Python blocks and `unspeckle` commands. Those that install or evaluate have their own tests."""
+    """Python blocks and `unspeckle` commands. Installing and evaluating have their own tests."""
     found = []
     for language, code in re.findall(r"```(sh|python)\n(.*?)```", path.read_text("utf-8"), re.S):
         if language == "python":

@@ -1,13 +1,16 @@
 """Nonlinear diffusion of one image or layer, in place: alone, or coupled with a shock filter."""
 
 import math
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from unspeckle._arrays import Floats, Mask
 from unspeckle._filters import sweeps
 from unspeckle._filters.aos import aos_step
+from unspeckle._filters.bands import Advance, evolve
 from unspeckle._filters.context import Convergence
 from unspeckle._filters.fast_math import LOG2_E
 from unspeckle._filters.lanes import blank_plane, to_plane
@@ -46,22 +49,14 @@ def diffuse_explicitly(
     fourth_order: bool = False,
 ) -> Convergence:
     """Steps of div(c grad I), less div(c grad(Laplacian I)) if `fourth_order`."""
-    rows, columns = image.shape
-    plane = to_plane(image)
-    advance = partial(
-        sweeps.diffusion_steps,
-        plane,
-        to_plane(measured),
-        blank_plane(sweeps.SCRATCH_ROWS, columns),
-        columns,
-        _taps(k, rational=rational, regularised=regularised),
-        time_step,
-        rational or None,
-        blank_plane(rows, columns) if fourth_order else None,
-    )
-    convergence = stopping.run(advance, measured, time_step)
-    image[:] = plane[:, :columns]
-    return convergence
+    taps = _taps(k, rational=rational, regularised=regularised)
+
+    def prepare(plane: Floats, *rest: Any) -> Advance:
+        carried = blank_plane(len(plane), image.shape[1]) if fourth_order else None
+        options = (taps, time_step, rational or None, carried)
+        return partial(sweeps.diffusion_steps, plane, *rest, *options)
+
+    return evolve([image], measured, stopping, time_step, prepare)
 
 
 def diffuse_and_shock(
@@ -77,24 +72,14 @@ def diffuse_and_shock(
     k = edge_threshold(image, measured, k_factor)
     if shock_ratio == 0:
         return diffuse(image, measured, stopping, k)
-    rows, columns = image.shape
-    plane = to_plane(image)
-    advance = partial(
-        sweeps.shock_steps,
-        plane,
-        to_plane(measured),
-        blank_plane(sweeps.SCRATCH_ROWS, columns),
-        columns,
-        _taps(k),
-        TIME_STEP,
-        to_plane(guide),
-        _taps(edge_threshold(guide, measured, k_factor)),
-        float(shock_ratio),
-        blank_plane(rows, columns),
-    )
-    convergence = stopping.run(advance, measured)
-    image[:] = plane[:, :columns]
-    return convergence
+    guide, guide_k = guide.copy(), edge_threshold(guide, measured, k_factor)
+    diffuse(guide, measured, replace(stopping, iterations=1), guide_k)  # it is always a step ahead
+    options = (_taps(k), _taps(guide_k), TIME_STEP, float(shock_ratio))
+
+    def prepare(*band: Any) -> Advance:
+        return partial(sweeps.shock_steps, *band, *options)
+
+    return evolve([image, guide], measured, stopping, TIME_STEP, prepare)
 
 
 def _diffuse_by_aos(

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from unspeckle._arrays import Floats, Mask
+from unspeckle._arrays import Floats
 from unspeckle._filters.context import Context, Convergence, Filtered
 from unspeckle._jit import kernel
 
@@ -32,20 +32,18 @@ def filter_layers(
     image: Floats,
     context: Context,
     layers: int,
-    filter_layer: Callable[[int, Floats, Floats, Mask], Convergence | None],
+    filter_layer: Callable[[int, Floats, Floats, Context], Convergence | None],
 ) -> Filtered:
     """Filter each band-pass layer, and leave the low-pass layer as it is.
 
-    `filter_layer(level, band, gaussian, measured)` changes `band` in place, and only reads the
-    Gaussian-pyramid image of the same size. Level 0 is the finest.
+    `filter_layer(level, band, gaussian, context)` changes `band` in place, and only reads the
+    Gaussian-pyramid image of the same size. Level 0 is the finest; the context is on its grid.
     """
     gaussians = _gaussian_pyramid(image, layers)
-    measured = context.measured_pixels(image)
 
     def work_on(level: int) -> tuple[Floats, Convergence | None]:
         band = _band_pass(gaussians, level)
-        on_grid = np.ascontiguousarray(measured[:: 2**level, :: 2**level])
-        return band, filter_layer(level, band, gaussians[level], on_grid)
+        return band, filter_layer(level, band, gaussians[level], context.at_every(2**level))
 
     done = context.run_all([partial(work_on, level) for level in range(layers - 1)])
     return Filtered(

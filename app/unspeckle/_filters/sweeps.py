@@ -2,12 +2,11 @@
 
 Images are planes (see lanes.py) of `columns` pixels a row, whose padding repeats the last column.
 Each sweep goes down the image once, and keeps what it needs in a few rows of `scratch`, which stay
-in the processor's nearest cache. Numba compiles a sweep afresh for each argument that is None, and
-leaves out the code for it.
+in the processor's nearest cache. It changes only the `spans` of each row (see spans.py). Numba
+compiles a sweep afresh for each argument that is None, and leaves out the code for it.
 """
 
 from unspeckle._arrays import Array, Floats, Mask
-from unspeckle._filters.fast_math import exp2
 from unspeckle._filters.lanes import (
     LANES,
     Lanes,
@@ -29,11 +28,19 @@ from unspeckle._jit import inline, kernel
 
 Taps = tuple[float, float, float]  # of a symmetric filter: the centre, one off and two off
 
-# Rows of the scratch plane. The first two are rings that hold an image's latest rows.
+REACH_PX = 3  # how far from a pixel one step reads
+
+# Rows of the scratch plane. The first three are rings that hold an image's latest rows.
 _CURVATURE_ROWS = 8  # from row 0
-_SMOOTH, _SMOOTH_ROWS = 8, 4
-_NORTH_FLUX, _BEND = 12, 13
-SCRATCH_ROWS = 14
+_SMOOTH, _SMOOTH_GUIDE, _SMOOTH_ROWS = 8, 12, 4
+_BEND = 16
+# What each row leaves for the next.
+_NORTH_FLUX, _GUIDE_NORTH_FLUX, _GUIDE_NORTH_SQUARED, _NORTH_STEP = 17, 18, 19, 20
+SCRATCH_ROWS = 21
+
+# The eighth root of 2^-t, as a cubic that falls through zero. Highest power first.
+_CUBIC = (-8.54054195e-05, 3.68932760e-03, -8.66000022e-02)
+_LEAST_ROOT = 0.01  # its eighth power is as good as zero, yet clear of slow subnormal numbers
 
 # The most that one step may move a pixel, as a share of its slope. Without this limit, shock
 # ratios above 1.25 never settle.
@@ -46,99 +53,126 @@ def _replicate_last(plane: Floats, row: int, columns: int) -> None:
     store(plane, row, columns, repeated(plane[row, columns - 1]))
 
 
+@inline
+def falloff(t: Lanes) -> Lanes:
+    """2^-t for t from 0 up, to within 6e-5, in two thirds of the instructions of `exp2`."""
+    root = greater(((_CUBIC[0] * t + _CUBIC[1]) * t + _CUBIC[2]) * t + 1, _LEAST_ROOT)
+    square = root * root
+    fourth = square * square
+    return fourth * fourth
+
+
+@inline
+def _enter_row(spans: Array, row: int, scratch: Floats, last_kept: int) -> tuple[int, int]:
+    """This row's span. Nothing flows into it from beyond the span of the row above."""
+    start, stop = spans[row, 0], spans[row, 1]
+    above_start, above_stop = (spans[row - 1, 0], spans[row - 1, 1]) if row else (0, 0)
+    for kept in range(_NORTH_FLUX, last_kept + 1):
+        for x in range(start, min(above_start, stop), LANES):
+            store(scratch, kept, x, repeated(0))
+        for x in range(max(above_stop, start), stop, LANES):
+            store(scratch, kept, x, repeated(0))
+    return start, stop
+
+
 @kernel
 def _smooth_row(
     source: Floats,
     ring: int | None,
     row: int,
     rows: int,
-    columns: int,
+    start: int,
+    stop: int,
     taps: Taps,
     out: Floats,
     slot: int,
 ) -> None:
-    """Filter one row of an image into `out[slot]`.
+    """Filter part of one row of an image into `out[slot]`.
 
     `source` is the image, or a ring of its latest rows whose length, `ring`, is a power of two.
     """
+    if start >= stop:
+        return
     centre, one_off, two_off = taps
     wrap = -1 if ring is None else ring - 1
     r0, r1, r2 = max(row - 2, 0) & wrap, max(row - 1, 0) & wrap, row & wrap
     r3, r4 = min(row + 1, rows - 1) & wrap, min(row + 2, rows - 1) & wrap
     left = own = repeated(0)
-    for x in range(0, columns + LANES, LANES):
+    for x in range(start, stop + LANES, LANES):
         right = (
             centre * load(source, r2, x)
             + one_off * (load(source, r1, x) + load(source, r3, x))
             + two_off * (load(source, r0, x) + load(source, r4, x))
         )
-        if x == 0:
+        if x == start:
             own = first_repeated(right)
         else:
             near = shifted(left, own, -1) + shifted(own, right, 1)
             far = shifted(left, own, -2) + shifted(own, right, 2)
             store(out, slot, x - LANES, centre * own + one_off * near + two_off * far)
         left, own = own, right
-    _replicate_last(out, slot, columns)
+    _replicate_last(out, slot, stop)
 
 
 @kernel
 def smooth(image: Floats, columns: int, taps: Taps, out: Floats) -> None:
     for row in range(image.shape[0]):
-        _smooth_row(image, None, row, image.shape[0], columns, taps, out, row)
+        _smooth_row(image, None, row, image.shape[0], 0, columns, taps, out, row)
+
+
+@inline
+def _inflow(left: Lanes, east: Lanes, south: Lanes, scratch: Floats, north: int, x: int) -> Lanes:
+    """The divergence of the flux. The south flux is kept in row `north`, for the next row."""
+    inflow = (east - shifted(left, east, -1)) + (south - load(scratch, north, x))
+    store(scratch, north, x, south)
+    return inflow
 
 
 @kernel
 def diffusion_sweep(
     image: Floats,
     measured: Mask,
+    spans: Array,
     scratch: Floats,
     columns: int,
     taps: Taps,
     time_step: float,
     rational: bool | None,
     carried: Floats | None,
-    push: Floats | None,
 ) -> float:
-    """image += time_step x div(c grad carried) + push; the summed |change| of measured pixels.
+    """image += time_step x div(c grad carried); gives the summed |change| of measured pixels.
 
     With d a difference of the image under `taps`, whose gain thus sets the edge threshold, c is
     2^(-d²), or 1 / (1 + d²) unless `rational` is None. `carried` is the image itself if None.
     """
     rows = image.shape[0]
     flowing = image if carried is None else carried
-    zero = repeated(0)
-    for x in range(0, columns, LANES):
-        store(scratch, _NORTH_FLUX, x, zero)
     summed = 0.0
     for row in range(-2, rows):
         # Smoothing runs two rows ahead, so that it only ever reads rows not yet changed.
-        if row + 2 < rows:
-            slot = _SMOOTH + (row + 2) % _SMOOTH_ROWS
-            _smooth_row(image, None, row + 2, rows, columns, taps, scratch, slot)
+        ahead = row + 2
+        if ahead < rows:
+            start, stop, slot = spans[ahead, 2], spans[ahead, 3], _SMOOTH + ahead % _SMOOTH_ROWS
+            _smooth_row(image, None, ahead, rows, start, stop, taps, scratch, slot)
         if row < 0:
             continue
+        start, stop = _enter_row(spans, row, scratch, _NORTH_FLUX)
         below = min(row + 1, rows - 1)
         here, under = _SMOOTH + row % _SMOOTH_ROWS, _SMOOTH + below % _SMOOTH_ROWS
-        own, own_smooth = load(flowing, row, 0), load(scratch, here, 0)
-        left_flux = changes = zero
-        for x in range(0, columns, LANES):
+        own, own_smooth = load(flowing, row, start), load(scratch, here, start)
+        left_flux = changes = repeated(0)
+        for x in range(start, stop, LANES):
             right, right_smooth = load(flowing, row, x + LANES), load(scratch, here, x + LANES)
             prefetch(image, row + 5, x)  # the next row that smoothing will want
             across = shifted(own_smooth, right_smooth, 1) - own_smooth
             down = load(scratch, under, x) - own_smooth
             if rational is None:
-                c_east, c_south = exp2(0 - across * across), exp2(0 - down * down)
+                c_east, c_south = falloff(across * across), falloff(down * down)
             else:
                 c_east, c_south = 1 / (1 + across * across), 1 / (1 + down * down)
             east_flux = c_east * (shifted(own, right, 1) - own)
             south_flux = c_south * (load(flowing, below, x) - own)
-            sideways = east_flux - shifted(left_flux, east_flux, -1)
-            change = time_step * (sideways + (south_flux - load(scratch, _NORTH_FLUX, x)))
-            if push is not None:
-                prefetch(push, row + 1, x)
-                change = change + load(push, row, x)
-            store(scratch, _NORTH_FLUX, x, south_flux)
+            change = time_step * _inflow(left_flux, east_flux, south_flux, scratch, _NORTH_FLUX, x)
             store(image, row, x, (own if carried is None else load(image, row, x)) + change)
             changes = changes + where_set(measured, row, x, magnitude(change))
             own, own_smooth, left_flux = right, right_smooth, east_flux
@@ -148,13 +182,13 @@ def diffusion_sweep(
 
 
 @inline
-def _curvature_row(guide: Floats, row: int, columns: int, scratch: Floats) -> None:
+def _curvature_row(guide: Floats, row: int, start: int, stop: int, scratch: Floats) -> None:
     """G_nn, the second derivative along the gradient, into its ring."""
     above, below = max(row - 1, 0), min(row + 1, guide.shape[0] - 1)
     slot = row % _CURVATURE_ROWS
-    own, gy = load(guide, row, 0), load(guide, below, 0) - load(guide, above, 0)
+    own, gy = load(guide, row, start), load(guide, below, start) - load(guide, above, start)
     left, left_gy = first_repeated(own), first_repeated(gy)
-    for x in range(0, columns, LANES):
+    for x in range(start, stop, LANES):
         right = load(guide, row, x + LANES)
         right_gy = load(guide, below, x + LANES) - load(guide, above, x + LANES)
         west, east = shifted(left, own, -1), shifted(own, right, 1)
@@ -164,7 +198,8 @@ def _curvature_row(guide: Floats, row: int, columns: int, scratch: Floats) -> No
         along = (gxx * gx + twice_gxy * gy) * gx + gyy * (gy * gy)
         store(scratch, slot, x, along / (gx * gx + (gy * gy + _FLAT_GRADIENT_SQUARED)))
         left, own, left_gy, gy = own, right, gy, right_gy
-    _replicate_last(scratch, slot, columns)
+    if start < stop:
+        _replicate_last(scratch, slot, stop)
 
 
 @inline
@@ -173,48 +208,95 @@ def _minmod(backward: Lanes, forward: Lanes) -> Lanes:
 
 
 @kernel
+def _guide_row(
+    guide: Floats,
+    row: int,
+    start: int,
+    stop: int,
+    scratch: Floats,
+    time_step: float,
+    strength: float,
+) -> None:
+    """Diffuse a row of the guide, and turn its smoothed G_nn into the shock's signed share."""
+    below = min(row + 1, guide.shape[0] - 1)
+    here, under = _SMOOTH_GUIDE + row % _SMOOTH_ROWS, _SMOOTH_GUIDE + below % _SMOOTH_ROWS
+    own, own_smooth = load(guide, row, start), load(scratch, here, start)
+    left_flux = left_east = repeated(0)
+    for x in range(start, stop, LANES):
+        right, right_smooth = load(guide, row, x + LANES), load(scratch, here, x + LANES)
+        prefetch(guide, row + 5, x)
+        across = shifted(own_smooth, right_smooth, 1) - own_smooth
+        down = load(scratch, under, x) - own_smooth
+        east, south = across * across, down * down
+        east_flux = falloff(east) * (shifted(own, right, 1) - own)
+        south_flux = falloff(south) * (load(guide, below, x) - own)
+        inflow = _inflow(left_flux, east_flux, south_flux, scratch, _GUIDE_NORTH_FLUX, x)
+        store(guide, row, x, own + time_step * inflow)
+        north, west = load(scratch, _GUIDE_NORTH_SQUARED, x), shifted(left_east, east, -1)
+        store(scratch, _GUIDE_NORTH_SQUARED, x, south)
+        c = falloff(0.25 * ((north + south) + (west + east)))
+        share = lesser(strength - strength * c, _SHOCK_LIMIT)
+        store(scratch, _BEND, x, times_sign(share, load(scratch, _BEND, x)))
+        own, own_smooth, left_flux, left_east = right, right_smooth, east_flux, east
+
+
+@kernel
 def shock_sweep(
     image: Floats,
     guide: Floats,
+    measured: Mask,
+    spans: Array,
     scratch: Floats,
     columns: int,
+    taps: Taps,
     guide_taps: Taps,
-    strength: float,
-    push: Floats,
-) -> None:
-    """push = -min(strength (1 - c), 0.25) sign(G_nn) m, with c and G_nn from the guide."""
+    time_step: float,
+    ratio: float,
+) -> float:
+    """Diffuse the image, less min(time_step x ratio x (1 - c), 0.25) sign(G_nn) m.
+
+    c and G_nn are the guide's, which then takes its own step of diffusion for the next sweep.
+    """
     rows = image.shape[0]
+    summed = 0.0
     for row in range(-2, rows):
-        if row + 2 < rows:
-            _curvature_row(guide, row + 2, columns, scratch)
-        if 0 <= row + 1 < rows:
-            slot = _SMOOTH + (row + 1) % _SMOOTH_ROWS
-            _smooth_row(guide, None, row + 1, rows, columns, guide_taps, scratch, slot)
+        ahead = row + 2
+        if ahead < rows:
+            start, stop, slot = spans[ahead, 2], spans[ahead, 3], ahead % _SMOOTH_ROWS
+            _curvature_row(guide, ahead, start, stop, scratch)
+            guide_slot = _SMOOTH_GUIDE + slot
+            _smooth_row(guide, None, ahead, rows, start, stop, guide_taps, scratch, guide_slot)
+            _smooth_row(image, None, ahead, rows, start, stop, taps, scratch, _SMOOTH + slot)
         if row < 0:
             continue
+        start, stop = _enter_row(spans, row, scratch, _NORTH_STEP)
         # Only the sign of the smoothed G_nn counts, so the taps' gain does no harm.
-        _smooth_row(scratch, _CURVATURE_ROWS, row, rows, columns, guide_taps, scratch, _BEND)
-        above, below = max(row - 1, 0), min(row + 1, rows - 1)
-        over, under = _SMOOTH + above % _SMOOTH_ROWS, _SMOOTH + below % _SMOOTH_ROWS
-        here = _SMOOTH + row % _SMOOTH_ROWS
-        own, own_smooth = load(image, row, 0), load(scratch, here, 0)
-        left_east = left_forward = repeated(0)
-        for x in range(0, columns, LANES):
+        _smooth_row(scratch, _CURVATURE_ROWS, row, rows, start, stop, taps, scratch, _BEND)
+        _guide_row(guide, row, start, stop, scratch, time_step, time_step * ratio)
+        below = min(row + 1, rows - 1)
+        here, under = _SMOOTH + row % _SMOOTH_ROWS, _SMOOTH + below % _SMOOTH_ROWS
+        own, own_smooth = load(image, row, start), load(scratch, here, start)
+        left_flux = left_step = changes = repeated(0)
+        for x in range(start, stop, LANES):
             right, right_smooth = load(image, row, x + LANES), load(scratch, here, x + LANES)
-            prefetch(guide, row + 4, x)
-            prefetch(image, row + 2, x)
-            prefetch(push, row + 1, x)
-            north, south = load(scratch, over, x) - own_smooth, load(scratch, under, x) - own_smooth
-            east = shifted(own_smooth, right_smooth, 1) - own_smooth
-            west = shifted(left_east, east, -1)
-            c = exp2(-0.25 * (north * north + south * south + west * west + east * east))
-            share = lesser(strength - strength * c, _SHOCK_LIMIT)
-            forward = shifted(own, right, 1) - own
-            dx = _minmod(shifted(left_forward, forward, -1), forward)
-            dy = _minmod(own - load(image, above, x), load(image, below, x) - own)
-            move = share * square_root(dx * dx + dy * dy)
-            store(push, row, x, times_sign(move, 0 - load(scratch, _BEND, x)))
-            own, own_smooth, left_east, left_forward = right, right_smooth, east, forward
+            prefetch(image, row + 5, x)
+            across = shifted(own_smooth, right_smooth, 1) - own_smooth
+            down = load(scratch, under, x) - own_smooth
+            east_step, south_step = shifted(own, right, 1) - own, load(image, below, x) - own
+            east_flux = falloff(across * across) * east_step
+            south_flux = falloff(down * down) * south_step
+            inflow = _inflow(left_flux, east_flux, south_flux, scratch, _NORTH_FLUX, x)
+            dx = _minmod(shifted(left_step, east_step, -1), east_step)
+            dy = _minmod(load(scratch, _NORTH_STEP, x), south_step)
+            store(scratch, _NORTH_STEP, x, south_step)
+            change = time_step * inflow - load(scratch, _BEND, x) * square_root(dx * dx + dy * dy)
+            store(image, row, x, own + change)
+            changes = changes + where_set(measured, row, x, magnitude(change))
+            own, own_smooth, left_flux, left_step = right, right_smooth, east_flux, east_step
+        _replicate_last(image, row, columns)
+        _replicate_last(guide, row, columns)
+        summed += total(changes)
+    return summed
 
 
 @kernel
@@ -236,6 +318,7 @@ def _less_laplacian(image: Floats, columns: int, out: Floats) -> None:
 def diffusion_steps(
     image: Floats,
     measured: Mask,
+    spans: Array,
     scratch: Floats,
     columns: int,
     taps: Taps,
@@ -250,7 +333,7 @@ def diffusion_steps(
         if carried is not None:
             _less_laplacian(image, columns, carried)
         changes[step] = diffusion_sweep(
-            image, measured, scratch, columns, taps, time_step, rational, carried, None
+            image, measured, spans, scratch, columns, taps, time_step, rational, carried
         )
         if changes[step] < enough:
             return step + 1
@@ -260,24 +343,22 @@ def diffusion_steps(
 @kernel
 def shock_steps(
     image: Floats,
+    guide: Floats,
     measured: Mask,
+    spans: Array,
     scratch: Floats,
     columns: int,
     taps: Taps,
-    time_step: float,
-    guide: Floats,
     guide_taps: Taps,
+    time_step: float,
     ratio: float,
-    push: Floats,
     changes: Array,
     enough: float,
 ) -> int:
     """The `advance` of `Stopping.run` for diffusion coupled with the shock filter."""
     for step in range(changes.size):
-        diffusion_sweep(guide, measured, scratch, columns, guide_taps, time_step, None, None, None)
-        shock_sweep(image, guide, scratch, columns, guide_taps, time_step * ratio, push)
-        changes[step] = diffusion_sweep(
-            image, measured, scratch, columns, taps, time_step, None, None, push
+        changes[step] = shock_sweep(
+            image, guide, measured, spans, scratch, columns, taps, guide_taps, time_step, ratio
         )
         if changes[step] < enough:
             return step + 1

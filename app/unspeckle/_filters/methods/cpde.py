@@ -12,7 +12,7 @@ Readings taken:
   means the same for both methods. A layer is capped at 8000 steps.
 """
 
-from unspeckle._arrays import Floats, Mask
+from unspeckle._arrays import Floats
 from unspeckle._filters import diffusion_parameters as common
 from unspeckle._filters.context import Context, Convergence, Filtered
 from unspeckle._filters.declaration import Method
@@ -27,9 +27,8 @@ _TIME_STEP = 0.025  # the limit of stability is 2 / (8 + 8²)
 def _run(
     image: Floats, context: Context, *, mae: float, layers: int, iterations: int | None
 ) -> Filtered:
-    stopping = Stopping(context, mae, iterations)
-
-    def filter_layer(level: int, band: Floats, _gaussian: Floats, measured: Mask) -> Convergence:
+    def filter_layer(level: int, band: Floats, _gaussian: Floats, layer: Context) -> Convergence:
+        measured, stopping = layer.measured_pixels(band), Stopping(layer, mae, iterations)
         k = edge_threshold(band, measured, layer_factor(level))
         return diffuse_explicitly(
             band, measured, stopping, k, time_step=_TIME_STEP, fourth_order=True

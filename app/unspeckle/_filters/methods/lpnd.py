@@ -17,7 +17,7 @@ Readings taken:
 - A layer stops at 1000 steps (100 under AOS) at the latest, and is then reported as capped.
 """
 
-from unspeckle._arrays import Floats, Mask
+from unspeckle._arrays import Floats
 from unspeckle._filters import diffusion_parameters as common
 from unspeckle._filters.context import Context, Convergence, Filtered
 from unspeckle._filters.declaration import Method
@@ -37,9 +37,8 @@ def _run(
     diffusivity: str,
     scheme: str,
 ) -> Filtered:
-    stopping = Stopping(context, mae, iterations)
-
-    def filter_layer(level: int, band: Floats, _gaussian: Floats, measured: Mask) -> Convergence:
+    def filter_layer(level: int, band: Floats, _gaussian: Floats, layer: Context) -> Convergence:
+        measured, stopping = layer.measured_pixels(band), Stopping(layer, mae, iterations)
         k = edge_threshold(band, measured, layer_factor(level))
         return diffuse(band, measured, stopping, k, diffusivity=diffusivity, scheme=scheme)
 

@@ -14,7 +14,7 @@ Readings taken, beside those of LPND:
   the picture into a cartoon; the limit changes nothing for r up to 1.25.
 """
 
-from unspeckle._arrays import Floats, Mask
+from unspeckle._arrays import Floats
 from unspeckle._filters import diffusion_parameters as common
 from unspeckle._filters.context import Context, Convergence, Filtered
 from unspeckle._filters.declaration import Method, Parameter
@@ -33,9 +33,8 @@ def _run(
     layers: int,
     iterations: int | None,
 ) -> Filtered:
-    stopping = Stopping(context, mae, iterations)
-
-    def filter_layer(level: int, band: Floats, gaussian: Floats, measured: Mask) -> Convergence:
+    def filter_layer(level: int, band: Floats, gaussian: Floats, layer: Context) -> Convergence:
+        measured, stopping = layer.measured_pixels(band), Stopping(layer, mae, iterations)
         return diffuse_and_shock(
             band,
             gaussian,

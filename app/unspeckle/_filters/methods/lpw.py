@@ -11,7 +11,7 @@ Readings taken:
 
 import numpy as np
 
-from unspeckle._arrays import Floats, Mask
+from unspeckle._arrays import Floats
 from unspeckle._filters import diffusion_parameters as common
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method, Parameter
@@ -24,7 +24,8 @@ _LEAST_VARIANCE = 1e-20
 def _run(image: Floats, context: Context, *, noise_factor: float, layers: int) -> Filtered:
     from scipy.ndimage import uniform_filter
 
-    def filter_layer(level: int, band: Floats, _gaussian: Floats, measured: Mask) -> None:
+    def filter_layer(level: int, band: Floats, _gaussian: Floats, layer: Context) -> None:
+        measured = layer.measured_pixels(band)
         context.check()
         window_px = _WINDOWS_PX[min(level, len(_WINDOWS_PX) - 1)]
         mean = uniform_filter(band, window_px, mode="constant")
