@@ -36,8 +36,10 @@ def test_ridges(shape, rng, reach):
     np.testing.assert_array_equal(ridges_of(grey, reach), reference.ridges(grey, reach))
 
 
-def test_other_colours(shape, rng):
-    frame, tint, watched = random_bytes(rng, *shape, 3), random_tint(rng), rng.random(shape) < 0.7
+@pytest.mark.parametrize("is_tinted", [True, False])
+def test_other_colours(shape, rng, is_tinted):
+    frame, watched = random_bytes(rng, *shape, 3), rng.random(shape) < 0.7
+    tint = random_tint(rng) if is_tinted else find_tint(frame[..., 0], watched)
     np.testing.assert_array_equal(
         tint.other_colours(frame, brightness_of(frame), watched),
         reference.other_colours(frame, tint.colours, tint.tolerance, watched),

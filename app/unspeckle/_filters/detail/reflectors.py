@@ -3,9 +3,10 @@
 import numpy as np
 
 from unspeckle._arrays import Floats
+from unspeckle._extremes import extreme
 from unspeckle._filters.detail.speckle import Speckle
 from unspeckle._filters.detail.tissue import Tissue
-from unspeckle._filters.detail.windows import blur, extreme, ramp
+from unspeckle._filters.detail.windows import blur, ramp
 
 _NARROW_CELLS = 1.5
 _BORDER_CELLS = 0.5

@@ -1,4 +1,4 @@
-"""Blurs, minima and maxima over a window of any height and width, with mirrored borders."""
+"""Blurs of any height and width, with mirrored borders, and soft thresholds."""
 
 import math
 
@@ -16,22 +16,6 @@ def mirrored(image: Floats, rows: int, columns: int) -> Floats:
 
 def blur(image: Floats, sigma_rows: float, sigma_columns: float) -> Floats:
     return correlate(np.ascontiguousarray(image), _taps(sigma_rows), _taps(sigma_columns))
-
-
-def extreme(pick: np.ufunc, image: Floats, rows: int, columns: int) -> Floats:
-    """`np.minimum` or `np.maximum` over the pixels up to so many rows and columns away.
-
-    The padded image is taken as one long line, so what wraps round lands in the padding.
-    """
-    padded = mirrored(image, rows, columns)
-    line, spare = padded.ravel(), padded.ravel().copy()
-    for reach, stride in ((rows, padded.shape[1]), (columns, 1)):
-        covered = 1
-        while covered <= 2 * reach:  # each pass doubles the window
-            step = min(covered, 2 * reach + 1 - covered)
-            pick(line[: -step * stride], line[step * stride :], out=spare[: -step * stride])
-            line, spare, covered = spare, line, covered + step
-    return line.reshape(padded.shape)[: image.shape[0], : image.shape[1]]
 
 
 def ramp(values: Floats, start: float, end: float) -> Floats:

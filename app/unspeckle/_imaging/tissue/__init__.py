@@ -1,6 +1,7 @@
 """Which pixels of a scanner's screen are 2-D tissue, and so may be filtered."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from unspeckle._imaging.clip import Clip
 from unspeckle._imaging.tissue.field import find_field
 from unspeckle._imaging.tissue.overlays import Overlays, find_overlays
 from unspeckle._imaging.tissue.samples import sample_frames
-from unspeckle._imaging.tissue.shapes import grown
+from unspeckle._imaging.tissue.shapes import Box, bounding_box, grown
 from unspeckle._imaging.tissue.tint import Tint, brightness_of, find_tint
 
 __all__ = ["Tissue", "find_tissue"]
@@ -32,9 +33,19 @@ class Tissue:
             raise ValueError(
                 f"a frame of {frame.shape[:2]} does not fit a clip of {self.area.shape}"
             )
-        grey = brightness_of(frame)
-        colours = self._tint.other_colours(frame, grey, self.area)
-        return self._overlays.cleared_from(self.area, grey, colours)
+        mask = np.zeros_like(self.area)
+        if self._box:
+            crop, area = (np.ascontiguousarray(each[self._box]) for each in (frame, self.area))
+            grey = brightness_of(crop)
+            colours = self._tint.other_colours(crop, grey, area)
+            mask[self._box] = self._overlays.cleared_from(self._box, area, grey, colours)
+        return mask
+
+    @cached_property
+    def _box(self) -> Box | None:
+        """All that can bear on the mask: the area, and any graphics just beside it."""
+        beside_px = self._overlays.reach + self._overlays.margin_px + 1
+        return bounding_box(self.area, beside_px) if self.area.any() else None
 
     def brightness(self, frame: Picture) -> Picture:
         """The grey levels to filter. A grey frame is returned as it is."""

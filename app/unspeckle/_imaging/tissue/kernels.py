@@ -53,11 +53,23 @@ def ridges(grey: Picture, reach: int, heights: Picture) -> None:
 
 @kernel
 def mark_colour(
-    colour: Picture, grey: Picture, tint: Array, tolerance: int, watched: Mask, marks: Mask
+    colour: Picture,
+    grey: Picture,
+    tint: Array,
+    is_tinted: bool,
+    tolerance: int,
+    watched: Mask,
+    marks: Mask,
 ) -> None:
     """Mark the watched pixels whose red or blue is further than `tolerance` from the tint's."""
     for row in range(grey.shape[0]):
         source, levels, is_watched, target = colour[row], grey[row], watched[row], marks[row]
+        if not is_tinted:  # with no table to look in, the loop vectorises
+            for x in range(len(levels)):
+                red = np.int16(np.int16(source[3 * x]) - np.int16(levels[x]))
+                blue = np.int16(np.int16(source[3 * x + 2]) - np.int16(levels[x]))
+                target[x] = is_watched[x] & (max(abs(red), abs(blue)) > np.int16(tolerance))
+            continue
         for x in range(len(levels)):
             if is_watched[x]:
                 red = np.int16(source[3 * x]) - tint[levels[x], 0]

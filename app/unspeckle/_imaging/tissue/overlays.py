@@ -8,6 +8,7 @@ from unspeckle._arrays import Mask, Picture
 from unspeckle._imaging.tissue import kernels
 from unspeckle._imaging.tissue.samples import Samples
 from unspeckle._imaging.tissue.shapes import (
+    Box,
     Patches,
     connected_to,
     grown,
@@ -42,11 +43,10 @@ class Overlays:
     reach: int
     margin_px: int
 
-    def cleared_from(self, area: Mask, grey: Picture, colours: Mask) -> Mask:
-        """The area without this frame's graphics and `colours`, or a margin around them."""
-        mask = area & self.unmarked
-        heights = ridges_of(grey, self.reach)
-        kernels.clear_around(heights, self.limits, colours, self.margin_px, mask)
+    def cleared_from(self, box: Box, area: Mask, grey: Picture, colours: Mask) -> Mask:
+        """In a box, the area without this frame's graphics, `colours`, or a margin round them."""
+        mask, limits = area & self.unmarked[box], np.ascontiguousarray(self.limits[:, *box])
+        kernels.clear_around(ridges_of(grey, self.reach), limits, colours, self.margin_px, mask)
         return mask
 
 

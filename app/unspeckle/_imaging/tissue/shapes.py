@@ -4,12 +4,12 @@ scipy.ndimage has most of these, but importing it takes longer than the whole se
 and its filters are many times slower on bytes than shifted NumPy comparisons.
 """
 
-from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
 
 from unspeckle._arrays import Array, Mask
+from unspeckle._extremes import extreme
 
 Box: TypeAlias = tuple[slice, slice]
 Radius: TypeAlias = int | tuple[int, int]  # of a square, or (rows, columns) of a rectangle
@@ -19,28 +19,14 @@ def _radii(radius: Radius) -> tuple[int, int]:
     return radius if isinstance(radius, tuple) else (radius, radius)
 
 
-def _spread(image: Array, radius: Radius, combine: Callable[..., Array]) -> Array:
-    """Combine each pixel's neighbours, doubling the reach with each shift."""
-    result = image.copy()
-    for lines, wanted in zip((result, result.T), _radii(radius), strict=True):
-        reach = 0
-        while reach < wanted:
-            shift = min(reach + 1, wanted - reach)
-            before = lines.copy(order="K")
-            combine(lines[shift:], before[:-shift], out=lines[shift:])
-            combine(lines[:-shift], before[shift:], out=lines[:-shift])
-            reach += shift
-    return result
-
-
 def grown(image: Array, radius: Radius) -> Array:
     """The local maximum, which dilates a mask."""
-    return _spread(image, radius, np.maximum)
+    return extreme(np.maximum, image, *_radii(radius))
 
 
 def shrunk(image: Array, radius: Radius) -> Array:
     """The local minimum, which erodes a mask, though not from the picture's border."""
-    return _spread(image, radius, np.minimum)
+    return extreme(np.minimum, image, *_radii(radius))
 
 
 def opened(image: Array, radius: Radius) -> Array:

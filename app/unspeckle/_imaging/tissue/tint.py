@@ -41,8 +41,10 @@ class Tint:
         """The watched pixels that do not have the tissue's colour. `grey` is their brightness."""
         marks = np.zeros(grey.shape, bool)
         if frame.ndim == 3:
-            lines = _as_lines(frame)
-            kernels.mark_colour(lines, grey, self.colours, self.tolerance, watched, marks)
+            lines, is_tinted = _as_lines(frame), self.colours is not _GREY
+            kernels.mark_colour(
+                lines, grey, self.colours, is_tinted, self.tolerance, watched, marks
+            )
         return marks
 
     def repaint(self, frame: Picture, brightness: Floats, mask: Mask) -> Picture:
