@@ -1,7 +1,8 @@
-"""The exact median absolute deviation, without sorting or partitioning the whole array.
+"""Exact medians and ranks, without sorting or partitioning the whole array.
 
 A small sample gives two values that almost surely bracket the median. One pass counts what lies
-below the bracket and keeps the few values inside it (after Floyd and Rivest).
+below the bracket and keeps the few values inside it (after Floyd and Rivest). It is all compiled,
+because many small calls to NumPy would keep threads waiting for the GIL.
 """
 
 import numpy as np
@@ -9,10 +10,9 @@ import numpy as np
 from unspeckle._arrays import Floats
 from unspeckle._jit import kernel
 
-_SAMPLE_SIZE = 1024
-_MARGIN_RANKS = 64  # four standard deviations of the median's rank in the sample
+_SAMPLE_SIZE = 2048
+_MARGIN_RANKS = 90  # four standard deviations of the median's rank in the sample
 _BLOCK = 2048
-_FEW_ENOUGH_TO_SORT = 4 * _SAMPLE_SIZE
 # Multiples of the golden ratio spread evenly, and never fall into step with an image's rows.
 _SAMPLE_PLACES = np.sort(np.arange(_SAMPLE_SIZE) * (5**0.5 - 1) / 2 % 1)
 
@@ -20,39 +20,62 @@ _SAMPLE_PLACES = np.sort(np.arange(_SAMPLE_SIZE) * (5**0.5 - 1) / 2 % 1)
 def median_deviation(values: Floats) -> float:
     """median(|values - median(values)|) of a 1-D array of finite values, none below zero."""
     scratch = np.empty_like(values)
-    return _median_distance(values, _median_distance(values, 0.0, scratch), scratch)
+    centre = _median_distance(values, np.float32(0), _SAMPLE_PLACES, scratch)
+    return _median_distance(values, np.float32(centre), _SAMPLE_PLACES, scratch)
 
 
-def _median_distance(values: Floats, centre: float, scratch: Floats) -> float:
-    """median(|values - centre|)."""
+@kernel
+def ranked(values: Floats, count: int, rank: int) -> tuple[float, float]:
+    """Of the first `count` values, which it spoils, the one at a rank from 0, and the next up."""
+    following = np.float32(np.inf)
+    while True:
+        first, middle, last = values[count // 4], values[count // 2], values[3 * count // 4]
+        pivot = max(min(first, middle), min(max(first, middle), last))
+        less = more = 0
+        for index in range(count):
+            less += int(values[index] < pivot)
+            more += int(values[index] > pivot)
+        if less <= rank < count - more:
+            if rank + 1 < count - more:
+                return float(pivot), float(pivot)
+            for index in range(count):
+                following = min(following, values[index]) if values[index] > pivot else following
+            return float(pivot), float(following)
+        is_lower, kept = rank < less, np.uintp(0)
+        sign = np.float32(1 if is_lower else -1)
+        for index in range(count):
+            value = values[index]
+            values[kept] = value
+            kept += np.uintp(sign * value < sign * pivot)
+        rank, following = (rank, pivot) if is_lower else (rank - (count - more), following)
+        count = less if is_lower else more
+
+
+@kernel
+def _median_distance(values: Floats, origin: np.float32, places: Floats, scratch: Floats) -> float:
+    """median(|values - origin|)."""
     lower_rank, upper_rank = (values.size - 1) // 2, values.size // 2
-    origin = np.float32(centre)
-    kept, kept_origin, below = values, origin, 0
-    while kept.size > _FEW_ENOUGH_TO_SORT:
-        sample = np.abs(kept[(_SAMPLE_PLACES * kept.size).astype(np.intp)] - kept_origin)
-        sample.sort()
-        expected = (lower_rank - below) * _SAMPLE_SIZE // kept.size
-        low = sample[max(expected - _MARGIN_RANKS, 0)]
-        high = sample[min(expected + _MARGIN_RANKS, _SAMPLE_SIZE - 1)]
-        under, found = _keep_between(kept, kept_origin, low, high, scratch)
-        below, inside = below + under, int(found)
-        if not below <= lower_rank <= upper_rank < below + inside:
-            return float(np.median(np.abs(values - origin)))  # the sample was unlucky
-        if low == high:
-            return float(low)
-        mostly_ties = 2 * inside > kept.size
-        kept, kept_origin = scratch[:inside], np.float32(0)
-        if mostly_ties:
-            break
-    ordered = np.sort(np.abs(kept - kept_origin))
-    return (float(ordered[lower_rank - below]) + float(ordered[upper_rank - below])) / 2
+    everything = np.float32(0), np.float32(np.inf)
+    low, high = everything
+    if values.size > 2 * places.size:
+        for index in range(places.size):
+            distance = abs(values[int(places[index] * values.size)] - origin)
+            scratch[index] = scratch[places.size + index] = distance
+        middle = places.size // 2
+        low = np.float32(ranked(scratch, places.size, middle - _MARGIN_RANKS)[0])
+        high = np.float32(ranked(scratch[places.size :], places.size, middle + _MARGIN_RANKS)[0])
+    below, inside = _keep_between(values, origin, low, high, scratch)
+    if not below <= lower_rank <= upper_rank < below + inside:  # the sample was unlucky
+        below, inside = _keep_between(values, origin, everything[0], everything[1], scratch)
+    lower, upper = ranked(scratch, inside, lower_rank - below)
+    return (np.float64(lower) + (upper if upper_rank > lower_rank else lower)) / 2
 
 
 @kernel
 def _keep_between(
     values: Floats, origin: np.float32, low: np.float32, high: np.float32, kept: Floats
 ) -> tuple[int, np.intp]:
-    """Pack the distances from `origin` that lie in [low, high] into `kept`, which may be `values`.
+    """Pack the distances from `origin` that lie in [low, high] into `kept`.
 
     Gives how many lie below `low`, and how many were kept.
     """

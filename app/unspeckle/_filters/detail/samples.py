@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from unspeckle._arrays import Array, Floats, Mask
+from unspeckle._filters.selection import ranked
 from unspeckle._jit import kernel
 
 SMALLEST_ROUGHNESS = 1e-4  # nepers; any less is rounding error
@@ -43,19 +44,16 @@ class Samples:
 
     def roughness(self, image: Floats, down: int, across: int) -> float | None:
         """The mean size of the quieter second differences at one lag, or None if too few fit."""
-        sizes = np.empty(self.rows.size, np.float32)
-        count = _gather(image, self.known, self.rows, self.columns, down, across, sizes)
-        if count < _FEWEST_SAMPLES:
-            return None
-        quiet = int(_QUIET_SHARE * count)
-        return max(float(np.partition(sizes[:count], quiet)[:quiet].mean()), SMALLEST_ROUGHNESS)
+        sizes = np.empty((2, self.rows.size), np.float32)
+        mean = _quiet_mean(image, self.known, self.rows, self.columns, down, across, sizes)
+        return None if mean < 0 else max(mean, SMALLEST_ROUGHNESS)
 
 
 @kernel
-def _gather(
+def _quiet_mean(
     image: Floats, known: Mask, rows: Array, columns: Array, down: int, across: int, sizes: Floats
-) -> int:
-    """Pack the size of each second difference whose three pixels are known; count them."""
+) -> float:
+    """Of the second differences whose three pixels are known; -1 if there are too few."""
     height, width = image.shape
     count = 0
     for index in range(rows.size):
@@ -63,6 +61,12 @@ def _gather(
         if down <= row < height - down and across <= column < width - across:
             before, after = (row - down, column - across), (row + down, column + across)
             own = image[row, column]
-            sizes[count] = abs(own + own - image[before] - image[after])
+            sizes[0, count] = sizes[1, count] = abs(own + own - image[before] - image[after])
             count += known[before] & known[after]
-    return count
+    if count < _FEWEST_SAMPLES:
+        return -1.0
+    quiet = int(_QUIET_SHARE * count)
+    largest, summed = np.float32(ranked(sizes[1], count, quiet - 1)[0]), 0.0
+    for index in range(count):
+        summed += min(sizes[0, index], largest)
+    return (summed - (count - quiet) * np.float64(largest)) / quiet
