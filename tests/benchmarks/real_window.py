@@ -1,0 +1,90 @@
+"""The real window on a display, watched from inside. Each use is a process of its own."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+
+def in_own_process(module, *arguments, **variables):
+    """Run a module, under Xvfb if there is no display, and give back the JSON that it prints."""
+    needs_display = sys.platform == "linux" and not os.environ.get("DISPLAY")
+    screen = ["xvfb-run", "-a", "-s", "-screen 0 1366x768x24"] if needs_display else []
+    if screen and not shutil.which(screen[0]):
+        sys.exit("The window's benchmarks need a display, or xvfb-run.")
+    with tempfile.TemporaryDirectory() as home:
+        launcher = [sys.executable, "-m", __name__, module, *map(str, arguments)]
+        environment = os.environ | {"UNSPECKLE_HOME": home} | variables
+        return json.loads(subprocess.check_output([*screen, *launcher], env=environment))
+
+
+class Watched:
+    """`painted` holds (time, scene) for each new scene; `gaps_s`, how long the GUI thread was away."""
+
+    def __init__(self, path=None, settings=None):
+        from PySide6.QtCore import Qt, QTimer
+
+        from unspeckle._gui.app import start_viewer
+        from unspeckle._gui.canvas.widget import Canvas
+
+        self.painted, self.gaps_s = [], []
+        paint = Canvas.paintEvent
+
+        def watched_paint(canvas, event):
+            paint(canvas, event)
+            scene = self.session.scene
+            if scene and not (self.painted and self.painted[-1][1] is scene):
+                self.painted.append((time.perf_counter(), scene))
+
+        Canvas.paintEvent = watched_paint
+        self.window = start_viewer(path and Path(path), None, settings)
+        self.session = self.window.session
+        self._beat_s = None
+        self._heart = QTimer(interval=5, timerType=Qt.TimerType.PreciseTimer, timeout=self._beat)
+        self._heart.start()
+
+    def _beat(self):
+        now_s = time.perf_counter()
+        if self._beat_s and self.painted:
+            self.gaps_s.append(now_s - self._beat_s)
+        self._beat_s = now_s
+
+    def run(self, seconds=120, until=lambda: False, each_tick=lambda: None, tick_ms=16):
+        from PySide6.QtCore import QEventLoop, Qt, QTimer
+
+        loop, end_s = QEventLoop(), time.perf_counter() + seconds
+
+        def tick():
+            loop.quit() if until() or time.perf_counter() > end_s else each_tick()
+
+        timer = QTimer(interval=tick_ms, timerType=Qt.TimerType.PreciseTimer, timeout=tick)
+        timer.start()
+        loop.exec()
+        timer.stop()
+
+    def settle(self):
+        self.run(until=lambda: self.painted and self.painted[-1][1].results)
+
+    def draw_profile_and_rois(self):
+        from unspeckle._measure.shapes import Line, Roi, Shape
+
+        rows, columns = self.session.study.projection.shape
+
+        def oval(x, y):
+            corners = tuple((columns * (x + by), rows * (y + by)) for by in (-0.05, 0.05))
+            return Shape("ellipse", corners)
+
+        rois = (Roi("Target", oval(0.5, 0.45), "Tissue"), Roi("Tissue", oval(0.4, 0.62)))
+        line = Line((0.3 * columns, 0.5 * rows), (0.7 * columns, 0.6 * rows))
+        self.session.edit(rois=rois, line=line)
+        self.window.tabs.turn_to("line")
+
+
+if __name__ == "__main__":
+    # The display is up by now, so a child can time its own start from here.
+    environment = os.environ | {"LAUNCHED_AT_S": repr(time.time())}
+    sys.exit(subprocess.call([sys.executable, "-m", *sys.argv[1:]], env=environment))
