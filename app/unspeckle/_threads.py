@@ -1,13 +1,18 @@
 """The pool that shares work between cores: frames, layers or row bands."""
 
 import os
+import sys
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from functools import cache
 from typing import TypeVar
 
 _Result = TypeVar("_Result")
 _MOST_THREADS = 8
+_WORKER_NICENESS = 8
+_GIVES_WAY = threading.Event()
 
 
 def thread_count() -> int:
@@ -19,9 +24,21 @@ def thread_count() -> int:
     return min(cores or 1, _MOST_THREADS)
 
 
+def give_way_to_the_window() -> None:
+    """Let workers started from now on be pushed aside by the threads that draw."""
+    _GIVES_WAY.set()
+
+
+def _start_worker() -> None:
+    # Elsewhere a priority is the whole process's, and the window in front is favoured anyway.
+    if _GIVES_WAY.is_set() and sys.platform == "linux":
+        with suppress(OSError):
+            os.nice(_WORKER_NICENESS)
+
+
 @cache
 def pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(thread_count(), thread_name_prefix="unspeckle")
+    return ThreadPoolExecutor(thread_count(), "unspeckle", _start_worker)
 
 
 def run_all(tasks: Sequence[Callable[[], _Result]]) -> list[_Result]:
@@ -34,9 +51,10 @@ def run_all(tasks: Sequence[Callable[[], _Result]]) -> list[_Result]:
     futures = {index: pool().submit(tasks[index]) for index in range(1, len(tasks))}
     try:
         results = {0: tasks[0]()}
-        for index, future in reversed(futures.items()):
-            if future.cancel():
+        for index in reversed(futures):
+            if futures[index].cancel():
                 results[index] = tasks[index]()
         return [results[i] if i in results else futures[i].result() for i in range(len(tasks))]
     finally:
         wait([future for future in futures.values() if not future.cancel()])
+        futures.clear()  # or an error's traceback would lead back to it, and keep the tasks' arrays

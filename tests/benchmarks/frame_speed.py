@@ -7,7 +7,7 @@ import numba
 import numpy as np
 
 import unspeckle
-from tests.benchmarks.rows import Row, best_seconds
+from tests.benchmarks.rows import Row, best_seconds, side_by_side
 from tests.filters.method_runs import run_bare, run_framed, scene
 from tests.reference import pyramid_methods as plain
 from unspeckle._filters import fill, levels, pyramid, selection, sweeps, threshold
@@ -31,8 +31,9 @@ def _against_plain_numpy(name, envelope):
         return np.exp(getattr(plain, name)(np.log(envelope))[0])
 
     ours = partial(unspeckle.despeckle, envelope, name)
-    plain_s, our_s = best_seconds(plainly, 2), best_seconds(ours, 20)
-    one_core_s = best_seconds(partial(run_framed, name, envelope), 20)
+    plain_s, our_s, one_core_s = side_by_side(
+        (plainly, 1), (ours, 10), (partial(run_framed, name, envelope), 5)
+    )
     error_db = np.sqrt(np.mean((20 * np.log10(ours() / plainly())) ** 2))
     what, ratio = f"{name}, 800 x 600", plain_s / our_s
     return [
@@ -57,9 +58,8 @@ def _against_the_floor(nepers):
 
 
 def _with_ten_times_the_pixels(name, envelope, tenfold):
-    small_s, large_s = (
-        best_seconds(partial(run_framed, name, image), repeats)
-        for image, repeats in ((envelope, 10), (tenfold, 4))
+    small_s, large_s = side_by_side(
+        (partial(run_framed, name, envelope), 5), (partial(run_framed, name, tenfold), 1)
     )
     ratio = large_s / small_s
     return Row(f"{name}, ten times the pixels", f"{ratio:.1f} times the time", "12", ratio <= 12)
@@ -68,7 +68,13 @@ def _with_ten_times_the_pixels(name, envelope, tenfold):
 def _vectorised_kernels():
     """Compile each kernel afresh, since a cached one has no code to inspect. Callers go first."""
     kernels = (
-        *(sweeps.shock_steps, sweeps.shock_sweep, sweeps.diffusion_sweep, sweeps._smooth_row),
+        *(
+            sweeps.shock_steps,
+            sweeps.shock_sweep,
+            sweeps._guide_row,
+            sweeps.diffusion_sweep,
+            sweeps._smooth_row,
+        ),
         *(pyramid._reduce, pyramid._add_expanded, fill._average_known, fill._interpolate_gaps),
         *(threshold._gather_gradients, selection._keep_between),
         *(levels.survey, levels.centre, levels.restore),

@@ -13,8 +13,10 @@ from unspeckle._imaging.clip import even_times_ms, mean_frame_time_ms
 from unspeckle._pipeline.settings import Settings
 from unspeckle._pipeline.study import Study
 from unspeckle._readers.opening import open_clip
+from unspeckle._threads import thread_count
 
 TIMES_THE_FRAME_RATE = {"lpnd": 4, "lpndsf": 2, "detail": 1}
+ROUNDS = 3
 
 
 def _repeated(clip, laps):
@@ -22,18 +24,30 @@ def _repeated(clip, laps):
     return replace(clip, frame_times_ms=even_times_ms(laps * len(clip)), _acquisition=acquisition)
 
 
+def _play(study, method, see=lambda picture: None):
+    for result in study.results(Settings.of(method), range(len(study.clip))):
+        see(study.picture(result))
+
+
 def _one_pass(method, laps=1, see=lambda picture: None):
     """From opening the file to the last picture, with nothing cached."""
     with open_clip(ECHO_LOOP) as clip:
-        study = Study(_repeated(clip, laps))
-        for result in study.results(Settings.of(method), range(len(study.clip))):
-            see(study.picture(result))
+        _play(Study(_repeated(clip, laps)), method, see)
 
 
 def _timed(method):
+    """Seconds for one pass, and for a further one once the tissue has been found."""
     digest = hashlib.sha256()
     _one_pass(method, see=lambda picture: digest.update(picture.tobytes()))
-    return best_seconds(partial(_one_pass, method)), digest.hexdigest()
+    with open_clip(ECHO_LOOP) as clip:
+        study = Study(clip)
+
+        def further_pass():
+            study.cache.clear()
+            _play(study, method)
+
+        further_s = best_seconds(further_pass, 2)
+    return best_seconds(partial(_one_pass, method), 2), further_s, digest.hexdigest()
 
 
 def _on_threads(method, threads):
@@ -47,8 +61,11 @@ def measure():
     with open_clip(ECHO_LOOP) as clip:
         frames, true_hz = len(clip), 1000 / mean_frame_time_ms(clip)
     for method, wanted in TIMES_THE_FRAME_RATE.items():
-        (one_s, one_digest), (two_s, two_digest) = (_on_threads(method, n) for n in (1, 2))
-        times, gain, same = frames / two_s / true_hz, one_s / two_s, one_digest == two_digest
+        one, two = zip(
+            *([_on_threads(method, n) for n in (1, 2)] for _ in range(ROUNDS)), strict=True
+        )
+        two_s, same = min(run[0] for run in two), len({run[2] for run in one + two}) == 1
+        times, gain = frames / two_s / true_hz, min(r[1] for r in one) / min(r[1] for r in two)
         yield Row(
             f"{method}, {ECHO_LOOP.name}, two threads",
             f"{frames / two_s:.0f} frames/s, {times:.1f} times its rate",
@@ -63,4 +80,6 @@ def measure():
 
 
 if __name__ == "__main__":
+    if hasattr(os, "sched_setaffinity"):  # or one worker's pictures would be made on a second core
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: thread_count()])
     print(json.dumps(_timed(sys.argv[1])))

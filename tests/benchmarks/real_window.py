@@ -23,7 +23,7 @@ def in_own_process(module, *arguments, **variables):
 
 
 class Watched:
-    """`painted` holds (time, scene) for each new scene; `gaps_s`, how long the GUI thread was away."""
+    """`painted` holds each new scene, with its time; `gaps_s`, the GUI thread's absences."""
 
     def __init__(self, path=None, settings=None):
         from PySide6.QtCore import Qt, QTimer

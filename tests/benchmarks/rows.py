@@ -28,3 +28,13 @@ def best_seconds(function, repeats=5):
         function()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def side_by_side(*runs, rounds=5):
+    """The best time of each (function, repeats). They take turns, so all meet the same machine."""
+    return [
+        min(times)
+        for times in zip(
+            *([best_seconds(*run) for run in runs] for _ in range(rounds)), strict=True
+        )
+    ]

@@ -4,13 +4,17 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.ndimage import maximum_filter
 
 from tests.filters.method_runs import run_bare, run_framed, scene, uniform_speckle
 from tests.reference import pyramid_methods as plain
 from unspeckle._arrays import DB_PER_NEPER
 from unspeckle._errors import Cancelled
+from unspeckle._filters import bands
 from unspeckle._filters.context import Context
+from unspeckle._filters.fill import fill_gaps
 from unspeckle._filters.registry import METHODS, find_parameter
+from unspeckle._filters.spans import row_spans
 from unspeckle._filters.stopping import STEP_CAP
 
 NEPERS = np.log(scene())
@@ -140,3 +144,47 @@ def test_residual_speckle_on_the_duke_phantom(shared_data, name, residual_db):
     surface = np.column_stack([x**0, x, y, x * x, x * y, y * y])
     residual = patch_db - surface @ np.linalg.lstsq(surface, patch_db)[0]
     assert residual.std() == pytest.approx(residual_db, abs=0.01)
+
+
+def sector(shape):
+    down, across = np.indices(shape) - np.array([12, shape[1] // 2])[:, None, None]
+    return (np.abs(across) < 0.6 * down) & (np.hypot(down, across) < 0.85 * shape[0])
+
+
+@pytest.mark.parametrize("name", ["lpnd", "lpndsf", "cpde", "ndsf"])
+def test_skipping_what_lies_far_from_the_tissue_does_not_show_in_it(name):
+    nepers, tissue = np.log(scene((150, 211))), sector((150, 211))
+    fill_gaps(nepers, tissue)
+    skipping = run_bare(name, nepers, Context(tissue=tissue, measured=tissue), mae=0.002)
+    whole = run_bare(name, nepers, Context(measured=tissue), mae=0.002)
+    error_db = np.abs(skipping.image - whole.image) * DB_PER_NEPER
+    assert error_db[~tissue].max() > 0
+    assert np.sqrt(np.mean(error_db[tissue] ** 2)) < 0.002
+    assert error_db[tissue].max() < 0.05
+
+
+@pytest.mark.parametrize("name", ["lpnd", "lpndsf", "cpde", "ndsf", "perona_malik"])
+@pytest.mark.parametrize("tissue", [None, sector((150, 211))])
+def test_bands_of_rows_give_the_same_pixels_as_one_core(monkeypatch, name, tissue):
+    monkeypatch.setenv("UNSPECKLE_THREADS", "4")
+    monkeypatch.setattr(bands, "_LEAST_BAND_PIXELS", 1000)
+    nepers = np.log(scene((150, 211)))
+    alone, together = (
+        run_bare(name, nepers, Context(tissue=tissue, measured=tissue, parallel=parallel))
+        for parallel in (False, True)
+    )
+    np.testing.assert_array_equal(together.image, alone.image)
+    for first, second in zip(alone.convergence, together.convergence, strict=True):
+        assert first.mae == pytest.approx(second.mae, rel=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_spans_hold_the_tissue_with_a_margin_and_no_more(seed):
+    rng = np.random.default_rng(seed)
+    tissue = rng.random(rng.integers(1, 90, 2)) < 0.002
+    spans, columns = row_spans(tissue.shape, tissue), tissue.shape[1]
+    for pair, reach in ((spans[:, :2], 8), (spans[:, 2:], 10)):
+        near = maximum_filter(tissue, (2 * reach + 1, 17), mode="constant")
+        for span, found in zip(pair.tolist(), map(np.flatnonzero, near), strict=True):
+            groups = (found[0] // 16, found[-1] // 16 + 1) if found.size else (0, 0)
+            assert span == [min(16 * group, columns) for group in groups]

@@ -1,7 +1,9 @@
+import gc
 import os
 import shutil
 import subprocess
 import sys
+import weakref
 
 import numpy as np
 import pytest
@@ -13,7 +15,7 @@ from tests.pipeline.made_clips import clip_of, two_tone, workspace_of
 from unspeckle._gui.canvas import captions
 from unspeckle._gui.help import shortcut_table
 from unspeckle._gui.menus import MENUS
-from unspeckle._locations import SAMPLE_LOOP
+from unspeckle._locations import SAMPLE_LOOP, SAMPLE_PHANTOM
 from unspeckle._pipeline.preferences import load_preferences
 from unspeckle._pipeline.study import Study
 
@@ -201,3 +203,18 @@ def test_the_window_names_import_choices_as_its_dialog_does(user, tmp_path):
     user.open(tmp_path / "bare.npy")
     assert "Width" in user.news
     assert "--" not in user.news
+
+
+def test_a_replaced_clip_is_freed_without_the_garbage_collector(user):
+    """The viewer keeps the collector away from old objects, so a cycle would leak each clip."""
+    user.open(SAMPLE_LOOP)
+    user.press("H", "Right")
+    user.settle()
+    held = [weakref.ref(user.session.study), weakref.ref(user.session.study.frame(1))]
+    gc.disable()
+    try:
+        user.answers = ["Don't save"]
+        user.open(SAMPLE_PHANTOM)
+        user.wait(lambda: not any(each() is not None for each in held))
+    finally:
+        gc.enable()

@@ -51,10 +51,10 @@ def diffuse_explicitly(
     """Steps of div(c grad I), less div(c grad(Laplacian I)) if `fourth_order`."""
     taps = _taps(k, rational=rational, regularised=regularised)
 
-    def prepare(plane: Floats, *rest: Any) -> Advance:
-        carried = blank_plane(len(plane), image.shape[1]) if fourth_order else None
-        options = (taps, time_step, rational or None, carried)
-        return partial(sweeps.diffusion_steps, plane, *rest, *options)
+    def prepare(*band: Any) -> Advance:
+        carried = blank_plane(len(band[0]), image.shape[1]) if fourth_order else None
+        arguments: tuple[Any, ...] = (*band, taps, time_step, rational or None, carried)
+        return partial(sweeps.diffusion_steps, *arguments)
 
     return evolve([image], measured, stopping, time_step, prepare)
 
@@ -77,7 +77,8 @@ def diffuse_and_shock(
     options = (_taps(k), _taps(guide_k), TIME_STEP, float(shock_ratio))
 
     def prepare(*band: Any) -> Advance:
-        return partial(sweeps.shock_steps, *band, *options)
+        arguments: tuple[Any, ...] = (*band, *options)
+        return partial(sweeps.shock_steps, *arguments)
 
     return evolve([image, guide], measured, stopping, TIME_STEP, prepare)
 

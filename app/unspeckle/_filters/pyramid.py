@@ -10,7 +10,7 @@ import numpy as np
 
 from unspeckle._arrays import Floats
 from unspeckle._filters.context import Context, Convergence, Filtered
-from unspeckle._jit import kernel
+from unspeckle._jit import inner, kernel
 
 _HALF_FILTER: Floats = np.array([70, 56, 28, 8, 1], np.float32) / np.float32(256)
 _CENTRE, _ONE_OFF, _TWO_OFF, _THREE_OFF, _FOUR_OFF = _HALF_FILTER
@@ -74,7 +74,7 @@ def _collapse(layers: Sequence[Floats]) -> Floats:
     return layers[0]
 
 
-@kernel
+@inner
 def _mirrored(index: int, size: int) -> int:
     if 0 <= index < size:
         return index

@@ -8,7 +8,7 @@ because many small calls to NumPy would keep threads waiting for the GIL.
 import numpy as np
 
 from unspeckle._arrays import Floats
-from unspeckle._jit import kernel
+from unspeckle._jit import inner, kernel
 
 _SAMPLE_SIZE = 2048
 _MARGIN_RANKS = 90  # four standard deviations of the median's rank in the sample
@@ -24,8 +24,8 @@ def median_deviation(values: Floats) -> float:
     return _median_distance(values, np.float32(centre), _SAMPLE_PLACES, scratch)
 
 
-@kernel
-def ranked(values: Floats, count: int, rank: int) -> tuple[float, float]:
+@inner
+def ranked(values: Floats, count: int | np.intp, rank: int | np.intp) -> tuple[float, float]:
     """Of the first `count` values, which it spoils, the one at a rank from 0, and the next up."""
     following = np.float32(np.inf)
     while True:
@@ -71,10 +71,10 @@ def _median_distance(values: Floats, origin: np.float32, places: Floats, scratch
     return (np.float64(lower) + (upper if upper_rank > lower_rank else lower)) / 2
 
 
-@kernel
+@inner
 def _keep_between(
     values: Floats, origin: np.float32, low: np.float32, high: np.float32, kept: Floats
-) -> tuple[int, np.intp]:
+) -> tuple[np.intp, np.intp]:
     """Pack the distances from `origin` that lie in [low, high] into `kept`.
 
     Gives how many lie below `low`, and how many were kept.
@@ -83,7 +83,7 @@ def _keep_between(
     low_bits = np.float32(low).view(np.uint32)
     span = np.uint32(np.float32(high).view(np.uint32) - low_bits)
     distances, wanted = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.uint8)
-    under, inside = 0, np.uintp(0)
+    under, inside = np.intp(0), np.uintp(0)
     for start in range(0, values.size, _BLOCK):
         first = max(start, 0)  # an index known not to be negative vectorises
         length = min(values.size - start, _BLOCK)

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from unspeckle._arrays import Array, Floats
-from unspeckle._jit import inline, kernel
+from unspeckle._jit import inner, kernel
 
 _GAUSSIAN_REACH_SIGMAS = 3.0
 _TAPS_A_PASS = 4  # one tap a pass would spend most of its time storing the running total
@@ -69,7 +69,7 @@ def _in_whole_passes(taps: Taps) -> Taps:
     )
 
 
-@inline
+@inner
 def _mirrored(index: int, size: int) -> int:
     if 0 <= index < size:
         return index
@@ -77,7 +77,7 @@ def _mirrored(index: int, size: int) -> int:
     return index if index < size else 2 * size - 1 - index
 
 
-@inline
+@inner
 def _add_four(
     total: Floats, weights: Floats, a: Floats, b: Floats, c: Floats, d: Floats, count: int
 ) -> None:

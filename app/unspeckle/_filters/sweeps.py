@@ -6,6 +6,8 @@ in the processor's nearest cache. It changes only the `spans` of each row (see s
 compiles a sweep afresh for each argument that is None, and leaves out the code for it.
 """
 
+import numpy as np
+
 from unspeckle._arrays import Array, Floats, Mask
 from unspeckle._filters.lanes import (
     LANES,
@@ -24,7 +26,7 @@ from unspeckle._filters.lanes import (
     total,
     where_set,
 )
-from unspeckle._jit import inline, kernel
+from unspeckle._jit import inline, inner, kernel
 
 Taps = tuple[float, float, float]  # of a symmetric filter: the centre, one off and two off
 
@@ -34,6 +36,8 @@ REACH_PX = 3  # how far from a pixel one step reads
 _CURVATURE_ROWS = 8  # from row 0
 _SMOOTH, _SMOOTH_GUIDE, _SMOOTH_ROWS = 8, 12, 4
 _BEND = 16
+# As NumPy numbers, since Numba would compile a callee afresh for each plain constant.
+_NO_WRAP, _RING_WRAP = np.intp(-1), np.intp(_CURVATURE_ROWS - 1)
 # What each row leaves for the next.
 _NORTH_FLUX, _GUIDE_NORTH_FLUX, _GUIDE_NORTH_SQUARED, _NORTH_STEP = 17, 18, 19, 20
 SCRATCH_ROWS = 21
@@ -49,7 +53,7 @@ _FLAT_GRADIENT_SQUARED = 1e-20
 
 
 @inline
-def _replicate_last(plane: Floats, row: int, columns: int) -> None:
+def _replicate_last(plane: Floats, row: int | np.intp, columns: int) -> None:
     store(plane, row, columns, repeated(plane[row, columns - 1]))
 
 
@@ -75,26 +79,25 @@ def _enter_row(spans: Array, row: int, scratch: Floats, last_kept: int) -> tuple
     return start, stop
 
 
-@kernel
+@inner
 def _smooth_row(
     source: Floats,
-    ring: int | None,
+    wrap: np.intp,
     row: int,
     rows: int,
     start: int,
     stop: int,
     taps: Taps,
     out: Floats,
-    slot: int,
+    slot: int | np.intp,
 ) -> None:
     """Filter part of one row of an image into `out[slot]`.
 
-    `source` is the image, or a ring of its latest rows whose length, `ring`, is a power of two.
+    `source` is the image, with a `wrap` of -1, or a ring of its latest `wrap` + 1 rows.
     """
     if start >= stop:
         return
     centre, one_off, two_off = taps
-    wrap = -1 if ring is None else ring - 1
     r0, r1, r2 = max(row - 2, 0) & wrap, max(row - 1, 0) & wrap, row & wrap
     r3, r4 = min(row + 1, rows - 1) & wrap, min(row + 2, rows - 1) & wrap
     left = own = repeated(0)
@@ -117,7 +120,7 @@ def _smooth_row(
 @kernel
 def smooth(image: Floats, columns: int, taps: Taps, out: Floats) -> None:
     for row in range(image.shape[0]):
-        _smooth_row(image, None, row, image.shape[0], 0, columns, taps, out, row)
+        _smooth_row(image, _NO_WRAP, row, image.shape[0], 0, columns, taps, out, row)
 
 
 @inline
@@ -128,7 +131,7 @@ def _inflow(left: Lanes, east: Lanes, south: Lanes, scratch: Floats, north: int,
     return inflow
 
 
-@kernel
+@inner
 def diffusion_sweep(
     image: Floats,
     measured: Mask,
@@ -153,7 +156,7 @@ def diffusion_sweep(
         ahead = row + 2
         if ahead < rows:
             start, stop, slot = spans[ahead, 2], spans[ahead, 3], _SMOOTH + ahead % _SMOOTH_ROWS
-            _smooth_row(image, None, ahead, rows, start, stop, taps, scratch, slot)
+            _smooth_row(image, _NO_WRAP, ahead, rows, start, stop, taps, scratch, slot)
         if row < 0:
             continue
         start, stop = _enter_row(spans, row, scratch, _NORTH_FLUX)
@@ -207,7 +210,7 @@ def _minmod(backward: Lanes, forward: Lanes) -> Lanes:
     return greater(lesser(backward, forward), lesser(greater(backward, forward), 0))
 
 
-@kernel
+@inner
 def _guide_row(
     guide: Floats,
     row: int,
@@ -240,7 +243,7 @@ def _guide_row(
         own, own_smooth, left_flux, left_east = right, right_smooth, east_flux, east
 
 
-@kernel
+@inner
 def shock_sweep(
     image: Floats,
     guide: Floats,
@@ -265,13 +268,13 @@ def shock_sweep(
             start, stop, slot = spans[ahead, 2], spans[ahead, 3], ahead % _SMOOTH_ROWS
             _curvature_row(guide, ahead, start, stop, scratch)
             guide_slot = _SMOOTH_GUIDE + slot
-            _smooth_row(guide, None, ahead, rows, start, stop, guide_taps, scratch, guide_slot)
-            _smooth_row(image, None, ahead, rows, start, stop, taps, scratch, _SMOOTH + slot)
+            _smooth_row(guide, _NO_WRAP, ahead, rows, start, stop, guide_taps, scratch, guide_slot)
+            _smooth_row(image, _NO_WRAP, ahead, rows, start, stop, taps, scratch, _SMOOTH + slot)
         if row < 0:
             continue
         start, stop = _enter_row(spans, row, scratch, _NORTH_STEP)
         # Only the sign of the smoothed G_nn counts, so the taps' gain does no harm.
-        _smooth_row(scratch, _CURVATURE_ROWS, row, rows, start, stop, taps, scratch, _BEND)
+        _smooth_row(scratch, _RING_WRAP, row, rows, start, stop, taps, scratch, np.intp(_BEND))
         _guide_row(guide, row, start, stop, scratch, time_step, time_step * ratio)
         below = min(row + 1, rows - 1)
         here, under = _SMOOTH + row % _SMOOTH_ROWS, _SMOOTH + below % _SMOOTH_ROWS
@@ -299,7 +302,7 @@ def shock_sweep(
     return summed
 
 
-@kernel
+@inner
 def _less_laplacian(image: Floats, columns: int, out: Floats) -> None:
     rows = image.shape[0]
     for row in range(rows):

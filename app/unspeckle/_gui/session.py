@@ -88,6 +88,8 @@ class Session(QObject):
         return self._history_at < len(self._history) - 1
 
     def open(self, study: Study, workspace: Workspace) -> None:
+        if self.study and self.study.cache is not study.cache:
+            self.study.cache.clear()
         self.study, self.workspace = study, workspace
         self.scene, self.images, self.selection, self.playing = None, (), None, False
         self._history, self._history_at = [Drawings.of(workspace)], 0

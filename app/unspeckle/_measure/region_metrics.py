@@ -15,7 +15,8 @@ _MOST_CUTS = 4096  # places a region offers for a bin to end; more would only co
 
 def _finite(samples: Array) -> Array:
     values = np.asarray(samples, dtype=np.float64).ravel()
-    return values[np.isfinite(values)]
+    is_finite = np.isfinite(values)
+    return values if is_finite.all() else values[is_finite]
 
 
 def _ratio(numerator: float, denominator: float) -> float:

@@ -58,6 +58,11 @@ class Cache:
                 del self._under_way[key]
             finished.set()
 
+    def clear(self) -> None:
+        with self._lock:
+            self._values.clear()
+            self.held_bytes = 0
+
     def _store(self, key: Hashable, value: _Sized) -> None:
         with self._lock:
             self._values[key] = value

@@ -17,6 +17,7 @@ class Grid:
         self.shape = (clip.rows, clip.columns)
         self.projection = projection_for(clip)
         self.samples_in = lru_cache(maxsize=64)(self._samples_in)
+        self.is_left_by = lru_cache(maxsize=64)(self._is_left_by)
 
     @cached_property
     def _positions(self) -> tuple[Array, Array]:
@@ -35,6 +36,13 @@ class Grid:
         rows = np.arange(max(int(top), 0), min(int(bottom) + 1, self.shape[0]))[:, None]
         columns = np.arange(max(int(left), 0), min(int(right) + 1, self.shape[1]))[None, :]
         return (rows * self.shape[1] + columns)[shape.contains(columns, rows)]
+
+    def _is_left_by(self, shape: Shape) -> bool:
+        left, top, right, bottom = shape.bounds
+        steps = (np.arange(32) + 0.5) / 32
+        x, y = np.meshgrid(left + steps * (right - left), top + steps * (bottom - top))
+        inside = shape.contains(x, y)
+        return not self.holds(*self.projection.grid_coordinates(x[inside], y[inside])).all()
 
     def mask_of(self, shape: Shape) -> Mask:
         mask = np.zeros(self.shape, bool)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -93,15 +93,15 @@ def measure(
             for tile, values in shared.items()
             if values
         )
-    selections = {roi.name: _select(study, index, roi) for roi in workspace.rois}
+    selections, originals = _of_the_original(study, workspace, index)
     rows = []
     for roi in workspace.rois:
         own = selections[roi.name]
         other = None if roi.background is None else selections[roi.background]
         warnings = [own.warning, f"background: {other.warning}" if other and other.warning else ""]
-        statistics = {
-            tile: _statistics(study, workspace, frame, own, other) for tile, frame in frames.items()
-        }
+        statistics: dict[int | None, dict[str, float]] = {None: originals[roi.name]}
+        for tile, result in results.items():
+            statistics[tile] = _statistics(study, workspace, result.filtered, own, other)
         for tile, values in statistics.items():
             if tile is not None and min(values.get("cnr", 0), statistics[None].get("cnr", 0)) > 0:
                 values["gain"] = 20 * math.log10(values["cnr"] / statistics[None]["cnr"])
@@ -118,6 +118,35 @@ def measure(
                 )
             )
     return tuple(rows)
+
+
+class _Original(NamedTuple):
+    """Each ROI's samples, and its statistics before filtering, by its name."""
+
+    selections: dict[str, _Selection]
+    statistics: dict[str, dict[str, float]]
+
+    @property
+    def nbytes(self) -> int:
+        return sum(selection.samples.nbytes + 2048 for selection in self.selections.values())
+
+
+def _of_the_original(study: Study, workspace: Workspace, index: int) -> _Original:
+    """Cached, since it is half of the work and stays the same while a slider moves."""
+
+    def compute() -> _Original:
+        selections = {roi.name: _select(study, index, roi) for roi in workspace.rois}
+        frame, statistics = study.source(index).values, {}
+        for roi in workspace.rois:
+            own, other = (
+                selections[roi.name],
+                selections[roi.background] if roi.background else None,
+            )
+            statistics[roi.name] = _statistics(study, workspace, frame, own, other)
+        return _Original(selections, statistics)
+
+    key = ("original", index, workspace.rois, workspace.domain, study.corrections)
+    return study.cache.get(key, compute)
 
 
 def measure_frames(
@@ -215,7 +244,7 @@ def _select(study: Study, index: int, roi: Roi) -> _Selection:
     drawn = study.grid.samples_in(roi.shape)
     if samples.size == 0:
         warnings.append("holds no tissue")
-    elif samples.size < drawn.size or _leaves_grid(study, roi):
+    elif samples.size < drawn.size or study.grid.is_left_by(roi.shape):
         warnings.append("leaves the tissue, and only its tissue is measured")
     if 0 < samples.size < FEWEST_PIXELS:
         warnings.append(f"too small ({samples.size} pixels)")
@@ -225,14 +254,6 @@ def _select(study: Study, index: int, roi: Roi) -> _Selection:
     spacing = study.calibration.spacing_at((left, top), (right, bottom))
     area, unit = (area_px * spacing[0] * spacing[1], "mm²") if spacing else (area_px, "px²")
     return _Selection(samples, area, unit, ", ".join(warnings))
-
-
-def _leaves_grid(study: Study, roi: Roi) -> bool:
-    left, top, right, bottom = roi.shape.bounds
-    steps = (np.arange(32) + 0.5) / 32
-    x, y = np.meshgrid(left + steps * (right - left), top + steps * (bottom - top))
-    inside = roi.shape.contains(x, y)
-    return not study.grid.holds(*study.projection.grid_coordinates(x[inside], y[inside])).all()
 
 
 def _speckle_cells(study: Study, index: int, samples: Array) -> float:

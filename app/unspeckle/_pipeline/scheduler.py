@@ -91,4 +91,5 @@ class Scheduler:
                     self._failed.add(job)
             self._start_jobs()
             self._lock.notify_all()
+        del outcome  # an error's traceback holds this frame, and with it the job's arrays
         self._on_outcome()

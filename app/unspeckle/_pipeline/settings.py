@@ -1,6 +1,7 @@
 """One method with all its values: a frozen value that is also a cache key."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 from unspeckle._filters.declaration import PRESET_NAMES, Method, Parameter, Value
@@ -63,8 +64,7 @@ class Settings:
     @property
     def preset(self) -> str | None:
         """The built-in preset that these values equal, if any."""
-        matches = (n for n in PRESET_NAMES if preset_values(self.declaration, n) == self.values)
-        return next(matches, None)
+        return _preset_names(self.method).get(self.items)
 
     def with_values(self, /, **changes: Any) -> "Settings":
         """Change the method's values, `temporal` or `blend`. Raises SettingError."""
@@ -101,6 +101,12 @@ class Settings:
         if self.blend != 1:
             parts.append(f"blend={self.blend:g}")
         return f"{self.method} ({', '.join(parts)})"
+
+
+@cache
+def _preset_names(method: str) -> dict[tuple[tuple[str, Value], ...], str]:
+    """By their values. Of two presets that are the same, the first gives its name."""
+    return {Settings.of(method, name).items: name for name in reversed(PRESET_NAMES)}
 
 
 def format_value(value: Value) -> str:

@@ -55,7 +55,7 @@ def _quiet_mean(
 ) -> float:
     """Of the second differences whose three pixels are known; -1 if there are too few."""
     height, width = image.shape
-    count = 0
+    count = np.intp(0)
     for index in range(rows.size):
         row, column = rows[index], columns[index]
         if down <= row < height - down and across <= column < width - across:
@@ -66,7 +66,7 @@ def _quiet_mean(
     if count < _FEWEST_SAMPLES:
         return -1.0
     quiet = int(_QUIET_SHARE * count)
-    largest, summed = np.float32(ranked(sizes[1], count, quiet - 1)[0]), 0.0
+    largest, summed = np.float32(ranked(sizes[1], count, quiet - 1)[0]), np.float64(0)
     for index in range(count):
         summed += min(sizes[0, index], largest)
-    return (summed - (count - quiet) * np.float64(largest)) / quiet
+    return float((summed - (count - quiet) * np.float64(largest)) / quiet)

@@ -1,5 +1,7 @@
 """The widget that holds every pane, so that all share one frame, zoom, pan and cursor."""
 
+from collections.abc import Hashable
+
 from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QWheelEvent
 from PySide6.QtWidgets import QWidget
@@ -31,6 +33,7 @@ class Canvas(QWidget):
         self._pressed_slot: Slot | None = None
         self._last_images: dict[tuple[int, str], QImage] = {}
         self._methods_seen: set[str] = set()
+        self._drawn: Hashable = None
         self.setMouseTracking(True)
         self.setMinimumSize(320, 200)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
@@ -38,7 +41,7 @@ class Canvas(QWidget):
         self.setAccessibleName("Original and filtered pictures")
         session.opened.connect(self._on_opened)
         session.scene_shown.connect(self._on_scene)
-        session.changed.connect(self.update)
+        session.changed.connect(self._on_changed)
         self.tools.changed.connect(self._on_tool)
 
     def slots(self) -> list[Slot]:
@@ -202,6 +205,15 @@ class Canvas(QWidget):
             Qt.CursorShape.CrossCursor if self.tools.tool else Qt.CursorShape.ArrowCursor
         )
         self.update()
+
+    def _on_changed(self) -> None:
+        """Settings change nothing here until their scene arrives, so a slider costs no repaint."""
+        now = self._session.workspace
+        drawings = (now.rois, now.calipers, now.line, now.line_width_px, now.corrections)
+        drawn = (drawings, now.view, self._session.selection)
+        if drawn != self._drawn:
+            self._drawn = drawn
+            self.update()
 
     def _on_opened(self) -> None:
         self._last_images, self._drag, self._pressed_slot = {}, None, None

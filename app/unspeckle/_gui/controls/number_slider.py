@@ -97,6 +97,7 @@ class NumberSlider(QWidget):
     ) -> None:
         super().__init__()
         self._parameter, self._on_change, self._reverse = parameter, on_change, reverse
+        self._shown: float | None = None
         default: Any = parameter.default
         self.reset_to: float = default if reset_to is None else reset_to
         self.slider, self.box, self.reset = Slider(), _NumberBox(parameter), QToolButton()
@@ -125,7 +126,9 @@ class NumberSlider(QWidget):
         self.reset.clicked.connect(lambda: self._on_change(self.reset_to))
 
     def show_value(self, value: float) -> None:
-        position = control_position(self._parameter, value)
+        if value == self._shown == self.box.value():
+            return
+        self._shown, position = value, control_position(self._parameter, value)
         with QSignalBlocker(self.slider), QSignalBlocker(self.box):
             if self.box.value() != value:
                 self.box.setValue(value)
@@ -133,7 +136,7 @@ class NumberSlider(QWidget):
                 self.slider.setValue(round(_STEPS * (1 - position if self._reverse else position)))
 
     def _slid(self, step: int) -> None:
-        position = step / _STEPS
+        self._shown, position = None, step / _STEPS
         self._on_change(control_value(self._parameter, 1 - position if self._reverse else position))
 
     def _typed(self, value: float) -> None:

@@ -69,11 +69,14 @@ class Transport(QWidget):
         self._timer.timeout.connect(self._show_rate)
         self._timer.start()
         session.opened.connect(self._on_opened)
-        session.changed.connect(
-            lambda: self._play.setIcon(icon("pause" if session.playing else "play"))
-        )
+        session.changed.connect(self._show_playing)
         session.scene_shown.connect(self._show_frame)
         self.hide()
+
+    def _show_playing(self) -> None:
+        wanted = icon("pause" if self._session.playing else "play")
+        if wanted.cacheKey() != self._play.icon().cacheKey():  # setting it lays the window out
+            self._play.setIcon(wanted)
 
     def _change_speed(self, steps: int) -> None:
         self.speed.setCurrentIndex(min(max(self.speed.currentIndex() + steps, 0), len(_SPEEDS) - 1))

@@ -6,6 +6,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
+from PySide6 import QtCore, QtGui, QtWidgets
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QStackedWidget
 
@@ -14,6 +15,8 @@ from unspeckle._errors import sentence_for
 from unspeckle._gui import theme
 from unspeckle._gui.background import LatestTask
 from unspeckle._gui.widgets import label
+
+_CLASSES_A_TURN = 40
 
 
 class Curve(NamedTuple):
@@ -35,7 +38,7 @@ class Plot(QStackedWidget):
         self._items: list[Any] = []
         self._looks: list[tuple[str, str]] = []
         self._titles = self._drawn_titles = ("", "")
-        self._loading = LatestTask(self)
+        self._loading, self._is_loading = LatestTask(self), False
         self._loading.failed.connect(lambda error: self.say(sentence_for(error)))
         self._ranges = [(0.0, 0.0), (0.0, 0.0)]
 
@@ -48,8 +51,21 @@ class Plot(QStackedWidget):
         self.curves, self._titles = curves, (x_title, y_title)
         if self._graph is not None:
             self._redraw()
-        elif not self._loading.is_busy:
-            # It is too slow to import before the first picture, or on the GUI thread.
+        elif not self._is_loading:
+            self._is_loading = True
+            self._load([(m, name) for m in (QtCore, QtGui, QtWidgets) for name in dir(m)])
+
+    def _load(self, classes: list[tuple[ModuleType, str]]) -> None:
+        """pyqtgraph is too slow to import before the first picture, or on the GUI thread.
+
+        It asks for every Qt class, which PySide builds on first use. That is done here first, a
+        few at a time, so that two threads never build one at once.
+        """
+        for module, name in classes[:_CLASSES_A_TURN]:
+            getattr(module, name)
+        if rest := classes[_CLASSES_A_TURN:]:
+            QTimer.singleShot(0, self, lambda: self._load(rest))
+        else:
             self._loading.start(lambda *_unused: import_module("pyqtgraph"), self._make_graph)
 
     def _redraw(self) -> None:

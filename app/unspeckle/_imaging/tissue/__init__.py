@@ -35,7 +35,7 @@ class Tissue:
             )
         mask = np.zeros_like(self.area)
         if self._box:
-            crop, area = (np.ascontiguousarray(each[self._box]) for each in (frame, self.area))
+            crop, area = frame[self._box].copy(), self.area[self._box].copy()
             grey = brightness_of(crop)
             colours = self._tint.other_colours(crop, grey, area)
             mask[self._box] = self._overlays.cleared_from(self._box, area, grey, colours)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from unspeckle._arrays import Array, Floats, Mask, Picture
-from unspeckle._jit import kernel
+from unspeckle._jit import inner, kernel
 
 
 @kernel
@@ -16,7 +16,7 @@ def luma(colour: Picture, grey: Picture) -> None:
             target[x] = np.uint16(weighted + 128) >> 8
 
 
-@kernel
+@inner
 def _steepen(flank: Picture, centre: Picture, near: Picture, far: Picture) -> None:
     for x in range(len(flank)):
         top = min(centre[x], near[x])

@@ -96,9 +96,9 @@ def _fringes(samples: Samples, area: Mask, tint: Tint) -> Mask:
 
     The spill differs in every frame, so sparing it frame by frame would make the mask flicker.
     """
-    marks = np.array([tint.other_colours(f, brightness_of(f), area) for f in samples.frames])
-    patches = Patches(grown(marks.any(axis=0), 1))
-    is_steady = patches.overlaps(marks.all(axis=0)) > 0
+    marks = [tint.other_colours(frame, brightness_of(frame), area) for frame in samples.frames]
+    patches = Patches(grown(np.logical_or.reduce(marks), 1))
+    is_steady = patches.overlaps(np.logical_and.reduce(marks)) > 0
     return patches.mask_of(is_steady & (patches.sizes < _LARGEST_FRINGE_PX))
 
 
