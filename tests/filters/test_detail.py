@@ -94,7 +94,7 @@ def test_the_counts_find_what_is_there_and_nothing_else():
 @pytest.mark.parametrize("psf", PSFS, ids=str)
 def test_it_invents_less_than_lpnd_and_keeps_wires_at_any_speckle_size(psf):
     ours, rivals = (mean_of(trials.speckle_trial, each, psf=psf) for each in (DETAIL, LPND))
-    assert ours["Speckle left, dB"] < 1.15
+    assert ours["Speckle left, dB"] < 1.05
     assert ours["False spots"] < rivals["False spots"]
     assert ours["False edge pixels"] < rivals["False edge pixels"]
     wires = mean_of(trials.wire_trial, DETAIL, psf=psf)

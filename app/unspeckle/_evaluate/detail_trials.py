@@ -14,7 +14,7 @@ from unspeckle._simulate.phantoms import THESIS_PSF, edge_phantom, thesis_phanto
 from unspeckle._simulate.speckle import Psf, simulate_envelope, simulate_iq
 
 # The method's constants were fitted on seeds and layouts below this, so no trial uses those.
-FIRST_UNSEEN = 100
+FIRST_UNSEEN = 1000
 CYST_RADII_PX = (2, 3, 4, 6)
 WIRE_DB = 20.0
 

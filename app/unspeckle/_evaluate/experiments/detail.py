@@ -55,6 +55,7 @@ def _phantom(run: Run) -> Findings:
     scores = _scores(run, trials.phantom_trial, _ALL, run.seeds)
     by_radius = _scores(run, trials.cyst_trial, _ALL, run.seeds)
     worst_mean_db = float(scores[_DETAIL.label]["Worst region mean, dB"].max())
+    wall_db = abs(float(scores[_DETAIL.label]["Artery wall mean, dB"].mean()))
     return Findings(
         tables=[
             _table("phantom", "The thesis phantom, a new layout each seed", scores),
@@ -67,6 +68,7 @@ def _phantom(run: Run) -> Findings:
                 "Cyst contrast over LPNDSF's", _ratio(scores, "Cyst contrast, dB", _LPNDSF), 1
             ),
             _at_most("The worst change in a broad region's mean, in dB,", worst_mean_db, 0.5),
+            _at_most("The change in the thin wall's mean, in dB,", wall_db, 0.5),
         ],
     )
 
@@ -140,7 +142,7 @@ def _run(run: Run) -> Findings:
 EXPERIMENT = Experiment(
     name="detail",
     title="Detail, our own method, against its targets",
-    method="Every method has its defaults. Seeds and layouts are offset by 100, past those on "
+    method="Every method has its defaults. Seeds and layouts are offset by 1000, past those on "
     "which Detail's constants were fitted. Contrast is the difference of mean log levels. A "
     "region's mean is that of its envelope, less a rim of 3 pixels, against the noisy input's; the "
     "artery wall is too thin for a rim and is given whole. On 256 x 256 pixels of pure speckle, a "

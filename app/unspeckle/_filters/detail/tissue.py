@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from unspeckle._arrays import Floats
+from unspeckle._extremes import extreme
 from unspeckle._filters.context import Context
 from unspeckle._filters.detail.averaging import Ring, average_alike
 from unspeckle._filters.detail.samples import SMALLEST_ROUGHNESS, Samples
@@ -19,18 +20,22 @@ from unspeckle._filters.detail.windows import blur, mirrored, ramp
 
 _SMALLEST_CELL_PX = 1.9  # any finer, and the blurs below would be lost within one pixel
 _PROCESSED_CELL_SHARE = 0.8  # a scanner's smoothing enlarges the speckle, but not the anatomy
-_POWER_BLUR_CELLS, _LOG_BLUR_CELLS = 0.18, 0.42
+_POWER_BLUR_CELLS, _LOG_BLUR_CELLS = 0.15, 0.33
 _LARGEST_EXPONENT = 60.0  # keeps float32 finite, and clear of slow subnormal numbers
 _NOISE_LAG_CELLS = 2.0
 _CROWDING_POWER = 0.2
 
-_AVERAGING = (Ring(8.0, 0.75), Ring(3.3, 0.7))
-_LOST_BLUR_CELLS = 1.2
-_RETURNING = Ring(4.5, 0.4)
-_POLISHING = Ring(1.05, 0.38)
+_AVERAGING = (Ring(7.5, 0.76), Ring(4.1, 0.7))
+_LOST_BLUR_CELLS = 1.05
+_RETURNING = Ring(5.6, 0.4)
+_POLISHING = Ring(1.3, 0.38)
 
 _SPILL_CELLS = 0.34
 _EDGE_DROPS = (0.1, 0.7)  # the drop over one spill at which trimming starts, and is whole
+_RIDGE_CELLS, _RIDGE_BLUR_CELLS = 3.0, 0.8
+_RIDGE_HEIGHTS = (0.5, 0.8)  # at which refilling starts, and is whole
+_RATIO_BLUR_CELLS = 0.5
+_REFILLING = Ring(2.7, 0.4)
 _LARGEST_RATIO_NEPERS = 1.4  # a brighter pixel is a reflector, which says nothing of the bias
 
 
@@ -64,7 +69,10 @@ def estimate_tissue(nepers: Floats, speckle: Speckle, boldness: float, context: 
     trimmed = level
     # A scanner's grey map has already moved its picture's borders, by an unknown amount.
     if speckle.processed < 1:
-        trimmed = level - _spill(level, cell, noise) * np.float32(1 - speckle.processed)
+        rawness = np.float32(1 - speckle.processed)
+        trimmed = level - _spill(level, cell, noise) * rawness
+        shortfall = _shortfall(nepers, trimmed, cell, samples, tolerated)
+        trimmed += shortfall * _on_ridges(level, cell, noise) * rawness
     polished = average_alike(trimmed, cell, _POLISHING, noise)
     bias = np.float32(_bias_nepers(samples.of(nepers) - samples.of(polished), power))
     return Tissue(polished + bias, level + bias)
@@ -103,6 +111,26 @@ def _spill(level: Floats, cell: Cell, noise: float) -> Floats:
     np.minimum(np.sqrt(drop, out=drop), np.maximum(down, across), out=drop)
     drop *= ramp(drop, noise * _EDGE_DROPS[0], noise * _EDGE_DROPS[1])
     return drop
+
+
+def _on_ridges(level: Floats, cell: Cell, noise: float) -> Floats:
+    """From 0 to 1, how clearly the level stands above what lies on both sides of it."""
+    reach = cell.pixels(_RIDGE_CELLS)
+    height = level - extreme(np.maximum, extreme(np.minimum, level, *reach), *reach)
+    return ramp(blur(height, *cell.times(_RIDGE_BLUR_CELLS)) / noise, *_RIDGE_HEIGHTS)
+
+
+def _shortfall(nepers: Floats, level: Floats, cell: Cell, samples: Samples, noise: float) -> Floats:
+    """How much more of the mean envelope is missing here than is usual, among places alike.
+
+    A thin wall is still darker than its echoes. This brings back noise too, so it is for ridges.
+    """
+    ratios = np.exp(np.clip(nepers - level, -_LARGEST_EXPONENT, _LARGEST_RATIO_NEPERS))
+    ratios = blur(ratios, *cell.times(_RATIO_BLUR_CELLS))
+    averaged = average_alike(ratios, cell, _REFILLING, noise, guide=level)
+    shortfall = np.log(np.maximum(averaged, np.float32(math.exp(-_LARGEST_RATIO_NEPERS))))
+    shortfall -= np.median(samples.of(shortfall))
+    return shortfall
 
 
 def _bias_nepers(removed: Floats, power: float) -> float:
