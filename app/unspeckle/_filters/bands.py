@@ -20,7 +20,8 @@ from unspeckle._threads import thread_count
 
 Advance = Callable[[Array, float], int]
 
-_LEAST_BAND_PIXELS = 100_000  # any fewer, and a step is over before another thread has woken
+# With any fewer, a step is over before another thread has woken. A pixel with a guide counts four.
+_LEAST_BAND_PIXELS = 400_000
 _LEAST_BAND_ROWS = 32
 
 
@@ -43,7 +44,8 @@ def evolve(
     """
     context, (rows, columns) = stopping.context, measured.shape
     spans = row_spans(measured.shape, context.tissue)
-    most = min(measured.size // _LEAST_BAND_PIXELS, rows // _LEAST_BAND_ROWS, thread_count())
+    work = measured.size * len(images) ** 2
+    most = min(work // _LEAST_BAND_PIXELS, rows // _LEAST_BAND_ROWS, thread_count())
     count = max(most, 1) if context.parallel else 1
     cuts = list(pairwise(rows * band // count for band in range(count + 1)))
 
