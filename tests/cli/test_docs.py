@@ -37,7 +37,7 @@ def anchors(path):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("path", filter(examples, PAGES), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", list(filter(examples, PAGES)), ids=lambda path: path.name)
 def test_examples_run(unspeckle, tmp_path, path):
     shutil.copytree(ROOT / "sample_data", tmp_path / "sample_data")
     for example in examples(path):
