@@ -3,6 +3,7 @@
 import os
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
@@ -44,17 +45,31 @@ def pool() -> ThreadPoolExecutor:
 def run_all(tasks: Sequence[Callable[[], _Result]]) -> list[_Result]:
     """Run the tasks on whatever cores are free, and return their results in order.
 
-    The caller takes back every task that no thread has started, so nested use cannot deadlock.
+    The caller works too, and never waits for a thread to start, so nested use cannot deadlock.
     """
-    if len(tasks) < 2 or thread_count() == 1:
-        return [task() for task in tasks]
-    futures = {index: pool().submit(tasks[index]) for index in range(1, len(tasks))}
+    waiting = deque(enumerate(tasks))
+    results: dict[int, _Result] = {}
+
+    def work() -> None:
+        while True:
+            try:
+                index, task = waiting.popleft()
+            except IndexError:
+                return
+            try:
+                results[index] = task()
+            except BaseException:
+                waiting.clear()
+                raise
+
+    helpers = [pool().submit(work) for _ in range(min(len(tasks), thread_count()) - 1)]
     try:
-        results = {0: tasks[0]()}
-        for index in reversed(futures):
-            if futures[index].cancel():
-                results[index] = tasks[index]()
-        return [results[i] if i in results else futures[i].result() for i in range(len(tasks))]
+        work()
+        while helpers:
+            if not helpers[-1].cancel():
+                helpers[-1].result()
+            helpers.pop()
     finally:
-        wait([future for future in futures.values() if not future.cancel()])
-        futures.clear()  # or an error's traceback would lead back to it, and keep the tasks' arrays
+        wait([helper for helper in helpers if not helper.cancel()])
+        helpers.clear()  # or an error's traceback would lead back to it, and keep the tasks' arrays
+    return [results[index] for index in range(len(tasks))]

@@ -1,9 +1,11 @@
 """Runs a sweep to its end, on one core or in bands of rows on several, with the same result.
 
-A band is a copy of its own rows and of a few of its neighbours', which are renewed after each step.
+A band is a copy of its own rows and of a few of its neighbours', renewed every few steps.
 """
 
+import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -20,9 +22,11 @@ from unspeckle._threads import thread_count
 
 Advance = Callable[[Array, float], int]
 
-# With any fewer, a step is over before another thread has woken. A pixel with a guide counts four.
-_LEAST_BAND_PIXELS = 400_000
-_LEAST_BAND_ROWS = 32
+# With any fewer, the steps are over before another thread wakes. A pixel with a guide counts four.
+_LEAST_BAND_PIXELS = 80_000
+_LEAST_BAND_ROWS = 64
+_MOST_STEPS_APART = 4
+_BORROWED_ROWS = _MOST_STEPS_APART * REACH_PX
 
 
 class _Band(NamedTuple):
@@ -50,7 +54,7 @@ def evolve(
     cuts = list(pairwise(rows * band // count for band in range(count + 1)))
 
     def cut(top: int, bottom: int) -> _Band:
-        held = slice(max(top - REACH_PX, 0), bottom + REACH_PX)
+        held = slice(max(top - _BORROWED_ROWS, 0), bottom + _BORROWED_ROWS)
         own = slice(top - held.start, bottom - held.start)
         planes, counted = [to_plane(image[held]) for image in images], to_plane(measured[held])
         counted[: own.start] = counted[own.stop :] = False
@@ -58,20 +62,39 @@ def evolve(
         return _Band(planes, own, prepare(*planes, counted, spans[held], scratch, columns))
 
     bands = context.run_all([partial(cut, *each) for each in cuts])
-    shares = np.empty((count, 1))
+    taken: list[float] = []
 
-    def step_together() -> float:
+    def advance_together(changes: Array, enough: float) -> int:
+        shares = np.empty((count, min(changes.size, _steps_surely_needed(taken, enough))))
         context.run_all([partial(b.advance, s, 0.0) for b, s in zip(bands, shares, strict=True)])
-        for upper, lower in pairwise(bands):
-            for above, below in zip(upper.planes, lower.planes, strict=True):
-                above[-REACH_PX:] = below[REACH_PX : 2 * REACH_PX]
-                below[:REACH_PX] = above[-2 * REACH_PX : -REACH_PX]
-        return float(shares.sum())
+        _renew_borrowed_rows(bands)
+        summed = shares.sum(axis=0)
+        taken.extend(summed.tolist())
+        changes[: summed.size] = summed
+        return next((step + 1 for step, s in enumerate(summed) if s < enough), summed.size)
 
-    if count == 1:
-        convergence = stopping.run(bands[0].advance, measured, time_step)
-    else:
-        convergence = stopping.run_singly(step_together, measured, time_step)
+    advance = bands[0].advance if count == 1 else advance_together
+    convergence = stopping.run(advance, measured, time_step)
+    if len(taken) > convergence.iterations:  # they settled sooner than foreseen, and went too far
+        exactly = replace(stopping, iterations=convergence.iterations)
+        return evolve(images, measured, exactly, time_step, prepare)
     for band, (top, bottom) in zip(bands, cuts, strict=True):
         images[0][top:bottom] = band.planes[0][band.own, :columns]
     return convergence
+
+
+def _steps_surely_needed(changes: Sequence[float], enough: float) -> int:
+    """The change falls ever more slowly, so its latest rate foretells too few steps, if anything."""
+    if enough > 0 and len(changes) < 2:
+        return 2
+    if enough <= 0 or changes[-1] >= changes[-2]:
+        return _MOST_STEPS_APART
+    steps = math.log(changes[-1] / enough) / math.log(changes[-2] / changes[-1])
+    return min(int(steps) + 1, _MOST_STEPS_APART)
+
+
+def _renew_borrowed_rows(bands: Sequence[_Band]) -> None:
+    for upper, lower in pairwise(bands):
+        for above, below in zip(upper.planes, lower.planes, strict=True):
+            above[-_BORROWED_ROWS:] = below[_BORROWED_ROWS : 2 * _BORROWED_ROWS]
+            below[:_BORROWED_ROWS] = above[-2 * _BORROWED_ROWS : -_BORROWED_ROWS]

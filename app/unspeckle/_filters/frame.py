@@ -129,9 +129,8 @@ def _logarithmic(crop: Floats, domain: Domain) -> Floats:
     """A contiguous copy that is linear in nepers; -infinity where an envelope has no echo."""
     if domain != "envelope":
         return crop.copy()
-    levels = np.maximum(crop, np.float32(0))
     with np.errstate(divide="ignore"):
-        return np.log(levels, out=levels)
+        return np.log(crop if crop.min(initial=0) == 0 else np.maximum(crop, np.float32(0)))
 
 
 def _padding(levels: Floats, tissue: Mask, darkest: float) -> Mask:

@@ -6,6 +6,7 @@ because many small calls to NumPy would keep threads waiting for the GIL.
 """
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from unspeckle._arrays import Floats
 from unspeckle._jit import inner, kernel
@@ -13,6 +14,7 @@ from unspeckle._jit import inner, kernel
 _SAMPLE_SIZE = 2048
 _MARGIN_RANKS = 90  # four standard deviations of the median's rank in the sample
 _BLOCK = 2048
+_FLAGS_TO_BITS = np.uint64(0x0102040810204080)  # times eight bytes of 0 or 1, gives them in the top one
 # Multiples of the golden ratio spread evenly, and never fall into step with an image's rows.
 _SAMPLE_PLACES = np.sort(np.arange(_SAMPLE_SIZE) * (5**0.5 - 1) / 2 % 1)
 
@@ -83,6 +85,7 @@ def _keep_between(
     low_bits = np.float32(low).view(np.uint32)
     span = np.uint32(np.float32(high).view(np.uint32) - low_bits)
     distances, wanted = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.uint8)
+    eights = wanted.view(np.uint64)
     under, inside = np.intp(0), np.uintp(0)
     for start in range(0, values.size, _BLOCK):
         first = max(start, 0)  # an index known not to be negative vectorises
@@ -93,7 +96,16 @@ def _keep_between(
             under += int(distance < low)
             distances[index] = distance
             wanted[index] = np.uint32(distance.view(np.uint32) - low_bits) <= span
-        for index in range(length):
-            kept[inside] = distances[index]
-            inside += wanted[index]
+        for index in range(length, _BLOCK):
+            wanted[index] = 0
+        # So packing visits only the values wanted, which it finds as the set bits of a word.
+        for word in range(0, length, 64):
+            bits = np.uint64(0)
+            for eight in range(8):
+                byte = eights[word // 8 + eight] * _FLAGS_TO_BITS >> np.uint64(56)
+                bits |= byte << np.uint64(8 * eight)
+            while bits:
+                kept[inside] = distances[np.uint64(word) + trailing_zeros(bits)]
+                inside += np.uintp(1)
+                bits &= bits - np.uint64(1)
     return under, np.intp(inside)

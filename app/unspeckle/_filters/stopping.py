@@ -32,7 +32,7 @@ class Stopping:
     ) -> Convergence:
         """Call `advance(changes, enough)` until it is time to stop.
 
-        It takes a step for each element of `changes`, writes the summed absolute change there,
+        It takes at most a step for each element of `changes`, writes its summed absolute change,
         stops after the first that is below `enough`, and returns the number of steps taken.
         """
         change_per_mae = max(int(np.count_nonzero(measured)), 1) * time_step / TIME_STEP

@@ -50,10 +50,10 @@ def average_alike(
     steps = np.array([abs(down * width + across) for down, across in offsets], np.int64)
     sharpness = np.float32(1 / (ring.tolerance * noise * (_PATCH_CENTRE_WEIGHT + 2)) ** 2)
     shifts, totals = np.zeros_like(padded), np.ones_like(padded)
-    spare = np.empty((2, padded.size), np.float32)
+    carried = np.zeros((steps.size, 2, patch_rows * width), np.float32)
     _weigh_pairs(
-        padded.ravel(), padded_guide.ravel(), steps, patch_rows * width, patch_columns, sharpness,
-        shifts.ravel(), totals.ravel(), spare[0], spare[1],
+        padded.ravel(), padded_guide.ravel(), steps, patch_columns, sharpness,
+        shifts.ravel(), totals.ravel(), carried,
     )  # fmt: skip
     inner = np.s_[top:-top, left:-left]
     averaged = shifts[inner] / totals[inner]
@@ -66,31 +66,40 @@ def _weigh_pairs(
     line: Floats,
     guide: Floats,
     steps: Array,
-    patch_down: int,
     patch_across: int,
     sharpness: np.float32,
     shifts: Floats,
     totals: Floats,
-    squares: Floats,
-    weights: Floats,
+    carried: Floats,
 ) -> None:
-    """Add each pair's weight, and weighted difference, to both of its pixels."""
+    """Add each pair's weight, and weighted difference, to both of its pixels.
+
+    It goes down the image once, in strips as tall as the gap between a patch's rows, so that it
+    works within the cache. `carried` holds each step's sums over the patch rows passed so far.
+    """
     one, centre = np.float32(1), np.float32(_PATCH_CENTRE_WEIGHT)
-    corner = patch_down + patch_across
-    for step in steps:
-        count = line.size - step - 2 * patch_across
-        own_1, own_2 = guide[patch_across:], guide[2 * patch_across :]
-        far_0, far_1, far_2 = guide[step:], own_1[step:], own_2[step:]
-        for i in range(count):
-            left, middle, right = far_0[i] - guide[i], far_1[i] - own_1[i], far_2[i] - own_2[i]
-            squares[i] = left * left + centre * middle * middle + right * right
-        count -= 2 * patch_down
-        level, below = squares[patch_down:], squares[2 * patch_down :]
-        for i in range(count):
-            mismatch = (squares[i] + centre * level[i] + below[i]) * sharpness
-            weights[i] = one / (one + mismatch * mismatch)
-        for here, there in ((corner, corner + step), (corner + step, corner)):
-            own, partner, shift, total = line[here:], line[there:], shifts[here:], totals[here:]
+    strip = carried.shape[2]
+    weights = np.empty(strip, np.float32)
+    for start in range(0, line.size, strip):
+        for index in range(steps.size):
+            step, two_rows, one_row = steps[index], carried[index, 0], carried[index, 1]
+            count = min(line.size - step - 2 * patch_across - start, strip)
+            own_0, far_0 = guide[start:], guide[start + step :]
+            own_1, far_1 = own_0[patch_across:], far_0[patch_across:]
+            own_2, far_2 = own_1[patch_across:], far_1[patch_across:]
             for i in range(count):
-                shift[i] += weights[i] * (partner[i] - own[i])
-                total[i] += weights[i]
+                left, middle, right = far_0[i] - own_0[i], far_1[i] - own_1[i], far_2[i] - own_2[i]
+                weights[i] = left * left + centre * middle * middle + right * right
+            for i in range(count):
+                squares = weights[i]
+                mismatch = (two_rows[i] + squares) * sharpness
+                two_rows[i], one_row[i] = one_row[i] + centre * squares, squares
+                weights[i] = one / (one + mismatch * mismatch)
+            if start < 2 * strip:
+                continue
+            first = start - strip + patch_across
+            for here, there in ((first, first + step), (first + step, first)):
+                own, partner, shift, total = line[here:], line[there:], shifts[here:], totals[here:]
+                for i in range(count):
+                    shift[i] += weights[i] * (partner[i] - own[i])
+                    total[i] += weights[i]
