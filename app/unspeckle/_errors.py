@@ -16,7 +16,7 @@ class FileError(UnspeckleError):
         self.cause = " ".join(cause.split()).rstrip(".")
 
     def __str__(self) -> str:
-        return f"{self.path}: {self.cause}."
+        return f"{self.path}: {self.cause}{'' if self.cause.endswith('?') else '.'}"
 
 
 class ReadError(FileError):

@@ -10,7 +10,7 @@ import unspeckle
 from tests.benchmarks.rows import Row, best_seconds, side_by_side
 from tests.filters.method_runs import run_bare, run_framed, scene
 from tests.reference import pyramid_methods as plain
-from unspeckle._filters import fill, levels, pyramid, selection, sweeps, threshold
+from unspeckle._filters import fill, levels, pyramid, selection, shock, sweeps, threshold
 from unspeckle._filters.detail import averaging
 from unspeckle._jit import _OPTIONS
 
@@ -69,7 +69,7 @@ def _with_ten_times_the_pixels(name, envelope, tenfold):
 def _vectorised_kernels():
     """Compile each kernel afresh, since a cached one has no code to inspect. Callers go first."""
     kernels = (
-        *(sweeps.shock_steps, sweeps.shock_sweep, sweeps._guide_row, sweeps._smooth_row),
+        *(shock.shock_steps, shock.shock_sweep, shock._guide_row, sweeps.smooth_row),
         *(sweeps.diffusion_steps, sweeps.diffusion_sweep, averaging._weigh_pairs),
         *(pyramid._reduce, pyramid._add_expanded, fill._average_known, fill._interpolate_gaps),
         *(threshold._gather_gradients, selection._median_distance, selection._keep_between),

@@ -8,6 +8,15 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any, NamedTuple
+
+
+class Painted(NamedTuple):
+    """Not the scene itself: keeping its pictures would make each new one take fresh memory."""
+
+    at_s: float
+    workspace: Any
+    is_filtered: bool
 
 
 def in_own_process(module, *arguments, **variables):
@@ -23,7 +32,7 @@ def in_own_process(module, *arguments, **variables):
 
 
 class Watched:
-    """`painted` holds each new scene, with its time; `gaps_s`, the GUI thread's absences."""
+    """`painted` notes each new scene; `gaps_s`, the GUI thread's absences."""
 
     def __init__(self, path=None, settings=None):
         from PySide6.QtCore import Qt, QTimer
@@ -31,14 +40,15 @@ class Watched:
         from unspeckle._gui.app import start_viewer
         from unspeckle._gui.canvas.widget import Canvas
 
-        self.painted, self.gaps_s = [], []
+        self.painted, self.gaps_s, self._last_scene = [], [], None
         paint = Canvas.paintEvent
 
         def watched_paint(canvas, event):
             paint(canvas, event)
             scene = self.session.scene
-            if scene and not (self.painted and self.painted[-1][1] is scene):
-                self.painted.append((time.perf_counter(), scene))
+            if scene and not (self.painted and self._last_scene is scene):
+                self._last_scene, workspace = scene, scene.request.workspace
+                self.painted.append(Painted(time.perf_counter(), workspace, bool(scene.results)))
 
         Canvas.paintEvent = watched_paint
         self.window = start_viewer(path and Path(path), None, settings)
@@ -67,7 +77,7 @@ class Watched:
         timer.stop()
 
     def settle(self):
-        self.run(until=lambda: self.painted and self.painted[-1][1].results)
+        self.run(until=lambda: self.painted and self.painted[-1].is_filtered)
 
     def draw_profile_and_rois(self):
         from unspeckle._measure.shapes import Line, Roi, Shape

@@ -17,8 +17,8 @@ def _start(method, path):
     watched = Watched(path, Settings.of(method, "medium"))
     watched.settle()
     launched_s = float(os.environ["LAUNCHED_AT_S"]) - time.time() + time.perf_counter()
-    original_s = watched.painted[0][0]
-    filtered_s = next(at_s for at_s, scene in watched.painted if scene.results)
+    original_s = watched.painted[0].at_s
+    filtered_s = next(each.at_s for each in watched.painted if each.is_filtered)
     watched.window.shutdown()
     return original_s - launched_s, filtered_s - launched_s, 1000 * max(watched.gaps_s, default=0)
 

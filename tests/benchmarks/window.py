@@ -27,8 +27,8 @@ def _first_pass(watched):
     clip = watched.session.study.clip
     lap_s = len(clip) * mean_frame_time_ms(clip) / 1000
     watched.run(lap_s + 0.1)
-    shown = [(at_s, scene) for at_s, scene in watched.painted if scene.results]
-    in_time = {scene.results[0].index for at_s, scene in shown if at_s <= shown[0][0] + lap_s}
+    shown = [each for each in watched.painted if each.is_filtered]
+    in_time = {each.workspace.frame for each in shown if each.at_s <= shown[0].at_s + lap_s}
     return 1 - len(in_time) / len(clip)
 
 
@@ -49,9 +49,9 @@ def _drag(watched):
     watched.run(0.5)
     order = {id(settings): number for number, (_, settings) in enumerate(moves)}
     pictures = [
-        (at_s, order.get(id(scene.request.workspace.settings), -1))
-        for at_s, scene in watched.painted
-        if scene.results
+        (each.at_s, order.get(id(each.workspace.settings), -1))
+        for each in watched.painted
+        if each.is_filtered
     ]
     waits_s = [
         next(at_s for at_s, answered in pictures if answered >= number) - moved_s

@@ -165,9 +165,13 @@ def test_skipping_what_lies_far_from_the_tissue_does_not_show_in_it(name):
 
 @pytest.mark.parametrize("name", ["lpnd", "lpndsf", "cpde", "ndsf", "perona_malik"])
 @pytest.mark.parametrize("tissue", [None, sector((150, 211))])
-def test_bands_of_rows_give_the_same_pixels_as_one_core(monkeypatch, name, tissue):
+@pytest.mark.parametrize("overshoots", [False, True])
+def test_bands_of_rows_give_the_same_pixels_as_one_core(monkeypatch, name, tissue, overshoots):
     monkeypatch.setenv("UNSPECKLE_THREADS", "4")
     monkeypatch.setattr(bands, "_LEAST_BAND_PIXELS", 1000)
+    monkeypatch.setattr(bands, "_LEAST_BAND_ROWS", 16)
+    if overshoots:
+        monkeypatch.setattr(bands, "_steps_surely_needed", lambda *_: bands._MOST_STEPS_APART)
     nepers = np.log(scene((150, 211)))
     alone, together = (
         run_bare(name, nepers, Context(tissue=tissue, measured=tissue, parallel=parallel))

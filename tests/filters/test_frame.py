@@ -8,7 +8,6 @@ import pytest
 from tests.filters.method_runs import run_bare, run_framed, scene, uniform_speckle
 from unspeckle._errors import SettingError
 from unspeckle._filters.context import Filtered
-from unspeckle._filters.domains import to_nepers
 from unspeckle._filters.fill import fill_gaps
 from unspeckle._filters.frame import filter_frame
 from unspeckle._filters.registry import METHODS
@@ -39,18 +38,11 @@ def spied(image, domain, working_domain="log", **options):
 )
 def test_a_frame_goes_to_the_working_domain_and_comes_back(domain, image, working_domain):
     output, given, _ = spied(image, domain, working_domain, dynamic_range_db=45)
-    nepers = to_nepers(image, domain, 45)
+    decibels = {"envelope": 20 * np.log10(SPECKLE), "db": image, "display": image / 255 * 45}
+    nepers = decibels[domain] * np.log(10) / 20
     given_nepers = given if working_domain == "log" else np.log(given)
     np.testing.assert_allclose(given_nepers, nepers - nepers.mean(), atol=1e-5)
     np.testing.assert_allclose(output, image, rtol=1e-5, atol=1e-4)
-
-
-def test_nepers_have_their_stated_size():
-    assert to_nepers(np.array([[np.e]]), "envelope") == pytest.approx(1)
-    assert to_nepers(np.array([[20]]), "db") == pytest.approx(np.log(10))
-    assert to_nepers(np.uint8([[255]]), "display", 40) == pytest.approx(np.log(100))
-    floored = to_nepers(np.array([[0, -1, 2, 8, np.nan]]), "envelope")
-    np.testing.assert_allclose(floored, np.log([[2, 2, 2, 8, np.nan]]), rtol=1e-6)
 
 
 def test_an_envelope_is_filtered_as_its_logarithm():

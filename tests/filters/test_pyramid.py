@@ -2,9 +2,14 @@ import numpy as np
 import pytest
 
 from tests.reference import pyramid_methods as plain
-from unspeckle._filters.pyramid import decompose, reconstruct
+from unspeckle._filters.context import Context
+from unspeckle._filters.pyramid import decompose, filter_layers
 
 SHAPES = [(1, 1), (1, 7), (6, 1), (2, 2), (3, 4), (5, 9), (16, 17), (33, 64), (71, 150)]
+
+
+def untouched(image, layers):
+    return filter_layers(image, Context(), layers, lambda *_: None).image
 
 
 def noise(shape):
@@ -23,7 +28,7 @@ def test_layers_match_plain_numpy(shape):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_any_size_reconstructs_exactly(shape, layers):
     image = noise(shape)
-    np.testing.assert_allclose(reconstruct(decompose(image, layers)), image, atol=1e-6)
+    np.testing.assert_allclose(untouched(image, layers), image, atol=1e-6)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -35,8 +40,6 @@ def test_a_constant_lies_wholly_in_the_low_pass_layer(shape):
 
 def test_neither_direction_changes_its_input():
     image = noise((20, 30))
-    layers = decompose(image, 3)
-    before = [layer.copy() for layer in layers]
-    reconstruct(layers)
+    decompose(image, 3)
+    untouched(image, 3)
     np.testing.assert_array_equal(image, noise((20, 30)))
-    assert all(np.array_equal(*pair) for pair in zip(layers, before, strict=True))

@@ -28,19 +28,25 @@ def test_slow_drawing_drops_frames_and_does_not_slow_the_loop():
     playback = started(tuple(range(0, 1000, 10)))
     frames = [playback.advance(100 + 0.05 * tick + 0.001, ready) for tick in range(1, 11)]
     assert frames[-1] == 47
-    assert playback.dropped_frames == 37
 
 
 def test_one_hiccup_is_caught_up_without_a_dropped_frame():
     playback = started(tuple(range(0, 1000, 10)))
     assert [playback.advance(100.035, ready) for _ in range(3)] == [1, 2, 3]
-    assert playback.dropped_frames == 0
 
 
 def test_the_clock_waits_for_frames_that_are_not_filtered_yet():
     playback = started(tuple(range(0, 100, 10)))
     assert [playback.advance(100.0 + s, lambda frame: False) for s in (1, 2)] == [1, 2]
+    assert [playback.advance(102.001, ready) for _ in range(3)] == [3, 4, 5]
     assert playback.wait_s(102) == pytest.approx(0.01)
+
+
+def test_a_frame_that_is_filtered_a_little_late_does_not_slow_the_loop():
+    playback = started(tuple(range(0, 100, 10)))
+    assert playback.advance(100.025, lambda frame: False) == 1
+    assert playback.advance(100.027, ready) == 2
+    assert playback.wait_s(100.027) == pytest.approx(0.003)
 
 
 def test_without_repeat_it_stops_on_the_last_frame():

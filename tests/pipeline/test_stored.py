@@ -103,6 +103,26 @@ def test_another_file_under_the_sources_name_is_refused(saved):
         open_study(workspace)
 
 
+@pytest.mark.parametrize(("opened", "changed"), [(".mhd", ".raw"), (".raw", ".mhd")])
+def test_a_changed_companion_file_is_refused(tmp_path, opened, changed):
+    header = tmp_path / "scan.mhd"
+    fields = "ObjectType = Image\nNDims = 2\nDimSize = 16 16\nElementSpacing = 1 1\n"
+    header.write_text(f"{fields}ElementType = MET_UCHAR\nElementDataFile = scan.raw\n")
+    header.with_suffix(".raw").write_bytes(bytes(range(256)))
+    workspace = with_checksums(workspace_of(source=LinkedFile(header.with_suffix(opened))))
+    assert open_study(workspace).clip.rows == 16
+    other = header.with_suffix(changed)
+    other.write_bytes(other.read_bytes().replace(b"1 1", b"2 2").replace(b"\xff", b"\x00"))
+    with pytest.raises(LinkBroken, match="differs"):
+        open_study(workspace)
+
+
+def test_whole_numbers_may_be_written_with_a_point(saved):
+    expected = load_workspace(saved)
+    saved.write_text(json.dumps(json.loads(saved.read_bytes(), parse_int=float)))
+    assert load_workspace(saved) == expected
+
+
 def test_a_workspace_is_never_saved_over_its_source(saved):
     workspace = load_workspace(saved)
     with pytest.raises(WriteError, match="never overwritten"):
@@ -123,6 +143,10 @@ def test_a_workspace_survives_a_windows_editor(saved, encoding):
         ({"version": 2}, "needs a newer Unspeckle"),
         ({"format": "other"}, "not an Unspeckle workspace"),
         ({"frame": "1"}, "frame must be a whole number"),
+        ({"frame": 0.5}, "frame must be a whole number"),
+        ({"version": float("nan")}, "no valid format version"),
+        ({"tiles": [{"method": "lpdn"}]}, r"did you mean lpnd\?$"),
+        ({"rois": [{"name": " ", "shape": {"kind": "ellipse", "points": [[0, 0]] * 2}}]}, "name"),
         ({"main": 7}, "main must be from 0 to 1"),
         ({"tiles": [{"method": "lpnd", "values": {"mae": -1}}]}, r"in tiles\[0\], mae must be"),
         ({"tiles": [{"method": "nope"}]}, "not a method"),

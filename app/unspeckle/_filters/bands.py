@@ -84,7 +84,7 @@ def evolve(
 
 
 def _steps_surely_needed(changes: Sequence[float], enough: float) -> int:
-    """The change falls ever more slowly, so its latest rate foretells too few steps, if anything."""
+    """The change falls ever more slowly, so its latest rate foretells too few steps."""
     if enough > 0 and len(changes) < 2:
         return 2
     if enough <= 0 or changes[-1] >= changes[-2]:

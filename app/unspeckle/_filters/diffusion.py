@@ -14,6 +14,7 @@ from unspeckle._filters.bands import Advance, evolve
 from unspeckle._filters.context import Convergence
 from unspeckle._filters.fast_math import LOG2_E
 from unspeckle._filters.lanes import blank_plane, to_plane
+from unspeckle._filters.shock import shock_steps
 from unspeckle._filters.stopping import TIME_STEP, Stopping
 from unspeckle._filters.threshold import edge_threshold
 
@@ -78,7 +79,7 @@ def diffuse_and_shock(
 
     def prepare(*band: Any) -> Advance:
         arguments: tuple[Any, ...] = (*band, *options)
-        return partial(sweeps.shock_steps, *arguments)
+        return partial(shock_steps, *arguments)
 
     return evolve([image, guide], measured, stopping, TIME_STEP, prepare)
 

@@ -1,12 +1,10 @@
-"""The three ways to state an echo's strength, and their conversion to nepers: ln(envelope)."""
+"""The three ways to state an echo's strength, and their units in nepers: ln(envelope)."""
 
 import math
 from numbers import Real
 from typing import get_args
 
-import numpy as np
-
-from unspeckle._arrays import DB_PER_NEPER, DEFAULT_DYNAMIC_RANGE_DB, Array, Domain, Floats
+from unspeckle._arrays import DB_PER_NEPER, Domain
 from unspeckle._errors import SettingError
 
 WHITE = 255.0
@@ -26,24 +24,3 @@ def nepers_per_unit(domain: Domain, dynamic_range_db: float) -> float:
     if domain == "envelope":
         return 1.0
     return (dynamic_range_db / WHITE if domain == "display" else 1.0) / DB_PER_NEPER
-
-
-def to_nepers(
-    image: Array, domain: Domain, dynamic_range_db: float = DEFAULT_DYNAMIC_RANGE_DB
-) -> Floats:
-    """A new array of ln(envelope). NaN stays NaN.
-
-    A pixel with no echo at all (an envelope of zero or less) takes the level of the faintest echo.
-    """
-    check_domain(domain, dynamic_range_db)
-    if domain == "envelope":
-        with np.errstate(divide="ignore"):
-            precision = np.result_type(image, np.float32)
-            nepers = np.log(np.maximum(image, 0), dtype=precision).astype(np.float32, copy=False)
-    else:
-        nepers = np.multiply(image, nepers_per_unit(domain, dynamic_range_db), dtype=np.float32)
-    if domain == "display":
-        return nepers
-    echoes = nepers[np.isfinite(nepers)]
-    floor = max(echoes.min(), echoes.mean() - FLOOR_BELOW_MEAN_NEPERS) if echoes.size else 0
-    return np.maximum(nepers, np.float32(floor), out=nepers)

@@ -1,8 +1,8 @@
 """Sixteen neighbouring float32 pixels as one value, for the innermost loops of kernels.
 
 Left to vectorise a stencil by itself, LLVM reloads every neighbour from an unaligned address, and
-that about doubles the time. With lanes, a kernel loads each pixel once and `shifted` finds its
-neighbours in registers. LLVM fits the sixteen to whatever vectors the processor has.
+that about doubles the time. With lanes, a kernel carries values from one group to the next, and
+`shifted` finds neighbours in registers. LLVM fits the sixteen to the processor's own vectors.
 
 Lanes take + - * / with each other and with numbers. Loads and stores are not bounds-checked, so
 they are used on planes only: arrays whose rows `to_plane` has padded to whole groups of lanes.

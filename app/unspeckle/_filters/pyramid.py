@@ -23,11 +23,6 @@ def decompose(image: Floats, layers: int) -> list[Floats]:
     return [*(_band_pass(gaussians, level) for level in range(layers - 1)), gaussians[-1]]
 
 
-def reconstruct(layers: Sequence[Floats]) -> Floats:
-    """The image that `decompose` would split into these layers."""
-    return _collapse([np.array(layer, np.float32, order="C") for layer in layers])
-
-
 def filter_layers(
     image: Floats,
     context: Context,

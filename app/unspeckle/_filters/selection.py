@@ -8,22 +8,26 @@ because many small calls to NumPy would keep threads waiting for the GIL.
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from unspeckle._arrays import Floats
+from unspeckle._arrays import Array, Floats
 from unspeckle._jit import inner, kernel
 
 _SAMPLE_SIZE = 2048
 _MARGIN_RANKS = 90  # four standard deviations of the median's rank in the sample
 _BLOCK = 2048
-_FLAGS_TO_BITS = np.uint64(0x0102040810204080)  # times eight bytes of 0 or 1, gives them in the top one
+_FLAGS_TO_BITS = np.uint64(0x0102040810204080)  # times 8 bytes of 0 or 1: 8 bits in the top byte
 # Multiples of the golden ratio spread evenly, and never fall into step with an image's rows.
 _SAMPLE_PLACES = np.sort(np.arange(_SAMPLE_SIZE) * (5**0.5 - 1) / 2 % 1)
+
+# Room for every value; for a block's distances; for its flags; and those flags, eight at a time.
+_Room = tuple[Floats, Floats, Array, Array]
 
 
 def median_deviation(values: Floats) -> float:
     """median(|values - median(values)|) of a 1-D array of finite values, none below zero."""
-    scratch = np.empty_like(values)
-    centre = _median_distance(values, np.float32(0), _SAMPLE_PLACES, scratch)
-    return _median_distance(values, np.float32(centre), _SAMPLE_PLACES, scratch)
+    flags = np.empty(_BLOCK, np.uint8)
+    room = (np.empty_like(values), np.empty(_BLOCK, np.float32), flags, flags.view(np.uint64))
+    centre = _median_distance(values, np.float32(0), _SAMPLE_PLACES, room)
+    return _median_distance(values, np.float32(centre), _SAMPLE_PLACES, room)
 
 
 @inner
@@ -54,8 +58,9 @@ def ranked(values: Floats, count: int | np.intp, rank: int | np.intp) -> tuple[f
 
 
 @kernel
-def _median_distance(values: Floats, origin: np.float32, places: Floats, scratch: Floats) -> float:
+def _median_distance(values: Floats, origin: np.float32, places: Floats, room: _Room) -> float:
     """median(|values - origin|)."""
+    scratch = room[0]
     lower_rank, upper_rank = (values.size - 1) // 2, values.size // 2
     everything = np.float32(0), np.float32(np.inf)
     low, high = everything
@@ -66,26 +71,25 @@ def _median_distance(values: Floats, origin: np.float32, places: Floats, scratch
         middle = places.size // 2
         low = np.float32(ranked(scratch, places.size, middle - _MARGIN_RANKS)[0])
         high = np.float32(ranked(scratch[places.size :], places.size, middle + _MARGIN_RANKS)[0])
-    below, inside = _keep_between(values, origin, low, high, scratch)
+    below, inside = _keep_between(values, origin, low, high, room)
     if not below <= lower_rank <= upper_rank < below + inside:  # the sample was unlucky
-        below, inside = _keep_between(values, origin, everything[0], everything[1], scratch)
+        below, inside = _keep_between(values, origin, everything[0], everything[1], room)
     lower, upper = ranked(scratch, inside, lower_rank - below)
     return (np.float64(lower) + (upper if upper_rank > lower_rank else lower)) / 2
 
 
 @inner
 def _keep_between(
-    values: Floats, origin: np.float32, low: np.float32, high: np.float32, kept: Floats
+    values: Floats, origin: np.float32, low: np.float32, high: np.float32, room: _Room
 ) -> tuple[np.intp, np.intp]:
-    """Pack the distances from `origin` that lie in [low, high] into `kept`.
+    """Pack the distances from `origin` that lie in [low, high] into the first of `room`.
 
     Gives how many lie below `low`, and how many were kept.
     """
     # Floats above zero are ordered as their bits are, so one unsigned comparison tests both ends.
     low_bits = np.float32(low).view(np.uint32)
     span = np.uint32(np.float32(high).view(np.uint32) - low_bits)
-    distances, wanted = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.uint8)
-    eights = wanted.view(np.uint64)
+    kept, distances, wanted, eights = room
     under, inside = np.intp(0), np.uintp(0)
     for start in range(0, values.size, _BLOCK):
         first = max(start, 0)  # an index known not to be negative vectorises

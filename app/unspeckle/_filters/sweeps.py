@@ -1,4 +1,4 @@
-"""The fused kernels of explicit diffusion and of the shock filter. Borders are replicated.
+"""The fused kernels of explicit diffusion. Borders are replicated.
 
 Images are planes (see lanes.py) of `columns` pixels a row, whose padding repeats the last column.
 Each sweep goes down the image once, and keeps what it needs in a few rows of `scratch`, which stay
@@ -14,15 +14,12 @@ from unspeckle._filters.lanes import (
     Lanes,
     first_repeated,
     greater,
-    lesser,
     load,
     magnitude,
     prefetch,
     repeated,
     shifted,
-    square_root,
     store,
-    times_sign,
     total,
     where_set,
 )
@@ -32,28 +29,19 @@ Taps = tuple[float, float, float]  # of a symmetric filter: the centre, one off 
 
 REACH_PX = 3  # how far from a pixel one step reads
 
-# Rows of the scratch plane. The first three are rings that hold an image's latest rows.
-_CURVATURE_ROWS = 8  # from row 0
-_SMOOTH, _SMOOTH_GUIDE, _SMOOTH_ROWS = 8, 12, 4
-_BEND = 16
-# As NumPy numbers, since Numba would compile a callee afresh for each plain constant.
-_NO_WRAP, _RING_WRAP = np.intp(-1), np.intp(_CURVATURE_ROWS - 1)
-# What each row leaves for the next.
-_NORTH_FLUX, _GUIDE_NORTH_FLUX, _GUIDE_NORTH_SQUARED, _NORTH_STEP = 17, 18, 19, 20
+# Rows of the scratch plane. The shock filter has those before and after these.
+SMOOTH, SMOOTH_ROWS = 8, 4  # a ring of the smoothed image's latest rows
+NORTH_FLUX = 17  # the first of those in which a row leaves something for the next
 SCRATCH_ROWS = 21
+NO_WRAP = np.intp(-1)  # Numba would compile a callee afresh for each plain constant
 
 # The eighth root of 2^-t, as a cubic that falls through zero. Highest power first.
 _CUBIC = (-8.54054195e-05, 3.68932760e-03, -8.66000022e-02)
 _LEAST_ROOT = 0.01  # its eighth power is as good as zero, yet clear of slow subnormal numbers
 
-# The most that one step may move a pixel, as a share of its slope. Without this limit, shock
-# ratios above 1.25 never settle.
-_SHOCK_LIMIT = 0.25
-_FLAT_GRADIENT_SQUARED = 1e-20
-
 
 @inline
-def _replicate_last(plane: Floats, row: int | np.intp, columns: int) -> None:
+def replicate_last(plane: Floats, row: int | np.intp, columns: int) -> None:
     store(plane, row, columns, repeated(plane[row, columns - 1]))
 
 
@@ -67,11 +55,11 @@ def falloff(t: Lanes) -> Lanes:
 
 
 @inline
-def _enter_row(spans: Array, row: int, scratch: Floats, last_kept: int) -> tuple[int, int]:
+def enter_row(spans: Array, row: int, scratch: Floats, last_kept: int) -> tuple[int, int]:
     """This row's span. Nothing flows into it from beyond the span of the row above."""
     start, stop = spans[row, 0], spans[row, 1]
     above_start, above_stop = (spans[row - 1, 0], spans[row - 1, 1]) if row else (0, 0)
-    for kept in range(_NORTH_FLUX, last_kept + 1):
+    for kept in range(NORTH_FLUX, last_kept + 1):
         for x in range(start, min(above_start, stop), LANES):
             store(scratch, kept, x, repeated(0))
         for x in range(max(above_stop, start), stop, LANES):
@@ -80,7 +68,7 @@ def _enter_row(spans: Array, row: int, scratch: Floats, last_kept: int) -> tuple
 
 
 @inner
-def _smooth_row(
+def smooth_row(
     source: Floats,
     wrap: np.intp,
     row: int,
@@ -114,17 +102,19 @@ def _smooth_row(
             far = shifted(left, own, -2) + shifted(own, right, 2)
             store(out, slot, x - LANES, centre * own + one_off * near + two_off * far)
         left, own = own, right
-    _replicate_last(out, slot, stop)
+    replicate_last(out, slot, stop)
 
 
 @kernel
 def smooth(image: Floats, columns: int, taps: Taps, out: Floats) -> None:
     for row in range(image.shape[0]):
-        _smooth_row(image, _NO_WRAP, row, image.shape[0], 0, columns, taps, out, row)
+        smooth_row(image, NO_WRAP, row, image.shape[0], 0, columns, taps, out, row)
 
 
 @inline
-def _inflow(left: Lanes, east: Lanes, south: Lanes, scratch: Floats, north: int, x: int) -> Lanes:
+def divergence(
+    left: Lanes, east: Lanes, south: Lanes, scratch: Floats, north: int, x: int
+) -> Lanes:
     """The divergence of the flux. The south flux is kept in row `north`, for the next row."""
     inflow = (east - shifted(left, east, -1)) + (south - load(scratch, north, x))
     store(scratch, north, x, south)
@@ -155,149 +145,32 @@ def diffusion_sweep(
         # Smoothing runs two rows ahead, so that it only ever reads rows not yet changed.
         ahead = row + 2
         if ahead < rows:
-            start, stop, slot = spans[ahead, 2], spans[ahead, 3], _SMOOTH + ahead % _SMOOTH_ROWS
-            _smooth_row(image, _NO_WRAP, ahead, rows, start, stop, taps, scratch, slot)
+            start, stop, slot = spans[ahead, 2], spans[ahead, 3], SMOOTH + ahead % SMOOTH_ROWS
+            smooth_row(image, NO_WRAP, ahead, rows, start, stop, taps, scratch, slot)
         if row < 0:
             continue
-        start, stop = _enter_row(spans, row, scratch, _NORTH_FLUX)
+        start, stop = enter_row(spans, row, scratch, NORTH_FLUX)
         below = min(row + 1, rows - 1)
-        here, under = _SMOOTH + row % _SMOOTH_ROWS, _SMOOTH + below % _SMOOTH_ROWS
-        own, own_smooth = load(flowing, row, start), load(scratch, here, start)
+        here, under = SMOOTH + row % SMOOTH_ROWS, SMOOTH + below % SMOOTH_ROWS
         left_flux = changes = repeated(0)
         for x in range(start, stop, LANES):
-            right, right_smooth = load(flowing, row, x + LANES), load(scratch, here, x + LANES)
+            own, own_smooth = load(flowing, row, x), load(scratch, here, x)
             prefetch(image, row + 5, x)  # the next row that smoothing will want
-            across = shifted(own_smooth, right_smooth, 1) - own_smooth
+            across = load(scratch, here, x + 1) - own_smooth
             down = load(scratch, under, x) - own_smooth
             if rational is None:
                 c_east, c_south = falloff(across * across), falloff(down * down)
             else:
                 c_east, c_south = 1 / (1 + across * across), 1 / (1 + down * down)
-            east_flux = c_east * (shifted(own, right, 1) - own)
+            east_flux = c_east * (load(flowing, row, x + 1) - own)
             south_flux = c_south * (load(flowing, below, x) - own)
-            change = time_step * _inflow(left_flux, east_flux, south_flux, scratch, _NORTH_FLUX, x)
+            change = time_step * divergence(
+                left_flux, east_flux, south_flux, scratch, NORTH_FLUX, x
+            )
             store(image, row, x, (own if carried is None else load(image, row, x)) + change)
             changes = changes + where_set(measured, row, x, magnitude(change))
-            own, own_smooth, left_flux = right, right_smooth, east_flux
-        _replicate_last(image, row, columns)
-        summed += total(changes)
-    return summed
-
-
-@inline
-def _curvature_row(guide: Floats, row: int, start: int, stop: int, scratch: Floats) -> None:
-    """G_nn, the second derivative along the gradient, into its ring."""
-    above, below = max(row - 1, 0), min(row + 1, guide.shape[0] - 1)
-    slot = row % _CURVATURE_ROWS
-    own, gy = load(guide, row, start), load(guide, below, start) - load(guide, above, start)
-    left, left_gy = first_repeated(own), first_repeated(gy)
-    for x in range(start, stop, LANES):
-        right = load(guide, row, x + LANES)
-        right_gy = load(guide, below, x + LANES) - load(guide, above, x + LANES)
-        west, east = shifted(left, own, -1), shifted(own, right, 1)
-        gx = east - west  # like gy, twice the derivative, which cancels
-        gxx, gyy = east + west - 2 * own, load(guide, above, x) + load(guide, below, x) - 2 * own
-        twice_gxy = 0.5 * (shifted(gy, right_gy, 1) - shifted(left_gy, gy, -1))
-        along = (gxx * gx + twice_gxy * gy) * gx + gyy * (gy * gy)
-        store(scratch, slot, x, along / (gx * gx + (gy * gy + _FLAT_GRADIENT_SQUARED)))
-        left, own, left_gy, gy = own, right, gy, right_gy
-    if start < stop:
-        _replicate_last(scratch, slot, stop)
-
-
-@inline
-def _minmod(backward: Lanes, forward: Lanes) -> Lanes:
-    return greater(lesser(backward, forward), lesser(greater(backward, forward), 0))
-
-
-@inner
-def _guide_row(
-    guide: Floats,
-    row: int,
-    start: int,
-    stop: int,
-    scratch: Floats,
-    time_step: float,
-    strength: float,
-) -> None:
-    """Diffuse a row of the guide, and turn its smoothed G_nn into the shock's signed share."""
-    below = min(row + 1, guide.shape[0] - 1)
-    here, under = _SMOOTH_GUIDE + row % _SMOOTH_ROWS, _SMOOTH_GUIDE + below % _SMOOTH_ROWS
-    own, own_smooth = load(guide, row, start), load(scratch, here, start)
-    left_flux = left_east = repeated(0)
-    for x in range(start, stop, LANES):
-        right, right_smooth = load(guide, row, x + LANES), load(scratch, here, x + LANES)
-        prefetch(guide, row + 5, x)
-        across = shifted(own_smooth, right_smooth, 1) - own_smooth
-        down = load(scratch, under, x) - own_smooth
-        east, south = across * across, down * down
-        east_flux = falloff(east) * (shifted(own, right, 1) - own)
-        south_flux = falloff(south) * (load(guide, below, x) - own)
-        inflow = _inflow(left_flux, east_flux, south_flux, scratch, _GUIDE_NORTH_FLUX, x)
-        store(guide, row, x, own + time_step * inflow)
-        north, west = load(scratch, _GUIDE_NORTH_SQUARED, x), shifted(left_east, east, -1)
-        store(scratch, _GUIDE_NORTH_SQUARED, x, south)
-        c = falloff(0.25 * ((north + south) + (west + east)))
-        share = lesser(strength - strength * c, _SHOCK_LIMIT)
-        store(scratch, _BEND, x, times_sign(share, load(scratch, _BEND, x)))
-        own, own_smooth, left_flux, left_east = right, right_smooth, east_flux, east
-
-
-@inner
-def shock_sweep(
-    image: Floats,
-    guide: Floats,
-    measured: Mask,
-    spans: Array,
-    scratch: Floats,
-    columns: int,
-    taps: Taps,
-    guide_taps: Taps,
-    time_step: float,
-    ratio: float,
-) -> float:
-    """Diffuse the image, less min(time_step x ratio x (1 - c), 0.25) sign(G_nn) m.
-
-    c and G_nn are the guide's, which then takes its own step of diffusion for the next sweep.
-    """
-    rows = image.shape[0]
-    summed = 0.0
-    for row in range(-2, rows):
-        ahead = row + 2
-        if ahead < rows:
-            start, stop, slot = spans[ahead, 2], spans[ahead, 3], ahead % _SMOOTH_ROWS
-            _curvature_row(guide, ahead, start, stop, scratch)
-            guide_slot = _SMOOTH_GUIDE + slot
-            _smooth_row(guide, _NO_WRAP, ahead, rows, start, stop, guide_taps, scratch, guide_slot)
-            _smooth_row(image, _NO_WRAP, ahead, rows, start, stop, taps, scratch, _SMOOTH + slot)
-        if row < 0:
-            continue
-        start, stop = _enter_row(spans, row, scratch, _NORTH_STEP)
-        # Only the sign of the smoothed G_nn counts, so the taps' gain does no harm.
-        _smooth_row(scratch, _RING_WRAP, row, rows, start, stop, taps, scratch, np.intp(_BEND))
-        _guide_row(guide, row, start, stop, scratch, time_step, time_step * ratio)
-        below = min(row + 1, rows - 1)
-        here, under = _SMOOTH + row % _SMOOTH_ROWS, _SMOOTH + below % _SMOOTH_ROWS
-        own, own_smooth = load(image, row, start), load(scratch, here, start)
-        left_flux = left_step = changes = repeated(0)
-        for x in range(start, stop, LANES):
-            right, right_smooth = load(image, row, x + LANES), load(scratch, here, x + LANES)
-            prefetch(image, row + 5, x)
-            across = shifted(own_smooth, right_smooth, 1) - own_smooth
-            down = load(scratch, under, x) - own_smooth
-            east_step, south_step = shifted(own, right, 1) - own, load(image, below, x) - own
-            east_flux = falloff(across * across) * east_step
-            south_flux = falloff(down * down) * south_step
-            inflow = _inflow(left_flux, east_flux, south_flux, scratch, _NORTH_FLUX, x)
-            dx = _minmod(shifted(left_step, east_step, -1), east_step)
-            dy = _minmod(load(scratch, _NORTH_STEP, x), south_step)
-            store(scratch, _NORTH_STEP, x, south_step)
-            change = time_step * inflow - load(scratch, _BEND, x) * square_root(dx * dx + dy * dy)
-            store(image, row, x, own + change)
-            changes = changes + where_set(measured, row, x, magnitude(change))
-            own, own_smooth, left_flux, left_step = right, right_smooth, east_flux, east_step
-        _replicate_last(image, row, columns)
-        _replicate_last(guide, row, columns)
+            left_flux = east_flux
+        replicate_last(image, row, columns)
         summed += total(changes)
     return summed
 
@@ -314,7 +187,7 @@ def _less_laplacian(image: Floats, columns: int, out: Floats) -> None:
             beside = shifted(left, own, -1) + shifted(own, right, 1)
             store(out, row, x, 5 * own - (beside + load(image, above, x) + load(image, below, x)))
             left, own = own, right
-        _replicate_last(out, row, columns)
+        replicate_last(out, row, columns)
 
 
 @kernel
@@ -337,31 +210,6 @@ def diffusion_steps(
             _less_laplacian(image, columns, carried)
         changes[step] = diffusion_sweep(
             image, measured, spans, scratch, columns, taps, time_step, rational, carried
-        )
-        if changes[step] < enough:
-            return step + 1
-    return changes.size
-
-
-@kernel
-def shock_steps(
-    image: Floats,
-    guide: Floats,
-    measured: Mask,
-    spans: Array,
-    scratch: Floats,
-    columns: int,
-    taps: Taps,
-    guide_taps: Taps,
-    time_step: float,
-    ratio: float,
-    changes: Array,
-    enough: float,
-) -> int:
-    """The `advance` of `Stopping.run` for diffusion coupled with the shock filter."""
-    for step in range(changes.size):
-        changes[step] = shock_sweep(
-            image, guide, measured, spans, scratch, columns, taps, guide_taps, time_step, ratio
         )
         if changes[step] < enough:
             return step + 1

@@ -30,10 +30,6 @@ class Task(QObject):
         self._posted.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
 
     @property
-    def is_running(self) -> bool:
-        return self._thread.is_alive()
-
-    @property
     def is_cancelled(self) -> bool:
         return self._cancelled.is_set()
 

@@ -61,7 +61,7 @@ class Session(QObject):
         self._request: Request | None = None
         self._history = [Drawings.of(workspace)]
         self._history_at = 0
-        self._converted: tuple[tuple[Pane, ...], tuple[QImage | None, ...]] = ((), ())
+        self._converted: list[tuple[Pane, QImage | None]] = []
         self._newest: tuple[Scene, tuple[QImage | None, ...]] | None = None
         self._composed.connect(self._show, Qt.ConnectionType.QueuedConnection)
         self.live = Live(self._convert)
@@ -185,10 +185,13 @@ class Session(QObject):
 
     def _convert(self, scene: Scene) -> None:
         """On the worker thread, so that the GUI thread only has to draw."""
-        if scene.panes is not self._converted[0]:
-            images = tuple(None if p.picture is None else to_image(p.picture) for p in scene.panes)
-            self._converted = (scene.panes, images)
-        self._newest = (scene, self._converted[1])
+        known = {id(pane.picture): image for pane, image in self._converted}
+        images = tuple(
+            None if pane.picture is None else known.get(id(pane.picture)) or to_image(pane.picture)
+            for pane in scene.panes
+        )
+        self._converted = list(zip(scene.panes, images, strict=True))
+        self._newest = (scene, images)
         self._composed.emit()
 
     def _show(self) -> None:

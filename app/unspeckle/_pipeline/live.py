@@ -118,7 +118,8 @@ class Live:
             for result in results.values():
                 stages = 2 if result.settings.temporal or result.settings.blend < 1 else 1
                 self._frame_bytes += stages * result.output.nbytes
-        scene = self._composer.compose(request, results, is_final)
+        is_hurried = self._pending is not None or (request.playing and self._scheduler.is_busy)
+        scene = self._composer.compose(request, results, is_final, is_hurried)
         return replace(scene, error=errors[0]) if errors else scene
 
     def _jobs_ahead(self, request: Request) -> list[Job]:

@@ -18,7 +18,6 @@ class Playback:
         self._position = 0
         self._speed = 1.0
         self._started_s = 0.0  # when position 0 was, or would have been, on screen
-        self.dropped_frames = 0
 
     @property
     def frame(self) -> int:
@@ -33,7 +32,7 @@ class Playback:
         return max(self._started_s + self._seconds_to(self._position + 1) - now_s, 0.0)
 
     def advance(self, now_s: float, is_ready: Callable[[int], bool], wraps: bool = True) -> int:
-        """Move on to the frame that is due. The clock waits for one that is not filtered yet."""
+        """Move on to the frame that is due. None is skipped for not being filtered yet."""
         count = len(self._times_ms)
         laps, within_ms = divmod((now_s - self._started_s) * self._speed * 1000, self._lap_ms)
         due = int(laps) * count + bisect_right(self._times_ms, within_ms) - 1
@@ -42,10 +41,11 @@ class Playback:
         if not wraps:
             wanted = min(wanted, self._position - self.frame + count - 1)
         if is_ready(wanted % count):
-            self.dropped_frames += wanted - following
             self._position = wanted
         else:
-            self.start(following % count, self._speed, now_s)
+            self._position = following
+            latest_start_s = now_s - self._seconds_to(following + _CATCH_UP_FRAMES)
+            self._started_s = max(self._started_s, latest_start_s)
         return self.frame
 
     def _seconds_to(self, position: int) -> float:

@@ -1,5 +1,6 @@
-"""All that the window shows for one frame, made in one piece so that its parts always agree."""
+"""All that the window shows for one frame, made in one piece so that its parts agree."""
 
+import time
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
@@ -14,6 +15,8 @@ from unspeckle._pipeline.views import Pane, blacked_out, shown_panes
 from unspeckle._pipeline.workspace import Edges, Workspace
 
 Box: TypeAlias = tuple[int, int, int, int]  # left, top, right, bottom, inclusive
+
+_HURRIED_MEASURING_INTERVAL_S = 0.125
 
 
 @dataclass(frozen=True)
@@ -57,20 +60,42 @@ class Composer:
         self._last_box: Box | None = None
         self._last_key: Hashable = None
         self._last_panes: tuple[Pane, ...] = ()
+        self._measured_key: Hashable = None
+        self._measured_at_s = 0.0
+        self._numbers: tuple[Profiles | None, tuple[Measurement, ...]] = (None, ())
 
-    def compose(self, request: Request, results: Mapping[int, Result], is_final: bool) -> Scene:
+    def compose(
+        self, request: Request, results: Mapping[int, Result], is_final: bool, is_hurried: bool
+    ) -> Scene:
+        """`is_hurried` says that another scene is sure to follow, and that the cores are short.
+
+        Such a scene may repeat the profiles and numbers of one made a moment before.
+        """
         study, workspace, index = request.study, request.workspace, request.workspace.frame
         if not results and not study.has_source(index):
             # The original must not wait for the tissue mask.
             mode = "side_by_side" if workspace.view.mode == "layers" else workspace.view.mode
             plain = workspace.with_view(mode=mode, mask=False, edges=Edges())
             return Scene(request, self._panes(request, plain, {}), is_final=is_final)
-        found = profiles(study, workspace, index, results)
-        measurements = measure(study, workspace, index, results, found, not request.playing)
+        numbers = self._measure(request, results, is_hurried)
         panes = self._panes(request, workspace, results)
-        return Scene(
-            request, panes, results, found, measurements, is_final, tissue_box=self._box(study)
+        return Scene(request, panes, results, *numbers, is_final, tissue_box=self._box(study))
+
+    def _measure(
+        self, request: Request, results: Mapping[int, Result], is_hurried: bool
+    ) -> tuple[Profiles | None, tuple[Measurement, ...]]:
+        study, workspace, index = request.study, request.workspace, request.workspace.frame
+        key = (
+            (study, tuple((tile, result.settings.method) for tile, result in results.items())),
+            (workspace.rois, workspace.line, workspace.domain, workspace.view.blind),
         )
+        is_fresh = time.monotonic() - self._measured_at_s < _HURRIED_MEASURING_INTERVAL_S
+        if not (is_hurried and is_fresh and key == self._measured_key):
+            found = profiles(study, workspace, index, results)
+            rows = measure(study, workspace, index, results, found, not request.playing)
+            self._numbers = (found, rows)
+            self._measured_key, self._measured_at_s = key, time.monotonic()
+        return self._numbers
 
     def _box(self, study: Study) -> Box | None:
         if self._boxed is not study:

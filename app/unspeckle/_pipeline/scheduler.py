@@ -34,6 +34,10 @@ class Scheduler:
         self._failed: set[Job] = set()
         self._outcomes: dict[Job, Result | Exception] = {}
 
+    @property
+    def is_busy(self) -> bool:
+        return bool(self._running)
+
     def plan(self, urgent: Sequence[Job], ahead: Sequence[Job] = ()) -> None:
         """Replace the plan. A running job that is in neither list is cancelled."""
         with self._lock:

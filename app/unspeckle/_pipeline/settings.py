@@ -109,6 +109,10 @@ def _preset_names(method: str) -> dict[tuple[tuple[str, Value], ...], str]:
     return {Settings.of(method, name).items: name for name in reversed(PRESET_NAMES)}
 
 
+def distinct_presets(method: str) -> set[str]:
+    return set(_preset_names(method).values())
+
+
 def format_value(value: Value) -> str:
     """A value as it would be typed after --set."""
     if isinstance(value, tuple):
@@ -118,6 +122,7 @@ def format_value(value: Value) -> str:
     return "auto" if value is None else str(value).lower()
 
 
+@cache
 def default_settings() -> Settings:
     """What the window opens with: the first recommended method, at Medium."""
     return Settings.of(next(iter(METHODS)), "medium")

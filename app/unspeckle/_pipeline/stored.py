@@ -63,7 +63,7 @@ def load(path: Path, kind: str, into: type[_Stored]) -> _Stored:
     if not isinstance(document, dict) or document.pop("format", None) != f"unspeckle-{kind}":
         raise ReadError(path, f"it is not an Unspeckle {kind} file")
     version = document.pop("version", None)
-    if type(version) is not int or version < 1:
+    if type(version) not in (int, float) or not (version >= 1 and version % 1 == 0):
         raise ReadError(path, "it has no valid format version")
     if version > FORMAT_VERSION:
         raise ReadError(path, f"it needs a newer Unspeckle (format version {version})")
@@ -157,8 +157,8 @@ def _decode_union(value: Any, choices: tuple[Any, ...], where: str) -> Any:
 def _decode_plain(value: Any, wanted: type, where: str) -> Any:
     if type(value) in (int, float) and not abs(value) <= _LARGEST_NUMBER:
         raise ValueError(f"{where} must be {_TYPE_WORDS[wanted]} of a usable size")
-    if wanted is float and type(value) is int:
-        return float(value)
+    if wanted in (int, float) and type(value) in (int, float) and wanted(value) == value:
+        return wanted(value)  # some programs write 3 as 3.0, and others 3.0 as 3
     if type(value) is wanted:
         return value
     raise ValueError(f"{where} must be {_TYPE_WORDS[wanted]}")

@@ -94,6 +94,8 @@ class Workspace:
         if len(names) < len(self.rois):
             raise ValueError("two ROIs have the same name")
         for roi in self.rois:
+            if not roi.name.strip():
+                raise ValueError("an ROI has no name")
             if roi.background is not None and roi.background not in names - {roi.name}:
                 raise ValueError(f"the background of {roi.name!r} is not another ROI")
 

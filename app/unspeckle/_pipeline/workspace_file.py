@@ -11,7 +11,8 @@ from unspeckle._errors import ReadError, WriteError
 from unspeckle._pipeline import stored
 from unspeckle._pipeline.study import Study
 from unspeckle._pipeline.workspace import LinkedFile, Workspace
-from unspeckle._readers.opening import open_clip
+from unspeckle._readers.opening import companions_of, open_clip
+from unspeckle._readers.options import ImportOptions
 
 WORKSPACE_SUFFIX = ".unspeckle"
 
@@ -24,7 +25,13 @@ def is_workspace(path: Path) -> bool:
     return path.suffix.lower() in (WORKSPACE_SUFFIX, ".json") and not path.is_dir()
 
 
-def _checksum(path: Path) -> str:
+def _checksum(path: Path, options: ImportOptions) -> str:
+    """The file's SHA-256; if it comes in several files, that of their checksums end to end."""
+    sums = [_file_checksum(each) for each in (path, *companions_of(path, options))]
+    return sums[0] if len(sums) == 1 else hashlib.sha256("".join(sums).encode()).hexdigest()
+
+
+def _file_checksum(path: Path) -> str:
     try:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
@@ -43,9 +50,12 @@ def relinked(workspace: Workspace, moves: dict[Path, Path]) -> Workspace:
 
 def with_checksums(workspace: Workspace) -> Workspace:
     """Reads each linked file whole, so keep it off the GUI thread."""
-    return _with_links(
-        workspace, lambda link: LinkedFile(link.path, link.sha256 or _checksum(link.path))
-    )
+
+    def summed(link: LinkedFile) -> LinkedFile:
+        options = workspace.import_options if link is workspace.source else ImportOptions()
+        return LinkedFile(link.path, link.sha256 or _checksum(link.path, options))
+
+    return _with_links(workspace, summed)
 
 
 def save_workspace(path: Path, workspace: Workspace) -> None:
@@ -76,10 +86,14 @@ def load_workspace(path: Path) -> Workspace:
     return _with_links(stored.load(path, "workspace", Workspace), absolute)
 
 
-def _verified(link: LinkedFile) -> Path:
+def _verified(link: LinkedFile, options: ImportOptions) -> Path:
     if not os.path.isfile(link.path):  # noqa: PTH113 - as above
         raise LinkBroken(link.path, "the workspace needs this file, and it is not there")
-    if link.sha256 and _checksum(link.path) != link.sha256.lower():
+    try:
+        is_same = not link.sha256 or _checksum(link.path, options) == link.sha256.lower()
+    except ReadError as error:
+        raise LinkBroken(link.path, error.cause) from error
+    if not is_same:
         raise LinkBroken(link.path, "it differs from the file that the workspace was saved with")
     return link.path
 
@@ -102,9 +116,10 @@ def open_reference(study: Study, path: Path) -> Callable[[int], Array]:
 def open_study(workspace: Workspace, source: Path | None = None) -> Study:
     """Open the workspace's clip, or the same file at `source` if it has moved."""
     link = replace(workspace.source, path=source) if source else workspace.source
-    study = Study(open_clip(_verified(link), workspace.import_options))
+    study = Study(open_clip(_verified(link, workspace.import_options), workspace.import_options))
     if workspace.frame >= len(study.clip):
         raise ReadError(link.path, f"it has no frame {workspace.frame + 1}")
     if workspace.reference:
-        study = study.with_reference(open_reference(study, _verified(workspace.reference)))
+        reference = _verified(workspace.reference, ImportOptions())
+        study = study.with_reference(open_reference(study, reference))
     return study.corrected(workspace.corrections)

@@ -45,6 +45,17 @@ def open_clip(
     return replace(clip, warnings=(*clip.warnings, unused))
 
 
+def companions_of(path: Path, options: ImportOptions) -> list[Path]:
+    """The other files that opening this one reads: a header's data, or the data's header."""
+    findings = Findings()
+    with explained(path):
+        head = read_head(path)
+        if _may_be_picture(path, head, options) and _picture_reader(path, head):
+            return []
+    open_clip(path, options, findings).close()
+    return [other for other in findings.companions if other != path.resolve()]
+
+
 def is_readable(path: str | PathLike[str]) -> bool:
     """Whether the file starts like a format that we read. It may still turn out to be damaged."""
     path = Path(path)

@@ -4,6 +4,7 @@ import math
 import numbers
 import re
 from dataclasses import Field, dataclass, field, fields
+from pathlib import Path
 from typing import Any
 
 from unspeckle._errors import ReadError, SettingError
@@ -107,6 +108,7 @@ class ImportOptions:
 class Findings:
     """What an import had settled when it finished or stopped, for the dialog to show."""
 
+    companions: list[Path] = field(default_factory=list)  # other files that were read
     is_headerless: bool = False
     variables: dict[str, str] = field(default_factory=dict)  # name: description
     shape: tuple[int, ...] = ()  # without axes of length 1

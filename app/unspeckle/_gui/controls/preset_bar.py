@@ -12,7 +12,7 @@ from unspeckle._gui.banner import Banner
 from unspeckle._gui.session import Session
 from unspeckle._gui.widgets import button, row
 from unspeckle._pipeline import presets
-from unspeckle._pipeline.settings import Settings
+from unspeckle._pipeline.settings import distinct_presets
 
 _TIPS = {
     "light": "Calms the speckle and keeps most texture",
@@ -43,7 +43,7 @@ class PresetBar(QWidget):
         settings = self._session.workspace.settings
         current = settings.preset
         # A method with no paper, or whose paper's settings are another preset's, needs no fourth.
-        self.buttons["published"].setVisible(Settings.of(settings.method).preset == "published")
+        self.buttons["published"].setVisible("published" in distinct_presets(settings.method))
         for name, made in self.buttons.items():
             made.setChecked(name == current)
 

@@ -9,7 +9,7 @@ from unspeckle._gui.measuring.plot import Curve, Plot
 from unspeckle._gui.session import Session
 from unspeckle._gui.widgets import action_button, column, holding, label, row
 from unspeckle._pipeline.measurements import MEASURES
-from unspeckle._pipeline.profiles import DOMAIN_LABELS
+from unspeckle._pipeline.profiles import DOMAIN_LABELS, Profiles
 from unspeckle._pipeline.scene import Scene
 from unspeckle._pipeline.workspace import WIDEST_PROFILE_PX
 
@@ -18,6 +18,7 @@ class ProfilePanel(ScenePanel):
     def __init__(self, session: Session, commands: Commands) -> None:
         super().__init__(session)
         self.plot, self.widths = Plot(), Table(text_columns=1)
+        self._drawn: Profiles | None = None
         self.thickness = QSpinBox(minimum=1, maximum=WIDEST_PROFILE_PX, singleStep=2, suffix=" px")
         self.thickness.setToolTip("Average this many parallel lines, to steady a noisy profile")
         self.thickness.setKeyboardTracking(False)
@@ -47,7 +48,11 @@ class ProfilePanel(ScenePanel):
                 "H takes the whole row under the cursor, and V the column."
             )
             self.widths.fill([], [], [])
+            self._drawn = None
             return
+        if found is self._drawn:
+            return
+        self._drawn = found
         colours = [theme.tile_colour(trace.tile) for trace in found.traces]
         curves = [Curve(found.distance, t.values, theme.tile_colour(t.tile)) for t in found.traces]
         self.plot.draw(curves, f"Distance ({found.unit})", DOMAIN_LABELS[found.domain])

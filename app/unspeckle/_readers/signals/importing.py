@@ -45,7 +45,7 @@ def read(path: Path, head: bytes, options: ImportOptions, findings: Findings) ->
     try:
         data = FileBytes(path)
         resources.callback(data.close)
-        file = OpenFile(path, head, data, options, resources)
+        file = OpenFile(path, head, data, options, resources, findings.companions)
         module = _format_of(path, head, options)
         if module is None:
             module, file = headerless.header_for(file) or (headerless, file)

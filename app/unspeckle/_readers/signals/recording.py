@@ -65,6 +65,7 @@ class OpenFile:
     data: ByteSource
     options: ImportOptions
     resources: ExitStack
+    companions: list[Path]  # those that `beside` has opened
 
     def beside(self, name: str) -> ByteSource | None:
         """A companion file, or None if there is none. It must lie within this file's folder."""
@@ -82,6 +83,7 @@ class OpenFile:
             return None
         data = FileBytes(companion)
         self.resources.callback(data.close)
+        self.companions.append(companion)
         return data
 
 

@@ -1,0 +1,188 @@
+"""The fused kernel of diffusion coupled with the shock filter, built on those of sweeps.py."""
+
+import numpy as np
+
+from unspeckle._arrays import Array, Floats, Mask
+from unspeckle._filters.lanes import (
+    LANES,
+    Lanes,
+    first_repeated,
+    greater,
+    lesser,
+    load,
+    magnitude,
+    prefetch,
+    repeated,
+    shifted,
+    square_root,
+    store,
+    times_sign,
+    total,
+    where_set,
+)
+from unspeckle._filters.sweeps import (
+    NO_WRAP,
+    NORTH_FLUX,
+    SMOOTH,
+    SMOOTH_ROWS,
+    Taps,
+    divergence,
+    enter_row,
+    falloff,
+    replicate_last,
+    smooth_row,
+)
+from unspeckle._jit import inline, inner, kernel
+
+# Rows of the scratch plane.
+_CURVATURE_ROWS = 8  # a ring, from row 0
+_RING_WRAP = np.intp(_CURVATURE_ROWS - 1)
+_SMOOTH_GUIDE = SMOOTH + SMOOTH_ROWS
+_BEND = _SMOOTH_GUIDE + SMOOTH_ROWS
+_GUIDE_NORTH_FLUX, _GUIDE_NORTH_SQUARED, _NORTH_STEP = range(NORTH_FLUX + 1, NORTH_FLUX + 4)
+
+# The most that one step may move a pixel, as a share of its slope. Without this limit, shock
+# ratios above 1.25 never settle.
+_SHOCK_LIMIT = 0.25
+_FLAT_GRADIENT_SQUARED = 1e-20
+
+
+@inline
+def _curvature_row(guide: Floats, row: int, start: int, stop: int, scratch: Floats) -> None:
+    """G_nn, the second derivative along the gradient, into its ring."""
+    above, below = max(row - 1, 0), min(row + 1, guide.shape[0] - 1)
+    slot = row % _CURVATURE_ROWS
+    own, gy = load(guide, row, start), load(guide, below, start) - load(guide, above, start)
+    left, left_gy = first_repeated(own), first_repeated(gy)
+    for x in range(start, stop, LANES):
+        right = load(guide, row, x + LANES)
+        right_gy = load(guide, below, x + LANES) - load(guide, above, x + LANES)
+        west, east = shifted(left, own, -1), shifted(own, right, 1)
+        gx = east - west  # like gy, twice the derivative, which cancels
+        gxx, gyy = east + west - 2 * own, load(guide, above, x) + load(guide, below, x) - 2 * own
+        twice_gxy = 0.5 * (shifted(gy, right_gy, 1) - shifted(left_gy, gy, -1))
+        along = (gxx * gx + twice_gxy * gy) * gx + gyy * (gy * gy)
+        store(scratch, slot, x, along / (gx * gx + (gy * gy + _FLAT_GRADIENT_SQUARED)))
+        left, own, left_gy, gy = own, right, gy, right_gy
+    if start < stop:
+        replicate_last(scratch, slot, stop)
+
+
+@inline
+def _minmod(backward: Lanes, forward: Lanes) -> Lanes:
+    return greater(lesser(backward, forward), lesser(greater(backward, forward), 0))
+
+
+@inner
+def _guide_row(
+    guide: Floats,
+    row: int,
+    start: int,
+    stop: int,
+    scratch: Floats,
+    time_step: float,
+    strength: float,
+) -> None:
+    """Diffuse a row of the guide, and turn its smoothed G_nn into the shock's signed share."""
+    below = min(row + 1, guide.shape[0] - 1)
+    here, under = _SMOOTH_GUIDE + row % SMOOTH_ROWS, _SMOOTH_GUIDE + below % SMOOTH_ROWS
+    left_flux = left_east = repeated(0)
+    for x in range(start, stop, LANES):
+        own, own_smooth = load(guide, row, x), load(scratch, here, x)
+        prefetch(guide, row + 5, x)
+        across = load(scratch, here, x + 1) - own_smooth
+        down = load(scratch, under, x) - own_smooth
+        east, south = across * across, down * down
+        east_flux = falloff(east) * (load(guide, row, x + 1) - own)
+        south_flux = falloff(south) * (load(guide, below, x) - own)
+        inflow = divergence(left_flux, east_flux, south_flux, scratch, _GUIDE_NORTH_FLUX, x)
+        store(guide, row, x, own + time_step * inflow)
+        north, west = load(scratch, _GUIDE_NORTH_SQUARED, x), shifted(left_east, east, -1)
+        store(scratch, _GUIDE_NORTH_SQUARED, x, south)
+        c = falloff(0.25 * ((north + south) + (west + east)))
+        share = lesser(strength - strength * c, _SHOCK_LIMIT)
+        store(scratch, _BEND, x, times_sign(share, load(scratch, _BEND, x)))
+        left_flux, left_east = east_flux, east
+
+
+@inner
+def shock_sweep(
+    image: Floats,
+    guide: Floats,
+    measured: Mask,
+    spans: Array,
+    scratch: Floats,
+    columns: int,
+    taps: Taps,
+    guide_taps: Taps,
+    time_step: float,
+    ratio: float,
+) -> float:
+    """Diffuse the image, less min(time_step x ratio x (1 - c), 0.25) sign(G_nn) m.
+
+    c and G_nn are the guide's, which then takes its own step of diffusion for the next sweep.
+    """
+    rows = image.shape[0]
+    summed = 0.0
+    for row in range(-2, rows):
+        ahead = row + 2
+        if ahead < rows:
+            start, stop, slot = spans[ahead, 2], spans[ahead, 3], ahead % SMOOTH_ROWS
+            _curvature_row(guide, ahead, start, stop, scratch)
+            guide_slot = _SMOOTH_GUIDE + slot
+            smooth_row(guide, NO_WRAP, ahead, rows, start, stop, guide_taps, scratch, guide_slot)
+            smooth_row(image, NO_WRAP, ahead, rows, start, stop, taps, scratch, SMOOTH + slot)
+        if row < 0:
+            continue
+        start, stop = enter_row(spans, row, scratch, _NORTH_STEP)
+        # Only the sign of the smoothed G_nn counts, so the taps' gain does no harm.
+        smooth_row(scratch, _RING_WRAP, row, rows, start, stop, taps, scratch, np.intp(_BEND))
+        _guide_row(guide, row, start, stop, scratch, time_step, time_step * ratio)
+        below = min(row + 1, rows - 1)
+        here, under = SMOOTH + row % SMOOTH_ROWS, SMOOTH + below % SMOOTH_ROWS
+        left_flux = left_step = changes = repeated(0)
+        for x in range(start, stop, LANES):
+            own, own_smooth = load(image, row, x), load(scratch, here, x)
+            prefetch(image, row + 5, x)
+            across = load(scratch, here, x + 1) - own_smooth
+            down = load(scratch, under, x) - own_smooth
+            east_step, south_step = load(image, row, x + 1) - own, load(image, below, x) - own
+            east_flux = falloff(across * across) * east_step
+            south_flux = falloff(down * down) * south_step
+            inflow = divergence(left_flux, east_flux, south_flux, scratch, NORTH_FLUX, x)
+            dx = _minmod(shifted(left_step, east_step, -1), east_step)
+            dy = _minmod(load(scratch, _NORTH_STEP, x), south_step)
+            store(scratch, _NORTH_STEP, x, south_step)
+            change = time_step * inflow - load(scratch, _BEND, x) * square_root(dx * dx + dy * dy)
+            store(image, row, x, own + change)
+            changes = changes + where_set(measured, row, x, magnitude(change))
+            left_flux, left_step = east_flux, east_step
+        replicate_last(image, row, columns)
+        replicate_last(guide, row, columns)
+        summed += total(changes)
+    return summed
+
+
+@kernel
+def shock_steps(
+    image: Floats,
+    guide: Floats,
+    measured: Mask,
+    spans: Array,
+    scratch: Floats,
+    columns: int,
+    taps: Taps,
+    guide_taps: Taps,
+    time_step: float,
+    ratio: float,
+    changes: Array,
+    enough: float,
+) -> int:
+    """The `advance` of `Stopping.run` for diffusion coupled with the shock filter."""
+    for step in range(changes.size):
+        changes[step] = shock_sweep(
+            image, guide, measured, spans, scratch, columns, taps, guide_taps, time_step, ratio
+        )
+        if changes[step] < enough:
+            return step + 1
+    return changes.size
