@@ -51,7 +51,7 @@ def filter_frame(
         raise SettingError(f"A frame must have rows and columns, not the shape {image.shape}.")
     mask = _checked_mask("mask", mask, image)
     uniform_roi = _checked_mask("uniform_roi", uniform_roi, image)
-    box = _box_around(mask)
+    box = box_around(mask)
     output, gain = _as_float32(image, domain, mask)
     tissue = np.array(mask[box], order="C") if mask is not None else np.ones(image.shape, np.bool_)
 
@@ -100,7 +100,8 @@ def _checked_mask(name: str, mask: Mask | None, image: Array) -> Mask | None:
     return None if mask is None else np.asarray(mask, np.bool_)
 
 
-def _box_around(mask: Mask | None) -> tuple[slice, ...]:
+def box_around(mask: Mask | None) -> tuple[slice, ...]:
+    """The part of a frame that is filtered. Cropping to it first changes nothing."""
     if mask is None:
         return slice(0, None), slice(0, None)
     spans = []

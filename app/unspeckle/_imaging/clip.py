@@ -38,6 +38,7 @@ class Acquisition:
     is_colour: bool = False
     rate_is_assumed: bool = False
     is_lossy: bool = False
+    is_video: bool = False  # a frame is slow to reach, unless the one before it was read last
     calibration: Calibration = field(default_factory=Calibration)
     geometry: ScanGeometry | None = None
     read_tags: Callable[[], tuple[Tag, ...]] = tuple

@@ -7,6 +7,7 @@ import numpy as np
 
 from unspeckle._arrays import Array, Floats, Mask
 from unspeckle._filters.context import Convergence
+from unspeckle._filters.frame import box_around
 from unspeckle._pipeline.settings import Settings
 
 
@@ -16,6 +17,10 @@ class Source:
 
     values: Array
     mask: Mask
+
+    @cached_property
+    def box(self) -> tuple[slice, ...]:
+        return box_around(self.mask)
 
     @property
     def nbytes(self) -> int:
@@ -53,8 +58,12 @@ class Result:
 
     @cached_property
     def filtered(self) -> Floats:
-        filtered = self.source.values.astype(np.float32)
-        filtered[self.mask] = self.output.tissue_values
+        return self.filtered_within(np.s_[:, :])
+
+    def filtered_within(self, box: tuple[slice, ...]) -> Floats:
+        """A part of `filtered` that holds all the tissue."""
+        filtered = self.source.values[box].astype(np.float32)
+        filtered[self.mask[box]] = self.output.tissue_values
         return filtered
 
     @property

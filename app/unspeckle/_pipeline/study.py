@@ -25,7 +25,7 @@ from unspeckle._pipeline.grid import Grid
 from unspeckle._pipeline.result import Output, Result, Source
 from unspeckle._pipeline.settings import Settings
 from unspeckle._pipeline.timing import timed_without_compiling
-from unspeckle._threads import pool, thread_count
+from unspeckle._threads import pool, run_all, thread_count
 
 _IsCancelled = Callable[[], bool]
 
@@ -136,6 +136,8 @@ class Study:
             except ReadError as error:
                 return error
 
+        if self._is_screen:
+            self._tissue()  # here, so that the pool is not full of threads waiting for it
         try:
             for index in indices:
                 ahead.append(pool().submit(compute, index))
@@ -156,8 +158,11 @@ class Study:
         """The filtered frame as shown, with text, traces and colour put back."""
         if not self._is_screen:
             return self.grey_picture(result.filtered, grey)
-        repainted = self._tissue().repaint(self.frame(result.index), result.filtered, result.mask)
-        return (grey or self.grey).apply(repainted)
+        picture, box = self.frame(result.index).copy(), result.source.box
+        if result.output.tissue_values.size:
+            brightness = result.filtered_within(box)
+            picture[box] = self._tissue().repaint(picture[box], brightness, result.mask[box])
+        return (grey or self.grey).apply(picture)
 
     def grey_picture(self, values: Array, grey: GreyMap | None = None) -> Picture:
         """Values on the data grid, windowed and scan-converted."""
@@ -187,13 +192,24 @@ class Study:
         edits = self.corrections.mask_edits
         with self._tissue_lock:
             if () not in self._tissues:
-                self._tissues[()] = find_tissue(self.clip)
+                run_all([self._find_tissue, self._decode_until_tissue_is_found])
             if edits not in self._tissues:
                 found = self._tissues[()]
                 self._tissues.clear()
                 edited = found.with_area(self.grid.edited(found.area, edits))
                 self._tissues.update({(): found, edits: edited})
             return self._tissues[edits]
+
+    def _find_tissue(self) -> None:
+        self._tissues[()] = find_tissue(self.clip)
+
+    def _decode_until_tissue_is_found(self) -> None:
+        """Work for a second core. A video would have to seek back and forth between the two."""
+        for index in () if self.clip._acquisition.is_video else range(len(self.clip)):
+            if () in self._tissues or self.cache.held_bytes > self.cache.limit_bytes / 4:
+                return
+            with suppress(ReadError):
+                self.frame(index)
 
     def _prepare(self, frame: Array) -> Source:
         if not self._is_screen:
@@ -204,21 +220,22 @@ class Study:
     def _filter(
         self, source: Source, settings: Settings, is_cancelled: _IsCancelled, parallel: bool
     ) -> Output:
-        uniform = self.grid.mask_of(settings.uniform_roi) if settings.uniform_roi else None
+        box, mask = source.box, source.mask[source.box]
+        uniform = self.grid.mask_of(settings.uniform_roi)[box] if settings.uniform_roi else None
         filtered, seconds = timed_without_compiling(
             lambda: filter_frame(
-                source.values,
+                source.values[box],
                 settings.declaration,
                 settings.values,
                 domain=self.clip.domain,
                 dynamic_range_db=self.corrections.dynamic_range_db,
-                mask=None if source.mask.all() else source.mask,
+                mask=None if mask.all() else mask,
                 uniform_roi=uniform,
                 is_cancelled=is_cancelled,
                 parallel=parallel,
             )
         )
-        return Output(filtered.image[source.mask], filtered.convergence, seconds)
+        return Output(filtered.image[mask], filtered.convergence, seconds)
 
     def _finish(self, plain: Result, settings: Settings, is_cancelled: _IsCancelled) -> Output:
         """Apply the options that any method takes: compounding over time, then the blend."""

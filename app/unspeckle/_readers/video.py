@@ -69,6 +69,7 @@ def read(path: Path) -> Clip:
             is_colour=not video.is_grey,
             rate_is_assumed=rate_is_assumed,
             is_lossy=video.codec_name not in _LOSSLESS,
+            is_video=True,
             calibration=Calibration((), plausible_aspect(aspect)),
             read_tags=lambda: tuple(
                 Tag("", name, value, identifying=True) for name, value in video.metadata.items()

@@ -52,6 +52,7 @@ def read_clip(path: Path) -> Clip:
                 is_colour=frames.is_colour,
                 rate_is_assumed=rate_is_assumed,
                 is_lossy=is_lossy or syntaxes.is_lossy(header.syntax),
+                is_video=syntaxes.is_video(header.syntax),
                 calibration=calibration,
                 read_tags=cache(partial(tags_of, dataset)),
                 dicom_header=dataset,
