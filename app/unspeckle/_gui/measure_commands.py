@@ -12,6 +12,7 @@ from unspeckle._gui.commands import Commands
 from unspeckle._gui.session import Selection, Session
 from unspeckle._measure.shapes import Line
 from unspeckle._pipeline import edits
+from unspeckle._pipeline.profiles import line_through
 
 _TOOLS: dict[Tool, tuple[str, str, str]] = {
     "line": ("Profile line", "L", "Draw a line and plot the values along it"),
@@ -61,14 +62,11 @@ class MeasureCommands(QObject):
 
     def _span(self, is_row: bool) -> None:
         slots = self._canvas.slots()
-        if not slots:
+        if not (slots and self._session.study):
             return
         viewport = slots[0].viewport
-        x, y = (float(round(v)) for v in viewport.clamped(self._canvas.pointer or viewport.centre))
-        bottom, right = (size - 1.0 for size in viewport.shape)
-        self._session.edit(
-            line=Line((0.0, y), (right, y)) if is_row else Line((x, 0.0), (x, bottom))
-        )
+        point = viewport.clamped(self._canvas.pointer or viewport.centre)
+        self._session.edit(line=line_through(self._session.study, point, is_row))
         self._session.select(Selection("line"))
         self._session.checkpoint()
         self._canvas.tools.drawn.emit("line")

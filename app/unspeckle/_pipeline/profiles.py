@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from unspeckle._arrays import Array, Domain
+from unspeckle._imaging.calibration import Point, Region
 from unspeckle._measure.shapes import Line
 from unspeckle._measure.widths import edge_width, fwhm
 from unspeckle._pipeline.result import Result
@@ -56,6 +57,21 @@ def line_length(study: Study, line: Line) -> tuple[float, str]:
     """In millimetres only where the calibration vouches for both ends."""
     length_mm = study.calibration.length_mm(line.start, line.end)
     return (math.dist(line.start, line.end), "px") if length_mm is None else (length_mm, "mm")
+
+
+def line_through(study: Study, point: Point, is_row: bool) -> Line:
+    """A whole row or column: of the calibrated region there, if any, so that it has millimetres."""
+    x, y = (float(round(value)) for value in point)
+    bottom, right = (size - 1 for size in study.projection.shape)
+    around = [r for r in study.calibration.regions if r.spacing_mm and r.holds((x, y))]
+    box = max(
+        around,
+        key=lambda r: (r.right - r.left) * (r.bottom - r.top),
+        default=Region(0, 0, right, bottom),
+    )
+    if is_row:
+        return Line((float(max(box.left, 0)), y), (float(min(box.right, right)), y))
+    return Line((x, float(max(box.top, 0))), (x, float(min(box.bottom, bottom))))
 
 
 def profiles(
