@@ -110,6 +110,18 @@ def test_edge_width_of_a_blurred_step(height, centre):
     assert metrics.edge_width(profile, 0.5) == pytest.approx(0.5 * 4 * 2 * ndtri(0.9), 0.01)
 
 
+@pytest.mark.parametrize("sigma", [1.5, 4, 8])
+def test_noise_neither_narrows_nor_widens_an_edge(rng, sigma):
+    edge = ndtr((np.arange(160) - 83.2) / sigma)
+    widths = [metrics.edge_width(edge + rng.normal(0, 0.12, edge.size)) for _ in range(100)]
+    assert np.median(widths) == pytest.approx(2.563 * sigma, rel=0.1)
+
+
+def test_a_shelf_beside_a_sharp_edge_is_not_counted_as_its_slope():
+    profile = np.r_[np.ones(35), np.full(25, 0.85), 1, np.full(9, 0.85), 0.4, np.zeros(40)]
+    assert metrics.edge_width(profile) < 4
+
+
 def test_edge_width_of_a_ramp_between_levels_ignores_missing_ends():
     profile = np.r_[np.nan, np.zeros(20), np.linspace(0, 1, 11), np.ones(20), np.nan]
     assert metrics.edge_width(profile) == pytest.approx(8)

@@ -82,8 +82,8 @@ def fwhm(profile: ArrayLike, spacing: float = 1.0, *, domain: Literal["envelope"
 def edge_width(profile: ArrayLike, spacing: float = 1.0) -> float:
     """10-90 % width of the step in a profile, in units of `spacing`.
 
-    NaN unless the profile crosses one edge and is level at both ends. Speckle cuts the rise short,
-    so average several profiles along the edge first.
+    NaN unless the profile crosses one edge and is level at both ends. A noisy profile gets the
+    width of a fitted edge, which is steadier if several profiles along the edge are averaged.
     """
     return widths.edge_width(_real("profile", profile, 1), _positive("spacing", spacing))
 

@@ -13,7 +13,8 @@ MEASURE = ("measure", "work.unspeckle", "-o", "out.csv")
 
 @pytest.fixture
 def workspace(unspeckle, tmp_path):
-    workspace = with_checksums(clips.measured_workspace(tmp_path / "loop.dcm", "=Cyst"))
+    measured = clips.measured_workspace(tmp_path / "loop.dcm", "=Cyst")
+    workspace = with_checksums(measured.with_view(mode="grid"))
     save_workspace(Path("work.unspeckle"), workspace)
     return workspace
 
@@ -29,6 +30,12 @@ def test_the_numbers_are_those_of_the_window(unspeckle, workspace):
     expected = [row[header.index("CNR")] for row in rows[:3]]
     assert [float(row["CNR"]) for row in written()[:3]] == expected
     assert {(row["Frame"], row["ROI"]) for row in written()} == {("2", "'=Cyst"), ("2", "Liver")}
+
+
+def test_methods_that_were_not_on_screen_are_left_out(unspeckle, workspace):
+    save_workspace(Path("work.unspeckle"), workspace.with_view(mode="wipe"))
+    unspeckle(*MEASURE)
+    assert {row["Method"] for row in written()} == {"Original", "LPND"}
 
 
 @pytest.mark.parametrize(("flags", "frames"), [("--all-frames", "1234"), ("--frame 4", "4")])

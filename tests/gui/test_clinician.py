@@ -6,14 +6,19 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
 from tests.gui.user import cells
-from tests.pipeline.made_clips import two_tone
+from tests.pipeline.export_clips import write_loop
+from tests.pipeline.made_clips import BACKGROUND, two_tone
+from tests.readers.dicom.files import region
 from unspeckle._filters.registry import METHODS
 from unspeckle._gui.controls.number_slider import NumberSlider
 from unspeckle._imaging.grey import GreyMap
 from unspeckle._locations import SAMPLE_LOOP, SAMPLE_PHANTOM
+from unspeckle._measure.shapes import Line
+from unspeckle._pipeline.marks import caliper_reading
 from unspeckle._pipeline.presets import own_presets
 from unspeckle._pipeline.profiles import line_length
 from unspeckle._pipeline.settings import Settings
+from unspeckle._readers.options import ImportOptions
 
 
 def test_a_loop_plays_on_opening_and_can_be_paused_stepped_and_scrubbed(user):
@@ -177,6 +182,28 @@ def test_a_caliper_reads_pixels_until_the_picture_is_calibrated_by_hand(user, tm
     user.drag((5, 70), (85, 70))
     assert line_length(user.session.study, caliper) == (pytest.approx(12.5, abs=0.15), "mm")
     assert user.window.status.calibration.text() == "Calibrated by hand"
+
+
+def test_an_m_mode_gives_depth_alone_and_cannot_set_the_scale(user, tmp_path):
+    sweep = region((0, 112, 159, 119), cm=(0.004, 0.5), form=2, units=(4, 3))
+    user.open(write_loop(tmp_path / "loop.dcm", other_regions=[sweep]))
+    study = user.session.study
+    assert caliper_reading(study, Line((30, 113), (90, 117))) == "20.0 mm in depth"
+    assert caliper_reading(study, Line((30, 103), (30, 117))) == "14.0 px"
+    user.press("Shift+C")
+    user.drag((30, 115), (90, 115))
+    assert "scale of its own" in user.news
+    assert user.workspace.corrections.spacing_mm is None
+
+
+def test_other_import_choices_keep_what_is_drawn_on_the_same_picture(user, qtbot, tmp_path):
+    np.save(tmp_path / "bare.npy", two_tone(2))
+    user.open(tmp_path / "bare.npy")
+    user.session.edit(rois=(BACKGROUND,))
+    with qtbot.waitSignal(user.session.opened):
+        user.window.opening.open(tmp_path / "bare.npy", ImportOptions(frame_rate_hz=10))
+    assert user.session.study.clip.frame_times_ms == (0, 100)
+    assert user.workspace.rois == (BACKGROUND,)
 
 
 def test_full_screen_is_left_with_escape(user):

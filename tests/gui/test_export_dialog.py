@@ -137,3 +137,5 @@ def test_a_hidden_patient_stays_hidden(qtbot, dialog):
     qtbot.addWidget(hidden, before_close_func=ExportDialog.shutdown)
     assert hidden.choices.options().black_out
     assert hidden.path_box.text().endswith("clip_despeckled.mp4")
+    hidden.choices.format_box.setCurrentIndex(hidden.choices.format_box.findData(".dcm"))
+    assert "No preview" in hidden.preview.text()

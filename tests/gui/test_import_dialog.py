@@ -69,6 +69,14 @@ def test_opening_as_previewed_confirms_the_guesses(qtbot, bare):
     assert not clip._acquisition.wants_review
 
 
+def test_open_straight_after_typing_takes_what_was_typed(qtbot, bare):
+    dialog = User(qtbot, bare).dialog
+    qtbot.keyClicks(dialog.form.boxes["frame_rate_hz"], "12")
+    with qtbot.waitSignal(dialog.accepted, timeout=60_000):
+        qtbot.mouseClick(dialog.open_button, Qt.MouseButton.LeftButton)
+    assert dialog.options().frame_rate_hz == 12
+
+
 def test_a_curved_geometry_is_asked_for_field_by_field(qtbot, bare):
     user = User(qtbot, bare, width_mm=38)
     assert not user.shown & {"variable", "sample_type", "shape", "angle_deg", "radius_mm"}

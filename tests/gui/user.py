@@ -70,6 +70,7 @@ class User:
             QTest.keySequence(self.window.focusWidget() or self.window, QKeySequence(key))
 
     def click(self, text):
+        QApplication.processEvents()  # a new button is shown by the event loop
         buttons = self.window.findChildren(QAbstractButton)
         QTest.mouseClick(next(b for b in buttons if b.text() == text and b.isVisible()), LEFT)
 

@@ -10,7 +10,7 @@ import pydicom
 import pytest
 import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
-from PIL import Image
+from PIL import Image, ImageColor
 
 import unspeckle
 from tests.pipeline import export_clips as clips
@@ -24,6 +24,7 @@ from unspeckle._pipeline.export import export
 from unspeckle._pipeline.export_options import FORMATS, ExportOptions, format_of
 from unspeckle._pipeline.study import Corrections
 from unspeckle._pipeline.workspace_file import open_study
+from unspeckle._writers.marks import MARK_COLOURS
 
 
 @pytest.fixture
@@ -131,9 +132,19 @@ def test_a_caption_adds_to_the_picture_and_covers_none_of_it(workspace, tmp_path
     assert holds(canvas, shown(workspace, [0])[0])
 
 
+@pytest.mark.parametrize("comparison", [True, False])
+def test_only_a_comparison_shows_what_was_drawn(workspace, tmp_path, comparison):
+    drawn = clips.measured_workspace(workspace.source.path)
+    run(drawn, tmp_path / "out.png", comparison=comparison, caption=True)
+    colours = {
+        colour for _, colour in Image.open(tmp_path / "out.png").convert("RGB").getcolors(10**6)
+    }
+    assert {ImageColor.getrgb(c) in colours for c in MARK_COLOURS.values()} == {comparison}
+
+
 def test_a_grid_holds_the_original_and_every_tile(workspace, tmp_path):
     grid = clips.measured_workspace(workspace.source.path).with_view(mode="grid")
-    run(grid, tmp_path / "out.png", comparison=True)
+    run(replace(grid, rois=(), calipers=(), line=None), tmp_path / "out.png", comparison=True)
     panes = [clips.screens()[1], *(shown(replace(grid, main=tile), [1])[0] for tile in (0, 1))]
     assert all(holds(picture_in(tmp_path / "out.png"), pane) for pane in panes)
 

@@ -59,7 +59,7 @@ def _rows(
 ) -> Sequence[Sequence[Cell]]:
     index = workspace.frame
     if arguments.profile:
-        results = {tile: study.result(index, each) for tile, each in enumerate(workspace.tiles)}
+        results = {t: study.result(index, workspace.tiles[t]) for t in workspace.shown_tiles}
         found = profiles(study, workspace, index, results)
         if found is None:
             raise ReadError(arguments.workspace, "it has no profile line; draw one in the viewer")

@@ -44,7 +44,7 @@ class ExportDialog(JobDialog):
         super().__init__("Export", "Export", parent)
         if workspace.view.mode == "single" and not workspace.view.removed:
             workspace = workspace.with_view(mode="side_by_side")
-        self._study, self._workspace = study, workspace
+        self._study, self._workspace, self._patient_hidden = study, workspace, patient_hidden
         frames = len(study.clip)
         comparison = _COMPARISONS.get(workspace.view.mode, "Side by side, as shown")
         if workspace.view.removed and workspace.view.mode != "layers":
@@ -152,6 +152,10 @@ class ExportDialog(JobDialog):
         self.frames_box.setCurrentIndex(options.frame is not None)
         if format_of(Path(self.path_box.text().strip())) not in (None, chosen):
             self.path_box.setText(str(self._path()))
+        if self._patient_hidden and not options.black_out:
+            self._previewing.cancel()
+            self.preview.setText("No preview, since patient details are hidden on screen.")
+            return
         painter = Painter.of(self._study, self._workspace, options)
         self._previewing.start(partial(_preview, painter), self._show_preview)
 

@@ -103,7 +103,7 @@ class _PictureView(QWidget):
 
 
 class ImportDialog(QDialog):
-    """Open is enabled only while the choices on show are known to give a picture."""
+    """Open waits for the choices on show to be tried, and goes ahead if they give a picture."""
 
     def __init__(
         self, path: Path, options: ImportOptions | None = None, parent: QWidget | None = None
@@ -112,6 +112,7 @@ class ImportDialog(QDialog):
         self.setWindowTitle(f"Import {path.name}")
         self._path = path
         self._accepted = options or ImportOptions()
+        self._is_open_wanted = False
         self._task = LatestTask(self)
         self._task.failed.connect(lambda error: self._show_problem(sentence_for(error)))
         self._pause = QTimer(self, singleShot=True, interval=_TYPING_PAUSE_MS)
@@ -135,7 +136,7 @@ class ImportDialog(QDialog):
             button.setIcon(QIcon())
         self.reset_button.setToolTip("Forget these choices and go by the file alone")
         self.reset_button.clicked.connect(self.form.reset)
-        buttons.accepted.connect(self.accept)
+        buttons.accepted.connect(self._open_when_tried)
         buttons.rejected.connect(self.reject)
 
         scroller = QScrollArea()
@@ -166,8 +167,13 @@ class ImportDialog(QDialog):
 
     def _await_choices(self) -> None:
         self._task.cancel()
-        self.open_button.setEnabled(False)
+        self.open_button.setEnabled(True)
         self._pause.start()
+
+    def _open_when_tried(self) -> None:
+        self._is_open_wanted = True
+        if not self.is_busy:
+            self.accept()
 
     def _try_choices(self) -> None:
         try:
@@ -196,8 +202,12 @@ class ImportDialog(QDialog):
             confirmed = {name: settled[name] for name in _CONFIRMED if settled.get(name)}
             self._accepted = replace(trial.options, **(confirmed | trial.options.given()))
             self.open_button.setEnabled(True)
+            if self._is_open_wanted:
+                self.accept()
 
     def _show_problem(self, sentence: str) -> None:
+        self._is_open_wanted = False
+        self.open_button.setEnabled(False)
         self.preview.show_picture(None)
         self.summary.setText("No picture yet")
         self.notes.clear()

@@ -6,6 +6,7 @@ from functools import partial
 from PySide6.QtCore import QObject
 
 from unspeckle._gui import dialogs
+from unspeckle._gui.banner import Banner
 from unspeckle._gui.canvas.tools import Tool
 from unspeckle._gui.canvas.widget import Canvas
 from unspeckle._gui.commands import Commands
@@ -28,8 +29,11 @@ _TOOLS: dict[Tool, tuple[str, str, str]] = {
 
 
 class MeasureCommands(QObject):
-    def __init__(self, commands: Commands, session: Session, canvas: Canvas) -> None:
+    def __init__(
+        self, commands: Commands, session: Session, canvas: Canvas, banner: Banner
+    ) -> None:
         super().__init__(canvas)
+        self._banner = banner
         self._commands, self._session, self._canvas = commands, session, canvas
         for tool, (text, keys, tip) in _TOOLS.items():
             commands.add_switch(tool, text, partial(self._choose, tool), keys, tip)
@@ -99,7 +103,14 @@ class MeasureCommands(QObject):
 
     def _calibrate(self, line: Line) -> None:
         assert self._session.study
-        aspect = self._session.study.calibration.pixel_aspect
+        calibration = self._session.study.calibration
+        if calibration.is_on_a_trace(line.start, line.end):
+            self._banner.say(
+                "An M-mode or a spectrum has a scale of its own; calibrate on the 2-D picture.",
+                "warning",
+            )
+            return
+        aspect = calibration.pixel_aspect
         length_mm = dialogs.ask_millimetres(
             self._canvas,
             "Calibrate",

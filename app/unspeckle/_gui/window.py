@@ -51,7 +51,7 @@ class MainWindow(QMainWindow):
         self.browsing = Browsing(session, self.opening, commands, banner)
         self.transport = Transport(session, self.player, commands)
         self.side = SidePanel(session, canvas.tools, commands, banner)
-        MeasureCommands(commands, session, canvas)
+        MeasureCommands(commands, session, canvas, banner)
         self.tabs = MeasuringTabs(session, canvas.tools, commands, banner)
         self.status = StatusBar(session, canvas)
         add_view_commands(commands, session, canvas, self.side.compare.show_grid)

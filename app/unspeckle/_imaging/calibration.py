@@ -8,6 +8,7 @@ from typing import Literal, TypeAlias
 Point: TypeAlias = tuple[float, float]
 RegionKind: TypeAlias = Literal["tissue", "flow", "m_mode", "spectrum", "waveform", "other"]
 
+TRACES = ("m_mode", "spectrum")
 _AGREEMENT = 1e-3
 
 
@@ -21,6 +22,7 @@ class Region:
     bottom: int
     kind: RegionKind = "tissue"
     spacing_mm: tuple[float, float] | None = None  # row, column
+    depth_spacing_mm: float | None = None  # of an M-mode's rows; its columns are time
 
     def holds(self, point: Point) -> bool:
         x, y = point
@@ -62,10 +64,20 @@ class Calibration:
         """The spacing where one region holds all the points, and no region under them disagrees."""
         if not any(r.spacing_mm and all(map(r.holds, points)) for r in self.regions):
             return None
-        under = [region for region in self.regions if any(map(region.holds, points))]
-        if any(region.kind in ("m_mode", "spectrum") for region in under):
+        if self.is_on_a_trace(*points):
             return None
-        return _agreed(under)
+        return _agreed(region for region in self.regions if any(map(region.holds, points)))
+
+    def is_on_a_trace(self, *points: Point) -> bool:
+        """Whether any point is in an M-mode or a spectrum, where one axis is time."""
+        return any(r.kind in TRACES and any(map(r.holds, points)) for r in self.regions)
+
+    def depth_change_mm(self, start: Point, end: Point) -> float | None:
+        """Between two points of one M-mode."""
+        for region in self.regions:
+            if region.depth_spacing_mm and region.holds(start) and region.holds(end):
+                return abs(end[1] - start[1]) * region.depth_spacing_mm
+        return None
 
     def length_mm(self, start: Point, end: Point) -> float | None:
         spacing = self.spacing_at(start, end)

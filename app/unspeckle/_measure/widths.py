@@ -10,6 +10,9 @@ from unspeckle._arrays import DB_PER_NEPER, Array
 _HALF_AMPLITUDE_DB = DB_PER_NEPER * math.log(2)
 _FEWEST_EDGE_SAMPLES = 4
 _LEAST_SHARE_OF_VARIANCE = 0.5  # that a step must explain to count as the profile's edge
+_WIDTH_IN_SIGMAS = 2.5631
+_SHARPEST_EDGE = 0.8  # samples; that of a step from one to the next
+_SEARCH_GRID, _SEARCH_ROUNDS = np.linspace(-1, 1, 7), 5
 
 
 def _fall_to(profile: Array, start: int, direction: int, level: float) -> float:
@@ -36,7 +39,8 @@ def edge_width(profile: Array, spacing: float = 1.0) -> float:
     """The 10-90 % width of a profile that steps from one level to another, in units of `spacing`.
 
     Each level is the median of the outer quarter of its side. The edge must be over before the
-    outer third, since levels taken on its slope would make it look sharper than it is.
+    outer third, since levels taken on its slope would make it look sharper than it is. Where noise
+    takes the profile through 10 % or 90 % more than once, the width is that of a fitted edge.
     """
     values = np.asarray(profile, dtype=np.float64)
     known = np.flatnonzero(np.isfinite(values))
@@ -52,12 +56,37 @@ def edge_width(profile: Array, spacing: float = 1.0) -> float:
     if start == end:
         return math.nan
     rise = (values - start) / (end - start)
-    halfway = np.flatnonzero((rise[:-1] < 0.5) & (rise[1:] >= 0.5))
-    below = int(halfway[np.argmin(np.abs(halfway + 1 - before))])
-    foot, shoulder = _fall_to(rise, below + 1, -1, 0.1), _fall_to(-rise, below, 1, -0.9)
+    feet, shoulders = np.flatnonzero(np.diff(rise > 0.1)), np.flatnonzero(np.diff(rise >= 0.9))
+    if feet.size == shoulders.size == 1:
+        foot = _fall_to(rise, int(feet[0]) + 1, -1, 0.1)
+        shoulder = _fall_to(-rise, int(shoulders[0]), 1, -0.9)
+    else:
+        foot, shoulder = _fitted_edge(rise, before - 0.5)
     if foot + 0.5 < before / 3 or values.size - 0.5 - shoulder < after / 3:
         return math.nan
     return (shoulder - foot) * spacing
+
+
+def _fitted_edge(rise: Array, centre: float) -> tuple[float, float]:
+    """The 10 % and 90 % points of the Gaussian-blurred step that fits best, by least squares.
+
+    The search closes in from a coarse grid of widths and centres. Each one's levels are implied.
+    """
+    from scipy.special import ndtr
+
+    places, centred = np.arange(rise.size), rise - rise.mean()
+    width, reach_octaves = math.sqrt(_SHARPEST_EDGE * rise.size), math.log2(rise.size) / 2
+    reach_widths = 0.5
+    for _ in range(_SEARCH_ROUNDS):
+        widths = np.maximum(width * 2 ** (reach_octaves * _SEARCH_GRID), _SHARPEST_EDGE)[:, None]
+        centres = centre + widths * reach_widths * _SEARCH_GRID
+        steps = ndtr((places - centres[..., None]) * (_WIDTH_IN_SIGMAS / widths[..., None]))
+        steps -= steps.mean(axis=-1, keepdims=True)
+        fit = (steps * centred).sum(axis=-1) / np.sqrt(np.square(steps).sum(axis=-1) + 1e-12)
+        best = np.unravel_index(np.argmax(fit), fit.shape)
+        width, centre = float(widths[best[0], 0]), float(centres[best])
+        reach_octaves, reach_widths = reach_octaves / 3, reach_widths / 3
+    return centre - width / 2, centre + width / 2
 
 
 def _best_step(values: Array) -> tuple[int, float]:

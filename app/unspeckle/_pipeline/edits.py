@@ -106,6 +106,18 @@ def blinded(workspace: Workspace) -> Workspace:
     return replace(workspace, tiles=tiles, main=0).with_view(mode="grid", blind=True)
 
 
+def reimported(previous: Workspace, fresh: Workspace, frames: int) -> Workspace:
+    """The same picture under other import choices keeps all the work done on it."""
+    return replace(
+        previous,
+        source=fresh.source,
+        import_options=fresh.import_options,
+        corrections=replace(previous.corrections, spacing_mm=None),  # the new choices set the scale
+        frame=min(previous.frame, frames - 1),
+        view=replace(previous.view, grey=None),
+    )
+
+
 def carried_over(previous: Workspace, fresh: Workspace) -> Workspace:
     """The next clip keeps the methods and the kind of view, but nothing drawn on the last one."""
     tiles = tuple(replace(tile, uniform_roi=None) for tile in previous.tiles)

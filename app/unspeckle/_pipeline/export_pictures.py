@@ -9,12 +9,14 @@ import numpy as np
 from unspeckle._arrays import Picture
 from unspeckle._imaging.grey import GreyMap
 from unspeckle._pipeline.export_options import ExportOptions
+from unspeckle._pipeline.marks import marks_of
 from unspeckle._pipeline.result import Result
 from unspeckle._pipeline.study import Study
 from unspeckle._pipeline.views import columns_for, shown_panes, tissue_alone
 from unspeckle._pipeline.workspace import Workspace
 from unspeckle._version import VERSION
 from unspeckle._writers.canvas import as_rgb, lay_out, with_square_pixels
+from unspeckle._writers.marks import with_marks
 
 NOTICE = f"Unspeckle {VERSION}: research software, not a certified medical device."
 
@@ -66,6 +68,8 @@ class Painter:
             return self.filtered(results)
         titles, pictures = zip(*self.panes(index, results), strict=True)
         squared = [with_square_pixels(p, self.study.calibration.pixel_aspect) for p in pictures]
+        marks = list(marks_of(self.study, self.workspace)) if self.options.comparison else []
+        squared = [with_marks(each, marks, self.study.projection.shape) for each in squared]
         footer = f"{'; '.join(map(self.settings_of, self.workspace.shown_tiles))}. {NOTICE}"
         return lay_out(squared, titles, footer, columns_for(self.workspace, len(squared)))
 

@@ -182,7 +182,7 @@ def table_rows(
     header += ["Area unit", "Width unit", "Domain", "Warning", "CNR formula", "Settings", "Version"]
     rows, domain = [header], domain_note(study, workspace)
     indices = list(frames)
-    measured = measure_frames(study, workspace, indices, is_cancelled)
+    measured = measure_frames(study, workspace, indices, is_cancelled, workspace.shown_tiles)
     for done, (index, measurements) in enumerate(measured):
         report(done + 1, len(indices))
         when: list[Cell] = [index + 1, study.clip.frame_times_ms[index]]

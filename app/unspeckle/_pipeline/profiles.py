@@ -16,6 +16,8 @@ from unspeckle._pipeline.workspace import Workspace
 
 ORIGINAL = "Original"
 DOMAIN_LABELS: dict[Domain, str] = {"envelope": "envelope", "db": "dB", "display": "display grey"}
+# For beside a ratio, where a bare "dB" would be read as its unit.
+DOMAIN_VALUES: dict[Domain, str] = {"envelope": "envelope", "db": "dB data", "display": "greys"}
 _MOST_POINTS = 8192
 
 

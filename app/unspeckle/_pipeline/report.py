@@ -7,20 +7,19 @@ from datetime import date
 
 import numpy as np
 
-from unspeckle._arrays import Array
-from unspeckle._measure.shapes import Line, Shape
+from unspeckle._measure.shapes import Line
 from unspeckle._pipeline.export_options import BLACK_OUT_LIMITS
 from unspeckle._pipeline.export_pictures import NOTICE, Painter
+from unspeckle._pipeline.marks import marks_of, plain
 from unspeckle._pipeline.measurements import MEASURES, Measurement, domain_note, measure
-from unspeckle._pipeline.profiles import DOMAIN_LABELS, Profiles, line_length, name_of, profiles
+from unspeckle._pipeline.profiles import DOMAIN_LABELS, Profiles, name_of, profiles
 from unspeckle._pipeline.result import Result
 from unspeckle._pipeline.study import Study
 from unspeckle._pipeline.views import columns_for
 from unspeckle._pipeline.workspace import Workspace
-from unspeckle._writers.report.content import Mark, Plot, Report
+from unspeckle._writers.report.content import Plot, Report
 
 _NAME_HEADINGS = ("ROI", "Against", "Method")
-_ELLIPSE_POINTS = 73
 _MOST_WARNINGS = 4
 
 
@@ -44,7 +43,7 @@ def report_of(
         pictures=tuple(panes),
         pictures_across=columns_for(workspace, len(panes)),
         pixel_aspect=study.calibration.pixel_aspect,
-        marks=tuple(_marks(study, with_line)),
+        marks=tuple(marks_of(study, with_line)),
         profile=_plot(drawn or profiles(study, with_line, index, results)),
         table=_table(workspace, measurements, keys) if keys else (),
         name_columns=len(_NAME_HEADINGS),
@@ -57,12 +56,8 @@ def report_of(
 
 def _subtitle(painter: Painter, index: int) -> str:
     clip = painter.study.clip
-    name = "Source name withheld" if painter.options.black_out else _plain(clip.path.name)
+    name = "Source name withheld" if painter.options.black_out else plain(clip.path.name)
     return f"{name}, frame {index + 1} of {len(clip)}" if len(clip) > 1 else name
-
-
-def _plain(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def _row_through_tissue(study: Study) -> Line | None:
@@ -73,29 +68,6 @@ def _row_through_tissue(study: Study) -> Line | None:
     row = int(rows[rows.size // 2])
     columns = np.flatnonzero(tissue[row])
     return Line((float(columns[0]), row), (float(columns[-1]), row))
-
-
-def _marks(study: Study, workspace: Workspace) -> Iterator[Mark]:
-    backgrounds = {roi.background for roi in workspace.rois}
-    for roi in workspace.rois:
-        is_background = roi.name in backgrounds and roi.background is None
-        yield Mark("background" if is_background else "target", _plain(roi.name), _rim(roi.shape))
-    for line in workspace.calipers:
-        length, unit = line_length(study, line)
-        yield Mark("caliper", f"{length:.1f} {unit}", np.array([line.start, line.end]))
-    if workspace.line:
-        yield Mark("profile", "", np.array([workspace.line.start, workspace.line.end]))
-
-
-def _rim(shape: Shape) -> Array:
-    left, top, right, bottom = shape.bounds
-    if shape.kind == "ellipse":
-        turn = np.linspace(0, 2 * np.pi, _ELLIPSE_POINTS)
-        shares = (1 + np.column_stack([np.cos(turn), np.sin(turn)])) / 2
-        return shares * (right - left, bottom - top) + (left, top)
-    box = ((left, top), (right, top), (right, bottom), (left, bottom))
-    corners = shape.points if shape.kind == "polygon" else box
-    return np.array([*corners, corners[0]])
 
 
 def _plot(found: Profiles | None) -> Plot | None:
@@ -116,7 +88,7 @@ def _table(
     for row in measurements:
         names = (row.roi.name, row.roi.background or "") if row.roi else ("", "")
         numbers = (_cell(row, key) for key in keys)
-        rows.append((*map(_plain, names), name_of(workspace, row.tile), *numbers))
+        rows.append((*map(plain, names), name_of(workspace, row.tile), *numbers))
     return tuple(rows)
 
 
@@ -134,7 +106,7 @@ def _table_notes(
 ) -> Iterator[str]:
     warned = {row.roi.name: row.warning for row in measurements if row.roi and row.warning}
     for name, warning in list(warned.items())[:_MOST_WARNINGS]:
-        yield f"Warning for {_plain(name)}: {warning}."
+        yield f"Warning for {plain(name)}: {warning}."
     if len(warned) > _MOST_WARNINGS:
         yield f"{len(warned) - _MOST_WARNINGS} more ROIs have warnings, which the CSV lists."
     if not workspace.rois:
@@ -163,7 +135,7 @@ def _facts(painter: Painter, results: Mapping[int, Result]) -> Iterator[tuple[st
     if painter.options.black_out:
         yield "Blacked out", BLACK_OUT_LIMITS
     for warning in study.clip.warnings[:_MOST_WARNINGS]:
-        yield "Warning", _plain(warning)
+        yield "Warning", plain(warning)
 
 
 def _scale(study: Study) -> str:

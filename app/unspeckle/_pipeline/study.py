@@ -15,7 +15,7 @@ from unspeckle._errors import Cancelled, ReadError
 from unspeckle._filters.context import never
 from unspeckle._filters.frame import filter_frame
 from unspeckle._filters.temporal import REACH_FRAMES, compound
-from unspeckle._imaging.calibration import Calibration
+from unspeckle._imaging.calibration import TRACES, Calibration
 from unspeckle._imaging.clip import Clip
 from unspeckle._imaging.grey import GreyMap, Scale, peak_and_window
 from unspeckle._imaging.tissue import Tissue, find_tissue
@@ -84,7 +84,7 @@ class Study:
         if self.corrections.spacing_mm is None:
             return found
         by_hand = Calibration.uniform(self.projection.shape, self.corrections.spacing_mm)
-        traces = tuple(r for r in found.regions if r.kind in ("m_mode", "spectrum"))
+        traces = tuple(r for r in found.regions if r.kind in TRACES)
         return replace(by_hand, regions=by_hand.regions + traces)
 
     def frame(self, index: int) -> Array:

@@ -3,7 +3,7 @@
 import math
 
 from unspeckle._errors import FileError, sentence_for
-from unspeckle._pipeline.profiles import DOMAIN_LABELS, measured_domain
+from unspeckle._pipeline.profiles import DOMAIN_VALUES, measured_domain
 from unspeckle._pipeline.scene import Scene
 
 
@@ -20,10 +20,12 @@ def scores(scene: Scene, tile: int | None, selected_roi: str | None) -> str:
         return ""
     chosen = (m for m in pairs if m.roi and selected_roi in (m.roi.name, m.roi.background))
     row = next(chosen, pairs[0])
-    domain = DOMAIN_LABELS[measured_domain(scene.request.study, scene.request.workspace)]
+    domain = measured_domain(scene.request.study, scene.request.workspace)
+    name = f"{row.roi.name}: " if row.roi and len(pairs) > 1 else ""
     width = row.values.get("edge_width", math.nan)
     edge = f"edge {width:.2f} {row.length_unit}" if math.isfinite(width) else "no edge measured"
-    return f"{'⚠ ' if row.warning else ''}CNR ({domain}) {row.values['cnr']:.2f}  ·  {edge}"
+    cnr = f"CNR {row.values['cnr']:.2f} of {DOMAIN_VALUES[domain]}"
+    return f"{'⚠ ' if row.warning else ''}{name}{cnr}  ·  {edge}"
 
 
 def placeholder(scene: Scene, has_filtered_before: bool) -> str:

@@ -11,7 +11,7 @@ from unspeckle._gui.session import Selection, Session
 from unspeckle._imaging.calibration import Point
 from unspeckle._measure.shapes import Line, Shape
 from unspeckle._pipeline.edits import role_of
-from unspeckle._pipeline.profiles import line_length
+from unspeckle._pipeline.marks import caliper_reading
 
 _HANDLE_PX = 3.0
 _LONGEST_LABEL_PX = 160
@@ -48,8 +48,7 @@ class Overlay:
         if line := workspace.line:
             self._profile_line(line, workspace.line_width_px)
         for number, caliper in enumerate(workspace.calipers):
-            length, unit = line_length(study, caliper)
-            self.caliper(caliper, f"{length:.1f} {unit}" if with_names else "")
+            self.caliper(caliper, caliper_reading(study, caliper) if with_names else "")
             if session.selection == Selection("caliper", number):
                 self._handles((caliper.start, caliper.end), theme.CALIPER_COLOUR)
 

@@ -13,14 +13,14 @@ from unspeckle._gui.session import Selection, Session
 from unspeckle._imaging.calibration import Point
 from unspeckle._measure.shapes import Line, MaskEdit, Shape
 from unspeckle._pipeline import edits
-from unspeckle._pipeline.profiles import line_length
+from unspeckle._pipeline.marks import caliper_reading
 
 Tool: TypeAlias = Literal[
     "line", "caliper", "calibrate", "ellipse", "rectangle", "polygon", "replace", "add", "remove"
 ]
 
 _CORNERS = "Click each corner and double-click the last, or drag round it."
-HINTS: dict[Tool, str] = {
+_HINTS: dict[Tool, str] = {
     "line": "Drag a line across an edge or a wire.",
     "caliper": "Drag from one point to the other.",
     "calibrate": "Drag along a known length, such as the depth scale.",
@@ -43,12 +43,14 @@ class Tools(QObject):
         super().__init__(session)
         self._session = session
         self.tool: Tool | None = None
+        self.hint = ""
         self._points: list[Point] = []
         self._pointer: Point | None = None
         self._points_at_press = 0
         session.opened.connect(lambda: self.choose(None))
 
-    def choose(self, tool: Tool | None) -> None:
+    def choose(self, tool: Tool | None, hint: str = "") -> None:
+        self.hint = hint or (_HINTS[tool] if tool else "")
         self.tool, self._points, self._pointer = tool, [], None
         if tool in ("replace", "add", "remove"):
             self._session.edit_view(mask=True)
@@ -89,8 +91,7 @@ class Tools(QObject):
         if self.tool == "ellipse" or self.tool == "rectangle":
             overlay.shape(Shape(self.tool, points), theme.LINE_COLOUR)
         elif self.tool == "caliper":
-            length, unit = line_length(self._session.study, Line(*points))
-            overlay.caliper(Line(*points), f"{length:.1f} {unit}")
+            overlay.caliper(Line(*points), caliper_reading(self._session.study, Line(*points)))
         else:
             overlay.sketch(points)
 

@@ -10,7 +10,7 @@ from unspeckle._gui import theme
 from unspeckle._gui.canvas import captions, dragging
 from unspeckle._gui.canvas.overlays import Overlay
 from unspeckle._gui.canvas.painting import PanePainter, Slot, lay_out, wipe_x
-from unspeckle._gui.canvas.tools import HINTS, Tools
+from unspeckle._gui.canvas.tools import Tools
 from unspeckle._gui.canvas.viewport import Viewport
 from unspeckle._gui.session import Session
 from unspeckle._imaging.calibration import Point
@@ -104,7 +104,7 @@ class Canvas(QWidget):
             for slot in slots:
                 self._paint_overlay(painter, slot)
             if self.tools.tool:
-                self._paint_hint(painter, f"{HINTS[self.tools.tool]}  Esc cancels.")
+                self._paint_hint(painter, f"{self.tools.hint}  Esc cancels.")
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         session, position = self._session, event.position()

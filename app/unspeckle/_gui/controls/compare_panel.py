@@ -98,8 +98,7 @@ class ComparePanel(QWidget):
         study, workspace = self._session.study, self._session.workspace
         self._awaits_roi = not workspace.rois
         if self._awaits_roi or study is None:
-            self._banner.say("Draw an ellipse on uniform tissue; the smoothing is matched there.")
-            self._tools.choose("ellipse")
+            self._tools.choose("ellipse", "Drag an ellipse on uniform tissue, to match them there.")
             return
         roi = self._session.selected_roi or workspace.rois[-1]
         self.matching.start(

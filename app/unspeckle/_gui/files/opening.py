@@ -186,8 +186,23 @@ class Opening(QObject):
 
         if opened is None:
             self.collection_found.emit(path)
+        elif self._is_same_picture(*opened):
+            study, fresh = opened
+            kept = edits.reimported(self._session.workspace, fresh, len(study.clip))
+            self._session.open(study.corrected(kept.corrections), kept)
+            self._announce(study)
         else:
             self._leave(partial(show, *opened))
+
+    def _is_same_picture(self, study: Study, fresh: Workspace) -> bool:
+        """Whether only import choices have changed, and what is drawn still lies where it did."""
+        shown, now = self._session.study, self._session.workspace
+        if shown is None or now.reference or now.import_options == fresh.import_options:
+            return False
+        old, new = (
+            (each.clip.path, each.projection.shape, each.grid.shape) for each in (shown, study)
+        )
+        return old == new and now.import_options.flip == fresh.import_options.flip
 
     def _announce(self, study: Study) -> None:
         """Show what the reader had to assume or could not trust."""

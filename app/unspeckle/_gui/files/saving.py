@@ -63,7 +63,8 @@ class Saving(QObject):
         if self._saved is None:
             return drawn
         profile = (workspace.line, workspace.line_width_px)
-        return (drawn, profile, workspace.tiles, workspace.domain, workspace.source.path)
+        source = (workspace.source.path, workspace.import_options)
+        return (drawn, profile, workspace.tiles, workspace.domain, source)
 
     def _write(self, path: Path, then: Callable[[], object]) -> None:
         workspace = self._session.workspace

@@ -20,7 +20,7 @@ from unspeckle._gui.measuring.roi_panel import heading_of
 from unspeckle._gui.session import Session
 from unspeckle._gui.widgets import Choice, action_button, column, holding, row
 from unspeckle._pipeline.measurements import MEASURES, Measurement, measure_frames
-from unspeckle._pipeline.profiles import DOMAIN_LABELS, measured_domain, name_of
+from unspeckle._pipeline.profiles import DOMAIN_LABELS, DOMAIN_VALUES, measured_domain, name_of
 from unspeckle._pipeline.study import Study
 from unspeckle._pipeline.workspace import View, Workspace
 
@@ -132,7 +132,9 @@ class LoopPanel(QWidget):
             curves.append(Curve(frames, values, theme.tile_colour(tile)))
             cells.append([name_of(workspace, tile), number(mean), number(sd), str(known.size)])
         title = heading_of(key, rows)
-        if key in ("mean", "sd", "cnr"):
+        if key == "cnr":
+            title += f" of {DOMAIN_VALUES[measured_domain(study, workspace)]}"
+        elif key in ("mean", "sd"):
             title += f" ({DOMAIN_LABELS[measured_domain(study, workspace)]})"
         self.plot.draw(curves, "Frame", title)
         headings = [("", ""), ("Mean", ""), ("SD", "Over the frames"), ("Frames", "Those measured")]

@@ -17,14 +17,16 @@ from unspeckle._pipeline.measurements import MEASURES, Measurement, domain_note
 from unspeckle._pipeline.profiles import DOMAIN_LABELS, measured_domain, name_of
 from unspeckle._pipeline.scene import Scene
 
+_OF_THE_LINE = ("edge_width", "fwhm")
+
 
 def heading_of(key: str, rows: tuple[Measurement, ...]) -> str:
     """A measure's heading, with its unit if all the rows share one."""
     units = set()
     if key == "area":
         units = {row.area_unit for row in rows}
-    elif key in ("edge_width", "fwhm"):
-        units = {row.length_unit for row in rows}
+    elif key in _OF_THE_LINE:
+        units = {f"line, {row.length_unit}" for row in rows}
     return f"{MEASURES[key][0]} ({units.pop()})" if len(units) == 1 else MEASURES[key][0]
 
 
@@ -75,9 +77,12 @@ class RoiPanel(ScenePanel):
         keys = [key for key in MEASURES if any(key in row.values for row in rows)]
         headings = [(heading_of(key, rows), MEASURES[key][1]) for key in keys]
         has_mixed_areas = len({row.area_unit for row in rows}) > 1
+        # The widths are the line's and no ROI's, so they stand once: beside the first CNR.
+        host = next((each for each in rows if "cnr" in each.values), rows[0]).roi
         cells = []
         for measured in rows:
-            texts = {key: number(measured.values.get(key)) for key in keys}
+            shown = [key for key in keys if key not in _OF_THE_LINE or measured.roi == host]
+            texts = {key: number(measured.values.get(key)) if key in shown else "" for key in keys}
             if has_mixed_areas and texts.get("area"):
                 texts["area"] += f" {measured.area_unit}"
             roi = measured.roi.name if measured.roi and measured.tile is None else ""
@@ -85,7 +90,7 @@ class RoiPanel(ScenePanel):
             cells.append([mark + roi, name_of(workspace, measured.tile), *texts.values()])
         colours = [theme.tile_colour(measured.tile) for measured in rows]
         self.table.fill([("ROI", ""), ("Method", ""), *headings], cells, colours)
-        note = f"CNR = |μt − μb| / √(σt² + σb²) in {domain_note(study, workspace)}."
+        note = f"CNR = |μt − μb| / √(σt² + σb²). Domain: {domain_note(study, workspace)}."
         if workspace.line is None:
             note = f"Blur alone raises CNR: draw a profile line to see edge width too.  {note}"
         self.note.setText(note)

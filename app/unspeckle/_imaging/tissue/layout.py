@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from unspeckle._arrays import Mask
-from unspeckle._imaging.calibration import Region
+from unspeckle._imaging.calibration import TRACES, Region
 from unspeckle._imaging.tissue.echoes import Screen
 from unspeckle._imaging.tissue.shapes import (
     Patches,
@@ -38,7 +38,7 @@ def allowed_area(screen: Screen, regions: Sequence[Region], step: int) -> Mask:
 
     largest_bar = _LARGEST_BAR_SHARE * screen.echoes.size * step**2
     bars = boxes(r for r in regions if r.kind == "other" and _size(r) < largest_bar)
-    sweeps = boxes(r for r in regions if r.kind in ("m_mode", "spectrum"))
+    sweeps = boxes(r for r in regions if r.kind in TRACES)
     tissue = boxes(r for r in regions if r.kind == "tissue")
     if (tissue & ~sweeps).any():
         tissue &= ~sweeps

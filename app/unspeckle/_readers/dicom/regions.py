@@ -1,6 +1,7 @@
 """Calibration from the ultrasound regions (PS3.3 C.8.5.5), given only where it can be trusted."""
 
 import math
+from dataclasses import replace
 
 from pydicom.dataset import Dataset
 
@@ -77,12 +78,13 @@ def _doubts(regions: tuple[Region, ...], pixel_spacing: tuple[float, float] | No
 def _region(item: Dataset) -> Region:
     units = [integer_of(item, f"PhysicalUnits{axis}Direction") for axis in "YX"]
     kind = _kind(integer_of(item, "RegionSpatialFormat"), integer_of(item, "RegionDataType"), units)
-    spacing = None
+    deltas_mm = [10 * abs(number_of(item, f"PhysicalDelta{axis}")) for axis in "YX"]
+    region = Region(*region_bounds(item), kind)
     if kind in ("tissue", "flow") and units == [CENTIMETRES, CENTIMETRES]:
-        spacing = plausible_spacing(
-            [10 * abs(number_of(item, f"PhysicalDelta{axis}")) for axis in "YX"]
-        )
-    return Region(*region_bounds(item), kind, spacing)
+        return replace(region, spacing_mm=plausible_spacing(deltas_mm))
+    if kind == "m_mode" and units[0] == CENTIMETRES and plausible_spacing(deltas_mm[:1] * 2):
+        return replace(region, depth_spacing_mm=deltas_mm[0])
+    return region
 
 
 def _kind(spatial_format: int, data_type: int, units: list[int]) -> RegionKind:
@@ -103,7 +105,7 @@ def _overruns(region: Region, rows: int, columns: int) -> bool:
 
 def _clipped(region: Region, rows: int, columns: int) -> Region:
     right, bottom = min(region.right, columns - 1), min(region.bottom, rows - 1)
-    return Region(region.left, region.top, right, bottom, region.kind, region.spacing_mm)
+    return replace(region, right=right, bottom=bottom)
 
 
 def _area(region: Region) -> int:

@@ -1,18 +1,9 @@
 """What a report says. All text is plain, and may come from a user."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 from unspeckle._arrays import Array, Picture
-
-
-@dataclass(frozen=True, eq=False)
-class Mark:
-    """Something drawn on every picture: a path of (x, y) picture points, with its name."""
-
-    kind: Literal["target", "background", "profile", "caliper"]
-    name: str
-    points: Array
+from unspeckle._writers.marks import Mark
 
 
 @dataclass(frozen=True, eq=False)

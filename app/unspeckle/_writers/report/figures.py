@@ -9,7 +9,8 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from unspeckle._writers.report.content import Mark, Plot, Report
+from unspeckle._writers.marks import MARK_COLOURS, Mark
+from unspeckle._writers.report.content import Plot, Report
 
 MM_AN_INCH = 25.4
 WIDTH_MM = 182.0
@@ -18,12 +19,6 @@ PROFILE_HEIGHT_MM = 46.0
 _TITLE_MM = 5.0
 _GAP_MM = 2.0
 # From Okabe and Ito's colour-blind-safe palette.
-_MARK_COLOURS = {
-    "target": "#e69f00",
-    "background": "#56b4e9",
-    "profile": "#f0e442",
-    "caliper": "#2fc495",
-}
 _CURVE_COLOURS = ("#a0a0a0", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#000000")
 
 
@@ -86,7 +81,7 @@ def draw_pictures(figure: Figure, report: Report, left: float, top: float, heigh
 
 
 def _draw_mark(axes: Axes, mark: Mark) -> None:
-    colour = _MARK_COLOURS[mark.kind]
+    colour = MARK_COLOURS[mark.kind]
     axes.plot(*mark.points.T, color=colour, linewidth=0.6)
     if mark.kind == "profile":  # a dot marks where distance is counted from
         axes.plot(*mark.points[0], "o", color=colour, markersize=2)
@@ -99,7 +94,7 @@ def _name_mark(axes: Axes, mark: Mark) -> None:
         xytext=(0, 2),
         textcoords="offset points",
         horizontalalignment="center",
-        color=_MARK_COLOURS[mark.kind],
+        color=MARK_COLOURS[mark.kind],
         fontsize=5.5,
         clip_on=True,
         bbox={"facecolor": "black", "alpha": 0.6, "linewidth": 0, "pad": 0.5},
