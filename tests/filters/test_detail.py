@@ -1,8 +1,10 @@
 """Our own method: its kernels against plain NumPy, and the whole against its targets."""
 
+from functools import partial
+
 import numpy as np
 import pytest
-from scipy.ndimage import maximum_filter, minimum_filter, zoom
+from scipy.ndimage import gaussian_filter, maximum_filter, minimum_filter, zoom
 
 import unspeckle
 from tests.filters.method_runs import scene
@@ -21,6 +23,8 @@ from unspeckle._extremes import extreme
 from unspeckle._filters.detail.averaging import Ring, average_alike
 from unspeckle._filters.detail.samples import Samples
 from unspeckle._filters.detail.speckle import Cell, measure_speckle
+from unspeckle._locations import SAMPLE_LOOP
+from unspeckle._pipeline.study import Study
 from unspeckle._simulate.speckle import Psf, simulate_envelope
 
 DETAIL, LPND, LPNDSF = (Candidate(name, name) for name in ("detail", "lpnd", "lpndsf"))
@@ -116,6 +120,17 @@ def test_a_step_has_no_halo_where_lpndsf_has_one():
         for each in (DETAIL, LPNDSF)
     )
     assert ours.halo_db < 0.25 < rivals.halo_db
+
+
+@pytest.mark.parametrize("smoothed_by", ["lpnd", "gaussian"])
+@pytest.mark.parametrize("strength", [1, 2])
+def test_anatomy_is_not_taken_for_speckle_in_a_picture_that_has_none(smoothed_by, strength):
+    with unspeckle.open(SAMPLE_LOOP) as clip:
+        source = Study(clip).source(0)
+    filtered = partial(unspeckle.despeckle, domain="display", mask=source.mask)
+    smooth = np.rint(filtered(filtered(source.values, smoothed_by), smoothed_by))
+    change = gaussian_filter(filtered(smooth, "detail", strength=strength) - smooth, 8)
+    assert np.percentile(np.abs(change[source.mask]), 99) < 6  # grey levels, or 1.4 dB
 
 
 def test_it_flickers_less_than_lpnd():

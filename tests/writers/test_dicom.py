@@ -14,6 +14,7 @@ from tests.readers.dicom.files import item, noise, palette, region, write
 from unspeckle._errors import ReadError, WriteError
 from unspeckle._imaging.calibration import Calibration
 from unspeckle._pipeline.study import Study
+from unspeckle._readers.dicom.reading import ALREADY_FILTERED
 from unspeckle._readers.folder import list_clips
 from unspeckle._readers.opening import open_clip
 from unspeckle._version import VERSION
@@ -133,7 +134,7 @@ def test_calibration_and_its_doubts_read_back(source, attributes):
     assert after._acquisition.calibration.pixel_aspect == pytest.approx(
         before._acquisition.calibration.pixel_aspect
     )
-    assert after.warnings == before.warnings
+    assert set(after.warnings) == {*before.warnings, ALREADY_FILTERED}
     assert not shutil.which("dciodvfy") or iod_errors(after.path) == []
 
 

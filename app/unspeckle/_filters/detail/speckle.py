@@ -19,6 +19,9 @@ _PLATEAU_IN_KNEES = 1.7
 _LARGEST_PLATEAU_NEPERS = 1.7  # twice what fully developed speckle levels off at
 _CELL_SHARE_OF_PLATEAU = 0.85
 _LARGEST_CELL_IN_KNEES = 1.2
+# Real pictures hold several thousand cells. Far fewer, of a size that is not small, are anatomy.
+_FEWEST_CELLS, _SMALL_CELL_AREA_PX = 2000, 24.0
+_SHRINKING_POWER = 0.75  # over a half, so that the cell gets smaller the less it is believed
 
 _NEAR_CELLS = 1.5
 _TAIL_SHARE = 0.05
@@ -63,12 +66,23 @@ def measure_speckle(nepers: Floats, measured: Mask | None) -> Speckle | None:
     cell = _measure_cell(nepers, samples)
     if cell is None:
         return None
+    speckle = _describe(nepers, samples, cell)
+    # In a picture that is smooth already, the knee is the anatomy's, which would be averaged away.
+    believable_px = max(np.count_nonzero(samples.known) / _FEWEST_CELLS, _SMALL_CELL_AREA_PX)
+    share = (believable_px / (cell.rows * cell.columns)) ** (_SHRINKING_POWER * speckle.processed)
+    if share >= 1:
+        return speckle
+    smaller = Cell(*(max(size_px, 1.0) for size_px in cell.times(share)))
+    return _describe(nepers, samples, smaller, speckle.processed)
+
+
+def _describe(nepers: Floats, samples: Samples, cell: Cell, least_processed: float = 0) -> Speckle:
     rows, columns = cell.pixels(_NEAR_CELLS)
     offsets = [(down, across) for down in (-rows, 0, rows) for across in (-columns, 0, columns)]
     own, near = samples.of(nepers), np.array([samples.of(nepers, *offset) for offset in offsets])
     level = near.mean(axis=0)
     dark_tail, bright_tail = _tails(own - level)
-    processed = float(np.interp(bright_tail / dark_tail, _TAIL_RATIOS, (0, 1)))
+    processed = float(np.interp(bright_tail / dark_tail, _TAIL_RATIOS, (least_processed, 1)))
     black = float(nepers.min())
     if processed == 0:
         return Speckle(cell, processed, Squeeze(black, 0.0), bright_tail, samples)

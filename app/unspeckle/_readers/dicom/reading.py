@@ -18,6 +18,7 @@ from unspeckle._readers.dicom.timing import frame_times_ms
 from unspeckle._readers.display_frames import RATE_ASSUMED
 from unspeckle._readers.limits import check_frames
 
+ALREADY_FILTERED = "Unspeckle has filtered this file before, so its original is not the scanner's."
 _OTHER_MODALITIES = {"CR", "CT", "DX", "MG", "MR", "NM", "OCT", "OPT", "PT", "RF", "XA"}
 
 
@@ -32,7 +33,10 @@ def read_clip(path: Path) -> Clip:
         frames = frames_of(path, header, header.pixels, layout)
         calibration, warnings = calibration_of(dataset, layout.rows, layout.columns)
         times_ms = frame_times_ms(dataset, frames.count) or frames.stream_times_ms
-        was_assumed = RATE_ASSUMED_NOTE in text_of(dataset, "DerivationDescription")
+        derivation = text_of(dataset, "DerivationDescription")
+        if "Unspeckle" in derivation:
+            warnings.append(ALREADY_FILTERED)
+        was_assumed = RATE_ASSUMED_NOTE in derivation
         rate_is_assumed = frames.count > 1 and (times_ms is None or was_assumed)
         if rate_is_assumed:
             warnings.append(RATE_ASSUMED)
