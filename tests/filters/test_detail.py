@@ -130,7 +130,7 @@ def test_anatomy_is_not_taken_for_speckle_in_a_picture_that_has_none(smoothed_by
     filtered = partial(unspeckle.despeckle, domain="display", mask=source.mask)
     smooth = np.rint(filtered(filtered(source.values, smoothed_by), smoothed_by))
     change = gaussian_filter(filtered(smooth, "detail", strength=strength) - smooth, 8)
-    assert np.percentile(np.abs(change[source.mask]), 99) < 6  # grey levels, or 1.4 dB
+    assert np.percentile(np.abs(change[source.mask]), 99) < 6 * strength  # grey levels
 
 
 def test_it_flickers_less_than_lpnd():
