@@ -72,15 +72,14 @@ def _fitted_edge(rise: Array, centre: float) -> tuple[float, float]:
 
     The search closes in from a coarse grid of widths and centres. Each one's levels are implied.
     """
-    from scipy.special import ndtr
-
     places, centred = np.arange(rise.size), rise - rise.mean()
     width, reach_octaves = math.sqrt(_SHARPEST_EDGE * rise.size), math.log2(rise.size) / 2
     reach_widths = 0.5
     for _ in range(_SEARCH_ROUNDS):
         widths = np.maximum(width * 2 ** (reach_octaves * _SEARCH_GRID), _SHARPEST_EDGE)[:, None]
         centres = centre + widths * reach_widths * _SEARCH_GRID
-        steps = ndtr((places - centres[..., None]) * (_WIDTH_IN_SIGMAS / widths[..., None]))
+        sigmas = (places - centres[..., None]) * (_WIDTH_IN_SIGMAS / widths[..., None])
+        steps = np.tanh(sigmas * (0.79788 + 0.03568 * sigmas**2))  # erf to 4e-4, without SciPy
         steps -= steps.mean(axis=-1, keepdims=True)
         fit = (steps * centred).sum(axis=-1) / np.sqrt(np.square(steps).sum(axis=-1) + 1e-12)
         best = np.unravel_index(np.argmax(fit), fit.shape)

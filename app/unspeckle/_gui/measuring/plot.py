@@ -1,5 +1,6 @@
 """A plot of a few curves, with a line of help in its place while there are none."""
 
+import time
 from collections.abc import Sequence
 from importlib import import_module
 from types import ModuleType
@@ -16,7 +17,7 @@ from unspeckle._gui import theme
 from unspeckle._gui.background import LatestTask
 from unspeckle._gui.widgets import label
 
-_CLASSES_A_TURN = 40
+_LOADING_TURN_S = 0.005
 
 
 class Curve(NamedTuple):
@@ -61,10 +62,11 @@ class Plot(QStackedWidget):
         It asks for every Qt class, which PySide builds on first use. That is done here first, a
         few at a time, so that two threads never build one at once.
         """
-        for module, name in classes[:_CLASSES_A_TURN]:
-            getattr(module, name)
-        if rest := classes[_CLASSES_A_TURN:]:
-            QTimer.singleShot(0, self, lambda: self._load(rest))
+        end_s = time.monotonic() + _LOADING_TURN_S
+        while classes and time.monotonic() < end_s:
+            getattr(*classes.pop())
+        if classes:
+            QTimer.singleShot(0, self, lambda: self._load(classes))
         else:
             self._loading.start(lambda *_unused: import_module("pyqtgraph"), self._make_graph)
 
