@@ -34,8 +34,8 @@ def test_two_drags_give_a_live_cnr_with_its_domain_and_an_edge_width(drawn):
     original, filtered, *_ = cells(panel.table)
     assert panel.isVisible()
     assert float(filtered["CNR"]) > float(original["CNR"]) > 1
-    assert float(filtered["Edge width (line, px)"]) > 0
-    assert cells(panel.table)[-1]["Edge width (line, px)"] == "", "it is not this ROI's"
+    assert float(filtered["Line edge (px)"]) > 0
+    assert cells(panel.table)[-1]["Line edge (px)"] == "", "it is not this ROI's"
     assert "Domain: dB" in panel.note.text()
     drawn.pick(panel.domain, "envelope")
     drawn.settle()

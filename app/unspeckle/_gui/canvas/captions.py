@@ -24,7 +24,7 @@ def scores(scene: Scene, tile: int | None, selected_roi: str | None) -> str:
     name = f"{row.roi.name}: " if row.roi and len(pairs) > 1 else ""
     width = row.values.get("edge_width", math.nan)
     edge = f"edge {width:.2f} {row.length_unit}" if math.isfinite(width) else "no edge measured"
-    cnr = f"CNR {row.values['cnr']:.2f} of {DOMAIN_VALUES[domain]}"
+    cnr = f"CNR {row.values['cnr']:.2f} on {DOMAIN_VALUES[domain]}"
     return f"{'⚠ ' if row.warning else ''}{name}{cnr}  ·  {edge}"
 
 

@@ -133,7 +133,7 @@ class LoopPanel(QWidget):
             cells.append([name_of(workspace, tile), number(mean), number(sd), str(known.size)])
         title = heading_of(key, rows)
         if key == "cnr":
-            title += f" of {DOMAIN_VALUES[measured_domain(study, workspace)]}"
+            title += f" on {DOMAIN_VALUES[measured_domain(study, workspace)]}"
         elif key in ("mean", "sd"):
             title += f" ({DOMAIN_LABELS[measured_domain(study, workspace)]})"
         self.plot.draw(curves, "Frame", title)

@@ -17,7 +17,7 @@ from unspeckle._pipeline.measurements import MEASURES, Measurement, domain_note
 from unspeckle._pipeline.profiles import DOMAIN_LABELS, measured_domain, name_of
 from unspeckle._pipeline.scene import Scene
 
-_OF_THE_LINE = ("edge_width", "fwhm")
+_OF_THE_LINE = {"edge_width": "Line edge", "fwhm": "Line FWHM"}
 
 
 def heading_of(key: str, rows: tuple[Measurement, ...]) -> str:
@@ -26,8 +26,9 @@ def heading_of(key: str, rows: tuple[Measurement, ...]) -> str:
     if key == "area":
         units = {row.area_unit for row in rows}
     elif key in _OF_THE_LINE:
-        units = {f"line, {row.length_unit}" for row in rows}
-    return f"{MEASURES[key][0]} ({units.pop()})" if len(units) == 1 else MEASURES[key][0]
+        units = {row.length_unit for row in rows}
+    name = _OF_THE_LINE.get(key, MEASURES[key][0])
+    return f"{name} ({units.pop()})" if len(units) == 1 else name
 
 
 class RoiPanel(ScenePanel):
