@@ -8,7 +8,7 @@ from typing import Any, Protocol, TypeVar
 from unspeckle._errors import Cancelled
 from unspeckle._filters.context import never
 
-CACHE_BYTES = 512 * 1024**2
+CACHE_BYTES = 448 * 1024**2  # with the libraries and the allocator's gaps, under 1 GB in all
 _CANCEL_POLL_S = 0.01
 
 
