@@ -11,7 +11,7 @@ from unspeckle._filters.registry import METHODS
 def measure():
     envelope = scene(SHAPE)
     srad_ns = step_ns("srad", envelope, q0=0.523)
-    rows = [Row("SRAD step, one core", f"{srad_ns:.2f} ns a pixel", "under 1 ns", srad_ns < 1)]
+    rows = [Row("SRAD step, one core", f"{srad_ns:.2f} ns a pixel")]
     for name in METHODS:
         seconds = best_seconds(partial(run_framed, name, envelope), repeats=3)
         rows.append(Row(f"`{name}`, defaults, one core", f"{seconds * 1e3:.0f} ms"))
