@@ -13,6 +13,7 @@ from unspeckle._pipeline.destination import check_destination, sources_of
 from unspeckle._pipeline.measurements import table_rows
 from unspeckle._pipeline.profiles import profile_rows, profiles
 from unspeckle._pipeline.study import Study
+from unspeckle._pipeline.views import shown_results
 from unspeckle._pipeline.workspace import Workspace
 from unspeckle._pipeline.workspace_file import LinkBroken, load_workspace
 from unspeckle._writers.table import Cell, write_csv
@@ -59,7 +60,7 @@ def _rows(
 ) -> Sequence[Sequence[Cell]]:
     index = workspace.frame
     if arguments.profile:
-        results = {t: study.result(index, workspace.tiles[t]) for t in workspace.shown_tiles}
+        results = shown_results(study, workspace)
         found = profiles(study, workspace, index, results)
         if found is None:
             raise ReadError(arguments.workspace, "it has no profile line; draw one in the viewer")

@@ -22,6 +22,7 @@ from unspeckle._pipeline.export import Exported, export
 from unspeckle._pipeline.export_options import ExportOptions, format_of
 from unspeckle._pipeline.export_pictures import Painter
 from unspeckle._pipeline.study import Study
+from unspeckle._pipeline.views import shown_results
 from unspeckle._pipeline.workspace import Workspace
 from unspeckle._writers.canvas import as_rgb, with_square_pixels
 
@@ -178,10 +179,7 @@ class ExportDialog(JobDialog):
 
 def _preview(painter: Painter, _report: Report, is_cancelled: Callable[[], bool]) -> Picture:
     study, workspace = painter.study, painter.workspace
-    results = {
-        tile: study.result(workspace.frame, workspace.tiles[tile], is_cancelled)
-        for tile in workspace.shown_tiles
-    }
+    results = shown_results(study, workspace, is_cancelled)
     picture = painter.picture(workspace.frame, results)
     if not painter.options.is_captioned:
         picture = with_square_pixels(picture, study.calibration.pixel_aspect)

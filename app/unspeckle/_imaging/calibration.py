@@ -24,6 +24,10 @@ class Region:
     spacing_mm: tuple[float, float] | None = None  # row, column
     depth_spacing_mm: float | None = None  # of an M-mode's rows; its columns are time
 
+    @property
+    def area_px(self) -> int:
+        return (self.right - self.left) * (self.bottom - self.top)
+
     def holds(self, point: Point) -> bool:
         x, y = point
         return self.left - 0.5 <= x <= self.right + 0.5 and self.top - 0.5 <= y <= self.bottom + 0.5

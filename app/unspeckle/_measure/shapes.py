@@ -34,6 +34,14 @@ class Shape:
         xs, ys = zip(*self.points, strict=True)
         return min(xs), min(ys), max(xs), max(ys)
 
+    @property
+    def corners(self) -> tuple[Point, ...]:
+        """A polygon's vertices, or a box's corners in order round it."""
+        if self.kind == "polygon":
+            return self.points
+        left, top, right, bottom = self.bounds
+        return (left, top), (right, top), (right, bottom), (left, bottom)
+
     def moved(self, right: float, down: float) -> "Shape":
         return replace(self, points=tuple((x + right, y + down) for x, y in self.points))
 

@@ -11,6 +11,7 @@ import numpy as np
 from unspeckle._arrays import Array, Picture
 from unspeckle._errors import Cancelled, ReadError
 from unspeckle._filters.context import never
+from unspeckle._imaging.calibration import TRACES
 from unspeckle._imaging.clip import mean_frame_time_ms
 from unspeckle._pipeline.destination import check_destination, sources_of
 from unspeckle._pipeline.export_options import ExportOptions
@@ -130,7 +131,7 @@ class _Job:
     def spacing_mm(self) -> tuple[float, float] | None:
         """One scale for the whole picture, which a trace against time would make untrue."""
         calibration = self.study.calibration
-        has_traces = any(region.kind in ("m_mode", "spectrum") for region in calibration.regions)
+        has_traces = any(region.kind in TRACES for region in calibration.regions)
         return None if has_traces else calibration.spacing_mm
 
     def results(

@@ -6,6 +6,7 @@ import numpy as np
 
 from unspeckle._arrays import Array
 from unspeckle._measure.shapes import Line, Shape
+from unspeckle._pipeline.edits import role_of
 from unspeckle._pipeline.profiles import line_length
 from unspeckle._pipeline.study import Study
 from unspeckle._pipeline.workspace import Workspace
@@ -26,9 +27,8 @@ def plain(text: str) -> str:
 
 
 def marks_of(study: Study, workspace: Workspace) -> Iterator[Mark]:
-    backgrounds = {roi.background for roi in workspace.rois}
     for roi in workspace.rois:
-        is_background = roi.name in backgrounds and roi.background is None
+        is_background = role_of(workspace, roi) == "background"
         yield Mark("background" if is_background else "target", plain(roi.name), _rim(roi.shape))
     for line in workspace.calipers:
         yield Mark("caliper", caliper_reading(study, line), np.array([line.start, line.end]))
@@ -42,6 +42,4 @@ def _rim(shape: Shape) -> Array:
         turn = np.linspace(0, 2 * np.pi, _ELLIPSE_POINTS)
         shares = (1 + np.column_stack([np.cos(turn), np.sin(turn)])) / 2
         return shares * (right - left, bottom - top) + (left, top)
-    box = ((left, top), (right, top), (right, bottom), (left, bottom))
-    corners = shape.points if shape.kind == "polygon" else box
-    return np.array([*corners, corners[0]])
+    return np.array([*shape.corners, shape.corners[0]])

@@ -154,11 +154,10 @@ def measure_frames(
     workspace: Workspace,
     frames: Iterable[int],
     is_cancelled: Callable[[], bool] = never,
-    tiles: Iterable[int] | None = None,
 ) -> Iterator[tuple[int, tuple[Measurement, ...] | ReadError]]:
-    """Each frame's measurements, or why it has none. Every tile, unless some are named."""
+    """Each frame's measurements of the tiles on show, or why it has none."""
     indices = list(frames)
-    chosen = list(range(len(workspace.tiles)) if tiles is None else tiles)
+    chosen = workspace.shown_tiles
     streams = [study.results(workspace.tiles[tile], indices, is_cancelled) for tile in chosen]
     for index, *outcomes in zip(indices, *streams, strict=True):
         if isinstance(outcomes[0], ReadError):
@@ -182,7 +181,7 @@ def table_rows(
     header += ["Area unit", "Width unit", "Domain", "Warning", "CNR formula", "Settings", "Version"]
     rows, domain = [header], domain_note(study, workspace)
     indices = list(frames)
-    measured = measure_frames(study, workspace, indices, is_cancelled, workspace.shown_tiles)
+    measured = measure_frames(study, workspace, indices, is_cancelled)
     for done, (index, measurements) in enumerate(measured):
         report(done + 1, len(indices))
         when: list[Cell] = [index + 1, study.clip.frame_times_ms[index]]

@@ -66,11 +66,7 @@ def line_through(study: Study, point: Point, is_row: bool) -> Line:
     x, y = (float(round(value)) for value in point)
     bottom, right = (size - 1 for size in study.projection.shape)
     around = [r for r in study.calibration.regions if r.spacing_mm and r.holds((x, y))]
-    box = max(
-        around,
-        key=lambda r: (r.right - r.left) * (r.bottom - r.top),
-        default=Region(0, 0, right, bottom),
-    )
+    box = max(around, key=lambda r: r.area_px, default=Region(0, 0, right, bottom))
     if is_row:
         return Line((float(max(box.left, 0)), y), (float(min(box.right, right)), y))
     return Line((x, float(max(box.top, 0))), (x, float(min(box.bottom, bottom))))

@@ -1,11 +1,12 @@
 """The pictures of a workspace's view, for the window and for exports alike."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from unspeckle._arrays import Array, Mask, Picture
+from unspeckle._filters.context import never
 from unspeckle._filters.pyramid import decompose
 from unspeckle._imaging.grey import GreyMap
 from unspeckle._measure.edges import canny
@@ -32,6 +33,16 @@ class Pane:
 
 def columns_for(workspace: Workspace, panes: int) -> int:
     return panes // 2 if workspace.view.mode == "layers" else {4: 2, 5: 3, 6: 3}.get(panes, panes)
+
+
+def shown_results(
+    study: Study, workspace: Workspace, is_cancelled: Callable[[], bool] = never
+) -> dict[int, Result]:
+    """The workspace's frame, filtered by each tile on show."""
+    return {
+        tile: study.result(workspace.frame, workspace.tiles[tile], is_cancelled)
+        for tile in workspace.shown_tiles
+    }
 
 
 def shown_panes(

@@ -8,7 +8,6 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from PySide6.QtCore import QLineF, QPointF
 
-from unspeckle._gui.canvas.overlays import handles_of
 from unspeckle._gui.canvas.viewport import Viewport
 from unspeckle._gui.session import Selection, Session
 from unspeckle._imaging.grey import GreyMap
@@ -40,7 +39,7 @@ def _grips(session: Session, viewport: Viewport, position: QPointF) -> Iterator[
     handles = {selection: (line.start, line.end) for selection, line in lines.items()}
     selected = {}
     if session.selection and session.selected_roi:
-        selected = {session.selection: handles_of(session.selected_roi.shape)}
+        selected = {session.selection: session.selected_roi.shape.corners}
     x, y = (np.array([value]) for value in viewport.to_picture(position))
     under = [n for n, roi in enumerate(workspace.rois) if roi.shape.contains(x, y)[0]]
     for selection, points in (selected | handles).items():
@@ -87,7 +86,7 @@ def move_drawing(session: Session, viewport: Viewport, grip: Grip, pressed: QPoi
                 points[grip.handle] = point
                 shape = replace(roi.shape, points=tuple(points))
             else:
-                shape = replace(roi.shape, points=(handles_of(roi.shape)[grip.handle - 2], point))
+                shape = replace(roi.shape, points=(roi.shape.corners[grip.handle - 2], point))
             session.set(edits.with_roi(session.workspace, number, replace(roi, shape=shape)))
             return
         line = before.calipers[number] if kind == "caliper" else before.line

@@ -17,14 +17,6 @@ _HANDLE_PX = 3.0
 _LONGEST_LABEL_PX = 160
 
 
-def handles_of(shape: Shape) -> tuple[Point, ...]:
-    """A polygon's vertices, or a box's corners in order round it."""
-    if shape.kind == "polygon":
-        return shape.points
-    left, top, right, bottom = shape.bounds
-    return (left, top), (right, top), (right, bottom), (left, bottom)
-
-
 class Overlay:
     def __init__(self, painter: QPainter, viewport: Viewport) -> None:
         self._painter, self._viewport = painter, viewport
@@ -44,7 +36,7 @@ class Overlay:
             if with_names:
                 self.label(anchor + QPointF(0, 11 if is_background else -11), roi.name, colour)
             if session.selection == Selection("roi", number):
-                self._handles(handles_of(roi.shape), colour)
+                self._handles(roi.shape.corners, colour)
         if line := workspace.line:
             self._profile_line(line, workspace.line_width_px)
         for number, caliper in enumerate(workspace.calipers):

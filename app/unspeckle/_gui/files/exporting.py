@@ -18,6 +18,7 @@ from unspeckle._gui.session import Session
 from unspeckle._pipeline.destination import check_destination, sources_of
 from unspeckle._pipeline.measurements import Cell, table_rows
 from unspeckle._pipeline.profiles import profile_rows, profiles
+from unspeckle._pipeline.views import shown_results
 from unspeckle._writers.table import as_tab_separated, write_csv
 
 if TYPE_CHECKING:
@@ -109,10 +110,7 @@ class Exporting(QObject):
         assert study
 
         def rows(_report: Report, is_cancelled: Callable[[], bool]) -> _Rows:
-            results = {
-                tile: study.result(workspace.frame, workspace.tiles[tile], is_cancelled)
-                for tile in workspace.shown_tiles
-            }
+            results = shown_results(study, workspace, is_cancelled)
             found = profiles(study, workspace, workspace.frame, results)
             return profile_rows(found) if found else []
 

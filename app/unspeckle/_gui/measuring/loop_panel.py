@@ -32,9 +32,7 @@ def _measure_loop(
 ) -> tuple[Measurement, ...]:
     rows: list[Measurement] = []
     frames = range(len(study.clip))
-    for index, measured in measure_frames(
-        study, workspace, frames, is_cancelled, workspace.shown_tiles
-    ):
+    for index, measured in measure_frames(study, workspace, frames, is_cancelled):
         rows += () if isinstance(measured, ReadError) else measured
         report(index + 1, len(frames))
     return tuple(rows)

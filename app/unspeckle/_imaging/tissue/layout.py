@@ -37,7 +37,7 @@ def allowed_area(screen: Screen, regions: Sequence[Region], step: int) -> Mask:
         return mask
 
     largest_bar = _LARGEST_BAR_SHARE * screen.echoes.size * step**2
-    bars = boxes(r for r in regions if r.kind == "other" and _size(r) < largest_bar)
+    bars = boxes(r for r in regions if r.kind == "other" and r.area_px < largest_bar)
     sweeps = boxes(r for r in regions if r.kind in TRACES)
     tissue = boxes(r for r in regions if r.kind == "tissue")
     if (tissue & ~sweeps).any():
@@ -46,10 +46,6 @@ def allowed_area(screen: Screen, regions: Sequence[Region], step: int) -> Mask:
     if _bounds_the_speckle(tissue, screen.speckled & allowed):
         return allowed & tissue
     return allowed if sweeps.any() else allowed & ~_untagged_sweep(screen)
-
-
-def _size(region: Region) -> int:
-    return (region.right - region.left) * (region.bottom - region.top)
 
 
 def _bounds_the_speckle(boxes: Mask, speckled: Mask) -> bool:

@@ -53,7 +53,7 @@ def calibration_of(dataset: Dataset, rows: int, columns: int) -> tuple[Calibrati
         _clipped(r, rows, columns) for r in declared if r.left < columns and r.top < rows
     )
     pixel_spacing = _pixel_spacing(dataset)
-    spacings = [region.spacing_mm for region in sorted(regions, key=_area) if region.spacing_mm]
+    spacings = [r.spacing_mm for r in sorted(regions, key=lambda r: r.area_px) if r.spacing_mm]
     if spacings:
         largest = spacings[-1]
         return Calibration(regions, largest[0] / largest[1]), _doubts(regions, pixel_spacing)
@@ -106,10 +106,6 @@ def _overruns(region: Region, rows: int, columns: int) -> bool:
 def _clipped(region: Region, rows: int, columns: int) -> Region:
     right, bottom = min(region.right, columns - 1), min(region.bottom, rows - 1)
     return replace(region, right=right, bottom=bottom)
-
-
-def _area(region: Region) -> int:
-    return (region.right - region.left) * (region.bottom - region.top)
 
 
 def _close(first: tuple[float, float], second: tuple[float, float]) -> bool:
