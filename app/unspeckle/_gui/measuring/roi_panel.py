@@ -37,7 +37,7 @@ class RoiPanel(ScenePanel):
         self._banner = banner
         self.table, self._empty = Table(text_columns=2), Plot()
         self._empty.say(
-            "Choose ROI in the toolbar, and drag first a target, then its background.\n"
+            "Choose ROI in the toolbar and drag a target; choose it again for the background.\n"
             "Copy ROI makes a background of equal size."
         )
         self._pages = QStackedWidget()
