@@ -14,10 +14,10 @@ import numpy as np
 
 from unspeckle._arrays import Array, Floats, Mask
 from unspeckle._filters.context import Convergence
-from unspeckle._filters.lanes import blank_plane, to_plane
+from unspeckle._filters.lanes import to_plane
 from unspeckle._filters.spans import row_spans
 from unspeckle._filters.stopping import Stopping
-from unspeckle._filters.sweeps import REACH_PX, SCRATCH_ROWS
+from unspeckle._filters.sweeps import REACH_PX, new_scratch
 from unspeckle._threads import thread_count
 
 Advance = Callable[[Array, float], int]
@@ -44,7 +44,8 @@ def evolve(
 ) -> Convergence:
     """Change the first image in place. The others evolve beside it, in copies.
 
-    `prepare(*planes, measured, spans, scratch, columns)` gives the `advance` of `Stopping.run`.
+    `prepare(*planes, measured, spans, scratch, columns)` gives the `advance` of `Stopping.run`, and
+    may take a first step itself.
     """
     context, (rows, columns) = stopping.context, measured.shape
     spans = row_spans(measured.shape, context.tissue)
@@ -58,10 +59,11 @@ def evolve(
         own = slice(top - held.start, bottom - held.start)
         planes, counted = [to_plane(image[held]) for image in images], to_plane(measured[held])
         counted[: own.start] = counted[own.stop :] = False
-        scratch = blank_plane(SCRATCH_ROWS, columns)
+        scratch = new_scratch(columns)
         return _Band(planes, own, prepare(*planes, counted, spans[held], scratch, columns))
 
     bands = context.run_all([partial(cut, *each) for each in cuts])
+    _renew_borrowed_rows(bands)
     taken: list[float] = []
 
     def advance_together(changes: Array, enough: float) -> int:
@@ -78,8 +80,12 @@ def evolve(
     if len(taken) > convergence.iterations:  # they settled sooner than foreseen, and went too far
         exactly = replace(stopping, iterations=convergence.iterations)
         return evolve(images, measured, exactly, time_step, prepare)
-    for band, (top, bottom) in zip(bands, cuts, strict=True):
-        images[0][top:bottom] = band.planes[0][band.own, :columns]
+    context.run_all(
+        [
+            partial(np.copyto, images[0][top:bottom], band.planes[0][band.own, :columns])
+            for band, (top, bottom) in zip(bands, cuts, strict=True)
+        ]
+    )
     return convergence
 
 

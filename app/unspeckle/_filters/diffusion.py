@@ -1,7 +1,6 @@
 """Nonlinear diffusion of one image or layer, in place: alone, or coupled with a shock filter."""
 
 import math
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -73,11 +72,12 @@ def diffuse_and_shock(
     k = edge_threshold(image, measured, k_factor)
     if shock_ratio == 0:
         return diffuse(image, measured, stopping, k)
-    guide, guide_k = guide.copy(), edge_threshold(guide, measured, k_factor)
-    diffuse(guide, measured, replace(stopping, iterations=1), guide_k)  # it is always a step ahead
-    options = (_taps(k), _taps(guide_k), TIME_STEP, float(shock_ratio))
+    guide_taps = _taps(edge_threshold(guide, measured, k_factor))
+    options = (_taps(k), guide_taps, TIME_STEP, float(shock_ratio))
 
     def prepare(*band: Any) -> Advance:
+        leading: tuple[Any, ...] = (*band[1:], guide_taps, TIME_STEP, None, None, np.empty(1), 0.0)
+        sweeps.diffusion_steps(*leading)  # the guide is always a step ahead
         arguments: tuple[Any, ...] = (*band, *options)
         return partial(shock_steps, *arguments)
 
@@ -88,14 +88,14 @@ def _diffuse_by_aos(
     image: Floats, measured: Mask, stopping: Stopping, k: float, *, rational: bool
 ) -> Convergence:
     rows, columns = image.shape
-    smoothed = blank_plane(rows, columns)
+    smoothed, scratch = blank_plane(rows, columns), sweeps.new_scratch(columns)
 
     def diffusivity(axis: int) -> Floats:
         squares = np.square(np.diff(smoothed[:, :columns], axis=axis))
         return 1 / (1 + squares) if rational else np.exp2(-np.minimum(squares, 60))
 
     def step() -> float:
-        sweeps.smooth(to_plane(image), columns, _taps(k, rational=rational), smoothed)
+        sweeps.smooth(to_plane(image), scratch, columns, _taps(k, rational=rational), smoothed)
         diffused = aos_step(image, diffusivity(0), diffusivity(1), _AOS_TIME_STEP)
         change = np.abs(diffused - image)
         image[:] = diffused

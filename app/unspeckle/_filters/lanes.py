@@ -1,8 +1,8 @@
 """Sixteen neighbouring float32 pixels as one value, for the innermost loops of kernels.
 
-Left to vectorise a stencil by itself, LLVM reloads every neighbour from an unaligned address, and
-that about doubles the time. With lanes, a kernel carries values from one group to the next, and
-`shifted` finds neighbours in registers. LLVM fits the sixteen to the processor's own vectors.
+Left to vectorise a stencil by itself, LLVM takes about twice the time. With lanes, a kernel works
+in aligned groups with no remainder, carries values from one group to the next, and may find
+neighbours in registers with `shifted`. LLVM fits the sixteen to the processor's own vectors.
 
 Lanes take + - * / with each other and with numbers. Loads and stores are not bounds-checked, so
 they are used on planes only: arrays whose rows `to_plane` has padded to whole groups of lanes.
@@ -144,7 +144,8 @@ def times_sign(_typing: Any, values: Any, signs: Any) -> Any:
 
     def emit(builder: Any, size: Any, sign: Any) -> Any:
         signed = _call(builder, "copysign", _VECTOR, size, sign)
-        return builder.select(builder.fcmp_ordered("==", sign, _VECTOR(None)), sign, signed)
+        zero = _VECTOR(None)  # choosing `sign` itself would make a masked store, slow on AMD
+        return builder.select(builder.fcmp_ordered("==", sign, zero), zero, signed)
 
     return _lanewise(emit, values, signs)
 

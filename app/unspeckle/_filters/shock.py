@@ -11,7 +11,6 @@ from unspeckle._filters.lanes import (
     lesser,
     load,
     magnitude,
-    prefetch,
     repeated,
     shifted,
     square_root,
@@ -29,6 +28,7 @@ from unspeckle._filters.sweeps import (
     divergence,
     enter_row,
     falloff,
+    flux_row,
     replicate_last,
     smooth_row,
 )
@@ -39,7 +39,8 @@ _CURVATURE_ROWS = 8  # a ring, from row 0
 _RING_WRAP = np.intp(_CURVATURE_ROWS - 1)
 _SMOOTH_GUIDE = SMOOTH + SMOOTH_ROWS
 _BEND = _SMOOTH_GUIDE + SMOOTH_ROWS
-_GUIDE_NORTH_FLUX, _GUIDE_NORTH_SQUARED, _NORTH_STEP = range(NORTH_FLUX + 1, NORTH_FLUX + 4)
+_SQUARES = _BEND + 1  # of a gradient, from one loop to the next
+_GUIDE_NORTH_FLUX, _NORTH_STEP = NORTH_FLUX + 1, NORTH_FLUX + 2
 
 # The most that one step may move a pixel, as a share of its slope. Without this limit, shock
 # ratios above 1.25 never settle.
@@ -84,25 +85,21 @@ def _guide_row(
     strength: float,
 ) -> None:
     """Diffuse a row of the guide, and turn its smoothed G_nn into the shock's signed share."""
-    below = min(row + 1, guide.shape[0] - 1)
-    here, under = _SMOOTH_GUIDE + row % SMOOTH_ROWS, _SMOOTH_GUIDE + below % SMOOTH_ROWS
-    left_flux = left_east = repeated(0)
+    flux_row(guide, row, start, stop, scratch, np.intp(_SMOOTH_GUIDE), None)
+    over = _SMOOTH_GUIDE + max(row - 1, 0) % SMOOTH_ROWS
+    under = _SMOOTH_GUIDE + min(row + 1, guide.shape[0] - 1) % SMOOTH_ROWS
+    here = _SMOOTH_GUIDE + row % SMOOTH_ROWS
     for x in range(start, stop, LANES):
-        own, own_smooth = load(guide, row, x), load(scratch, here, x)
-        prefetch(guide, row + 5, x)
-        across = load(scratch, here, x + 1) - own_smooth
-        down = load(scratch, under, x) - own_smooth
-        east, south = across * across, down * down
-        east_flux = falloff(east) * (load(guide, row, x + 1) - own)
-        south_flux = falloff(south) * (load(guide, below, x) - own)
-        inflow = divergence(left_flux, east_flux, south_flux, scratch, _GUIDE_NORTH_FLUX, x)
-        store(guide, row, x, own + time_step * inflow)
-        north, west = load(scratch, _GUIDE_NORTH_SQUARED, x), shifted(left_east, east, -1)
-        store(scratch, _GUIDE_NORTH_SQUARED, x, south)
-        c = falloff(0.25 * ((north + south) + (west + east)))
+        inflow = divergence(scratch, _GUIDE_NORTH_FLUX, x)
+        store(guide, row, x, load(guide, row, x) + time_step * inflow)
+        own = load(scratch, here, x)
+        north, south = load(scratch, over, x) - own, load(scratch, under, x) - own
+        west, east = load(scratch, here, x - 1) - own, load(scratch, here, x + 1) - own
+        store(scratch, _SQUARES, x, north * north + south * south + west * west + east * east)
+    for x in range(start, stop, LANES):
+        c = falloff(0.25 * load(scratch, _SQUARES, x))
         share = lesser(strength - strength * c, _SHOCK_LIMIT)
         store(scratch, _BEND, x, times_sign(share, load(scratch, _BEND, x)))
-        left_flux, left_east = east_flux, east
 
 
 @inner
@@ -139,24 +136,21 @@ def shock_sweep(
         smooth_row(scratch, _RING_WRAP, row, rows, start, stop, taps, scratch, np.intp(_BEND))
         _guide_row(guide, row, start, stop, scratch, time_step, time_step * ratio)
         below = min(row + 1, rows - 1)
-        here, under = SMOOTH + row % SMOOTH_ROWS, SMOOTH + below % SMOOTH_ROWS
-        left_flux = left_step = changes = repeated(0)
+        flux_row(image, row, start, stop, scratch, np.intp(SMOOTH), None)
+        left_step = changes = repeated(0)
         for x in range(start, stop, LANES):
-            own, own_smooth = load(image, row, x), load(scratch, here, x)
-            prefetch(image, row + 5, x)
-            across = load(scratch, here, x + 1) - own_smooth
-            down = load(scratch, under, x) - own_smooth
+            own = load(image, row, x)
             east_step, south_step = load(image, row, x + 1) - own, load(image, below, x) - own
-            east_flux = falloff(across * across) * east_step
-            south_flux = falloff(down * down) * south_step
-            inflow = divergence(left_flux, east_flux, south_flux, scratch, NORTH_FLUX, x)
             dx = _minmod(shifted(left_step, east_step, -1), east_step)
             dy = _minmod(load(scratch, _NORTH_STEP, x), south_step)
             store(scratch, _NORTH_STEP, x, south_step)
-            change = time_step * inflow - load(scratch, _BEND, x) * square_root(dx * dx + dy * dy)
-            store(image, row, x, own + change)
+            store(scratch, _SQUARES, x, dx * dx + dy * dy)
+            left_step = east_step
+        for x in range(start, stop, LANES):
+            shock = load(scratch, _BEND, x) * square_root(load(scratch, _SQUARES, x))
+            change = time_step * divergence(scratch, NORTH_FLUX, x) - shock
+            store(image, row, x, load(image, row, x) + change)
             changes = changes + where_set(measured, row, x, magnitude(change))
-            left_flux, left_step = east_flux, east_step
         replicate_last(image, row, columns)
         replicate_last(guide, row, columns)
         summed += total(changes)

@@ -2,7 +2,8 @@
 
 Images are planes (see lanes.py) of `columns` pixels a row, whose padding repeats the last column.
 Each sweep goes down the image once, and keeps what it needs in a few rows of `scratch`, which stay
-in the processor's nearest cache. It changes only the `spans` of each row (see spans.py). Numba
+in the processor's nearest cache. A row is passed over by several short loops, whose turns the
+processor overlaps better than those of one long loop. Only its `spans` change (see spans.py). Numba
 compiles a sweep afresh for each argument that is None, and leaves out the code for it.
 """
 
@@ -12,6 +13,7 @@ from unspeckle._arrays import Array, Floats, Mask
 from unspeckle._filters.lanes import (
     LANES,
     Lanes,
+    blank_plane,
     first_repeated,
     greater,
     load,
@@ -31,13 +33,19 @@ REACH_PX = 3  # how far from a pixel one step reads
 
 # Rows of the scratch plane. The shock filter has those before and after these.
 SMOOTH, SMOOTH_ROWS = 8, 4  # a ring of the smoothed image's latest rows
-NORTH_FLUX = 17  # the first of those in which a row leaves something for the next
-SCRATCH_ROWS = 21
+_EAST_FLUX, _SOUTH_FLUX = 18, 19
+NORTH_FLUX = 20  # the first of those in which a row leaves something for the next
+_SCRATCH_ROWS = 23
 NO_WRAP = np.intp(-1)  # Numba would compile a callee afresh for each plain constant
 
 # The eighth root of 2^-t, as a cubic that falls through zero. Highest power first.
 _CUBIC = (-8.54054195e-05, 3.68932760e-03, -8.66000022e-02)
 _LEAST_ROOT = 0.01  # its eighth power is as good as zero, yet clear of slow subnormal numbers
+
+
+def new_scratch(columns: int) -> Floats:
+    """A group wider than the image, so that the end of each row can pad the start of the next."""
+    return blank_plane(_SCRATCH_ROWS, columns + LANES)
 
 
 @inline
@@ -76,10 +84,10 @@ def smooth_row(
     start: int,
     stop: int,
     taps: Taps,
-    out: Floats,
+    scratch: Floats,
     slot: int | np.intp,
 ) -> None:
-    """Filter part of one row of an image into `out[slot]`.
+    """Filter part of one row of an image into `scratch[slot]`, and repeat both of its ends.
 
     `source` is the image, with a `wrap` of -1, or a ring of its latest `wrap` + 1 rows.
     """
@@ -100,23 +108,53 @@ def smooth_row(
         else:
             near = shifted(left, own, -1) + shifted(own, right, 1)
             far = shifted(left, own, -2) + shifted(own, right, 2)
-            store(out, slot, x - LANES, centre * own + one_off * near + two_off * far)
+            store(scratch, slot, x - LANES, centre * own + one_off * near + two_off * far)
         left, own = own, right
-    replicate_last(out, slot, stop)
+    store(scratch, slot, start - LANES, first_repeated(load(scratch, slot, start)))
+    replicate_last(scratch, slot, stop)
 
 
 @kernel
-def smooth(image: Floats, columns: int, taps: Taps, out: Floats) -> None:
-    for row in range(image.shape[0]):
-        smooth_row(image, NO_WRAP, row, image.shape[0], 0, columns, taps, out, row)
+def smooth(image: Floats, scratch: Floats, columns: int, taps: Taps, out: Floats) -> None:
+    rows = image.shape[0]
+    for row in range(rows):
+        smooth_row(image, NO_WRAP, row, rows, 0, columns, taps, scratch, np.intp(SMOOTH))
+        for x in range(0, columns, LANES):
+            store(out, row, x, load(scratch, SMOOTH, x))
+
+
+@inner
+def flux_row(
+    flowing: Floats,
+    row: int,
+    start: int,
+    stop: int,
+    scratch: Floats,
+    ring: np.intp,
+    rational: bool | None,
+) -> None:
+    """What flows east and south from part of a row, given the smoothed rows in a `ring`."""
+    below = min(row + 1, flowing.shape[0] - 1)
+    here, under = ring + row % SMOOTH_ROWS, ring + below % SMOOTH_ROWS
+    store(scratch, _EAST_FLUX, start - LANES, repeated(0))
+    for x in range(start, stop, LANES):
+        own, own_smooth = load(flowing, row, x), load(scratch, here, x)
+        prefetch(flowing, row + 5, x)  # the next row that smoothing will want
+        across = load(scratch, here, x + 1) - own_smooth
+        down = load(scratch, under, x) - own_smooth
+        if rational is None:
+            c_east, c_south = falloff(across * across), falloff(down * down)
+        else:
+            c_east, c_south = 1 / (1 + across * across), 1 / (1 + down * down)
+        store(scratch, _EAST_FLUX, x, c_east * (load(flowing, row, x + 1) - own))
+        store(scratch, _SOUTH_FLUX, x, c_south * (load(flowing, below, x) - own))
 
 
 @inline
-def divergence(
-    left: Lanes, east: Lanes, south: Lanes, scratch: Floats, north: int, x: int
-) -> Lanes:
-    """The divergence of the flux. The south flux is kept in row `north`, for the next row."""
-    inflow = (east - shifted(left, east, -1)) + (south - load(scratch, north, x))
+def divergence(scratch: Floats, north: int, x: int) -> Lanes:
+    """That of the last `flux_row`. The south flux is kept in row `north`, for the next row."""
+    east, south = load(scratch, _EAST_FLUX, x), load(scratch, _SOUTH_FLUX, x)
+    inflow = (east - load(scratch, _EAST_FLUX, x - 1)) + (south - load(scratch, north, x))
     store(scratch, north, x, south)
     return inflow
 
@@ -150,26 +188,12 @@ def diffusion_sweep(
         if row < 0:
             continue
         start, stop = enter_row(spans, row, scratch, NORTH_FLUX)
-        below = min(row + 1, rows - 1)
-        here, under = SMOOTH + row % SMOOTH_ROWS, SMOOTH + below % SMOOTH_ROWS
-        left_flux = changes = repeated(0)
+        flux_row(flowing, row, start, stop, scratch, np.intp(SMOOTH), rational)
+        changes = repeated(0)
         for x in range(start, stop, LANES):
-            own, own_smooth = load(flowing, row, x), load(scratch, here, x)
-            prefetch(image, row + 5, x)  # the next row that smoothing will want
-            across = load(scratch, here, x + 1) - own_smooth
-            down = load(scratch, under, x) - own_smooth
-            if rational is None:
-                c_east, c_south = falloff(across * across), falloff(down * down)
-            else:
-                c_east, c_south = 1 / (1 + across * across), 1 / (1 + down * down)
-            east_flux = c_east * (load(flowing, row, x + 1) - own)
-            south_flux = c_south * (load(flowing, below, x) - own)
-            change = time_step * divergence(
-                left_flux, east_flux, south_flux, scratch, NORTH_FLUX, x
-            )
-            store(image, row, x, (own if carried is None else load(image, row, x)) + change)
+            change = time_step * divergence(scratch, NORTH_FLUX, x)
+            store(image, row, x, load(image, row, x) + change)
             changes = changes + where_set(measured, row, x, magnitude(change))
-            left_flux = east_flux
         replicate_last(image, row, columns)
         summed += total(changes)
     return summed
