@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from unspeckle._filters import lanes
-from unspeckle._filters.fast_math import exp2
+from unspeckle._filters.fast_math import exp2, logarithm
 from unspeckle._filters.lanes import LANES, blank_plane, load, store, to_plane
 from unspeckle._jit import inline
 
@@ -24,6 +24,18 @@ def every_operation(source, mask, out):
 def powers_of_two(exponents, out):
     for index in range(exponents.size):
         out[index] = exp2(exponents[index])
+
+
+@inline
+def logarithms(values, out):
+    for index in range(values.size):
+        out[index] = logarithm(values[index])
+
+
+@inline
+def below(source, limit):
+    bits = lanes.bits_where_less(load(source, 0, 0), limit)
+    return bits, lanes.bits_set(bits)
 
 
 def test_lanes_compute_as_arrays_do():
@@ -66,3 +78,34 @@ def test_the_exponential_is_one_at_zero_and_vanishes_far_below():
     powers = np.empty(3, np.float32)
     powers_of_two(np.float32([0, -1e30, -np.inf]), powers)
     assert powers.tolist() == [1, 2**-60, 2**-60]
+
+
+def test_a_comparison_gives_a_bit_for_each_lane():
+    values = np.ones((1, LANES), np.float32)
+    values[0, [0, 3, 15]], values[0, 7] = 0, np.nan
+    assert below(values, 1.0) == (2**0 + 2**3 + 2**15, 3)
+
+
+def test_the_logarithm_is_exact_to_the_last_digits_of_any_float32():
+    anywhere = np.random.default_rng(0).integers(1, 0x7F800000, 100_000, np.int32).view(np.float32)
+    values = np.concatenate([anywhere, np.linspace(0.5, 2, 10_001, dtype=np.float32)])
+    found = np.empty_like(values)
+    logarithms(values, found)
+    np.testing.assert_allclose(found, np.log(values.astype(float)), rtol=3e-7)
+
+
+@pytest.mark.parametrize(
+    ("value", "wanted"),
+    [(1, 0), (0, -np.inf), (-2, -np.inf), (-np.inf, -np.inf), (np.inf, np.inf), (np.nan, np.nan)],
+)
+def test_the_logarithm_of_the_special_values(value, wanted):
+    found = np.empty(77, np.float32)
+    logarithms(np.full(77, value, np.float32), found)
+    np.testing.assert_array_equal(found, wanted)
+
+
+def test_equal_pixels_have_equal_logarithms_wherever_they_are_in_a_row():
+    found = np.empty(77, np.float32)
+    for value in np.random.default_rng(0).random(200):
+        logarithms(np.full(77, value, np.float32), found)
+        assert np.ptp(found) == 0

@@ -1,5 +1,7 @@
-"""An exponential for kernels. Numba calls `np.exp` a pixel at a time, which stops vectorising."""
+"""An exponential and a logarithm for kernels. Numba's own take a pixel at a time."""
 
+import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,11 @@ _ROUNDER = 1.5 * 2**23  # adding this leaves the nearest whole number in a float
 _MANTISSA_BITS = 23
 _LOWEST_EXPONENT = -60.0  # as good as zero, yet products stay clear of slow subnormal numbers
 _IN_ORDER = ["contract"]  # Numba lets LLVM reorder any instruction that has no flag of its own
+
+_ATANH_SERIES = (2 / 9, 2 / 7, 2 / 5, 2 / 3, 2.0)  # of 2 atanh(s) / s in s², highest power first
+_ROOT_HALF_BITS = int(np.float32(0.5**0.5).view(np.int32))
+_LEAST_NORMAL = 2.0**-126
+_EXACTLY = ["nsz"]  # not even fused, so that equal pixels stay equal wherever a loop takes them
 
 
 @intrinsic
@@ -45,3 +52,30 @@ def exp2(_typing_context: Any, exponent_type: Any) -> Any:
         return builder.bitcast(builder.add(builder.bitcast(power, whole), octaves), real)
 
     return number(number), build
+
+
+@intrinsic
+def logarithm(_typing_context: Any, _value_type: Any) -> Any:
+    """ln of a float32, to its last digit or two; -infinity from zero down. For kernels only."""
+
+    def build(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        real, whole, value = ir.FloatType(), ir.IntType(32), arguments[0]
+        add, times, over = (
+            partial(operation, flags=_EXACTLY)
+            for operation in (builder.fadd, builder.fmul, builder.fdiv)
+        )
+        is_tiny = builder.fcmp_ordered("<", value, real(_LEAST_NORMAL))
+        normal = times(value, builder.select(is_tiny, real(2.0**_MANTISSA_BITS), real(1)))
+        bits = builder.bitcast(normal, whole)
+        octaves = builder.ashr(builder.sub(bits, whole(_ROOT_HALF_BITS)), whole(_MANTISSA_BITS))
+        rest = builder.bitcast(builder.sub(bits, builder.shl(octaves, whole(_MANTISSA_BITS))), real)
+        octaves = builder.sub(octaves, builder.select(is_tiny, whole(_MANTISSA_BITS), whole(0)))
+        ratio = over(add(rest, real(-1)), add(rest, real(1)))  # ln(rest) = 2 atanh(ratio)
+        square, series = times(ratio, ratio), real(_ATANH_SERIES[0])
+        for coefficient in _ATANH_SERIES[1:]:
+            series = add(times(series, square), real(coefficient))
+        found = add(times(builder.sitofp(octaves, real), real(math.log(2))), times(series, ratio))
+        found = builder.select(builder.fcmp_ordered("<", value, real(math.inf)), found, value)
+        return builder.select(builder.fcmp_ordered("<=", value, real(0)), real(-math.inf), found)
+
+    return types.float32(types.float32), build

@@ -47,6 +47,7 @@ def _interpolate_gaps(fine: Floats, known: Mask, coarse: Floats) -> None:
     rows, columns = coarse.shape
     near, far = np.float32(0.75), np.float32(0.25)
     line, wide = np.empty(columns + 2, np.float32), np.empty(2 * columns, np.float32)
+    merged = np.empty(2 * columns, np.float32)
     for row in range(fine.shape[0]):
         own = row // 2
         other = min(max(own + 2 * (row % 2) - 1, 0), rows - 1)
@@ -58,4 +59,6 @@ def _interpolate_gaps(fine: Floats, known: Mask, coarse: Floats) -> None:
             wide[2 * column + 1] = near * line[column + 1] + far * line[column + 2]
         for column in range(fine.shape[1]):
             kept, guessed = fine[row, column], wide[column]
-            fine[row, column] = kept if known[row, column] else guessed
+            merged[column] = kept if known[row, column] else guessed
+        for column in range(fine.shape[1]):  # choosing in place would make a masked store
+            fine[row, column] = merged[column]

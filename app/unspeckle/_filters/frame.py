@@ -55,16 +55,16 @@ def filter_frame(
     output, gain = _as_float32(image, domain, mask)
     tissue = np.array(mask[box], order="C") if mask is not None else np.ones(image.shape, np.bool_)
 
-    levels = _logarithmic(output[box], domain)
-    darkest, brightest, mean, echoes = survey(levels, tissue)
+    levels = output[box].copy()
+    darkest, brightest, mean, echoes = survey(levels, tissue, domain == "envelope")
     if echoes == 0 or darkest == brightest:
         return Filtered(output if gain == 1 else image.astype(np.float64))
     if domain == "envelope" and echoes < np.count_nonzero(tissue):
         tissue &= ~_padding(levels, tissue, darkest)
     unit = nepers_per_unit(domain, dynamic_range_db)
     floor = darkest if domain == "display" else max(darkest, mean - FLOOR_BELOW_MEAN_NEPERS / unit)
-    measured = _measured(levels, tissue, floor, domain)
-    centre(levels, np.float32(floor), np.float32(mean), np.float32(unit))
+    black, measured = _black_level(levels, tissue, floor, domain), np.empty_like(tissue)
+    centre(levels, tissue, np.float32(floor), black, np.float32(mean), np.float32(unit), measured)
     has_gaps = not tissue.all()
     if has_gaps:
         fill_gaps(levels, tissue)
@@ -114,24 +114,20 @@ def box_around(mask: Mask | None) -> tuple[slice, ...]:
 
 def _as_float32(image: Array, domain: Domain, mask: Mask | None) -> tuple[Floats, float]:
     """A float32 copy, and the gain that had to be divided out to make it fit."""
-    gain = 1.0
-    if domain == "envelope" and image.dtype.kind == "f" and image.dtype.itemsize > 4:
-        peak = float(image.max(initial=0))
-        if not 1 / _LARGEST_ENVELOPE < peak < _LARGEST_ENVELOPE:
-            usable = np.isfinite(image) if mask is None else np.isfinite(image) & mask
-            peak = float(image.max(initial=0, where=usable))
-            if peak > 0 and not 1 / _LARGEST_ENVELOPE < peak < _LARGEST_ENVELOPE:
-                gain = peak
     with np.errstate(over="ignore"):
-        return np.array(image if gain == 1 else image / gain, np.float32, order="C"), gain
+        narrowed = np.array(image, np.float32, order="C")
+        is_wide_envelope = domain == "envelope" and image.dtype.kind == "f" and image.itemsize > 4
+        if not is_wide_envelope or _fits_float32(float(narrowed.max(initial=0))):
+            return narrowed, 1.0
+        usable = np.isfinite(image) if mask is None else np.isfinite(image) & mask
+        peak = float(image.max(initial=0, where=usable))
+        if peak <= 0 or _fits_float32(peak):
+            return narrowed, 1.0
+        return np.array(image / peak, np.float32, order="C"), peak
 
 
-def _logarithmic(crop: Floats, domain: Domain) -> Floats:
-    """A contiguous copy that is linear in nepers; -infinity where an envelope has no echo."""
-    if domain != "envelope":
-        return crop.copy()
-    with np.errstate(divide="ignore"):
-        return np.log(crop if crop.min(initial=0) == 0 else np.maximum(crop, np.float32(0)))
+def _fits_float32(peak: float) -> bool:
+    return 1 / _LARGEST_ENVELOPE < peak < _LARGEST_ENVELOPE
 
 
 def _padding(levels: Floats, tissue: Mask, darkest: float) -> Mask:
@@ -144,15 +140,15 @@ def _padding(levels: Floats, tissue: Mask, darkest: float) -> Mask:
     return binary_dilation(binary_erosion(silent, square, border_value=True), square)
 
 
-def _measured(levels: Floats, tissue: Mask, floor: float, domain: Domain) -> Mask:
-    """The tissue that is not clipped to black."""
-    above_floor = (levels > np.float32(max(floor, 0) if domain == "display" else floor)) & tissue
+def _black_level(levels: Floats, tissue: Mask, floor: float, domain: Domain) -> np.float32:
+    """The brightest level that counts as clipped to black, and so is not measured."""
     if domain == "display" and floor <= 0:
-        return above_floor
-    at_floor = (levels == np.float32(floor)) & tissue
-    if np.count_nonzero(at_floor) > max(1, _CLIPPED_SHARE * np.count_nonzero(tissue)):
-        return above_floor
-    return above_floor | at_floor
+        return np.float32(0)
+    at_floor = np.count_nonzero((levels == np.float32(floor)) & tissue)
+    if at_floor > max(1, _CLIPPED_SHARE * np.count_nonzero(tissue)):
+        return np.float32(floor)
+    with np.errstate(over="ignore"):
+        return np.nextafter(np.float32(floor), np.float32(-np.inf))
 
 
 def _run_in_nepers(

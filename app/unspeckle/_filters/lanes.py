@@ -179,6 +179,22 @@ def total(_typing: Any, values: Any) -> Any:
     return types.float32(values), build
 
 
+@intrinsic
+def bits_where_less(_typing: Any, left: Any, right: Any) -> Any:
+    """A bit for each lane, the first lane's lowest."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        is_less = builder.fcmp_ordered("<", *_vectors(context, builder, signature, arguments))
+        return builder.zext(builder.bitcast(is_less, ir.IntType(LANES)), ir.IntType(64))
+
+    return types.uint64(left, right), build
+
+
+@intrinsic
+def bits_set(_typing: Any, _bits: Any) -> Any:
+    return types.intp(types.uint64), lambda _context, builder, _types, bits: builder.ctpop(*bits)
+
+
 def _address(context: Any, builder: Any, signature: Any, arguments: Any, vector: Any) -> Any:
     """Where the lanes at (plane, row, column), the first three arguments, are."""
     plane = context.make_array(signature.args[0])(context, builder, arguments[0])

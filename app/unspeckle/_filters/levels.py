@@ -6,15 +6,18 @@ Levels are grey levels, dB or the logarithm of an envelope: anything that is lin
 import numpy as np
 
 from unspeckle._arrays import Floats, Mask
-from unspeckle._filters.fast_math import LOG2_E, exp2
+from unspeckle._filters.fast_math import LOG2_E, exp2, logarithm
 from unspeckle._jit import kernel
 
 _LARGEST_NEPERS = 1e6  # keeps float32 arithmetic finite, whatever the input
 
 
 @kernel
-def survey(levels: Floats, tissue: Mask) -> tuple[float, float, float, int]:
-    """Take NaN and +infinity out of `tissue`; the least, greatest, mean and count of its echoes."""
+def survey(levels: Floats, tissue: Mask, is_envelope: bool) -> tuple[float, float, float, int]:
+    """The least, greatest, mean and count of the echoes in `tissue`, which loses NaN and +infinity.
+
+    An envelope is first replaced by its logarithm, which is -infinity where there is no echo.
+    """
     rows, columns = levels.shape
     zero, infinity = np.float32(0), np.float32(np.inf)
     # One running value a column, since a single running minimum does not vectorise.
@@ -23,6 +26,8 @@ def survey(levels: Floats, tissue: Mask) -> tuple[float, float, float, int]:
         least[column], greatest[column] = infinity, -infinity
     total, count = np.float64(0), 0
     for row in range(rows):
+        for column in range(columns if is_envelope else 0):
+            levels[row, column] = logarithm(levels[row, column])
         for column in range(columns):
             level, low, high = levels[row, column], least[column], greatest[column]
             usable = tissue[row, column] & (level < infinity)
@@ -39,13 +44,22 @@ def survey(levels: Floats, tissue: Mask) -> tuple[float, float, float, int]:
 
 
 @kernel
-def centre(levels: Floats, floor: np.float32, mean: np.float32, unit: np.float32) -> None:
-    """Turn levels into nepers about their mean."""
+def centre(
+    levels: Floats,
+    tissue: Mask,
+    floor: np.float32,
+    black: np.float32,
+    mean: np.float32,
+    unit: np.float32,
+    lit: Mask,
+) -> None:
+    """Mark in `lit` the tissue that is above `black`, and turn levels into nepers about `mean`."""
     largest = np.float32(_LARGEST_NEPERS)
     for row in range(levels.shape[0]):
         for column in range(levels.shape[1]):
-            nepers = (max(levels[row, column], floor) - mean) * unit
-            levels[row, column] = min(max(nepers, -largest), largest)
+            level = levels[row, column]
+            lit[row, column] = tissue[row, column] & (level > black)
+            levels[row, column] = min(max((max(level, floor) - mean) * unit, -largest), largest)
 
 
 @kernel
@@ -63,7 +77,7 @@ def restore(
     """Undo `centre`, and write the tissue into `output` from its `corner` (row, column)."""
     rows, columns = nepers.shape
     top, left = corner[0], max(corner[1], 0)  # an index known not to be negative vectorises
-    line = np.empty(columns, np.float32)
+    line, merged = np.empty(columns, np.float32), np.empty(columns, np.float32)
     for row in range(rows):
         if as_envelope:
             gain = np.float32(np.exp(np.float64(mean)))
@@ -74,4 +88,6 @@ def restore(
                 line[x] = nepers[row, x] / unit + mean
         for x in range(columns):
             restored, original = min(max(line[x], lowest), highest), output[top + row, left + x]
-            output[top + row, left + x] = restored if tissue[row, x] else original
+            merged[x] = restored if tissue[row, x] else original
+        for x in range(columns):  # choosing in place would make a masked store, slow on AMD
+            output[top + row, left + x] = merged[x]

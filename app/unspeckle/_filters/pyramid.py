@@ -57,15 +57,15 @@ def _gaussian_pyramid(image: Floats, layers: int) -> list[Floats]:
 
 
 def _band_pass(gaussians: Sequence[Floats], level: int) -> Floats:
-    band = gaussians[level].copy()
-    _add_expanded(band, gaussians[level + 1], np.float32(-1))
+    band = np.empty_like(gaussians[level])
+    _add_expanded(gaussians[level], gaussians[level + 1], np.float32(-1), band)
     return band
 
 
 def _collapse(layers: Sequence[Floats]) -> Floats:
     """Reconstruct in place, into the finest layer."""
     for level in reversed(range(len(layers) - 1)):
-        _add_expanded(layers[level], layers[level + 1], np.float32(1))
+        _add_expanded(layers[level], layers[level + 1], np.float32(1), layers[level])
     return layers[0]
 
 
@@ -110,7 +110,7 @@ def _reduce(fine: Floats, coarse: Floats) -> None:
 
 
 @kernel
-def _add_expanded(fine: Floats, coarse: Floats, sign: np.float32) -> None:
+def _add_expanded(fine: Floats, coarse: Floats, sign: np.float32, out: Floats) -> None:
     """Add or subtract EXPAND: insert zeros, filter, and multiply by four.
 
     The zeros are never stored: even pixels meet the even taps only, and odd pixels the odd ones.
@@ -138,4 +138,6 @@ def _add_expanded(fine: Floats, coarse: Floats, sign: np.float32) -> None:
             wide[2 * x] = _CENTRE * c + _TWO_OFF * (b + d) + _FOUR_OFF * (a + e)
             wide[2 * x + 1] = _ONE_OFF * (c + d) + _THREE_OFF * (b + e)
         for x in range(columns):
-            fine[row, x] += gain * wide[x]
+            wide[x] = fine[row, x] + gain * wide[x]
+        for x in range(columns):  # apart, since a loop whose arrays may be the same runs as scalars
+            out[row, x] = wide[x]

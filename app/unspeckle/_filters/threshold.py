@@ -19,7 +19,7 @@ def layer_factor(level: int) -> float:
 
 def edge_threshold(image: Floats, measured: Mask, factor: float = 1.0) -> float:
     """`factor` x MAD / 0.6745 of the gradient magnitude over the measured pixels."""
-    magnitudes = np.empty(image.size + 1, np.float32)
+    magnitudes = np.empty(image.size, np.float32)
     magnitudes = magnitudes[: _gather_gradients(image, measured, magnitudes)]
     if magnitudes.size == 0:
         return _SMALLEST_THRESHOLD_NEPERS
@@ -29,30 +29,29 @@ def edge_threshold(image: Floats, measured: Mask, factor: float = 1.0) -> float:
 
 
 @kernel
-def _gather_gradients(image: Floats, measured: Mask, magnitudes: Floats) -> int:
+def _gather_gradients(image: Floats, measured: Mask, magnitudes: Floats) -> np.intp:
     """Pack 0.5 sqrt(dN² + dS² + dW² + dE²) of the measured pixels into `magnitudes`; count them."""
     rows, columns = image.shape
-    line, found = np.empty(columns + 2, np.float32), np.empty(columns, np.float32)
+    line = np.empty(columns + 2, np.float32)
     count = np.uintp(0)
     for row in range(rows):
-        above, below = max(row - 1, 0), min(row + 1, rows - 1)
-        wanted = 0
+        above, below, first = max(row - 1, 0), min(row + 1, rows - 1), count
         for x in range(columns):
             line[x + 1] = image[row, x]
-            wanted += measured[row, x]
         line[0], line[columns + 1] = line[1], line[columns]
         for x in range(columns):
             own = line[x + 1]
             north, south = image[above, x] - own, image[below, x] - own
             west, east = line[x] - own, line[x + 2] - own
             squares = north * north + south * south + west * west + east * east
-            found[x] = np.float32(0.5) * np.sqrt(squares)
-        if wanted == columns:
-            for x in range(columns):
-                magnitudes[count + np.uintp(x)] = found[x]
+            magnitudes[first + np.uintp(x)] = np.float32(0.5) * np.sqrt(squares)
+        is_whole = np.uint8(1)
+        for x in range(columns):
+            is_whole = np.uint8(is_whole & np.uint8(measured[row, x]))
+        if is_whole:
             count += np.uintp(columns)
-        else:
-            for x in range(columns):
-                magnitudes[count] = found[x]
-                count += np.uintp(measured[row, x])
-    return int(count)
+            continue
+        for x in range(columns):
+            magnitudes[count] = magnitudes[first + np.uintp(x)]
+            count += np.uintp(measured[row, x])
+    return np.intp(count)
