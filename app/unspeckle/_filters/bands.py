@@ -80,12 +80,8 @@ def evolve(
     if len(taken) > convergence.iterations:  # they settled sooner than foreseen, and went too far
         exactly = replace(stopping, iterations=convergence.iterations)
         return evolve(images, measured, exactly, time_step, prepare)
-    context.run_all(
-        [
-            partial(np.copyto, images[0][top:bottom], band.planes[0][band.own, :columns])
-            for band, (top, bottom) in zip(bands, cuts, strict=True)
-        ]
-    )
+    for band, (top, bottom) in zip(bands, cuts, strict=True):
+        images[0][top:bottom] = band.planes[0][band.own, :columns]
     return convergence
 
 

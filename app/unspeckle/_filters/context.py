@@ -1,7 +1,10 @@
 """What a method is given beside the image, and what it gives back."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
@@ -11,6 +14,7 @@ from unspeckle._errors import Cancelled
 from unspeckle._threads import run_all
 
 _Result = TypeVar("_Result")
+_LEAST_STRIP_PIXELS = 120_000  # with any fewer, a pass is over before another thread wakes
 
 
 def never() -> bool:
@@ -52,6 +56,12 @@ class Context:
     def run_all(self, tasks: Sequence[Callable[[], _Result]]) -> list[_Result]:
         """Run independent tasks, on several cores if allowed. Results must not depend on which."""
         return run_all(tasks) if self.parallel else [task() for task in tasks]
+
+    def in_strips(self, task: Callable[[slice], _Result], shape: tuple[int, ...]) -> list[_Result]:
+        """Run a task on each strip of an image's rows. The strips depend on its shape alone."""
+        count = max(math.prod(shape) // _LEAST_STRIP_PIXELS, 1)
+        cuts = pairwise(shape[0] * strip // count for strip in range(count + 1))
+        return self.run_all([partial(task, slice(*cut)) for cut in cuts])
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The way into every method: one frame in any domain, with its mask, filtered and put back."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -55,11 +56,12 @@ def filter_frame(
     output, gain = _as_float32(image, domain, mask)
     tissue = np.array(mask[box], order="C") if mask is not None else np.ones(image.shape, np.bool_)
 
-    levels = output[box].copy()
-    darkest, brightest, mean, echoes = survey(levels, tissue, domain == "envelope")
+    context = Context(is_cancelled=is_cancelled, parallel=parallel)
+    levels, is_envelope = np.empty(tissue.shape, np.float32), domain == "envelope"
+    darkest, brightest, mean, echoes = _survey(output[box], tissue, is_envelope, context, levels)
     if echoes == 0 or darkest == brightest:
         return Filtered(output if gain == 1 else image.astype(np.float64))
-    if domain == "envelope" and echoes < np.count_nonzero(tissue):
+    if is_envelope and echoes < np.count_nonzero(tissue):
         tissue &= ~_padding(levels, tissue, darkest)
     unit = nepers_per_unit(domain, dynamic_range_db)
     floor = darkest if domain == "display" else max(darkest, mean - FLOOR_BELOW_MEAN_NEPERS / unit)
@@ -69,25 +71,23 @@ def filter_frame(
     if has_gaps:
         fill_gaps(levels, tissue)
 
-    context = Context(
+    context = replace(
+        context,
         tissue=tissue if has_gaps else None,
         measured=None if measured.all() else measured,
         uniform_roi=None if uniform_roi is None else uniform_roi[box] & tissue,
-        is_cancelled=is_cancelled,
-        parallel=parallel,
     )
     context.check()
     filtered = _run_in_nepers(method, levels, context, values)
 
     bounds = (min(darkest, 0.0), max(brightest, WHITE)) if domain == "display" else _ANY_FLOAT32
-    restore(
-        np.ascontiguousarray(filtered.image, np.float32),
-        tissue,
-        output,
-        (int(box[0].start), int(box[1].start)),
-        domain == "envelope",
-        *map(np.float32, (mean, unit, *bounds)),
-    )
+    nepers, scale = np.ascontiguousarray(filtered.image, np.float32), (mean, unit, *bounds)
+
+    def restore_strip(rows: slice) -> None:
+        corner = int(box[0].start + rows.start), int(box[1].start)
+        restore(nepers[rows], tissue[rows], output, corner, is_envelope, *map(np.float32, scale))
+
+    context.in_strips(restore_strip, tissue.shape)
     if gain != 1:
         in_range, output = output, image.astype(np.float64)
         np.multiply(in_range[box], np.float64(gain), out=output[box], where=tissue)
@@ -130,6 +130,19 @@ def _fits_float32(peak: float) -> bool:
     return 1 / _LARGEST_ENVELOPE < peak < _LARGEST_ENVELOPE
 
 
+def _survey(
+    crop: Floats, tissue: Mask, is_envelope: bool, context: Context, levels: Floats
+) -> tuple[float, float, float, int]:
+    """Fill `levels`, and give the least, greatest, mean and count of the echoes."""
+
+    def of_strip(rows: slice) -> tuple[float, float, float, int]:
+        levels[rows] = crop[rows]
+        return survey(levels[rows], tissue[rows], is_envelope)
+
+    least, greatest, totals, counts = zip(*context.in_strips(of_strip, crop.shape), strict=True)
+    return min(least), max(greatest), sum(totals) / max(sum(counts), 1), sum(counts)
+
+
 def _padding(levels: Floats, tissue: Mask, darkest: float) -> Mask:
     """Areas of exactly zero in an envelope: where nothing was scanned, not where it was dark."""
     from scipy.ndimage import binary_dilation, binary_erosion
@@ -144,9 +157,11 @@ def _black_level(levels: Floats, tissue: Mask, floor: float, domain: Domain) -> 
     """The brightest level that counts as clipped to black, and so is not measured."""
     if domain == "display" and floor <= 0:
         return np.float32(0)
-    at_floor = np.count_nonzero((levels == np.float32(floor)) & tissue)
-    if at_floor > max(1, _CLIPPED_SHARE * np.count_nonzero(tissue)):
-        return np.float32(floor)
+    at_floor = levels == np.float32(floor)
+    if np.count_nonzero(at_floor) > 1:
+        clipped = np.count_nonzero(at_floor & tissue)
+        if clipped > max(1, _CLIPPED_SHARE * np.count_nonzero(tissue)):
+            return np.float32(floor)
     with np.errstate(over="ignore"):
         return np.nextafter(np.float32(floor), np.float32(-np.inf))
 

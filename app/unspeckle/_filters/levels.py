@@ -14,7 +14,7 @@ _LARGEST_NEPERS = 1e6  # keeps float32 arithmetic finite, whatever the input
 
 @kernel
 def survey(levels: Floats, tissue: Mask, is_envelope: bool) -> tuple[float, float, float, int]:
-    """The least, greatest, mean and count of the echoes in `tissue`, which loses NaN and +infinity.
+    """The least, greatest, sum and count of the echoes in `tissue`, which loses NaN and +infinity.
 
     An envelope is first replaced by its logarithm, which is -infinity where there is no echo.
     """
@@ -40,7 +40,7 @@ def survey(levels: Floats, tissue: Mask, is_envelope: bool) -> tuple[float, floa
     darkest, brightest = infinity, -infinity
     for column in range(columns):
         darkest, brightest = min(darkest, least[column]), max(brightest, greatest[column])
-    return float(darkest), float(brightest), total / max(count, 1), count
+    return float(darkest), float(brightest), float(total), count
 
 
 @kernel
