@@ -7,7 +7,7 @@ import pytest
 from scipy.ndimage import gaussian_filter, maximum_filter, minimum_filter, zoom
 
 import unspeckle
-from tests.filters.method_runs import scene
+from tests.filters.method_runs import run_bare, scene
 from tests.filters.real_phantom import UNIFORM, duke_envelope, meets_targets
 from tests.reference import detail as plain
 from unspeckle._evaluate import detail_trials as trials
@@ -20,6 +20,8 @@ from unspeckle._evaluate.detail_measures import (
 )
 from unspeckle._evaluate.trials import Candidate
 from unspeckle._extremes import extreme
+from unspeckle._filters.context import Context
+from unspeckle._filters.detail import strips
 from unspeckle._filters.detail.averaging import Ring, average_alike
 from unspeckle._filters.detail.samples import Samples
 from unspeckle._filters.detail.speckle import Cell, measure_speckle
@@ -43,7 +45,7 @@ def mean_of(trial, candidate, **options):
 def test_averaging_matches_plain_numpy(shape, cell, is_guided):
     image, guide = np.random.default_rng(0).normal(size=(2, *shape)).astype(np.float32)
     ring = Ring(3.3, 0.7)
-    averaged = average_alike(image, cell, ring, 2.0, guide if is_guided else None)
+    averaged = average_alike(image, cell, ring, 2.0, Context(), guide if is_guided else None)
     expected = plain.average_alike(
         image, guide if is_guided else image, ring.offsets(cell), cell.pixels(1), 1.4
     )
@@ -149,3 +151,17 @@ def test_a_real_phantom_sampled_more_finely_is_as_smooth(shared_data, factors):
     envelope = np.abs(zoom(duke_envelope(shared_data), factors))
     patch = tuple(slice(s.start * f, s.stop * f) for s, f in zip(UNIFORM, factors, strict=True))
     assert residual_speckle_db(decibels(unspeckle.despeckle(envelope, "detail"))[patch]) <= 1
+
+
+@pytest.mark.parametrize("psf", PSFS)
+@pytest.mark.parametrize("is_processed", [False, True])
+def test_strips_of_rows_give_the_same_pixels_as_the_whole(monkeypatch, psf, is_processed):
+    strength = np.kron(np.random.default_rng(3).choice([1, 1, 4, 30], (43, 9)), np.ones((7, 11)))
+    envelope = simulate_envelope(strength, psf, np.random.default_rng(4))
+    nepers = np.log(gaussian_filter(envelope, 1) + 1 if is_processed else envelope, dtype="f4")
+    whole = run_bare("detail", nepers).image
+    monkeypatch.setenv("UNSPECKLE_THREADS", "3")
+    monkeypatch.setattr(strips, "_LEAST_PIXELS", 1000)
+    monkeypatch.setattr(strips, "_CACHED_PIXELS", 3000)
+    monkeypatch.setattr(strips, "_LEAST_ROWS_IN_REACHES", 1)
+    np.testing.assert_array_equal(run_bare("detail", nepers, Context(parallel=True)).image, whole)

@@ -199,3 +199,13 @@ def test_gaps_are_filled_from_the_tissue_beside_them():
 def test_wrong_arguments_are_named(image, options, words):
     with pytest.raises(SettingError, match=words):
         run_framed("lpnd", image, **options)
+
+
+@pytest.mark.parametrize("domain", ["envelope", "display"])
+def test_a_frame_in_strips_comes_back_as_it_does_whole(monkeypatch, domain):
+    image, mask = scene((90, 70)), np.zeros((90, 70), bool)
+    image[40, 40], mask[35:, 20:] = np.nan, True
+    whole = run_framed("gaussian", image, domain=domain, mask=mask).image
+    monkeypatch.setattr("unspeckle._filters.context._LEAST_STRIP_PIXELS", 40)  # some are empty
+    in_strips = run_framed("gaussian", image, domain=domain, mask=mask, parallel=True).image
+    np.testing.assert_allclose(in_strips, whole, rtol=1e-6)

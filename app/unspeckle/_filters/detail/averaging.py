@@ -5,12 +5,15 @@ only the partners along it look alike, so that is the way the smoothing goes.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from unspeckle._arrays import Array, Floats
+from unspeckle._filters.context import Context
 from unspeckle._filters.detail.speckle import Cell
+from unspeckle._filters.detail.strips import cut_rows
 from unspeckle._filters.detail.windows import mirrored
 from unspeckle._jit import kernel
 
@@ -34,7 +37,12 @@ class Ring(NamedTuple):
 
 
 def average_alike(
-    image: Floats, cell: Cell, ring: Ring, noise: float, guide: Floats | None = None
+    image: Floats,
+    cell: Cell,
+    ring: Ring,
+    noise: float,
+    context: Context,
+    guide: Floats | None = None,
 ) -> Floats:
     """A partner weighs 1 / (1 + (d / (tolerance x noise))⁴) against the pixel's own 1.
 
@@ -49,15 +57,23 @@ def average_alike(
     width = padded.shape[1]
     steps = np.array([abs(down * width + across) for down, across in offsets], np.int64)
     sharpness = np.float32(1 / (ring.tolerance * noise * (_PATCH_CENTRE_WEIGHT + 2)) ** 2)
-    shifts, totals = np.zeros_like(padded), np.ones_like(padded)
-    carried = np.zeros((steps.size, 2, patch_rows * width), np.float32)
-    _weigh_pairs(
-        padded.ravel(), padded_guide.ravel(), steps, patch_columns, sharpness,
-        shifts.ravel(), totals.ravel(), carried,
-    )  # fmt: skip
-    inner = np.s_[top:-top, left:-left]
-    averaged = shifts[inner] / totals[inner]
-    averaged += image
+    averaged = np.empty_like(image)
+
+    def average(rows: slice) -> None:
+        held = slice(rows.start, rows.stop + 2 * top)
+        shifts, totals = np.zeros_like(padded[held]), np.ones_like(padded[held])
+        carried = np.zeros((steps.size, 2, patch_rows * width), np.float32)
+        _weigh_pairs(
+            padded[held].ravel(), padded_guide[held].ravel(), steps, patch_columns, sharpness,
+            shifts.ravel(), totals.ravel(), carried,
+        )  # fmt: skip
+        inner = np.s_[top:-top, left:-left]
+        np.divide(shifts[inner], totals[inner], out=averaged[rows])
+        averaged[rows] += image[rows]
+
+    # Cuts in step with the kernel's own strips keep every sum in the same order.
+    strips = cut_rows(image.shape, top, context, multiple=patch_rows)
+    context.run_all([partial(average, rows) for rows in strips])
     return averaged
 
 

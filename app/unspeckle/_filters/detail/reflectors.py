@@ -1,12 +1,16 @@
 """Puts back, untouched, the echoes that are too bright to be speckle."""
 
+from functools import partial
+
 import numpy as np
 
 from unspeckle._arrays import Floats
 from unspeckle._extremes import extreme
+from unspeckle._filters.context import Context
 from unspeckle._filters.detail.speckle import Speckle
+from unspeckle._filters.detail.strips import locally
 from unspeckle._filters.detail.tissue import Tissue
-from unspeckle._filters.detail.windows import blur, ramp
+from unspeckle._filters.detail.windows import blur, blur_reach_px, ramp
 
 _NARROW_CELLS = 1.5
 _BORDER_CELLS = 0.5
@@ -19,18 +23,28 @@ _LOBE_CELLS = 1.0
 _FEATHER_CELLS = 0.3
 
 
-def restore_reflectors(nepers: Floats, tissue: Tissue, speckle: Speckle) -> Floats:
+def restore_reflectors(
+    nepers: Floats, tissue: Tissue, speckle: Speckle, context: Context
+) -> Floats:
     """The tissue's level, with the original's whole main lobe wherever a peak stands out."""
     cell = speckle.cell
+    windows_cells = (_NARROW_CELLS, _NARROW_CELLS + _BORDER_CELLS, _LOBE_CELLS)
+    reach_rows = sum(cell.pixels(cells)[0] for cells in windows_cells)
+    reach_rows += blur_reach_px(cell.rows * _FEATHER_CELLS)
+    return locally(partial(_with_reflectors, speckle), reach_rows, context, nepers, *tissue)
+
+
+def _with_reflectors(speckle: Speckle, nepers: Floats, level: Floats, untrimmed: Floats) -> Floats:
+    cell = speckle.cell
     # Narrow bright features are no part of their surroundings, but the rim of a bright area is.
-    without_narrow = extreme(np.minimum, tissue.untrimmed, *cell.pixels(_NARROW_CELLS))
+    without_narrow = extreme(np.minimum, untrimmed, *cell.pixels(_NARROW_CELLS))
     around = extreme(np.maximum, without_narrow, *cell.pixels(_NARROW_CELLS + _BORDER_CELLS))
     bar = speckle.bright_tail * np.interp(cell.rows * cell.columns, _CELL_AREAS_PX, _BAR_FOR_AREA)
     certainty = ramp(nepers - around, *(bar * tails for tails in _EXCESS_TAILS))
     lobes = extreme(np.maximum, certainty, *cell.pixels(_LOBE_CELLS))
     # The floor keeps the nulls of the speckle beside a reflector from coming back with it.
-    restored = np.maximum(nepers, np.minimum(around, tissue.level))
-    restored -= tissue.level
+    restored = np.maximum(nepers, np.minimum(around, level))
+    restored -= level
     restored *= blur(lobes, *cell.times(_FEATHER_CELLS))
-    restored += tissue.level
+    restored += level
     return restored

@@ -5,6 +5,7 @@ measured in each image, so they hold for any shape of pulse and any smoothing by
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,8 @@ from unspeckle._filters.detail.averaging import Ring, average_alike
 from unspeckle._filters.detail.samples import SMALLEST_ROUGHNESS, Samples
 from unspeckle._filters.detail.speckle import Cell, Speckle
 from unspeckle._filters.detail.squeeze import LEAST_RATE
-from unspeckle._filters.detail.windows import blur, mirrored, ramp
+from unspeckle._filters.detail.strips import locally
+from unspeckle._filters.detail.windows import blur, blur_reach_px, mirrored, ramp
 
 _SMALLEST_CELL_PX = 1.9  # any finer, and the blurs below would be lost within one pixel
 _PROCESSED_CELL_SHARE = 0.8  # a scanner's smoothing enlarges the speckle, but not the anatomy
@@ -53,7 +55,7 @@ def estimate_tissue(nepers: Floats, speckle: Speckle, boldness: float, context: 
     cell = Cell(*(max(size_px, _SMALLEST_CELL_PX) for size_px in speckle.cell.times(share)))
     # exp(power x level) is what keeps its mean: a raw envelope, or a picture's grey level.
     power = float(np.interp(speckle.processed, (0, 1), (1, max(speckle.squeeze.rate, LEAST_RATE))))
-    filled = _fill_nulls(nepers, cell, 2 * power)
+    filled = _fill_nulls(nepers, cell, 2 * power, context)
     noise = _noise_nepers(filled, cell, samples)
     # Finer speckle has more cells in which to throw up a dark spot by chance.
     crowding = max(math.prod(cell) / math.prod(speckle.cell), 1) ** _CROWDING_POWER
@@ -61,30 +63,45 @@ def estimate_tissue(nepers: Floats, speckle: Speckle, boldness: float, context: 
     level = filled
     for ring in _AVERAGING:
         context.check()
-        level = average_alike(level, cell, ring, tolerated)
+        level = average_alike(level, cell, ring, tolerated, context)
     # Averaging drains thin and faint structures; what it took from alike places is given back.
     lost = blur(filled - level, *cell.times(_LOST_BLUR_CELLS))
-    level += average_alike(lost, cell, _RETURNING, tolerated, guide=level)
+    level += average_alike(lost, cell, _RETURNING, tolerated, context, guide=level)
     context.check()
     trimmed = level
     # A scanner's grey map has already moved its picture's borders, by an unknown amount.
     if speckle.processed < 1:
         rawness = np.float32(1 - speckle.processed)
-        trimmed = level - _spill(level, cell, noise) * rawness
-        shortfall = _shortfall(nepers, trimmed, cell, samples, tolerated)
-        trimmed += shortfall * _on_ridges(level, cell, noise) * rawness
-    polished = average_alike(trimmed, cell, _POLISHING, noise)
+        reach_rows = math.ceil(cell.rows * _SPILL_CELLS)
+        trimmed = locally(
+            lambda part: part - _spill(part, cell, noise) * rawness, reach_rows, context, level
+        )
+        shortfall = _shortfall(nepers, trimmed, cell, samples, tolerated, context)
+        reach_rows = 2 * cell.pixels(_RIDGE_CELLS)[0] + blur_reach_px(cell.rows * _RIDGE_BLUR_CELLS)
+        shortfall *= locally(
+            partial(_on_ridges, cell=cell, noise=noise), reach_rows, context, level
+        )
+        shortfall *= rawness
+        trimmed += shortfall
+    polished = average_alike(trimmed, cell, _POLISHING, noise, context)
     bias = np.float32(_bias_nepers(samples.of(nepers) - samples.of(polished), power))
-    return Tissue(polished + bias, level + bias)
+    polished += bias
+    level += bias
+    return Tissue(polished, level)
 
 
-def _fill_nulls(nepers: Floats, cell: Cell, power: float) -> Floats:
+def _fill_nulls(nepers: Floats, cell: Cell, power: float, context: Context) -> Floats:
     """A slight blur, first of the intensity, where the nulls that rule a logarithm count little."""
     power = min(power, _LARGEST_EXPONENT / max(float(nepers.max()), -float(nepers.min())))
-    powers = blur(np.exp(nepers * np.float32(power)), *cell.times(_POWER_BLUR_CELLS))
-    filled = blur(np.log(powers, out=powers), *cell.times(_LOG_BLUR_CELLS))
-    filled *= np.float32(1 / power)
-    return filled
+
+    def fill(part: Floats) -> Floats:
+        powers = blur(np.exp(part * np.float32(power)), *cell.times(_POWER_BLUR_CELLS))
+        filled = blur(np.log(powers, out=powers), *cell.times(_LOG_BLUR_CELLS))
+        filled *= np.float32(1 / power)
+        return filled
+
+    reaches = (blur_reach_px(cell.rows * cells) for cells in (_POWER_BLUR_CELLS, _LOG_BLUR_CELLS))
+    return locally(fill, sum(reaches), context, nepers)
 
 
 def _noise_nepers(filled: Floats, cell: Cell, samples: Samples) -> float:
@@ -120,15 +137,23 @@ def _on_ridges(level: Floats, cell: Cell, noise: float) -> Floats:
     return ramp(blur(height, *cell.times(_RIDGE_BLUR_CELLS)) / noise, *_RIDGE_HEIGHTS)
 
 
-def _shortfall(nepers: Floats, level: Floats, cell: Cell, samples: Samples, noise: float) -> Floats:
+def _shortfall(
+    nepers: Floats, level: Floats, cell: Cell, samples: Samples, noise: float, context: Context
+) -> Floats:
     """How much more of the mean envelope is missing here than is usual, among places alike.
 
     A thin wall is still darker than its echoes. This brings back noise too, so it is for ridges.
     """
-    ratios = np.exp(np.clip(nepers - level, -_LARGEST_EXPONENT, _LARGEST_RATIO_NEPERS))
-    ratios = blur(ratios, *cell.times(_RATIO_BLUR_CELLS))
-    averaged = average_alike(ratios, cell, _REFILLING, noise, guide=level)
-    shortfall = np.log(np.maximum(averaged, np.float32(math.exp(-_LARGEST_RATIO_NEPERS))))
+
+    def blurred_ratios(own: Floats, around: Floats) -> Floats:
+        ratios = np.exp(np.clip(own - around, -_LARGEST_EXPONENT, _LARGEST_RATIO_NEPERS))
+        return blur(ratios, *cell.times(_RATIO_BLUR_CELLS))
+
+    reach_rows = blur_reach_px(cell.rows * _RATIO_BLUR_CELLS)
+    ratios = locally(blurred_ratios, reach_rows, context, nepers, level)
+    shortfall = average_alike(ratios, cell, _REFILLING, noise, context, guide=level)
+    np.maximum(shortfall, np.float32(math.exp(-_LARGEST_RATIO_NEPERS)), out=shortfall)
+    np.log(shortfall, out=shortfall)
     shortfall -= np.median(samples.of(shortfall))
     return shortfall
 

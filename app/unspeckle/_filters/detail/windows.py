@@ -18,6 +18,10 @@ def blur(image: Floats, sigma_rows: float, sigma_columns: float) -> Floats:
     return correlate(np.ascontiguousarray(image), _taps(sigma_rows), _taps(sigma_columns))
 
 
+def blur_reach_px(sigma_px: float) -> int:
+    return max(round(_REACH_IN_SIGMAS * sigma_px), 1)
+
+
 def ramp(values: Floats, start: float, end: float) -> Floats:
     """0 up to `start` and 1 from `end`, so that no decision jumps from one frame to the next."""
     share = values - np.float32(start)
@@ -27,7 +31,7 @@ def ramp(values: Floats, start: float, end: float) -> Floats:
 
 def _taps(sigma_px: float) -> Taps:
     """A Gaussian integrated over each pixel, so that it still acts when narrower than one."""
-    reach = max(round(_REACH_IN_SIGMAS * sigma_px), 1)
+    reach = blur_reach_px(sigma_px)
     borders = np.arange(-reach - 0.5, reach + 1) / (sigma_px * math.sqrt(2))
     weights = np.diff([math.erf(border) for border in borders])
     return Taps.of(weights / weights.sum())
