@@ -8,6 +8,11 @@ if sys.platform == "linux":
     # The loader has read this already; a file manager that we start must not inherit it.
     os.environ["LD_LIBRARY_PATH"] = os.environ.get("LD_LIBRARY_PATH_ORIG", "")
 
-from unspeckle._cli.main import main
+if sys.argv[1:4] == ["-P", "-m", "unspeckle._pipeline.precompile"]:  # the viewer starts this
+    from unspeckle._pipeline.precompile import precompile
 
-sys.exit(main())
+    precompile(sys.argv[4])
+else:
+    from unspeckle._cli.main import main
+
+    sys.exit(main())

@@ -1,14 +1,16 @@
 """The one place that sets how kernels are compiled.
 
 Kernels are serial and release the GIL. Numba's own threading is never used, because its fallback
-layer aborts the process when two threads enter it. Numba's disk cache notices edits to a kernel's
-own file only, so clear `__pycache__` after changing a callee in another file.
+layer aborts the process when two threads enter it.
 """
 
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any, TypeVar, cast
 
 import numba
+
+from unspeckle._kernel_cache import guard_cache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -21,9 +23,11 @@ _OPTIONS["no_cfunc_wrapper"] = True  # never called, and a tenth of the time to 
 def kernel(function: _Function) -> _Function:
     """Compile on first call, and keep the machine code on disk."""
     try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the install nor the user's cache can be written to
         return cast(_Function, numba.njit(**_OPTIONS)(function))
+    guard_cache(dispatcher)
+    return cast(_Function, dispatcher)
 
 
 def inner(function: _Function) -> _Function:
@@ -34,3 +38,11 @@ def inner(function: _Function) -> _Function:
 def inline(function: _Function) -> _Function:
     """Compile a small helper into each kernel that calls it."""
     return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def skip_blas_check() -> None:
+    """For a process that is all ours, since no kernel of ours uses a BLAS.
+
+    Numba imports all of scipy.linalg, a tenth of the viewer's start, to see whether there is one.
+    """
+    import_module("numba.np.linalg").ensure_blas = lambda: None  # type: ignore[attr-defined]

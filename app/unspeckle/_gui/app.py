@@ -9,6 +9,7 @@ from unspeckle._gui.runtime import favour_the_window, keep_collections_short
 from unspeckle._gui.theme import apply_theme
 from unspeckle._gui.window import MainWindow
 from unspeckle._locations import SAMPLE_LOOP
+from unspeckle._pipeline.precompile import share_compiling
 from unspeckle._pipeline.settings import Settings
 from unspeckle._readers.options import ImportOptions
 
@@ -22,6 +23,7 @@ def start_viewer(
     apply_theme(app)
     favour_the_window()
     window = MainWindow(settings)
+    share_compiling(lambda: window.session.workspace.settings.method)
     window.opening.open(path or SAMPLE_LOOP, options)
     window.show()
     keep_collections_short()

@@ -2,8 +2,8 @@
 
 import gc
 import sys
-from importlib import import_module
 
+from unspeckle._jit import skip_blas_check
 from unspeckle._threads import give_way_to_the_window
 
 # The GUI thread takes the GIL back after every call into Qt. At Python's usual 5 ms a turn, a
@@ -15,9 +15,7 @@ def favour_the_window() -> None:
     """Call before any worker starts."""
     sys.setswitchinterval(_GIL_TURN_S)
     give_way_to_the_window()
-    # Numba imports all of scipy.linalg, a tenth of the start, to see whether there is a BLAS.
-    # No kernel of ours uses one.
-    import_module("numba.np.linalg").ensure_blas = lambda: None  # type: ignore[attr-defined]
+    skip_blas_check()
 
 
 def keep_collections_short() -> None:

@@ -1,0 +1,85 @@
+"""A second process that fills an empty compile cache, since a process compiles on one core only.
+
+The viewer compiles what it needs first, the tissue mask and the pyramid, and finds the rest done.
+It never waits for this process, so if that fails the first picture is only later.
+"""
+
+import atexit
+import os
+import subprocess
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numba.core import event
+
+from unspeckle._filters.context import Context
+from unspeckle._filters.declaration import Method
+from unspeckle._filters.frame import filter_frame
+from unspeckle._filters.registry import METHODS, resolve
+from unspeckle._imaging.tissue.tint import find_tint
+from unspeckle._jit import skip_blas_check
+from unspeckle._threads import thread_count
+
+_MODULE = "unspeckle._pipeline.precompile"
+_WITHOUT_PYRAMID = {"lpnd": "nd", "lpndsf": "ndsf"}
+_SHAPE = (64, 64)
+
+
+class _OnFirstCompile(event.Listener):
+    def __init__(self, wanted_method: Callable[[], str]) -> None:
+        self._wanted_method, self._has_started = wanted_method, False
+
+    def on_start(self, _event: Any) -> None:
+        if not self._has_started:  # the compiler's lock lets only one thread in
+            self._has_started = True
+            with suppress(OSError):
+                atexit.register(_stop, _start(self._wanted_method()))
+
+    def on_end(self, _event: Any) -> None:
+        pass
+
+
+def share_compiling(wanted_method: Callable[[], str]) -> None:
+    """Start the second process as soon as a kernel is found missing from the cache."""
+    if thread_count() > 1:
+        event.register("numba:compile", _OnFirstCompile(wanted_method))
+
+
+def _start(method: str) -> "subprocess.Popen[bytes]":
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", _MODULE, method],  # a bundle's launcher knows these words
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | {"PYINSTALLER_RESET_ENVIRONMENT": "1"},
+        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+    )
+
+
+def _stop(process: "subprocess.Popen[bytes]") -> None:
+    process.terminate()
+    process.wait()
+
+
+def precompile(name: str) -> None:
+    """Compile a method and the way back to a picture; then the recommended methods."""
+    skip_blas_check()
+    speckle = np.random.default_rng(0).rayleigh(size=_SHAPE).astype(np.float32)
+    tissue = np.tri(*_SHAPE, dtype=bool)
+
+    def run_alone(method: Method) -> None:
+        method._run(speckle.copy(), Context(tissue=tissue, measured=tissue), **resolve(method, {}))
+
+    run_alone(METHODS[_WITHOUT_PYRAMID.get(name, name)])
+    picture = np.zeros(_SHAPE, np.uint8)
+    find_tint(picture, tissue).repaint(picture, speckle, tissue)
+    for method in METHODS.values():
+        if method.group == "Recommended":
+            filter_frame(speckle, method, resolve(method, {}), domain="envelope", mask=tissue)
+
+
+if __name__ == "__main__":
+    precompile(sys.argv[1])
