@@ -9,9 +9,9 @@ if sys.platform == "linux":
     os.environ["LD_LIBRARY_PATH"] = os.environ.get("LD_LIBRARY_PATH_ORIG", "")
 
 if sys.argv[1:4] == ["-P", "-m", "unspeckle._pipeline.precompile"]:  # the viewer starts this
-    from unspeckle._pipeline.precompile import precompile
+    from unspeckle._pipeline import precompile
 
-    precompile(sys.argv[4])
+    precompile.main(sys.argv[4])
 else:
     from unspeckle._cli.main import main
 

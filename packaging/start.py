@@ -89,6 +89,8 @@ def install_project(extra: str) -> None:
     pip = (PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check")
     if not succeeds(*pip, "--editable", project):
         sys.exit("The Python packages could not be installed; the lines above say why.")
+    # An editable install has no bytecode, and a read-only checkout would never get any.
+    succeeds(PYTHON, "-m", "compileall", "-q", ROOT / "app", quiet=True)
     stamp.write_text(fingerprint)
 
 

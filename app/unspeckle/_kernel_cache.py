@@ -26,6 +26,9 @@ class _LabelledFiles(IndexDataCacheFile):
         stored = super().load(key)
         return stored[1] if stored and stored[0] == (self._source_stamp, key) else None
 
+    def is_empty(self) -> bool:
+        return not self._load_index()
+
 
 @cache
 def _shared_stamp() -> tuple[tuple[int, int], ...]:
@@ -40,3 +43,11 @@ def guard_cache(dispatcher: Any) -> None:
         own = dispatcher._cache
         stamp = (own._impl.locator.get_source_stamp(), _shared_stamp())
         own._cache_file = _LabelledFiles(own.cache_path, own._impl.filename_base, stamp)
+
+
+def awaits_compiling(kernel: Any) -> bool:
+    """Whether a kernel has a place in the cache, and no code there yet."""
+    try:
+        return bool(kernel._cache._cache_file.is_empty())
+    except (AttributeError, OSError):
+        return False

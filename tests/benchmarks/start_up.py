@@ -1,10 +1,12 @@
 """From launching Python to the first pictures, with a warm compile cache and a cold one."""
 
+import compileall
 import json
 import os
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 from tests.benchmarks.real_window import Watched, in_own_process
 
@@ -26,6 +28,7 @@ def _start(method, path):
 def measure():
     from tests.benchmarks.rows import ECHO_LOOP, Row  # not in the process that is timed
 
+    compileall.compile_dir(Path(__file__).parents[2] / "app", quiet=2)  # as installing does
     for method in ("detail", "lpndsf"):
         with tempfile.TemporaryDirectory() as cache:
             starts = [

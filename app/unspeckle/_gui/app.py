@@ -10,20 +10,20 @@ from unspeckle._gui.theme import apply_theme
 from unspeckle._gui.window import MainWindow
 from unspeckle._locations import SAMPLE_LOOP
 from unspeckle._pipeline.precompile import share_compiling
-from unspeckle._pipeline.settings import Settings
+from unspeckle._pipeline.settings import Settings, default_settings
 from unspeckle._readers.options import ImportOptions
 
 
 def start_viewer(
     path: Path | None, options: ImportOptions | None, settings: Settings | None
 ) -> MainWindow:
+    share_compiling((settings or default_settings()).method)
     app = QApplication.instance() or QApplication(sys.argv[:1])
     assert isinstance(app, QApplication)
     app.setApplicationName("Unspeckle")
     apply_theme(app)
     favour_the_window()
     window = MainWindow(settings)
-    share_compiling(lambda: window.session.workspace.settings.method)
     window.opening.open(path or SAMPLE_LOOP, options)
     window.show()
     keep_collections_short()

@@ -8,44 +8,31 @@ import atexit
 import os
 import subprocess
 import sys
-from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
-from numba.core import event
 
 from unspeckle._filters.context import Context
 from unspeckle._filters.declaration import Method
 from unspeckle._filters.frame import filter_frame
+from unspeckle._filters.levels import survey
 from unspeckle._filters.registry import METHODS, resolve
 from unspeckle._imaging.tissue.tint import find_tint
 from unspeckle._jit import skip_blas_check
+from unspeckle._kernel_cache import awaits_compiling
 from unspeckle._threads import thread_count
 
 _MODULE = "unspeckle._pipeline.precompile"
 _WITHOUT_PYRAMID = {"lpnd": "nd", "lpndsf": "ndsf"}
 _SHAPE = (64, 64)
+_NICENESS = 8
 
 
-class _OnFirstCompile(event.Listener):
-    def __init__(self, wanted_method: Callable[[], str]) -> None:
-        self._wanted_method, self._has_started = wanted_method, False
-
-    def on_start(self, _event: Any) -> None:
-        if not self._has_started:  # the compiler's lock lets only one thread in
-            self._has_started = True
-            with suppress(OSError):
-                atexit.register(_stop, _start(self._wanted_method()))
-
-    def on_end(self, _event: Any) -> None:
-        pass
-
-
-def share_compiling(wanted_method: Callable[[], str]) -> None:
-    """Start the second process as soon as a kernel is found missing from the cache."""
-    if thread_count() > 1:
-        event.register("numba:compile", _OnFirstCompile(wanted_method))
+def share_compiling(method: str) -> None:
+    """Start the second process, if there is a core for it and no frame has been filtered yet."""
+    if thread_count() > 1 and awaits_compiling(survey):
+        with suppress(OSError):
+            atexit.register(_stop, _start(method))
 
 
 def _start(method: str) -> "subprocess.Popen[bytes]":
@@ -66,7 +53,6 @@ def _stop(process: "subprocess.Popen[bytes]") -> None:
 
 def precompile(name: str) -> None:
     """Compile a method and the way back to a picture; then the recommended methods."""
-    skip_blas_check()
     speckle = np.random.default_rng(0).rayleigh(size=_SHAPE).astype(np.float32)
     tissue = np.tri(*_SHAPE, dtype=bool)
 
@@ -81,5 +67,12 @@ def precompile(name: str) -> None:
             filter_frame(speckle, method, resolve(method, {}), domain="envelope", mask=tissue)
 
 
+def main(name: str) -> None:
+    if hasattr(os, "nice"):
+        os.nice(_NICENESS)
+    skip_blas_check()
+    precompile(name)
+
+
 if __name__ == "__main__":
-    precompile(sys.argv[1])
+    main(sys.argv[1])
