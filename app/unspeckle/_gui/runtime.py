@@ -9,6 +9,9 @@ from unspeckle._threads import give_way_to_the_window
 # The GUI thread takes the GIL back after every call into Qt. At Python's usual 5 ms a turn, a
 # worker that runs Python (the compiler, above all) would make it wait that long each time.
 _GIL_TURN_S = 0.0002
+# A full collection goes through all that is new since the last. After Python's usual 10 middle
+# ones, the compiler or an import has made enough to stall the window for 50 ms.
+_MIDDLE_COLLECTIONS_APART = 2
 
 
 def favour_the_window() -> None:
@@ -30,4 +33,5 @@ def keep_collections_short() -> None:
             gc.freeze()
 
     gc.freeze()
+    gc.set_threshold(*gc.get_threshold()[:2], _MIDDLE_COLLECTIONS_APART)
     gc.callbacks.append(freeze_survivors)

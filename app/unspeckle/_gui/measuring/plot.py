@@ -1,7 +1,8 @@
 """A plot of a few curves, with a line of help in its place while there are none."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from importlib import import_module
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ from unspeckle._gui.background import LatestTask
 from unspeckle._gui.widgets import label
 
 _LOADING_TURN_S = 0.005
+_REST_MS = 5  # between the stages of making the first graph, for the picture and the mouse
 
 
 class Curve(NamedTuple):
@@ -68,7 +70,15 @@ class Plot(QStackedWidget):
         if classes:
             QTimer.singleShot(0, self, lambda: self._load(classes))
         else:
-            self._loading.start(lambda *_unused: import_module("pyqtgraph"), self._make_graph)
+            self._loading.start(
+                lambda *_unused: import_module("pyqtgraph"),
+                lambda pyqtgraph: self._in_turns(self._make_graph(pyqtgraph)),
+            )
+
+    def _in_turns(self, stages: Iterator[None]) -> None:
+        with suppress(StopIteration):
+            next(stages)
+            QTimer.singleShot(_REST_MS, self, lambda: self._in_turns(stages))
 
     def _redraw(self) -> None:
         curves, is_new = self.curves, self._titles != self._drawn_titles
@@ -87,27 +97,31 @@ class Plot(QStackedWidget):
         self._fit(1, np.concatenate(heights), is_new)
         self.setCurrentWidget(self._graph)
 
-    def _make_graph(self, pyqtgraph: ModuleType) -> None:
+    def _make_graph(self, pyqtgraph: ModuleType) -> Iterator[None]:
         pyqtgraph.setConfigOptions(antialias=True, foreground=theme.QUIET_TEXT)
-        self._graph = pyqtgraph.PlotWidget(background=theme.WELL, enableMenu=False)
-        self._graph.setMouseEnabled(False, False)
-        self._graph.hideButtons()
-        self._graph.disableAutoRange()
-        self._graph.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        self._graph.getPlotItem().setContentsMargins(0, 8, 10, 0)
+        item = pyqtgraph.PlotItem(enableMenu=False)
+        yield
+        graph = pyqtgraph.PlotWidget(background=theme.WELL, plotItem=item)
+        self.addWidget(graph)
+        graph.setMouseEnabled(False, False)
+        graph.hideButtons()
+        graph.disableAutoRange()
+        graph.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        item.setContentsMargins(0, 8, 10, 0)
         for side in ("left", "bottom"):
-            self._graph.getAxis(side).enableAutoSIPrefix(False)
-            self._graph.getAxis(side).setStyle(maxTickLevel=1)
+            graph.getAxis(side).enableAutoSIPrefix(False)
+            graph.getAxis(side).setStyle(maxTickLevel=1)
         if self._is_logarithmic:
             marks = [step * 10.0**power for power in range(-7, 2) for step in (1, 2, 5)]
-            self._graph.getAxis("left").setTicks(
+            graph.getAxis("left").setTicks(
                 [
                     [(np.log10(m), f"{m:g}") for m in marks[::3]],
                     [(np.log10(m), f"{m:g}") for m in marks],
                 ]
             )
-        self.addWidget(self._graph)
-        QTimer.singleShot(0, self, self._redraw)
+        yield
+        self._graph = graph
+        self._redraw()
 
     def _make_items(self) -> None:
         import pyqtgraph

@@ -81,7 +81,9 @@ def mark_colour(
 def clear_around(heights: Picture, limits: Picture, marks: Mask, margin: int, mask: Mask) -> None:
     """Clear the mask within `margin` of each mark, and of each ridge that is over its limit."""
     rows, columns = mask.shape
-    hits, spread = np.zeros(columns + 2 * margin, np.bool_), np.empty(columns, np.bool_)
+    hits, spread = np.empty(columns + 2 * margin, np.bool_), np.empty(columns, np.bool_)
+    for x in range(len(hits)):  # quicker to compile than np.zeros
+        hits[x] = False
     centre = hits[margin:]
     for row in range(rows):
         for x in range(columns):
