@@ -18,7 +18,7 @@ from unspeckle._filters.registry import find_method, resolve
 from unspeckle._imaging.clip import Clip
 from unspeckle._readers.opening import open_clip
 from unspeckle._readers.options import ImportOptions
-from unspeckle._threads import run_all
+from unspeckle._threads import in_place_of_a_worker, run_all
 
 
 def open(path: str | PathLike[str], **import_choices: Any) -> Clip:
@@ -80,7 +80,8 @@ def despeckle(
         if tissue is not None:  # exactly, even where float32 cannot hold the value
             np.copyto(filtered[index], frame, where=~tissue)
 
-    run_all([partial(filter_one, index) for index in range(len(stack))])
+    with in_place_of_a_worker():
+        run_all([partial(filter_one, index) for index in range(len(stack))])
     return filtered.reshape(frames.shape)
 
 

@@ -4,9 +4,9 @@ import os
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import TypeVar
 
@@ -40,6 +40,18 @@ def _start_worker() -> None:
 @cache
 def pool() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(thread_count(), "unspeckle", _start_worker)
+
+
+@contextmanager
+def in_place_of_a_worker() -> Iterator[None]:
+    """For a caller from outside the pool, who would otherwise be one thread more than the cores."""
+    is_done = threading.Event()
+    resting = pool().submit(is_done.wait)
+    try:
+        yield
+    finally:
+        is_done.set()
+        resting.cancel()
 
 
 def run_all(tasks: Sequence[Callable[[], _Result]]) -> list[_Result]:

@@ -38,6 +38,16 @@ def below(source, limit):
     return bits, lanes.bits_set(bits)
 
 
+@inline
+def flags_in_second_group(mask):
+    return lanes.flags_set(mask, 0, LANES)
+
+
+def test_flags_are_counted_a_group_at_a_time():
+    mask = np.random.default_rng(0).random((1, 3 * LANES)) < 0.5
+    assert flags_in_second_group(mask) == mask[0, LANES : 2 * LANES].sum()
+
+
 def test_lanes_compute_as_arrays_do():
     values = np.random.default_rng(0).normal(size=2 * LANES).astype(np.float32)
     values[3] = 0

@@ -49,3 +49,13 @@ def test_k_is_taken_over_the_measured_pixels(level):
 def test_the_finest_layer_has_the_largest_factor():
     factors = [layer_factor(level) for level in range(3)]
     assert factors == pytest.approx([1.1774, 0.9005, 0.7585], abs=1e-4)
+
+
+@pytest.mark.parametrize("columns", [15, 16, 17, 64, 150])
+@pytest.mark.parametrize("holes", [0, 0.02])
+def test_k_is_taken_over_long_runs_of_pixels_as_over_single_ones(columns, holes):
+    rng = np.random.default_rng(columns)
+    image = rng.normal(size=(150, columns)).astype(np.float32)
+    measured = np.tri(150, columns, dtype=bool)[:, ::-1] & (rng.random(image.shape) >= holes)
+    wanted = plain.edge_threshold(image.astype(float), measured, 0)
+    assert edge_threshold(image, measured.copy(), layer_factor(0)) == pytest.approx(wanted, 1e-5)

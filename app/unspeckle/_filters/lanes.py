@@ -5,7 +5,7 @@ in aligned groups with no remainder, carries values from one group to the next, 
 neighbours in registers with `shifted`. LLVM fits the sixteen to the processor's own vectors.
 
 Lanes take + - * / with each other and with numbers. Loads and stores are not bounds-checked, so
-they are used on planes only: arrays whose rows `to_plane` has padded to whole groups of lanes.
+kernels keep to whole groups, or use planes: arrays whose rows `to_plane` has padded.
 """
 
 import operator
@@ -240,14 +240,29 @@ def prefetch(_typing: Any, _plane: Any, _row: Any, _column: Any) -> Any:
     return types.none(_PLANE, types.intp, types.intp), build
 
 
+def _flags(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    octets = ir.VectorType(ir.IntType(8), LANES)
+    mask = builder.load(_address(context, builder, signature, arguments, octets), align=1)
+    return builder.icmp_unsigned("!=", mask, octets(None))
+
+
+@intrinsic
+def flags_set(_typing: Any, _mask_plane: Any, _row: Any, _column: Any) -> Any:
+    """How many of a group's flags are set."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(_flags(context, builder, signature, arguments), ir.IntType(LANES))
+        return builder.zext(builder.ctpop(bits), ir.IntType(64))
+
+    return types.int64(_MASK_PLANE, types.intp, types.intp), build
+
+
 @intrinsic
 def where_set(_typing: Any, _mask_plane: Any, _row: Any, _column: Any, _values: Any) -> Any:
     """The values where the mask is set, and zero elsewhere."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        flags = ir.VectorType(ir.IntType(8), LANES)
-        mask = builder.load(_address(context, builder, signature, arguments, flags), align=1)
-        is_set = builder.icmp_unsigned("!=", mask, flags(None))
+        is_set = _flags(context, builder, signature, arguments)
         return builder.select(is_set, arguments[3], _VECTOR(None))
 
     return lanes_type(_MASK_PLANE, types.intp, types.intp, lanes_type), build

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from unspeckle._arrays import Floats, Mask
+from unspeckle._filters.lanes import LANES, flags_set, load, store
 from unspeckle._filters.selection import median_deviation
 from unspeckle._jit import kernel
 
@@ -19,8 +20,8 @@ def layer_factor(level: int) -> float:
 
 def edge_threshold(image: Floats, measured: Mask, factor: float = 1.0) -> float:
     """`factor` x MAD / 0.6745 of the gradient magnitude over the measured pixels."""
-    magnitudes = np.empty(image.size, np.float32)
-    magnitudes = magnitudes[: _gather_gradients(image, measured, magnitudes)]
+    room = np.empty((1, image.size), np.float32)
+    magnitudes = room[0, : _gather_gradients(image, measured, bool(measured.all()), room)]
     if magnitudes.size == 0:
         return _SMALLEST_THRESHOLD_NEPERS
     return max(
@@ -29,8 +30,8 @@ def edge_threshold(image: Floats, measured: Mask, factor: float = 1.0) -> float:
 
 
 @kernel
-def _gather_gradients(image: Floats, measured: Mask, magnitudes: Floats) -> np.intp:
-    """Pack 0.5 sqrt(dN² + dS² + dW² + dE²) of the measured pixels into `magnitudes`; count them."""
+def _gather_gradients(image: Floats, measured: Mask, is_whole: bool, magnitudes: Floats) -> np.intp:
+    """Pack 0.5 sqrt(dN² + dS² + dW² + dE²) of the measured pixels into one row; count them."""
     rows, columns = image.shape
     line = np.empty(columns + 2, np.float32)
     count = np.uintp(0)
@@ -44,14 +45,18 @@ def _gather_gradients(image: Floats, measured: Mask, magnitudes: Floats) -> np.i
             north, south = image[above, x] - own, image[below, x] - own
             west, east = line[x] - own, line[x + 2] - own
             squares = north * north + south * south + west * west + east * east
-            magnitudes[first + np.uintp(x)] = np.float32(0.5) * np.sqrt(squares)
-        is_whole = np.uint8(1)
-        for x in range(columns):
-            is_whole = np.uint8(is_whole & np.uint8(measured[row, x]))
+            magnitudes[0, first + np.uintp(x)] = np.float32(0.5) * np.sqrt(squares)
         if is_whole:
             count += np.uintp(columns)
             continue
-        for x in range(columns):
-            magnitudes[count] = magnitudes[first + np.uintp(x)]
-            count += np.uintp(measured[row, x])
+        for start in range(0, columns, LANES):
+            at = first + np.uintp(start)
+            wanted = flags_set(measured, row, start) if start + LANES <= columns else -1
+            if wanted == LANES:
+                store(magnitudes, 0, count, load(magnitudes, 0, at))
+                count += np.uintp(LANES)
+            elif wanted:
+                for x in range(min(LANES, columns - start)):
+                    magnitudes[0, count] = magnitudes[0, at + np.uintp(x)]
+                    count += np.uintp(measured[row, np.uintp(start + x)])
     return np.intp(count)
