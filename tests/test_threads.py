@@ -3,7 +3,7 @@ from functools import partial
 
 import pytest
 
-from unspeckle._threads import run_all
+from unspeckle._threads import in_place_of_a_worker, pool, run_all
 
 
 @pytest.fixture(autouse=True)
@@ -28,3 +28,16 @@ def test_a_helper_threads_error_reaches_the_caller():
 
     with pytest.raises(KeyError):
         run_all([task, task])
+
+
+def test_a_caller_in_place_of_a_worker_leaves_the_other_cores_and_gives_its_own_back(monkeypatch):
+    two_workers = pool.__wrapped__()
+    monkeypatch.setattr("unspeckle._threads.pool", lambda: two_workers)
+    both = threading.Barrier(2, timeout=60)
+    with pytest.raises(ZeroDivisionError), in_place_of_a_worker():
+        assert sorted(run_all([both.wait, both.wait])) == [0, 1]
+        jobs = [two_workers.submit(threading.get_ident) for _ in range(50)]
+        assert len({job.result() for job in jobs}) == 1
+        raise ZeroDivisionError
+    assert sorted(two_workers.map(lambda _: both.wait(), range(2))) == [0, 1]
+    two_workers.shutdown()

@@ -12,6 +12,7 @@ from unspeckle._filters.declaration import Method, Value
 from unspeckle._filters.domains import FLOOR_BELOW_MEAN_NEPERS, WHITE, check_domain, nepers_per_unit
 from unspeckle._filters.fill import fill_gaps
 from unspeckle._filters.levels import centre, restore, survey
+from unspeckle._heap import keep_freed
 
 # Crops keep to this grid, so that a pyramid samples the same pixels however the mask moves.
 _CROP_GRID_PX = 16
@@ -21,10 +22,7 @@ _CLIPPED_SHARE = 0.02
 _LARGEST_EXPONENT = 40.0
 _LARGEST_ENVELOPE = 1e30
 _ANY_FLOAT32 = (-3.4e38, 3.4e38)
-
-# glibc returns freed memory to the system unless it has seen a larger block freed, and faulting a
-# frame's arrays back in takes milliseconds. So show it a large block; it is never touched.
-np.empty(30 << 20, np.uint8)
+_WORKING_BYTES_A_PIXEL = 64  # a little more than a recommended method holds at once
 
 
 def filter_frame(
@@ -52,6 +50,7 @@ def filter_frame(
         raise SettingError(f"A frame must have rows and columns, not the shape {image.shape}.")
     mask = _checked_mask("mask", mask, image)
     uniform_roi = _checked_mask("uniform_roi", uniform_roi, image)
+    keep_freed(_WORKING_BYTES_A_PIXEL * image.size)
     box = box_around(mask)
     output, gain = _as_float32(image, domain, mask)
     tissue = np.array(mask[box], order="C") if mask is not None else np.ones(image.shape, np.bool_)

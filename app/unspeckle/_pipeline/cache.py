@@ -1,25 +1,18 @@
 """A cache bounded in bytes, shared between threads, that computes each value once."""
 
-import ctypes
-import sys
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from contextlib import suppress
 from typing import Any, Protocol, TypeVar
 
 from unspeckle._errors import Cancelled
 from unspeckle._filters.context import never
+from unspeckle._heap import share_one_heap
 
 CACHE_BYTES = 448 * 1024**2  # with the libraries and the allocator's gaps, under 1 GB in all
 _CANCEL_POLL_S = 0.01
-_M_ARENA_MAX = -8  # from glibc's malloc.h
 
-# glibc gives each thread a heap of its own. What the cache drops in one cannot be used again
-# by another, and memory would grow by hundreds of megabytes beyond the cache's bound.
-if sys.platform == "linux":
-    with suppress(AttributeError):  # another C library
-        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+share_one_heap()  # or memory would grow by hundreds of megabytes beyond the cache's bound
 
 
 class _Sized(Protocol):
