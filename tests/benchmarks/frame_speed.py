@@ -70,7 +70,8 @@ def _vectorised_kernels():
     """Compile each kernel afresh, since a cached one has no code to inspect. Callers go first."""
     kernels = (
         *(shock.shock_steps, shock.shock_sweep, shock._guide_row, sweeps.smooth_row),
-        *(sweeps.diffusion_steps, sweeps.diffusion_sweep, averaging._weigh_pairs),
+        *(sweeps.diffusion_steps, sweeps.diffusion_sweep, sweeps.flux_row),
+        averaging._weigh_pairs,
         *(pyramid._reduce, pyramid._add_expanded, fill._average_known, fill._interpolate_gaps),
         *(threshold._gather_gradients, selection._median_distance, selection._keep_between),
         *(levels.survey, levels.centre, levels.restore),

@@ -1,6 +1,7 @@
 """Nonlinear diffusion of one image or layer, in place: alone, or coupled with a shock filter."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -76,10 +77,10 @@ def diffuse_and_shock(
     options = (_taps(k), guide_taps, TIME_STEP, float(shock_ratio))
 
     def prepare(*band: Any) -> Advance:
-        leading: tuple[Any, ...] = (*band[1:], guide_taps, TIME_STEP, None, None, np.empty(1), 0.0)
-        sweeps.diffusion_steps(*leading)  # the guide is always a step ahead
         arguments: tuple[Any, ...] = (*band, *options)
-        return partial(shock_steps, *arguments)
+        steps: Callable[..., int] = partial(shock_steps, *arguments)
+        steps(True, np.empty(1), 0.0)  # the guide is always a step ahead
+        return partial(steps, False)
 
     return evolve([image, guide], measured, stopping, TIME_STEP, prepare)
 

@@ -11,6 +11,7 @@ from unspeckle._filters.lanes import (
     lesser,
     load,
     magnitude,
+    prefetch,
     repeated,
     shifted,
     square_root,
@@ -20,10 +21,12 @@ from unspeckle._filters.lanes import (
     where_set,
 )
 from unspeckle._filters.sweeps import (
+    EAST_FLUX,
     NO_WRAP,
     NORTH_FLUX,
     SMOOTH,
     SMOOTH_ROWS,
+    SOUTH_FLUX,
     Taps,
     divergence,
     enter_row,
@@ -40,7 +43,8 @@ _RING_WRAP = np.intp(_CURVATURE_ROWS - 1)
 _SMOOTH_GUIDE = SMOOTH + SMOOTH_ROWS
 _BEND = _SMOOTH_GUIDE + SMOOTH_ROWS
 _SQUARES = _BEND + 1  # of a gradient, from one loop to the next
-_GUIDE_NORTH_FLUX, _NORTH_STEP = NORTH_FLUX + 1, NORTH_FLUX + 2
+_EAST_SQUARED = NORTH_FLUX - 1
+_GUIDE_NORTH_FLUX, _NORTH_SQUARED, _NORTH_STEP = range(NORTH_FLUX + 1, NORTH_FLUX + 4)
 
 # The most that one step may move a pixel, as a share of its slope. Without this limit, shock
 # ratios above 1.25 never settle.
@@ -53,18 +57,22 @@ def _curvature_row(guide: Floats, row: int, start: int, stop: int, scratch: Floa
     """G_nn, the second derivative along the gradient, into its ring."""
     above, below = max(row - 1, 0), min(row + 1, guide.shape[0] - 1)
     slot = row % _CURVATURE_ROWS
-    own, gy = load(guide, row, start), load(guide, below, start) - load(guide, above, start)
-    left, left_gy = first_repeated(own), first_repeated(gy)
     for x in range(start, stop, LANES):
-        right = load(guide, row, x + LANES)
-        right_gy = load(guide, below, x + LANES) - load(guide, above, x + LANES)
-        west, east = shifted(left, own, -1), shifted(own, right, 1)
-        gx = east - west  # like gy, twice the derivative, which cancels
-        gxx, gyy = east + west - 2 * own, load(guide, above, x) + load(guide, below, x) - 2 * own
-        twice_gxy = 0.5 * (shifted(gy, right_gy, 1) - shifted(left_gy, gy, -1))
+        own, north, south = load(guide, row, x), load(guide, above, x), load(guide, below, x)
+        gy = south - north  # like gx, twice the derivative, which cancels
+        if x:
+            west = load(guide, row, x - 1)
+            west_gy = load(guide, below, x - 1) - load(guide, above, x - 1)
+        else:
+            west, west_gy = (
+                shifted(first_repeated(own), own, -1),
+                shifted(first_repeated(gy), gy, -1),
+            )
+        east = load(guide, row, x + 1)
+        gx, gxx, gyy = east - west, east + west - 2 * own, north + south - 2 * own
+        twice_gxy = 0.5 * (load(guide, below, x + 1) - load(guide, above, x + 1) - west_gy)
         along = (gxx * gx + twice_gxy * gy) * gx + gyy * (gy * gy)
         store(scratch, slot, x, along / (gx * gx + (gy * gy + _FLAT_GRADIENT_SQUARED)))
-        left, own, left_gy, gy = own, right, gy, right_gy
     if start < stop:
         replicate_last(scratch, slot, stop)
 
@@ -85,19 +93,28 @@ def _guide_row(
     strength: float,
 ) -> None:
     """Diffuse a row of the guide, and turn its smoothed G_nn into the shock's signed share."""
-    flux_row(guide, row, start, stop, scratch, np.intp(_SMOOTH_GUIDE), None)
-    over = _SMOOTH_GUIDE + max(row - 1, 0) % SMOOTH_ROWS
-    under = _SMOOTH_GUIDE + min(row + 1, guide.shape[0] - 1) % SMOOTH_ROWS
-    here = _SMOOTH_GUIDE + row % SMOOTH_ROWS
+    below = min(row + 1, guide.shape[0] - 1)
+    here, under = _SMOOTH_GUIDE + row % SMOOTH_ROWS, _SMOOTH_GUIDE + below % SMOOTH_ROWS
+    store(scratch, EAST_FLUX, start - LANES, repeated(0))
+    store(scratch, _EAST_SQUARED, start - LANES, repeated(0))
+    for x in range(start, stop, LANES):  # as `flux_row`, but c wants the squares too
+        own, own_smooth = load(guide, row, x), load(scratch, here, x)
+        prefetch(guide, row + 5, x)
+        across = load(scratch, here, x + 1) - own_smooth
+        down = load(scratch, under, x) - own_smooth
+        east, south = across * across, down * down
+        store(scratch, _SQUARES, x, east + south + load(scratch, _NORTH_SQUARED, x))
+        store(scratch, _EAST_SQUARED, x, east)
+        store(scratch, _NORTH_SQUARED, x, south)
+        store(scratch, EAST_FLUX, x, falloff(east) * (load(guide, row, x + 1) - own))
+        store(scratch, SOUTH_FLUX, x, falloff(south) * (load(guide, below, x) - own))
     for x in range(start, stop, LANES):
         inflow = divergence(scratch, _GUIDE_NORTH_FLUX, x)
         store(guide, row, x, load(guide, row, x) + time_step * inflow)
-        own = load(scratch, here, x)
-        north, south = load(scratch, over, x) - own, load(scratch, under, x) - own
-        west, east = load(scratch, here, x - 1) - own, load(scratch, here, x + 1) - own
-        store(scratch, _SQUARES, x, north * north + south * south + west * west + east * east)
+        squares = load(scratch, _SQUARES, x) + load(scratch, _EAST_SQUARED, x - 1)
+        store(scratch, _SQUARES, x, 0.25 * squares)
     for x in range(start, stop, LANES):
-        c = falloff(0.25 * load(scratch, _SQUARES, x))
+        c = falloff(load(scratch, _SQUARES, x))
         share = lesser(strength - strength * c, _SHOCK_LIMIT)
         store(scratch, _BEND, x, times_sign(share, load(scratch, _BEND, x)))
 
@@ -114,10 +131,12 @@ def shock_sweep(
     guide_taps: Taps,
     time_step: float,
     ratio: float,
+    is_guide_alone: bool,
 ) -> float:
     """Diffuse the image, less min(time_step x ratio x (1 - c), 0.25) sign(G_nn) m.
 
     c and G_nn are the guide's, which then takes its own step of diffusion for the next sweep.
+    The guide takes its first step alone.
     """
     rows = image.shape[0]
     summed = 0.0
@@ -125,18 +144,22 @@ def shock_sweep(
         ahead = row + 2
         if ahead < rows:
             start, stop, slot = spans[ahead, 2], spans[ahead, 3], ahead % SMOOTH_ROWS
-            _curvature_row(guide, ahead, start, stop, scratch)
             guide_slot = _SMOOTH_GUIDE + slot
             smooth_row(guide, NO_WRAP, ahead, rows, start, stop, guide_taps, scratch, guide_slot)
-            smooth_row(image, NO_WRAP, ahead, rows, start, stop, taps, scratch, SMOOTH + slot)
+            if not is_guide_alone:
+                _curvature_row(guide, ahead, start, stop, scratch)
+                smooth_row(image, NO_WRAP, ahead, rows, start, stop, taps, scratch, SMOOTH + slot)
         if row < 0:
             continue
         start, stop = enter_row(spans, row, scratch, _NORTH_STEP)
         # Only the sign of the smoothed G_nn counts, so the taps' gain does no harm.
         smooth_row(scratch, _RING_WRAP, row, rows, start, stop, taps, scratch, np.intp(_BEND))
         _guide_row(guide, row, start, stop, scratch, time_step, time_step * ratio)
+        replicate_last(guide, row, columns)
+        if is_guide_alone:
+            continue
         below = min(row + 1, rows - 1)
-        flux_row(image, row, start, stop, scratch, np.intp(SMOOTH), None)
+        flux_row(image, row, start, stop, scratch, None)
         left_step = changes = repeated(0)
         for x in range(start, stop, LANES):
             own = load(image, row, x)
@@ -152,7 +175,6 @@ def shock_sweep(
             store(image, row, x, load(image, row, x) + change)
             changes = changes + where_set(measured, row, x, magnitude(change))
         replicate_last(image, row, columns)
-        replicate_last(guide, row, columns)
         summed += total(changes)
     return summed
 
@@ -169,13 +191,24 @@ def shock_steps(
     guide_taps: Taps,
     time_step: float,
     ratio: float,
+    is_guide_alone: bool,
     changes: Array,
     enough: float,
 ) -> int:
     """The `advance` of `Stopping.run` for diffusion coupled with the shock filter."""
     for step in range(changes.size):
         changes[step] = shock_sweep(
-            image, guide, measured, spans, scratch, columns, taps, guide_taps, time_step, ratio
+            image,
+            guide,
+            measured,
+            spans,
+            scratch,
+            columns,
+            taps,
+            guide_taps,
+            time_step,
+            ratio,
+            is_guide_alone,
         )
         if changes[step] < enough:
             return step + 1

@@ -31,11 +31,11 @@ Taps = tuple[float, float, float]  # of a symmetric filter: the centre, one off 
 
 REACH_PX = 3  # how far from a pixel one step reads
 
-# Rows of the scratch plane. The shock filter has those before and after these.
+# Rows of the scratch plane. The shock filter has the others.
 SMOOTH, SMOOTH_ROWS = 8, 4  # a ring of the smoothed image's latest rows
-_EAST_FLUX, _SOUTH_FLUX = 18, 19
-NORTH_FLUX = 20  # the first of those in which a row leaves something for the next
-_SCRATCH_ROWS = 23
+EAST_FLUX, SOUTH_FLUX = 18, 19
+NORTH_FLUX = 21  # the first of those in which a row leaves something for the next
+_SCRATCH_ROWS = 25
 NO_WRAP = np.intp(-1)  # Numba would compile a callee afresh for each plain constant
 
 # The eighth root of 2^-t, as a cubic that falls through zero. Highest power first.
@@ -87,7 +87,7 @@ def smooth_row(
     scratch: Floats,
     slot: int | np.intp,
 ) -> None:
-    """Filter part of one row of an image into `scratch[slot]`, and repeat both of its ends.
+    """Filter part of one row of an image into `scratch[slot]`.
 
     `source` is the image, with a `wrap` of -1, or a ring of its latest `wrap` + 1 rows.
     """
@@ -110,7 +110,6 @@ def smooth_row(
             far = shifted(left, own, -2) + shifted(own, right, 2)
             store(scratch, slot, x - LANES, centre * own + one_off * near + two_off * far)
         left, own = own, right
-    store(scratch, slot, start - LANES, first_repeated(load(scratch, slot, start)))
     replicate_last(scratch, slot, stop)
 
 
@@ -130,13 +129,12 @@ def flux_row(
     start: int,
     stop: int,
     scratch: Floats,
-    ring: np.intp,
     rational: bool | None,
 ) -> None:
-    """What flows east and south from part of a row, given the smoothed rows in a `ring`."""
+    """What flows east and south from part of a row, given the smoothed rows in their ring."""
     below = min(row + 1, flowing.shape[0] - 1)
-    here, under = ring + row % SMOOTH_ROWS, ring + below % SMOOTH_ROWS
-    store(scratch, _EAST_FLUX, start - LANES, repeated(0))
+    here, under = SMOOTH + row % SMOOTH_ROWS, SMOOTH + below % SMOOTH_ROWS
+    store(scratch, EAST_FLUX, start - LANES, repeated(0))
     for x in range(start, stop, LANES):
         own, own_smooth = load(flowing, row, x), load(scratch, here, x)
         prefetch(flowing, row + 5, x)  # the next row that smoothing will want
@@ -146,15 +144,15 @@ def flux_row(
             c_east, c_south = falloff(across * across), falloff(down * down)
         else:
             c_east, c_south = 1 / (1 + across * across), 1 / (1 + down * down)
-        store(scratch, _EAST_FLUX, x, c_east * (load(flowing, row, x + 1) - own))
-        store(scratch, _SOUTH_FLUX, x, c_south * (load(flowing, below, x) - own))
+        store(scratch, EAST_FLUX, x, c_east * (load(flowing, row, x + 1) - own))
+        store(scratch, SOUTH_FLUX, x, c_south * (load(flowing, below, x) - own))
 
 
 @inline
 def divergence(scratch: Floats, north: int, x: int) -> Lanes:
     """That of the last `flux_row`. The south flux is kept in row `north`, for the next row."""
-    east, south = load(scratch, _EAST_FLUX, x), load(scratch, _SOUTH_FLUX, x)
-    inflow = (east - load(scratch, _EAST_FLUX, x - 1)) + (south - load(scratch, north, x))
+    east, south = load(scratch, EAST_FLUX, x), load(scratch, SOUTH_FLUX, x)
+    inflow = (east - load(scratch, EAST_FLUX, x - 1)) + (south - load(scratch, north, x))
     store(scratch, north, x, south)
     return inflow
 
@@ -188,7 +186,7 @@ def diffusion_sweep(
         if row < 0:
             continue
         start, stop = enter_row(spans, row, scratch, NORTH_FLUX)
-        flux_row(flowing, row, start, stop, scratch, np.intp(SMOOTH), rational)
+        flux_row(flowing, row, start, stop, scratch, rational)
         changes = repeated(0)
         for x in range(start, stop, LANES):
             change = time_step * divergence(scratch, NORTH_FLUX, x)
