@@ -1,6 +1,7 @@
 """LPND and LPNDSF on one frame: against plain NumPy and the memory-copy floor, and by size."""
 
 import re
+import sys
 from functools import partial
 
 import numba
@@ -12,6 +13,7 @@ from tests.filters.method_runs import run_bare, run_framed, scene
 from tests.reference import pyramid_methods as plain
 from unspeckle._filters import fill, levels, pyramid, selection, shock, sweeps, threshold
 from unspeckle._filters.detail import averaging
+from unspeckle._heap import keep_freed
 from unspeckle._jit import _OPTIONS
 
 SHAPE, TENFOLD_SHAPE = (600, 800), (1898, 2530)
@@ -87,6 +89,7 @@ def _vectorised_kernels():
 
 
 def measure():
+    keep_freed(sys.maxsize)  # or page faults may slow plain NumPy by half, and flatter us
     envelope, tenfold = scene(SHAPE).astype(float), scene(TENFOLD_SHAPE).astype(float)
     rows = _against_the_floor(np.log(scene(SHAPE)))
     for name in ("lpnd", "lpndsf", "detail"):
