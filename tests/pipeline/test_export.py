@@ -24,6 +24,7 @@ from unspeckle._pipeline.export import export
 from unspeckle._pipeline.export_options import FORMATS, ExportOptions, format_of
 from unspeckle._pipeline.study import Corrections
 from unspeckle._pipeline.workspace_file import open_study
+from unspeckle._readers.display_frames import ALREADY_FILTERED
 from unspeckle._writers.marks import MARK_COLOURS
 
 
@@ -265,3 +266,12 @@ def test_a_file_that_appears_meanwhile_is_not_replaced(workspace, tmp_path):
     with pytest.raises(OutputExists):
         run(workspace, path, job={"report": lambda *_: path.write_bytes(b"theirs")})
     assert path.read_bytes() == b"theirs"
+
+
+@pytest.mark.parametrize("suffix", [".dcm", ".mp4", ".png", ".tif"])
+def test_a_reopened_export_says_that_it_was_filtered(workspace, tmp_path, suffix):
+    run(workspace, tmp_path / f"out{suffix}")
+    for path, was_filtered in ((workspace.source.path, False), (tmp_path / f"out{suffix}", True)):
+        clip = unspeckle.open(path)
+        clip.close()
+        assert (ALREADY_FILTERED in clip.warnings) == was_filtered

@@ -14,7 +14,7 @@ from tests.readers.dicom.files import item, noise, palette, region, write
 from unspeckle._errors import ReadError, WriteError
 from unspeckle._imaging.calibration import Calibration
 from unspeckle._pipeline.study import Study
-from unspeckle._readers.dicom.reading import ALREADY_FILTERED
+from unspeckle._readers.display_frames import ALREADY_FILTERED
 from unspeckle._readers.folder import list_clips
 from unspeckle._readers.opening import open_clip
 from unspeckle._version import VERSION

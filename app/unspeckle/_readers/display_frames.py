@@ -15,9 +15,15 @@ UNCALIBRATED = "The file has no calibration, so lengths are in pixels."
 RATE_ASSUMED = (
     f"The file has no frame timing, so {1000 / ASSUMED_FRAME_TIME_MS:.0f} frames/s is assumed."
 )
+ALREADY_FILTERED = "Unspeckle has filtered this file before, so its original is not the scanner's."
 _FRAMES_SAMPLED = 5
 _SPACINGS_MM = (1e-4, 5.0)  # outside these, a value is a placeholder
 _MOST_ASPECT = 10
+
+
+def earlier_filtering(description: object) -> list[str]:
+    """A warning, if the file's description of itself is that of one of our exports."""
+    return [ALREADY_FILTERED] if "Unspeckle" in str(description) else []
 
 
 def plausible_aspect(height_over_width: float) -> float:

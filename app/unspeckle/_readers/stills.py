@@ -12,7 +12,13 @@ from unspeckle._imaging.calibration import Calibration
 from unspeckle._imaging.clip import Acquisition, Clip, Tag
 from unspeckle._quiet import quiet
 from unspeckle._readers.byte_source import ByteStream, opened_for_clip
-from unspeckle._readers.display_frames import UNCALIBRATED, Levels, on_black, plausible_aspect
+from unspeckle._readers.display_frames import (
+    UNCALIBRATED,
+    Levels,
+    earlier_filtering,
+    on_black,
+    plausible_aspect,
+)
 from unspeckle._readers.limits import check_frames
 
 if TYPE_CHECKING:
@@ -75,7 +81,7 @@ def _read_picture(path: Path, stream: ByteStream, name: str) -> Clip:
         tags = _tags(stored)
     levels = Levels.spanning(lambda _: values, 1)
     picture = levels.apply(values)
-    warnings = (*levels.warnings, UNCALIBRATED)
+    warnings = (*earlier_filtering(stored.info.get("Description")), *levels.warnings, UNCALIBRATED)
     if getattr(stored, "n_frames", 1) > 1:
         warnings = (f"Only the first of its {stored.n_frames} pictures is shown.", *warnings)
     return Clip(

@@ -20,6 +20,7 @@ from unspeckle._readers.display_frames import (
     UNCALIBRATED,
     Levels,
     cut_short_warning,
+    earlier_filtering,
     naming_damage,
     on_black,
     plausible_aspect,
@@ -74,7 +75,8 @@ def read_stack(path: Path, file: FileBytes) -> Clip:
         levels = Levels(levels.white, levels.black)
     frame_time_ms = _frame_time_ms(imagej)
     rate_is_assumed = count > 1 and frame_time_ms is None
-    warnings = [*levels.warnings, *[RATE_ASSUMED] * rate_is_assumed]
+    warnings = earlier_filtering(imagej.get("Info"))
+    warnings += [*levels.warnings, *[RATE_ASSUMED] * rate_is_assumed]
     if not calibration.has_millimetres:
         warnings.append(UNCALIBRATED)
     if others:

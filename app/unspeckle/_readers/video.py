@@ -12,6 +12,7 @@ from unspeckle._readers.display_frames import (
     RATE_ASSUMED,
     UNCALIBRATED,
     cut_short_warning,
+    earlier_filtering,
     naming_damage,
     plausible_aspect,
     sound_frames,
@@ -48,7 +49,8 @@ def read(path: Path) -> Clip:
     aspect = 1 / video.pixel_aspect if _is_on_its_side(matrix) else video.pixel_aspect
     codec = _CODEC_NAMES.get(video.codec_name, video.codec_name.upper())
     rate_is_assumed = count > 1 and not video.is_timed
-    warnings = [UNCALIBRATED, *[RATE_ASSUMED] * rate_is_assumed]
+    warnings = earlier_filtering(video.metadata.get("comment"))
+    warnings += [UNCALIBRATED, *[RATE_ASSUMED] * rate_is_assumed]
     if video.is_cut_short:
         warnings.insert(0, cut_short_warning(count, video.declared_frames))
 

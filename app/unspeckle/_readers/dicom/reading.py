@@ -15,10 +15,9 @@ from unspeckle._readers.dicom.pixels import frames_of
 from unspeckle._readers.dicom.regions import calibration_of
 from unspeckle._readers.dicom.tags import tags_of
 from unspeckle._readers.dicom.timing import frame_times_ms
-from unspeckle._readers.display_frames import RATE_ASSUMED
+from unspeckle._readers.display_frames import RATE_ASSUMED, earlier_filtering
 from unspeckle._readers.limits import check_frames
 
-ALREADY_FILTERED = "Unspeckle has filtered this file before, so its original is not the scanner's."
 _OTHER_MODALITIES = {"CR", "CT", "DX", "MG", "MR", "NM", "OCT", "OPT", "PT", "RF", "XA"}
 
 
@@ -34,8 +33,7 @@ def read_clip(path: Path) -> Clip:
         calibration, warnings = calibration_of(dataset, layout.rows, layout.columns)
         times_ms = frame_times_ms(dataset, frames.count) or frames.stream_times_ms
         derivation = text_of(dataset, "DerivationDescription")
-        if "Unspeckle" in derivation:
-            warnings.append(ALREADY_FILTERED)
+        warnings += earlier_filtering(derivation)
         was_assumed = RATE_ASSUMED_NOTE in derivation
         rate_is_assumed = frames.count > 1 and (times_ms is None or was_assumed)
         if rate_is_assumed:
