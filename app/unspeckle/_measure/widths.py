@@ -7,6 +7,7 @@ import numpy as np
 
 from unspeckle._arrays import DB_PER_NEPER, Array
 
+NO_SPAN = (math.nan, math.nan)
 _HALF_AMPLITUDE_DB = DB_PER_NEPER * math.log(2)
 _FEWEST_EDGE_SAMPLES = 4
 _LEAST_SHARE_OF_VARIANCE = 0.5  # that a step must explain to count as the profile's edge
@@ -27,12 +28,22 @@ def _fall_to(profile: Array, start: int, direction: int, level: float) -> float:
 
 def fwhm(profile: Array, spacing: float = 1.0, *, domain: Literal["envelope", "db"]) -> float:
     """The width of the highest peak at half its amplitude (-6 dB), in units of `spacing`."""
+    start, end = half_amplitude_points(profile, domain)
+    return (end - start) * spacing
+
+
+def half_amplitude_points(
+    profile: Array, domain: Literal["envelope", "db"], within: tuple[float, float] = NO_SPAN
+) -> tuple[float, float]:
+    """Where the highest peak's width starts and ends, in samples. Its top is sought `within`."""
     values = np.asarray(profile, dtype=np.float64)
-    if not np.isfinite(values).any():
-        return math.nan
-    peak = int(np.nanargmax(values))
+    places = np.arange(values.size)
+    sought = np.where((places < within[0]) | (places > within[1]), np.nan, values)
+    if not np.isfinite(sought).any():
+        return NO_SPAN
+    peak = int(np.nanargmax(sought))
     level = values[peak] - _HALF_AMPLITUDE_DB if domain == "db" else values[peak] / 2
-    return (_fall_to(values, peak, 1, level) - _fall_to(values, peak, -1, level)) * spacing
+    return _fall_to(values, peak, -1, level), _fall_to(values, peak, 1, level)
 
 
 def edge_width(profile: Array, spacing: float = 1.0) -> float:

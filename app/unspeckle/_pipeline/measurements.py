@@ -41,7 +41,7 @@ MEASURES = {
     "gcnr": ("gCNR", "1 - the overlap of the two distributions; the same in any domain"),
     "gain": ("CNR gain (dB)", "20 log10(CNR / the original's CNR)"),
     "edge_width": ("Edge width", "10-90 % rise along the profile line; blur widens it"),
-    "fwhm": ("FWHM", "width at -6 dB of the highest peak along the profile line"),
+    "fwhm": ("FWHM", "width at -6 dB of the echo that is highest on the original's profile line"),
     "mse": ("MSE", "against the reference: whole tissue, log image at 25 grey levels a neper"),
     "ssim": ("SSIM", "against the reference: whole tissue, log image at 25 grey levels a neper"),
     "beta": ("Beta", "correlation of the Laplacian with the reference's: whole tissue"),

@@ -9,7 +9,7 @@ import numpy as np
 from unspeckle._arrays import Array, Domain
 from unspeckle._imaging.calibration import Point, Region
 from unspeckle._measure.shapes import Line
-from unspeckle._measure.widths import edge_width, fwhm
+from unspeckle._measure.widths import NO_SPAN, edge_width, half_amplitude_points
 from unspeckle._pipeline.result import Result
 from unspeckle._pipeline.study import Study
 from unspeckle._pipeline.workspace import Workspace
@@ -29,7 +29,11 @@ class Trace:
     tile: int | None
     values: Array
     edge_width: float
-    fwhm: float
+    peak_span: tuple[float, float]  # the distances between which the FWHM is measured
+
+    @property
+    def fwhm(self) -> float:
+        return self.peak_span[1] - self.peak_span[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,16 +98,18 @@ def profiles(
         values[inside] = (study.scale.convert(frame.ravel()[corners], wanted) * weights).sum(axis=0)
         return values.mean(axis=0)
 
-    traces = []
+    traces, original_peak = [], NO_SPAN
     for tile, frame in frames_by_tile(study, index, results).items():
         values, decibels = along(frame, domain), along(frame, "db")
-        widths = (math.nan, math.nan)
+        edge = start = end = math.nan
         if measured.stop - measured.start >= 3 and np.isfinite(values[measured]).all():
-            widths = (
-                edge_width(values[measured], distance[1]),
-                fwhm(decibels[measured], distance[1], domain="db"),
-            )
-        traces.append(Trace(name_of(workspace, tile), tile, values, *widths))
+            edge = edge_width(values[measured], distance[1])
+            # A filter may make another echo the highest, whose width would not be comparable.
+            points = half_amplitude_points(decibels[measured], "db", within=original_peak)
+            if tile is None and np.isfinite(points).all():
+                original_peak = points
+            start, end = (float((measured.start + point) * distance[1]) for point in points)
+        traces.append(Trace(name_of(workspace, tile), tile, values, edge, (start, end)))
     return Profiles(distance, unit, domain, tuple(traces))
 
 

@@ -18,6 +18,7 @@ from unspeckle._gui import theme
 from unspeckle._gui.background import LatestTask
 from unspeckle._gui.widgets import label
 
+_BAR_END_SHARE = 0.04  # of the curve's height
 _LOADING_TURN_S = 0.005
 _REST_MS = 5  # between the stages of making the first graph, for the picture and the mouse
 
@@ -27,6 +28,17 @@ class Curve(NamedTuple):
     y: Array
     colour: str
     style: str = "line"  # or "dots", "dashes"
+    span: tuple[float, float] | None = None  # a stretch of x to mark with a bar
+
+
+def _with_bar(x: Array, y: Array, span: tuple[float, float] | None) -> tuple[Array, Array]:
+    """The bar and its end marks follow the curve after a gap, since more items slow each redraw."""
+    if span is None or not np.isfinite(span).all():
+        return x, y
+    (start, end), level = span, np.interp(span, x, y).mean()
+    reach = _BAR_END_SHARE * np.ptp(y[np.isfinite(y)])
+    rises = np.array([np.nan, -reach, reach, 0, 0, reach, -reach])
+    return np.append(x, [start] * 4 + [end] * 3), np.append(y, level + rises)
 
 
 class Plot(QStackedWidget):
@@ -92,7 +104,7 @@ class Plot(QStackedWidget):
             self._make_items()
         heights = [np.log10(np.maximum(c.y, 1e-9)) if self._is_logarithmic else c.y for c in curves]
         for item, curve, y in zip(self._items, curves, heights, strict=True):
-            item.setData(curve.x, y, connect="finite")
+            item.setData(*_with_bar(curve.x, y, curve.span), connect="finite")
         self._fit(0, np.concatenate([curve.x for curve in curves]), is_new)
         self._fit(1, np.concatenate(heights), is_new)
         self.setCurrentWidget(self._graph)

@@ -54,13 +54,16 @@ class ProfilePanel(ScenePanel):
             return
         self._drawn = found
         colours = [theme.tile_colour(trace.tile) for trace in found.traces]
-        curves = [Curve(found.distance, t.values, theme.tile_colour(t.tile)) for t in found.traces]
+        curves = [
+            Curve(found.distance, trace.values, colour, span=trace.peak_span)
+            for trace, colour in zip(found.traces, colours, strict=True)
+        ]
         self.plot.draw(curves, f"Distance ({found.unit})", DOMAIN_LABELS[found.domain])
         self.widths.fill(
             [
                 ("", ""),
                 (f"Edge ({found.unit})", MEASURES["edge_width"][1]),
-                (f"FWHM ({found.unit})", MEASURES["fwhm"][1]),
+                (f"FWHM ({found.unit})", f"{MEASURES['fwhm'][1]}; a bar in the plot marks it"),
             ],
             [(trace.name, number(trace.edge_width), number(trace.fwhm)) for trace in found.traces],
             colours,
