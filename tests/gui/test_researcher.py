@@ -46,6 +46,34 @@ def test_two_drags_give_a_live_cnr_with_its_domain_and_an_edge_width(drawn):
     assert float(cells(panel.table)[0]["CNR"]) < 0.3
 
 
+@pytest.mark.parametrize(
+    ("keys", "rois"), [((), 4), (("R",), 4), (("Esc",), 3), (("Ctrl+Z",), 2), (("Del",), 2)]
+)
+def test_the_roi_tool_stays_in_hand_for_the_background_alone(drawn, keys, rois):
+    drawn.press("R")
+    drawn.drag((2, 2), (12, 8))
+    drawn.press(*keys)
+    drawn.drag((50, 2), (60, 8))
+    assert len(drawn.workspace.rois) == rois
+    assert drawn.canvas.tools.tool is None
+    assert not drawn.window.commands["ellipse"].isChecked()
+
+
+def test_a_bar_marks_the_peak_whose_width_is_given(user, tmp_path):
+    wire = 0.01 + np.exp(-0.5 * ((np.arange(96) - 60) / 3) ** 2)
+    np.save(tmp_path / "wire.npy", np.tile(wire, (80, 1)).astype(np.complex64))
+    user.open(tmp_path / "wire.npy")
+    user.press("L")
+    user.drag((20, 40), (90, 40))
+    user.settle()
+    panel = user.window.tabs.profile
+    user.wait(lambda: panel.plot._items)
+    x, y = (values[-4:-2] for values in panel.plot._items[0].getData())
+    assert x == pytest.approx(40 + np.array([-1, 1]) * 3 * 2.355 / 2, abs=0.3)
+    assert y == pytest.approx(panel.plot.curves[0].y.max() - 6.02, abs=0.05)
+    assert float(cells(panel.widths)[0]["FWHM (px)"]) == pytest.approx(x[1] - x[0], abs=0.006)
+
+
 def test_rois_are_renamed_copied_resized_deleted_and_brought_back(drawn):
     start = drawn.workspace.rois
     drawn.click_picture((23, 20))

@@ -36,7 +36,7 @@ class MeasureCommands(QObject):
         self._banner = banner
         self._commands, self._session, self._canvas = commands, session, canvas
         for tool, (text, keys, tip) in _TOOLS.items():
-            commands.add_switch(tool, text, partial(self._choose, tool), keys, tip)
+            commands.add_switch(tool, text, partial(canvas.tools.switch, tool), keys, tip)
         add, correct = commands.add, session.edit_corrections
         add(
             "row", "Whole row", lambda: self._span(True), "H", "Profile of the row under the cursor"
@@ -60,9 +60,6 @@ class MeasureCommands(QObject):
         canvas.tools.length_marked.connect(self._calibrate)
         session.changed.connect(self._refresh)
         self._refresh()
-
-    def _choose(self, tool: Tool, is_on: bool) -> None:
-        self._canvas.tools.choose(tool if is_on else None)
 
     def _span(self, is_row: bool) -> None:
         slots = self._canvas.slots()

@@ -48,10 +48,14 @@ def without_roi(workspace: Workspace, index: int) -> Workspace:
     )
 
 
+def awaits_background(workspace: Workspace) -> bool:
+    return bool(workspace.rois) and role_of(workspace, workspace.rois[-1]) == "unpaired"
+
+
 def with_new_roi(workspace: Workspace, shape: Shape) -> Workspace:
     """Add a target, or the background of the last target if that has none yet."""
     names = {roi.name for roi in workspace.rois}
-    waiting = bool(workspace.rois) and role_of(workspace, workspace.rois[-1]) == "unpaired"
+    waiting = awaits_background(workspace)
     stem = "Background" if waiting else "Target"
     name = next(f"{stem} {n}" for n in itertools.count(1) if f"{stem} {n}" not in names)
     rois = workspace.rois

@@ -1,4 +1,4 @@
-"""The drawing tools. Each makes one thing, and then the mouse goes back to moving things."""
+"""The drawing tools. After one thing, or a pair of ROIs, the mouse goes back to moving things."""
 
 from dataclasses import replace
 from typing import Literal, TypeAlias, cast
@@ -24,13 +24,14 @@ _HINTS: dict[Tool, str] = {
     "line": "Drag a line across an edge or a wire.",
     "caliper": "Drag from one point to the other.",
     "calibrate": "Drag along a known length, such as the depth scale.",
-    "ellipse": "Drag an ellipse. The first ROI is the target, and the next its background.",
-    "rectangle": "Drag a rectangle. The first ROI is the target, and the next its background.",
+    "ellipse": "Drag an ellipse: first the target, then its background.",
+    "rectangle": "Drag a rectangle: first the target, then its background.",
     "polygon": f"Outline the ROI. {_CORNERS}",
     "replace": f"Outline all the tissue. {_CORNERS}",
     "add": f"Outline the tissue to add. {_CORNERS}",
     "remove": f"Outline what must not be filtered. {_CORNERS}",
 }
+_BACKGROUND_HINT = "Now draw its background."
 _OUTLINING = ("polygon", "replace", "add", "remove")
 
 
@@ -48,6 +49,7 @@ class Tools(QObject):
         self._pointer: Point | None = None
         self._points_at_press = 0
         session.opened.connect(lambda: self.choose(None))
+        session.changed.connect(self._stop_once_no_background_is_wanted)
 
     def choose(self, tool: Tool | None, hint: str = "") -> None:
         self.hint = hint or (_HINTS[tool] if tool else "")
@@ -55,6 +57,10 @@ class Tools(QObject):
         if tool in ("replace", "add", "remove"):
             self._session.edit_view(mask=True)
         self.changed.emit()
+
+    def switch(self, tool: Tool, is_on: bool) -> None:
+        """One who chooses the tool again for the background means to use it, not to put it down."""
+        self.choose(tool if is_on or self.hint == _BACKGROUND_HINT else None)
 
     def press(self, viewport: Viewport, position: QPointF) -> None:
         self._points_at_press = len(self._points)
@@ -95,6 +101,11 @@ class Tools(QObject):
         else:
             overlay.sketch(points)
 
+    def _stop_once_no_background_is_wanted(self) -> None:
+        """The target may have been copied, deleted or undone meanwhile."""
+        if self.hint == _BACKGROUND_HINT and not edits.awaits_background(self._session.workspace):
+            self.choose(None)
+
     def _point(self, viewport: Viewport, position: QPointF) -> Point:
         margin = 0.0 if self.tool in ("line", "caliper", "calibrate") else 0.5
         x, y = viewport.clamped(viewport.to_picture(position), margin)
@@ -107,6 +118,7 @@ class Tools(QObject):
 
     def _finish(self, points: tuple[Point, ...]) -> None:
         tool, session, workspace = cast(Tool, self.tool), self._session, self._session.workspace
+        has_own_purpose = self.hint != _HINTS[tool]
         self.choose(None)
         if tool == "calibrate":
             self.length_marked.emit(Line(*points))
@@ -120,6 +132,8 @@ class Tools(QObject):
             added = edits.with_new_roi(workspace, Shape(tool, points))
             session.set(edits.with_line_across_pair(added))
             session.select(Selection("roi", len(workspace.rois)))
+            if edits.awaits_background(added) and not has_own_purpose:
+                self.choose(tool, _BACKGROUND_HINT)
         else:
             mask_edits = (
                 *workspace.corrections.mask_edits,

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from PySide6.QtWidgets import QLineEdit, QSizePolicy, QStackedWidget
+from PySide6.QtWidgets import QLineEdit, QStackedWidget
 
 from unspeckle._errors import SettingError
 from unspeckle._gui import theme
@@ -37,7 +37,7 @@ class RoiPanel(ScenePanel):
         self._banner = banner
         self.table, self._empty = Table(text_columns=2), Plot()
         self._empty.say(
-            "Choose ROI in the toolbar and drag a target; choose it again for the background.\n"
+            "Choose ROI in the toolbar, and drag first a target, then its background.\n"
             "Copy ROI makes a background of equal size."
         )
         self._pages = QStackedWidget()
@@ -53,8 +53,7 @@ class RoiPanel(ScenePanel):
             lambda domain: session.edit(domain=domain), "The domain of mean, SD, CNR and profiles"
         )
         self.domain.setMinimumContentsLength(10)
-        self.note, self.warning = label(role="hint"), label(role="warning", wraps=True)
-        self.note.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.note, self.warning = label(role="hint", wraps=True), label(role="warning", wraps=True)
         self._selected = holding(row(self.name, label("against"), self.background))
         buttons = [action_button(commands[n]) for n in ("copy_roi", "copy_table", "export_table")]
         header = row(self._selected, buttons[0], None, label("Domain"), self.domain, *buttons[1:])
@@ -95,7 +94,6 @@ class RoiPanel(ScenePanel):
         if workspace.line is None:
             note = f"Blur alone raises CNR: draw a profile line to see edge width too.  {note}"
         self.note.setText(note)
-        self.note.setToolTip(note)
 
     def _select_row(self, row: int) -> None:
         names = [roi.name for roi in self.session.workspace.rois]
