@@ -1,16 +1,21 @@
 """One diffusion step and one SRAD step on 800 x 600, against other projects' steps.
 
-Ours run on one core, and the peers with their default threads. A step's time is the difference
-between a long run and a short one, so no one is charged for setting up.
+Each runs with its default threads: OpenCV's step and our diffusion use every core. A step's time is
+the difference between a long run and a short one, so no one is charged for setting up.
 """
+
+from collections import defaultdict
+from functools import partial
 
 import numpy as np
 
+import unspeckle
 from tests.benchmarks.frame_speed import SHAPE, step_ns
 from tests.benchmarks.peer_environment import PeerUnavailable, run_peer
-from tests.benchmarks.rows import Row
+from tests.benchmarks.rows import Row, best_seconds
 from tests.filters.method_runs import scene
 
+_TURNS = 3
 _OPENCV = "opencv-contrib-python-headless"
 _TIMING = """
 import importlib.metadata, timeit
@@ -44,22 +49,37 @@ _SRAD_PEERS = [
 ]
 
 
-def _compare(what, our_ns, peers, target, images):
-    rows, times_ns = [Row(f"{what}, ours", f"{our_ns:.2f} ns a pixel")], []
-    for label, packages, definition in peers:
-        script = _TIMING.format(definition=definition, package=packages[0])
-        try:
-            results = run_peer(packages, script, **images)
-        except PeerUnavailable as error:
-            rows.append(Row(label, f"not measured: {error}"))
-        else:
-            times_ns.append(float(results["ns"]))
-            rows.append(Row(f"{label}, {results['version']}", f"{times_ns[-1]:.1f} ns a pixel"))
-    if len(times_ns) == len(peers):
-        ratio = min(times_ns) / our_ns
-        verdict = (f"{ratio:.1f} times as fast", f"{target} times", ratio >= target)
-        rows.append(Row(f"{what}, against the fastest peer", *verdict))
-    return rows
+def _two_core_step_ns(name, envelope, **values):
+    few, many = (
+        best_seconds(partial(unspeckle.despeckle, envelope, name, iterations=steps, **values), 7)
+        for steps in (1, 21)
+    )
+    return (many - few) / 20 / envelope.size * 1e9
+
+
+def _compare(what, ours, peers, target, images):
+    """`ours` times a step on both cores and on one. All take turns, and the median turn counts."""
+    turns_ns = defaultdict(list)
+    for _ in range(_TURNS):
+        for label, packages, definition in peers:
+            turns_ns["two"].append(ours[0]())
+            turns_ns["one"].append(ours[1]())
+            script = _TIMING.format(definition=definition, package=packages[0])
+            try:
+                results = run_peer(packages, script, **images)
+            except PeerUnavailable as error:
+                return [Row(label, f"not measured: {error}")]
+            turns_ns[f"{label}, {results['version']}"].append(float(results["ns"]))
+    peer_ns = {label: np.median(turns) for label, turns in turns_ns.items()}
+    two_ns, one_ns = peer_ns.pop("two"), peer_ns.pop("one")
+    ratio, one_core_ratio = (min(peer_ns.values()) / ns for ns in (two_ns, one_ns))
+    verdict = (f"{ratio:.1f} times as fast", f"{target} times", ratio >= target)
+    return [
+        Row(f"{what}, ours", f"{two_ns:.2f} ns a pixel; {one_ns:.2f} on one core"),
+        *(Row(label, f"{ns:.1f} ns a pixel") for label, ns in peer_ns.items()),
+        Row(f"{what}, against the fastest peer", *verdict),
+        Row(f"{what}, the same with ours held to one core", f"{one_core_ratio:.1f} times as fast"),
+    ]
 
 
 def measure():
@@ -67,7 +87,9 @@ def measure():
     nepers = np.log(envelope)
     grey = np.clip(128 + 37 * nepers, 0, 255).astype(np.uint8)
     images = {"envelope": envelope, "nepers": nepers, "grey": grey}
+    diffusion = (partial(_two_core_step_ns, "nd", envelope), partial(step_ns, "nd", nepers))
+    srad = [partial(timed, "srad", envelope, q0=0.523) for timed in (_two_core_step_ns, step_ns)]
     return [
-        *_compare("Diffusion step", step_ns("nd", nepers), _DIFFUSION_PEERS, 6, images),
-        *_compare("SRAD step", step_ns("srad", envelope, q0=0.523), _SRAD_PEERS, 10, images),
+        *_compare("Diffusion step", diffusion, _DIFFUSION_PEERS, 6, images),
+        *_compare("SRAD step", srad, _SRAD_PEERS, 10, images),
     ]
