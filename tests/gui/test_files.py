@@ -3,7 +3,9 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
 import weakref
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,10 +15,12 @@ from PySide6.QtGui import QDropEvent
 from tests.gui.user import PATIENCE_MS
 from tests.pipeline.made_clips import clip_of, two_tone, workspace_of
 from unspeckle._gui.canvas import captions
+from unspeckle._gui.files import chores
 from unspeckle._gui.help import shortcut_table
 from unspeckle._gui.menus import MENUS
 from unspeckle._locations import SAMPLE_LOOP, SAMPLE_PHANTOM
 from unspeckle._pipeline.preferences import load_preferences
+from unspeckle._pipeline.presets import own_presets
 from unspeckle._pipeline.study import Study
 
 
@@ -50,6 +54,7 @@ def test_a_dropped_folder_becomes_a_list_whose_clips_keep_the_settings(user, tmp
     user.wait(lambda: user.workspace.source.path.name == "IM2")
     assert user.workspace.settings.preset == "strong"
     assert user.window.browsing.clips.isVisible()
+    chores.finish()
     assert load_preferences().recent_files[0] == tmp_path / "IM2"
 
 
@@ -75,6 +80,7 @@ def test_one_switch_hides_the_name_in_the_title_and_the_text_around_the_tissue(u
     assert shown[:60, :150].any()
     assert not any(pane.picture[:60, :150].any() for pane in user.settle().panes)
     assert user.window.windowTitle() == "Unspeckle"
+    chores.finish()
     assert load_preferences().patient_hidden
 
 
@@ -167,6 +173,41 @@ def test_work_is_recovered_after_a_crash(user):
     user.wait(lambda: user.session.study)
     assert user.workspace.calipers[0].end == (30, 4)
     assert user.window.saving.has_unsaved_work
+
+
+def test_a_stuck_disk_holds_up_no_command_and_loses_nothing(user, tmp_path, monkeypatch):
+    disk_is_free, gui_thread_waited = threading.Event(), []
+
+    def sync(_descriptor):
+        gui_thread_waited.append(threading.current_thread() is threading.main_thread())
+        gui_thread_waited[-1] or disk_is_free.wait()
+
+    monkeypatch.setattr(os, "fsync", sync)
+    menu, user.answers = user.window.side.method.own_presets.choices, ["Liver"]
+    try:
+        user.open(Path(shutil.copy(SAMPLE_LOOP, tmp_path)))
+        user.press("Ctrl+Shift+H", "C")
+        user.drag((100, 100), (200, 200))
+        menu.aboutToShow.emit()
+        menu.actions()[0].trigger()
+    finally:
+        disk_is_free.set()
+    user.wait(user.window.recovery.path.exists)
+    chores.finish()
+    assert set(gui_thread_waited) == {False}
+    assert load_preferences().patient_hidden
+    assert load_preferences().recent_files == (tmp_path / SAMPLE_LOOP.name,)
+    assert list(own_presets()) == ["Liver"]
+
+
+def test_work_that_cannot_be_kept_for_recovery_says_so(working):
+    chores.finish()
+    folder = working.window.recovery.path.parent
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.touch()
+    working.press("C")
+    working.drag((100, 100), (200, 200))
+    working.wait(lambda: "its folder is a file" in working.news)
 
 
 def test_a_second_window_leaves_the_first_ones_work_alone(working):

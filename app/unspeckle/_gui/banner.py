@@ -1,10 +1,11 @@
 """Messages above the pictures, which never block the work."""
 
 from collections.abc import Callable, Mapping
+from concurrent.futures import Future
 from functools import partial
 from typing import Literal
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QFrame, QLabel, QToolButton, QWidget
 
 from unspeckle._errors import sentence_for
@@ -15,8 +16,11 @@ from unspeckle._gui.widgets import button, column, label, row
 class Banner(QWidget):
     """One line a topic: a new message replaces the last on its topic."""
 
+    _failed = Signal(object, str)  # from any thread
+
     def __init__(self) -> None:
         super().__init__()
+        self._failed.connect(self.report, Qt.ConnectionType.QueuedConnection)
         self._layout = column(spacing_px=1)
         self._lines: dict[str, QFrame] = {}
         self._looks: dict[str, tuple[str, tuple[str, ...]]] = {}
@@ -59,6 +63,13 @@ class Banner(QWidget):
 
     def report(self, error: Exception, topic: str = "news") -> None:
         self.say(sentence_for(error), "error", topic)
+
+    def report_failure_of(self, job: Future[object], topic: str = "news") -> None:
+        def tell(_job: object) -> None:
+            if error := job.exception():
+                self._failed.emit(error, topic)
+
+        job.add_done_callback(tell)
 
     def dismiss(self, topic: str) -> None:
         if line := self._lines.pop(topic, None):

@@ -14,6 +14,7 @@ from unspeckle._gui.commands import Commands
 from unspeckle._gui.controls.side_panel import SidePanel
 from unspeckle._gui.controls.status_bar import StatusBar
 from unspeckle._gui.controls.transport import Transport
+from unspeckle._gui.files import chores
 from unspeckle._gui.files.browsing import Browsing
 from unspeckle._gui.files.exporting import Exporting
 from unspeckle._gui.files.file_commands import add_file_commands, recent_menu
@@ -96,6 +97,7 @@ class MainWindow(QMainWindow):
         for task in tasks:
             task.shutdown()
         self.recovery.finish()
+        chores.finish()
 
     def _allow_close(self) -> None:
         self._may_close = True
@@ -175,7 +177,8 @@ class MainWindow(QMainWindow):
     def _remember_layout(self) -> None:
         if self.isFullScreen():
             return
-        update_preferences(
+        chores.start(
+            update_preferences,
             window_geometry=bytes(self.saveGeometry().toBase64().data()).decode(),
             measurements_shown=self.tabs.is_open,
             measurements_height_px=self.tabs.height()

@@ -9,6 +9,7 @@ from unspeckle._errors import UnspeckleError
 from unspeckle._filters.declaration import PRESET_NAMES
 from unspeckle._gui import dialogs
 from unspeckle._gui.banner import Banner
+from unspeckle._gui.files import chores
 from unspeckle._gui.session import Session
 from unspeckle._gui.widgets import button, row
 from unspeckle._pipeline import presets
@@ -85,8 +86,11 @@ class OwnPresets(QToolButton):
             return
         is_new = name not in presets.own_presets()
         if is_new or dialogs.ask(self, f'Replace the preset "{name}"?', "Replace"):
-            presets.save_preset(name, self._session.workspace.settings)
+            self._store(presets.save_preset, name, self._session.workspace.settings)
 
     def _delete(self, name: str) -> None:
         if dialogs.ask(self, f'Delete the preset "{name}"?', "Delete"):
-            presets.delete_preset(name)
+            self._store(presets.delete_preset, name)
+
+    def _store(self, change: Callable[..., object], *arguments: object) -> None:
+        self._banner.report_failure_of(chores.start(change, *arguments))

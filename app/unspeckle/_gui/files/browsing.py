@@ -7,6 +7,7 @@ from PySide6.QtCore import QObject
 from unspeckle._gui.banner import Banner
 from unspeckle._gui.clip_list import ClipList
 from unspeckle._gui.commands import Commands
+from unspeckle._gui.files import chores
 from unspeckle._gui.files.opening import Opening
 from unspeckle._gui.info_panel import InfoPanel
 from unspeckle._gui.session import Session
@@ -48,7 +49,7 @@ class Browsing(QObject):
 
     def _switch_patient(self, is_hidden: bool) -> None:
         self.hide_patient(is_hidden)
-        update_preferences(patient_hidden=is_hidden)
+        chores.start(update_preferences, patient_hidden=is_hidden)
 
     def _choose(self, opening: Opening, path: Path) -> None:
         self._show_list(True)

@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QMenu, QWidget
 
 from unspeckle._gui import dialogs
 from unspeckle._gui.commands import Commands
+from unspeckle._gui.files import chores
 from unspeckle._gui.files.opening import Opening
 from unspeckle._gui.files.places import real_echo_sample, working_folder
 from unspeckle._gui.files.saving import Saving
@@ -69,7 +70,7 @@ def recent_menu(window: QWidget, session: Session, opening: Opening) -> QMenu:
             name = f"File {number}" if session.patient_hidden else f"{path.parent.name}/{path.name}"
             menu.addAction(name.replace("&", "&&").replace("\t", " "), partial(opening.open, path))
         menu.addSeparator()
-        menu.addAction("Clear this list", lambda: update_preferences(recent_files=()))
+        menu.addAction("Clear this list", lambda: chores.start(update_preferences, recent_files=()))
 
     menu = QMenu("Open recent", window)
     menu.aboutToShow.connect(fill)

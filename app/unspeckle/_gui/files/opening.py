@@ -14,6 +14,7 @@ from unspeckle._errors import FileError, ReadError
 from unspeckle._gui import dialogs
 from unspeckle._gui.background import LatestTask
 from unspeckle._gui.banner import Banner
+from unspeckle._gui.files import chores
 from unspeckle._gui.files.places import is_sample, working_folder
 from unspeckle._gui.files.saving import Saving
 from unspeckle._gui.import_form import in_dialog_terms
@@ -95,7 +96,7 @@ class Opening(QObject):
             self._saving.start_from(*((None, None) if is_recovery else (path, saved)))
             self._session.open(*opened)
             self._announce(opened.study)
-            self.recovered.emit(path) if is_recovery else remember_file(path)
+            self.recovered.emit(path) if is_recovery else chores.start(remember_file, path)
 
         def locate(missing: Path) -> None:
             named = next((old for old, new in moves.items() if new == missing), missing)
@@ -182,7 +183,7 @@ class Opening(QObject):
             self._announce(study)
             self.clip_opened.emit()
             if not is_sample(path):
-                remember_file(path)
+                chores.start(remember_file, path)
 
         if opened is None:
             self.collection_found.emit(path)

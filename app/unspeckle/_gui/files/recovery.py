@@ -2,16 +2,18 @@
 
 import secrets
 from collections.abc import Callable
+from concurrent.futures import Future
 from contextlib import suppress
 from pathlib import Path
 
 from PySide6.QtCore import QLockFile, QObject, QTimer
 
-from unspeckle._gui.background import LatestTask
 from unspeckle._gui.banner import Banner
+from unspeckle._gui.files import chores
 from unspeckle._gui.files.saving import Saving
 from unspeckle._gui.session import Session
 from unspeckle._pipeline import stored
+from unspeckle._pipeline.workspace import Workspace
 from unspeckle._pipeline.workspace_file import WORKSPACE_SUFFIX
 
 _DELAY_MS = 1000
@@ -32,8 +34,7 @@ class Recovery(QObject):
         self._folder = stored.user_folder() / "recovery"
         self.path = self._folder / f"{secrets.token_hex(8)}{WORKSPACE_SUFFIX}"
         self._lock = _lock_for(self.path)
-        self._task = LatestTask(self)
-        self._task.failed.connect(lambda error: self._banner.report(error, "recovery"))
+        self._keeping: Future[object] | None = None
         self._timer = QTimer(self, singleShot=True, interval=_DELAY_MS)
         self._timer.timeout.connect(self._keep)
         session.changed.connect(self._schedule)
@@ -52,13 +53,11 @@ class Recovery(QObject):
 
     def adopt(self, path: Path) -> None:
         """Make a recovered copy this window's own."""
-        with suppress(OSError):
-            self._lock.tryLock(0)
-            path.replace(self.path)
+        chores.start(self._take_over, path)
 
     def finish(self) -> None:
         self._timer.stop()
-        self._task.shutdown()
+        chores.finish()
         self._discard(self.path)
         self._lock.unlock()
 
@@ -81,16 +80,25 @@ class Recovery(QObject):
             self._timer.start()
 
     def _keep(self) -> None:
-        study, workspace = self._session.study, self._session.workspace
-        if self._task.is_busy:
+        if self._keeping and not self._keeping.done():
             self._timer.start()
-        elif study is None or not self._saving.has_unsaved_work:
-            self._discard(self.path)
+        elif self._session.study is None or not self._saving.has_unsaved_work:
+            chores.start(self._discard, self.path)
         else:
-            with suppress(OSError):
-                self._folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-            if not self._lock.isLocked():
-                self._lock.tryLock(0)
-            self._task.start(
-                lambda *_unused: stored.save(self.path, "workspace", workspace), lambda _none: None
-            )
+            self._keeping = chores.start(self._write, self._session.workspace)
+            self._banner.report_failure_of(self._keeping, "recovery")
+
+    def _write(self, workspace: Workspace) -> None:
+        self._hold_lock()
+        stored.save(self.path, "workspace", workspace)
+
+    def _take_over(self, path: Path) -> None:
+        self._hold_lock()
+        with suppress(OSError):
+            path.replace(self.path)
+
+    def _hold_lock(self) -> None:
+        with suppress(OSError):
+            self._folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+        if not self._lock.isLocked():
+            self._lock.tryLock(0)

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QWidget
 from unspeckle._gui import dialogs
 from unspeckle._gui.background import LatestTask
 from unspeckle._gui.banner import Banner
+from unspeckle._gui.files import chores
 from unspeckle._gui.files.places import suggested_file
 from unspeckle._gui.session import Session
 from unspeckle._pipeline.preferences import remember_file
@@ -72,7 +73,7 @@ class Saving(QObject):
         def write(*_unused: object) -> Workspace:
             saved = with_checksums(workspace)
             save_workspace(path, saved)
-            remember_file(path)
+            chores.start(remember_file, path)
             return saved
 
         def finish(saved: Workspace) -> None:
