@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import threading
+import time
 import weakref
 from pathlib import Path
 
@@ -198,6 +199,17 @@ def test_a_stuck_disk_holds_up_no_command_and_loses_nothing(user, tmp_path, monk
     assert load_preferences().patient_hidden
     assert load_preferences().recent_files == (tmp_path / SAMPLE_LOOP.name,)
     assert list(own_presets()) == ["Liver"]
+
+
+def test_a_preset_that_is_still_being_written_is_not_replaced_unasked(user):
+    menu, user.answers = user.window.side.method.own_presets.choices, ["Liver", "Liver", None]
+    menu.aboutToShow.emit()
+    chores.start(time.sleep, 0.3)
+    menu.actions()[0].trigger()
+    user.session.set_settings(user.workspace.settings.with_method("lpnd", "strong"))
+    menu.actions()[0].trigger()
+    chores.finish()
+    assert own_presets()["Liver"].preset == "medium"
 
 
 def test_work_that_cannot_be_kept_for_recovery_says_so(working):

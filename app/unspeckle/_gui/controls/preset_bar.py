@@ -1,6 +1,7 @@
 """The built-in presets as buttons, and the user's own in a menu."""
 
 from collections.abc import Callable
+from concurrent.futures import Future, wait
 from functools import partial
 
 from PySide6.QtWidgets import QMenu, QToolButton, QWidget
@@ -53,6 +54,7 @@ class OwnPresets(QToolButton):
     def __init__(self, session: Session, banner: Banner) -> None:
         super().__init__()
         self._session, self._banner = session, banner
+        self._storing: Future[object] | None = None
         self.setText("My presets")
         self.setToolTip("Save these settings under a name, or use saved ones")
         self.setProperty("outlined", True)
@@ -84,6 +86,8 @@ class OwnPresets(QToolButton):
         name = dialogs.ask_text(self, "Save preset", "Name for these settings:")
         if name is None:
             return
+        if self._storing:
+            wait([self._storing])  # or a preset still on its way to the disk is replaced unasked
         is_new = name not in presets.own_presets()
         if is_new or dialogs.ask(self, f'Replace the preset "{name}"?', "Replace"):
             self._store(presets.save_preset, name, self._session.workspace.settings)
@@ -93,4 +97,5 @@ class OwnPresets(QToolButton):
             self._store(presets.delete_preset, name)
 
     def _store(self, change: Callable[..., object], *arguments: object) -> None:
-        self._banner.report_failure_of(chores.start(change, *arguments))
+        self._storing = chores.start(change, *arguments)
+        self._banner.report_failure_of(self._storing)
