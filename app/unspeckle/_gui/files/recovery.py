@@ -57,9 +57,8 @@ class Recovery(QObject):
 
     def finish(self) -> None:
         self._timer.stop()
-        chores.finish()
-        self._discard(self.path)
-        self._lock.unlock()
+        chores.start(self._discard, self.path)
+        chores.start(self._lock.unlock)
 
     def _offer(self, path: Path, recover: Callable[[Path], object]) -> None:
         self._banner.say(
