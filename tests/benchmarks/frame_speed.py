@@ -20,10 +20,10 @@ SHAPE, TENFOLD_SHAPE = (600, 800), (1898, 2530)
 STEPS = 40
 
 
-def step_ns(name, image, **values):
+def step_ns(name, image, run=run_bare, **values):
     """Nanoseconds a pixel for one more step, so without the work done once."""
     few, many = (
-        best_seconds(partial(run_bare, name, image, iterations=steps, **values), 9)
+        best_seconds(partial(run, name, image, iterations=steps, **values), 9)
         for steps in (1, 1 + STEPS)
     )
     return (many - few) / STEPS / image.size * 1e9

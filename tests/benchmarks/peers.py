@@ -12,8 +12,8 @@ import numpy as np
 import unspeckle
 from tests.benchmarks.frame_speed import SHAPE, step_ns
 from tests.benchmarks.peer_environment import PeerUnavailable, run_peer
-from tests.benchmarks.rows import Row, best_seconds
-from tests.filters.method_runs import scene
+from tests.benchmarks.rows import Row
+from tests.filters.method_runs import run_bare, scene
 
 _TURNS = 3
 _OPENCV = "opencv-contrib-python-headless"
@@ -49,34 +49,31 @@ _SRAD_PEERS = [
 ]
 
 
-def _two_core_step_ns(name, envelope, **values):
-    few, many = (
-        best_seconds(partial(unspeckle.despeckle, envelope, name, iterations=steps, **values), 7)
-        for steps in (1, 21)
-    )
-    return (many - few) / 20 / envelope.size * 1e9
+def _despeckle(name, envelope, **values):
+    return unspeckle.despeckle(envelope, name, **values)
 
 
-def _compare(what, ours, peers, target, images):
-    """`ours` times a step on both cores and on one. All take turns, and the median turn counts."""
-    turns_ns = defaultdict(list)
-    for _ in range(_TURNS):
-        for label, packages, definition in peers:
-            turns_ns["two"].append(ours[0]())
-            turns_ns["one"].append(ours[1]())
-            script = _TIMING.format(definition=definition, package=packages[0])
-            try:
-                results = run_peer(packages, script, **images)
-            except PeerUnavailable as error:
-                return [Row(label, f"not measured: {error}")]
-            turns_ns[f"{label}, {results['version']}"].append(float(results["ns"]))
-    peer_ns = {label: np.median(turns) for label, turns in turns_ns.items()}
-    two_ns, one_ns = peer_ns.pop("two"), peer_ns.pop("one")
-    ratio, one_core_ratio = (min(peer_ns.values()) / ns for ns in (two_ns, one_ns))
+def _compare(what, two_cores, one_core, peers, target, images):
+    """Ours, on two cores and on one, take turns with the peers. The median turn counts."""
+    our_ns, peer_ns, unavailable = [], defaultdict(list), {}
+    for label, packages, definition in peers * _TURNS:
+        our_ns.append((two_cores(), one_core()))
+        script = _TIMING.format(definition=definition, package=packages[0])
+        try:
+            results = run_peer(packages, script, **images)
+        except PeerUnavailable as error:
+            unavailable[label] = Row(label, f"not measured: {error}")
+        else:
+            peer_ns[f"{label}, {results['version']}"].append(float(results["ns"]))
+    two_ns, one_ns = np.median(our_ns, axis=0)
+    rows = [Row(f"{what}, ours", f"{two_ns:.2f} ns a pixel; {one_ns:.2f} on one core")]
+    rows += [Row(label, f"{np.median(ns):.1f} ns a pixel") for label, ns in peer_ns.items()]
+    if unavailable:
+        return [*rows, *unavailable.values()]
+    ratio, one_core_ratio = (min(map(np.median, peer_ns.values())) / ns for ns in (two_ns, one_ns))
     verdict = (f"{ratio:.1f} times as fast", f"{target} times", ratio >= target)
     return [
-        Row(f"{what}, ours", f"{two_ns:.2f} ns a pixel; {one_ns:.2f} on one core"),
-        *(Row(label, f"{ns:.1f} ns a pixel") for label, ns in peer_ns.items()),
+        *rows,
         Row(f"{what}, against the fastest peer", *verdict),
         Row(f"{what}, the same with ours held to one core", f"{one_core_ratio:.1f} times as fast"),
     ]
@@ -87,9 +84,9 @@ def measure():
     nepers = np.log(envelope)
     grey = np.clip(128 + 37 * nepers, 0, 255).astype(np.uint8)
     images = {"envelope": envelope, "nepers": nepers, "grey": grey}
-    diffusion = (partial(_two_core_step_ns, "nd", envelope), partial(step_ns, "nd", nepers))
-    srad = [partial(timed, "srad", envelope, q0=0.523) for timed in (_two_core_step_ns, step_ns)]
+    diffusion = (partial(step_ns, "nd", envelope, _despeckle), partial(step_ns, "nd", nepers))
+    srad = [partial(step_ns, "srad", envelope, run, q0=0.523) for run in (_despeckle, run_bare)]
     return [
-        *_compare("Diffusion step", diffusion, _DIFFUSION_PEERS, 6, images),
-        *_compare("SRAD step", srad, _SRAD_PEERS, 10, images),
+        *_compare("Diffusion step", *diffusion, _DIFFUSION_PEERS, 6, images),
+        *_compare("SRAD step", *srad, _SRAD_PEERS, 10, images),
     ]
