@@ -16,13 +16,12 @@ from unspeckle._filters.kernels.lanes import (
     greater,
     lanes_type,
     lesser,
-    load,
     magnitude,
     repeated,
     square_root,
-    store,
     times_sign,
 )
+from unspeckle._filters.kernels.planes import load, store
 from unspeckle._runtime.jit import inline, kernel
 
 _INDEX = ir.IntType(32)

@@ -1,7 +1,7 @@
 """What a method is given beside the image, and what it gives back."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
@@ -79,14 +79,6 @@ class Context:
     def measured_pixels(self, image: Floats) -> Mask:
         """`measured` as an array, even when it is every pixel."""
         return np.ones(image.shape, np.bool_) if self.measured is None else self.measured
-
-    def at_every(self, step: int) -> "Context":
-        """The same, for an image of every so many rows and columns."""
-        tissue, measured, uniform_roi = (
-            None if mask is None else np.ascontiguousarray(mask[::step, ::step])
-            for mask in (self.tissue, self.measured, self.uniform_roi)
-        )
-        return replace(self, tissue=tissue, measured=measured, uniform_roi=uniform_roi)
 
     def run_all(self, tasks: Sequence[Callable[[], _Result]]) -> list[_Result]:
         """Run independent tasks, on several cores if allowed. Results must not depend on which."""

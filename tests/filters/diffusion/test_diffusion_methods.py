@@ -12,9 +12,10 @@ from unspeckle._arrays import DB_PER_NEPER
 from unspeckle._errors import Cancelled
 from unspeckle._filters.context import Context
 from unspeckle._filters.diffusion import bands
-from unspeckle._filters.diffusion.bands import row_spans
+from unspeckle._filters.diffusion.layer import Layer
 from unspeckle._filters.diffusion.stopping import STEP_CAP
 from unspeckle._filters.framing.fill import fill_gaps
+from unspeckle._filters.kernels.planes import blank_plane
 from unspeckle._filters.registry import METHODS, find_parameter
 
 NEPERS = np.log(scene())
@@ -182,11 +183,17 @@ def test_bands_of_rows_give_the_same_pixels_as_one_core(monkeypatch, name, tissu
         assert first.mae == pytest.approx(second.mae, rel=1e-12)
 
 
+@pytest.mark.parametrize("step", [1, 2, 32])
 @pytest.mark.parametrize("seed", range(20))
-def test_spans_hold_the_tissue_with_a_margin_and_no_more(seed):
+def test_spans_hold_the_tissue_with_a_margin_and_no_more(seed, step):
     rng = np.random.default_rng(seed)
-    tissue = rng.random(rng.integers(1, 90, 2)) < 0.002
-    spans, columns = row_spans(tissue.shape, tissue), tissue.shape[1]
+    whole = rng.random(rng.integers(1, 90 * step, 2)) < 0.002
+    tissue, context = whole[::step, ::step], Context(tissue=whole, measured=whole)
+    rows, columns = tissue.shape
+    layer = Layer.on(blank_plane(rows, columns), columns, context, step)
+    np.testing.assert_array_equal(layer.measured_pixels, tissue)
+    assert layer.count == layer.measured.sum() == tissue.sum()
+    spans = layer.spans
     for pair, reach in ((spans[:, :2], 8), (spans[:, 2:], 10)):
         near = maximum_filter(tissue, (2 * reach + 1, 17), mode="constant")
         for span, found in zip(pair.tolist(), map(np.flatnonzero, near), strict=True):

@@ -2,8 +2,12 @@ import numpy as np
 import pytest
 
 from tests.reference import pyramid_methods as plain
+from unspeckle._filters.context import Context
+from unspeckle._filters.diffusion.layer import Layer
 from unspeckle._filters.diffusion.threshold import edge_threshold, layer_factor
 from unspeckle._filters.kernels import selection
+from unspeckle._filters.kernels.lanes import LANES
+from unspeckle._runtime.jit import inline
 
 DISTRIBUTIONS = {
     "rayleigh": lambda rng, size: rng.rayleigh(size=size),
@@ -16,23 +20,40 @@ DISTRIBUTIONS = {
 }
 
 
+deviation_among_gaps = inline(selection.median_deviation.py_func)
+
+
+def median_deviation(values, gaps=0):
+    """With so many infinities before each value."""
+    row = np.full((1, -(-values.size * (gaps + 1) // LANES) * LANES), np.inf, np.float32)
+    row[0, gaps :: gaps + 1][: values.size] = values
+    before = row.copy()
+    found = deviation_among_gaps(row, row.size, values.size)
+    np.testing.assert_array_equal(row, before)
+    return np.float32(found)
+
+
+def threshold_of(image, measured, level):
+    context = Context(measured=measured)
+    return edge_threshold(Layer.of(image, context), context, layer_factor(level))
+
+
 def plain_deviation(values):
     return np.median(np.abs(values - np.median(values)))
 
 
-@pytest.mark.parametrize("size", [1, 2, 3, 4096, 4097, 50_000, 200_001])
+@pytest.mark.parametrize("size", [1, 2, 3, 1024, 1025, 50_000, 200_001])
+@pytest.mark.parametrize("gaps", [0, 15])
 @pytest.mark.parametrize("kind", DISTRIBUTIONS)
-def test_the_median_deviation_is_exact(kind, size):
+def test_the_median_deviation_is_exact(kind, gaps, size):
     values = DISTRIBUTIONS[kind](np.random.default_rng(size), size).astype(np.float32)
-    before = values.copy()
-    assert np.float32(selection.median_deviation(values)) == plain_deviation(values)
-    np.testing.assert_array_equal(values, before)
+    assert median_deviation(values, gaps) == plain_deviation(values)
 
 
 def test_a_misleading_sample_does_not_change_the_answer():
     values = np.random.default_rng(0).random(30_000, np.float32)
     values[(selection._SAMPLE_PLACES * values.size).astype(int)] += 5
-    assert np.float32(selection.median_deviation(values)) == plain_deviation(values)
+    assert median_deviation(values) == plain_deviation(values)
 
 
 @pytest.mark.parametrize("level", [0, 1, 2])
@@ -42,7 +63,7 @@ def test_k_is_taken_over_the_measured_pixels(level):
     image[:, :40] *= 0.01
     measured = np.ones(image.shape, bool)
     measured[10:, :40] = False
-    k = edge_threshold(image, measured, layer_factor(level))
+    k = threshold_of(image, measured, level)
     assert k == pytest.approx(plain.edge_threshold(image.astype(float), measured, level), rel=1e-5)
 
 
@@ -58,4 +79,4 @@ def test_k_is_taken_over_long_runs_of_pixels_as_over_single_ones(columns, holes)
     image = rng.normal(size=(150, columns)).astype(np.float32)
     measured = np.tri(150, columns, dtype=bool)[:, ::-1] & (rng.random(image.shape) >= holes)
     wanted = plain.edge_threshold(image.astype(float), measured, 0)
-    assert edge_threshold(image, measured.copy(), layer_factor(0)) == pytest.approx(wanted, 1e-5)
+    assert threshold_of(image, measured, 0) == pytest.approx(wanted, 1e-5)

@@ -3,7 +3,8 @@ import pytest
 
 from unspeckle._filters.kernels import lanes
 from unspeckle._filters.kernels.fast_math import exp2, logarithm
-from unspeckle._filters.kernels.lanes import LANES, blank_plane, load, store, to_plane
+from unspeckle._filters.kernels.lanes import LANES
+from unspeckle._filters.kernels.planes import blank_plane, load, store, to_plane
 from unspeckle._runtime.jit import inline
 
 

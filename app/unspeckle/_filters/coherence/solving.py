@@ -6,16 +6,8 @@ Images are planes (see lanes.py), with rows to spare up to a multiple of TURNED_
 import numpy as np
 
 from unspeckle._arrays import Floats, Mask
-from unspeckle._filters.kernels.lanes import (
-    LANES,
-    first_repeated,
-    load,
-    magnitude,
-    repeated,
-    shifted,
-    store,
-    where_set,
-)
+from unspeckle._filters.kernels.lanes import LANES, first_repeated, magnitude, repeated, shifted
+from unspeckle._filters.kernels.planes import load, store, where_set
 from unspeckle._filters.kernels.transposing import SQUARE_PX, transpose_square
 from unspeckle._runtime.jit import inline, inner, kernel
 

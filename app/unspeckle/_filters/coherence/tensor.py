@@ -8,15 +8,13 @@ import numpy as np
 from unspeckle._arrays import Array, Floats
 from unspeckle._filters.kernels.lanes import (
     LANES,
-    blank_plane,
     greater,
     lesser,
-    load,
     magnitude,
     repeated,
     square_root,
-    store,
 )
+from unspeckle._filters.kernels.planes import blank_plane, load, store
 from unspeckle._filters.kernels.separable import gaussian_taps, mirrored
 from unspeckle._runtime.jit import inline, inner, kernel
 

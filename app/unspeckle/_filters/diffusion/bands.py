@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unspeckle._arrays import Array, Floats, Mask
+from unspeckle._arrays import Array, Floats
 from unspeckle._filters.context import Context, Convergence
+from unspeckle._filters.diffusion.layer import Layer
 from unspeckle._filters.diffusion.stopping import Rule, Stopping, steps_per_call
 from unspeckle._filters.diffusion.sweeps import REACH_PX, new_scratch
 from unspeckle._filters.diffusion.trail import Iterate, Trail, kept_trail
-from unspeckle._filters.kernels.lanes import LANES, flags_set, to_plane
-from unspeckle._runtime.jit import kernel
+from unspeckle._filters.kernels.planes import copy_of, empty_plane
 from unspeckle._runtime.threads import thread_count
 
 Advance = Callable[[Array, float], int]
@@ -27,71 +27,76 @@ _LEAST_BAND_PIXELS = 80_000
 _LEAST_BAND_ROWS = 64
 _MOST_STEPS_APART = 4
 _BORROWED_ROWS = _MOST_STEPS_APART * REACH_PX
-_MARGIN_PX = 8
-_SMOOTHING_REACH_PX = 2
 
 
 class _Band(NamedTuple):
-    planes: list[Floats]
+    planes: Sequence[Floats]
     own: slice  # its own rows, within the planes
     rows: slice  # the same, within the image
     advance: Advance
 
 
 def evolve(
-    images: Sequence[Floats],
-    measured: Mask,
+    layer: Layer,
+    others: Sequence[Floats],
     stopping: Stopping,
     time_step: float,
     prepare: Callable[..., Advance],
     key: Hashable,
 ) -> Convergence:
-    """Change the first image in place. The others evolve beside it, in copies.
+    """Change a layer in place. Other planes may evolve beside it, and are spoilt.
 
     `prepare(is_fresh, *planes, measured, spans, scratch, columns)` gives the `advance` of
     `Stopping.run`, and may take a first step itself on fresh planes. `key` names the settings of
-    the steps; the images must be the same whenever the context's memory is.
+    the steps; the planes must be the same whenever the context's memory is.
     """
-    context, rule = stopping.context, stopping.rule(measured, time_step)
-    trail = kept_trail(context, key, images)
+    context, rule = stopping.context, stopping.rule(layer.count, time_step)
+    planes = [layer.plane, *others]
+    trail = kept_trail(context, key, planes)
     end = rule.end(trail.changes if trail else ())
     while True:
         kept = trail.nearest(len(trail.changes) if end is None else end) if trail else None
-        changes, start = (list(kept.changes), kept.images) if kept else ([], images)
+        changes, start = (list(kept.changes), kept.images) if kept else ([], planes)
         if len(changes) == end:
-            images[0][:] = start[0]
+            layer.plane[:] = start[0]
             return rule.convergence(changes)
         if rule.end(changes) is None:
-            bands = _Bands(start, measured, context, partial(prepare, kept is None))
+            bands = _Bands(layer, start, context, prepare)
             _step_on(bands, changes, rule if end is None else rule._replace(most=end), trail)
             if rule.end(changes) == len(changes):
-                bands.gather(0, images[0])
+                bands.gather(0, layer.plane)
                 return rule.convergence(changes)
         end = rule.end(changes)  # the bands settled sooner than foreseen, and went too far
 
 
 class _Bands:
+    """A single band that starts from the layer's own plane needs no copy: it never goes too far."""
+
     def __init__(
         self,
-        images: Sequence[Floats],
-        measured: Mask,
+        layer: Layer,
+        planes: Sequence[Floats],
         context: Context,
         prepare: Callable[..., Advance],
     ) -> None:
-        self.context, self.shape = context, measured.shape
-        rows, columns = measured.shape
-        spans = row_spans(measured.shape, context.tissue)
-        work = measured.size * len(images) ** 2
-        most = min(work // _LEAST_BAND_PIXELS, rows // _LEAST_BAND_ROWS, thread_count())
-        count = max(most, 1) if context.parallel else 1
+        rows, columns = self.shape = len(layer.plane), layer.columns
+        self.context, is_fresh = context, planes[0] is layer.plane
+        most = min(
+            rows * columns * len(planes) ** 2 // _LEAST_BAND_PIXELS, rows // _LEAST_BAND_ROWS
+        )
+        count = max(min(most, thread_count()), 1) if context.parallel else 1
 
         def cut(top: int, bottom: int) -> _Band:
             held = slice(max(top - _BORROWED_ROWS, 0), bottom + _BORROWED_ROWS)
             own = slice(top - held.start, bottom - held.start)
-            planes, counted = [to_plane(image[held]) for image in images], to_plane(measured[held])
-            counted[: own.start] = counted[own.stop :] = False
-            advance = prepare(*planes, counted, spans[held], new_scratch(columns), columns)
-            return _Band(planes, own, slice(top, bottom), advance)
+            copies, counted = planes, layer.measured
+            if count > 1 or not is_fresh:
+                copies = [copy_of(plane[held]) for plane in planes]
+            if count > 1:
+                counted = copy_of(counted[held])
+                counted[: own.start] = counted[own.stop :] = False
+            band = *copies, counted, layer.spans[held], new_scratch(columns), columns
+            return _Band(copies, own, slice(top, bottom), prepare(is_fresh, *band))
 
         cuts = pairwise(rows * band // count for band in range(count + 1))
         self.each = context.run_all([partial(cut, *each) for each in cuts])
@@ -107,14 +112,15 @@ class _Bands:
         _renew_borrowed_rows(self.each)
         return shares.sum(axis=0).tolist()
 
-    def gather(self, plane: int, image: Floats) -> Floats:
+    def gather(self, which: int, plane: Floats) -> Floats:
         for band in self.each:
-            image[band.rows] = band.planes[plane][band.own, : self.shape[1]]
-        return image
+            if band.planes[which] is not plane:
+                plane[band.rows] = band.planes[which][band.own]
+        return plane
 
     def copies(self) -> list[Floats]:
         planes = range(len(self.each[0].planes))
-        return [self.gather(plane, np.empty(self.shape, np.float32)) for plane in planes]
+        return [self.gather(which, empty_plane(*self.shape)) for which in planes]
 
 
 def _step_on(bands: _Bands, changes: list[float], rule: Rule, trail: Trail | None) -> None:
@@ -144,44 +150,3 @@ def _renew_borrowed_rows(bands: Sequence[_Band]) -> None:
         for above, below in zip(upper.planes, lower.planes, strict=True):
             above[-_BORROWED_ROWS:] = below[_BORROWED_ROWS : 2 * _BORROWED_ROWS]
             below[:_BORROWED_ROWS] = above[-2 * _BORROWED_ROWS : -_BORROWED_ROWS]
-
-
-def row_spans(shape: tuple[int, ...], tissue: Mask | None) -> Array:
-    """For each row, the start and stop of the columns to change, then of those to smooth.
-
-    A sector fills little more than half of its box, and only the tissue and a margin round it are
-    worth diffusing. The second pair covers the spans of the rows that read this one. Each starts a
-    group of lanes.
-    """
-    spans = np.zeros((shape[0], 4), np.int64)
-    if tissue is None:
-        spans[:, 1::2] = shape[1]
-    else:
-        _fit_spans(np.ascontiguousarray(tissue), spans)
-    return spans
-
-
-@kernel
-def _fit_spans(tissue: Mask, spans: Array) -> None:
-    rows, columns = tissue.shape
-    firsts, lasts = np.empty(rows, np.int64), np.empty(rows, np.int64)
-    for row in range(rows):
-        first, last = 0, columns - 1
-        while first + LANES <= columns and not flags_set(tissue, row, first):
-            first += LANES
-        while last - LANES > first and not flags_set(tissue, row, last + 1 - LANES):
-            last -= LANES
-        while first < columns and not tissue[row, first]:
-            first += 1
-        while last > first and not tissue[row, last]:
-            last -= 1
-        firsts[row], lasts[row] = first, last if first < columns else -1
-    for row in range(rows):
-        for pair in range(2):
-            reach = _MARGIN_PX + pair * _SMOOTHING_REACH_PX
-            first, last = columns, -1
-            for near in range(max(row - reach, 0), min(row + reach + 1, rows)):
-                first, last = min(first, firsts[near]), max(last, lasts[near])
-            start = max(first - _MARGIN_PX, 0) // LANES * LANES
-            stop = min(((last + _MARGIN_PX) // LANES + 1) * LANES, columns)
-            spans[row, 2 * pair], spans[row, 2 * pair + 1] = (start, stop) if last >= 0 else (0, 0)

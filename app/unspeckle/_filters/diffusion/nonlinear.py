@@ -7,26 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from unspeckle._arrays import Floats, Mask
+from unspeckle._arrays import Floats
 from unspeckle._filters.context import Convergence
 from unspeckle._filters.diffusion import sweeps
 from unspeckle._filters.diffusion.aos import aos_step
 from unspeckle._filters.diffusion.bands import Advance, evolve
+from unspeckle._filters.diffusion.falloff import SCALE
+from unspeckle._filters.diffusion.layer import Layer
 from unspeckle._filters.diffusion.shock import shock_steps
 from unspeckle._filters.diffusion.stopping import TIME_STEP, Stopping
-from unspeckle._filters.diffusion.threshold import kept_threshold
+from unspeckle._filters.diffusion.threshold import edge_threshold
 from unspeckle._filters.kernels.fast_math import LOG2_E
-from unspeckle._filters.kernels.lanes import blank_plane, to_plane
+from unspeckle._filters.kernels.planes import blank_plane, to_plane
 
 _AOS_TIME_STEP = 2.0
-_GAUSSIAN = np.exp(-0.5 * np.arange(3) ** 2)  # sigma 1: the centre, one off and two off
-_GAUSSIAN /= 2 * _GAUSSIAN.sum() - 1
-_NO_SMOOTHING = np.array([1.0, 0.0, 0.0])
+_GAUSSIAN_TAPS = math.exp(-1 / 2), math.exp(-4 / 2)  # sigma 1: one off and two off, over the centre
 
 
 def diffuse(
-    image: Floats,
-    measured: Mask,
+    layer: Layer,
     stopping: Stopping,
     k: float,
     *,
@@ -35,12 +34,11 @@ def diffuse(
 ) -> Convergence:
     """LPND's diffusion, with c = exp(-d² / (2 k²)) or 1 / (1 + (d / k)²) of the smoothed image."""
     scheme_function = diffuse_explicitly if scheme == "explicit" else _diffuse_by_aos
-    return scheme_function(image, measured, stopping, k, rational=diffusivity == "rational")
+    return scheme_function(layer, stopping, k, rational=diffusivity == "rational")
 
 
 def diffuse_explicitly(
-    image: Floats,
-    measured: Mask,
+    layer: Layer,
     stopping: Stopping,
     k: float,
     *,
@@ -54,27 +52,27 @@ def diffuse_explicitly(
     key = taps, time_step, rational, fourth_order
 
     def prepare(_is_fresh: bool, *band: Any) -> Advance:
-        carried = blank_plane(len(band[0]), image.shape[1]) if fourth_order else None
+        carried = blank_plane(len(band[0]), layer.columns) if fourth_order else None
         arguments: tuple[Any, ...] = (*band, taps, time_step, rational or None, carried)
         return partial(sweeps.diffusion_steps, *arguments)
 
-    return evolve([image], measured, stopping, time_step, prepare, key)
+    return evolve(layer, [], stopping, time_step, prepare, key)
 
 
 def diffuse_and_shock(
-    image: Floats,
+    layer: Layer,
     guide: Floats,
-    measured: Mask,
     stopping: Stopping,
     *,
     shock_ratio: float,
     k_factor: float = 1.0,
 ) -> Convergence:
-    """Diffuse `image`, and steepen it at the edges of a diffusing copy of `guide`."""
-    k = kept_threshold(image, stopping.context, k_factor)
+    """Diffuse a layer, and steepen it at the edges of a diffusing copy of `guide`."""
+    k = edge_threshold(layer, stopping.context, k_factor)
     if shock_ratio == 0:
-        return diffuse(image, measured, stopping, k)
-    guide_taps = _taps(kept_threshold(guide, stopping.context, k_factor, "guide"))
+        return diffuse(layer, stopping, k)
+    guiding = layer._replace(plane=to_plane(guide))
+    guide_taps = _taps(edge_threshold(guiding, stopping.context, k_factor, "guide"))
     options = (_taps(k), guide_taps, TIME_STEP, float(shock_ratio))
 
     def prepare(is_fresh: bool, *band: Any) -> Advance:
@@ -84,18 +82,17 @@ def diffuse_and_shock(
             steps(True, np.empty(1), 0.0)  # the guide is always a step ahead
         return partial(steps, False)
 
-    return evolve([image, guide], measured, stopping, TIME_STEP, prepare, options)
+    return evolve(layer, [guiding.plane], stopping, TIME_STEP, prepare, options)
 
 
-def _diffuse_by_aos(
-    image: Floats, measured: Mask, stopping: Stopping, k: float, *, rational: bool
-) -> Convergence:
+def _diffuse_by_aos(layer: Layer, stopping: Stopping, k: float, *, rational: bool) -> Convergence:
+    image, measured = layer.pixels.copy(), layer.measured_pixels
     rows, columns = image.shape
     smoothed, scratch = blank_plane(rows, columns), sweeps.new_scratch(columns)
 
     def diffusivity(axis: int) -> Floats:
         squares = np.square(np.diff(smoothed[:, :columns], axis=axis))
-        return 1 / (1 + squares) if rational else np.exp2(-np.minimum(squares, 60))
+        return 1 / (1 + squares) if rational else np.exp2(-np.minimum(squares / SCALE, 60))
 
     def step() -> float:
         sweeps.smooth(to_plane(image), scratch, columns, _taps(k, rational=rational), smoothed)
@@ -104,11 +101,13 @@ def _diffuse_by_aos(
         image[:] = diffused
         return float(change.sum(where=measured, dtype=np.float64))
 
-    return stopping.run_singly(step, measured, _AOS_TIME_STEP)
+    convergence = stopping.run_singly(step, measured, _AOS_TIME_STEP)
+    layer.pixels[:] = image
+    return convergence
 
 
 def _taps(k: float, *, rational: bool = False, regularised: bool = True) -> sweeps.Taps:
-    """Taps whose gain over both axes turns c into 2^(-d²) or 1 / (1 + d²), as the sweeps want."""
-    gain = 1 / k if rational else math.sqrt(LOG2_E / 2) / k
-    centre, one_off, two_off = (_GAUSSIAN if regularised else _NO_SMOOTHING) * math.sqrt(gain)
-    return float(centre), float(one_off), float(two_off)
+    """Taps whose gain turns a difference d into that of c = 2^(-d² / SCALE) or 1 / (1 + d²)."""
+    gain = 1 / k if rational else math.sqrt(SCALE * LOG2_E / 2) / k
+    one_off, two_off = _GAUSSIAN_TAPS if regularised else (0.0, 0.0)
+    return one_off, two_off, gain / (1 + 2 * (one_off + two_off)) ** 2

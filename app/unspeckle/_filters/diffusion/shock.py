@@ -1,22 +1,23 @@
 """The fused kernel of diffusion coupled with the shock filter, built on those of sweeps.py."""
 
-import numpy as np
-
 from unspeckle._arrays import Array, Floats, Mask
+from unspeckle._filters.diffusion.falloff import SHIFT, eighth_power, eighth_root
 from unspeckle._filters.diffusion.sweeps import (
-    EAST_FLUX,
-    NO_WRAP,
+    GUIDE,
+    IMAGE,
     NORTH_FLUX,
-    SMOOTH,
+    NORTH_SQUARED,
     SMOOTH_ROWS,
-    SOUTH_FLUX,
+    SQUARES,
     Taps,
-    divergence,
+    clear,
+    diffuse_row,
     enter_row,
-    falloff,
-    flux_row,
     replicate_last,
+    rows_round,
     smooth_row,
+    smoothed_across,
+    smoothed_down,
 )
 from unspeckle._filters.kernels.lanes import (
     LANES,
@@ -24,27 +25,18 @@ from unspeckle._filters.kernels.lanes import (
     first_repeated,
     greater,
     lesser,
-    load,
-    magnitude,
-    prefetch,
+    mul_add,
     repeated,
     shifted,
     square_root,
-    store,
     times_sign,
-    total,
-    where_set,
 )
+from unspeckle._filters.kernels.planes import load, store
 from unspeckle._runtime.jit import inline, inner, kernel
 
 # Rows of the scratch plane.
-_CURVATURE_ROWS = 8  # a ring, from row 0
-_RING_WRAP = np.intp(_CURVATURE_ROWS - 1)
-_SMOOTH_GUIDE = SMOOTH + SMOOTH_ROWS
-_BEND = _SMOOTH_GUIDE + SMOOTH_ROWS
-_SQUARES = _BEND + 1  # of a gradient, from one loop to the next
-_EAST_SQUARED = NORTH_FLUX - 1
-_GUIDE_NORTH_FLUX, _NORTH_SQUARED, _NORTH_STEP = range(NORTH_FLUX + 1, NORTH_FLUX + 4)
+_NORTH_STEP = NORTH_SQUARED + 1
+_CURVATURE, _CURVATURE_ROWS = _NORTH_STEP + 1, 5  # a ring
 
 # The most that one step may move a pixel, as a share of its slope. Without this limit, shock
 # ratios above 1.25 never settle.
@@ -53,28 +45,39 @@ _FLAT_GRADIENT_SQUARED = 1e-20
 
 
 @inline
-def _curvature_row(guide: Floats, row: int, start: int, stop: int, scratch: Floats) -> None:
-    """G_nn, the second derivative along the gradient, into its ring."""
-    above, below = max(row - 1, 0), min(row + 1, guide.shape[0] - 1)
-    slot = row % _CURVATURE_ROWS
+def _ring_row(row: int) -> int:
+    return _CURVATURE + row % _CURVATURE_ROWS
+
+
+@inner
+def _study_guide_row(
+    guide: Floats, row: int, start: int, stop: int, taps: Taps, scratch: Floats
+) -> None:
+    """`smooth_row` for the guide, and G_nn, its second derivative along the gradient."""
+    if start >= stop:
+        return
+    rows, slot, bend = rows_round(row, guide.shape[0]), GUIDE + row % SMOOTH_ROWS, _ring_row(row)
+    above, below = rows[1], rows[3]
+    own = smoothed_down(guide, rows, start, taps)
+    left, before = first_repeated(own), max(start - 1, 0)
+    gy = load(guide, below, start) - load(guide, above, start)  # like gx, twice the derivative
+    left_gy = first_repeated(load(guide, below, before) - load(guide, above, before))
+    west = shifted(first_repeated(load(guide, row, before)), load(guide, row, start), -1)
     for x in range(start, stop, LANES):
-        own, north, south = load(guide, row, x), load(guide, above, x), load(guide, below, x)
-        gy = south - north  # like gx, twice the derivative, which cancels
-        if x:
-            west = load(guide, row, x - 1)
-            west_gy = load(guide, below, x - 1) - load(guide, above, x - 1)
-        else:
-            west, west_gy = (
-                shifted(first_repeated(own), own, -1),
-                shifted(first_repeated(gy), gy, -1),
-            )
-        east = load(guide, row, x + 1)
-        gx, gxx, gyy = east - west, east + west - 2 * own, north + south - 2 * own
-        twice_gxy = 0.5 * (load(guide, below, x + 1) - load(guide, above, x + 1) - west_gy)
-        along = (gxx * gx + twice_gxy * gy) * gx + gyy * (gy * gy)
-        store(scratch, slot, x, along / (gx * gx + (gy * gy + _FLAT_GRADIENT_SQUARED)))
-    if start < stop:
-        replicate_last(scratch, slot, stop)
+        right = smoothed_down(guide, rows, x + LANES, taps)
+        right_gy = load(guide, below, x + LANES) - load(guide, above, x + LANES)
+        centre, east = load(guide, row, x), load(guide, row, x + 1)
+        gx, gxx = east - west, mul_add(centre, -2, east + west)
+        gyy = mul_add(centre, -2, load(guide, above, x) + load(guide, below, x))
+        four_gxy = shifted(gy, right_gy, 1) - shifted(left_gy, gy, -1)
+        along = mul_add(mul_add(gxx, gx, 0.5 * gy * four_gxy), gx, gyy * (gy * gy))
+        squared = mul_add(gx, gx, mul_add(gy, gy, _FLAT_GRADIENT_SQUARED))
+        west = load(guide, row, x + LANES - 1)
+        store(scratch, slot, x, taps[2] * smoothed_across(left, own, right, taps))
+        store(scratch, bend, x, along / squared)
+        left, own, left_gy, gy = own, right, gy, right_gy
+    replicate_last(scratch, slot, stop)
+    replicate_last(scratch, bend, stop)
 
 
 @inline
@@ -83,100 +86,35 @@ def _minmod(backward: Lanes, forward: Lanes) -> Lanes:
 
 
 @inner
-def _guide_row(
-    guide: Floats,
+def _shock_row(
+    image: Floats,
     row: int,
     start: int,
     stop: int,
-    scratch: Floats,
-    time_step: float,
-    strength: float,
-) -> None:
-    """Diffuse a row of the guide, and turn its smoothed G_nn into the shock's signed share."""
-    below = min(row + 1, guide.shape[0] - 1)
-    here, under = _SMOOTH_GUIDE + row % SMOOTH_ROWS, _SMOOTH_GUIDE + below % SMOOTH_ROWS
-    store(scratch, EAST_FLUX, start - LANES, repeated(0))
-    store(scratch, _EAST_SQUARED, start - LANES, repeated(0))
-    for x in range(start, stop, LANES):  # as `flux_row`, but c wants the squares too
-        own, own_smooth = load(guide, row, x), load(scratch, here, x)
-        prefetch(guide, row + 5, x)
-        across = load(scratch, here, x + 1) - own_smooth
-        down = load(scratch, under, x) - own_smooth
-        east, south = across * across, down * down
-        store(scratch, _SQUARES, x, east + south + load(scratch, _NORTH_SQUARED, x))
-        store(scratch, _EAST_SQUARED, x, east)
-        store(scratch, _NORTH_SQUARED, x, south)
-        store(scratch, EAST_FLUX, x, falloff(east) * (load(guide, row, x + 1) - own))
-        store(scratch, SOUTH_FLUX, x, falloff(south) * (load(guide, below, x) - own))
-    for x in range(start, stop, LANES):
-        inflow = divergence(scratch, _GUIDE_NORTH_FLUX, x)
-        store(guide, row, x, load(guide, row, x) + time_step * inflow)
-        squares = load(scratch, _SQUARES, x) + load(scratch, _EAST_SQUARED, x - 1)
-        store(scratch, _SQUARES, x, 0.25 * squares)
-    for x in range(start, stop, LANES):
-        c = falloff(load(scratch, _SQUARES, x))
-        share = lesser(strength - strength * c, _SHOCK_LIMIT)
-        store(scratch, _BEND, x, times_sign(share, load(scratch, _BEND, x)))
-
-
-@inner
-def shock_sweep(
-    image: Floats,
-    guide: Floats,
-    measured: Mask,
-    spans: Array,
-    scratch: Floats,
-    columns: int,
     taps: Taps,
-    guide_taps: Taps,
-    time_step: float,
+    scratch: Floats,
     ratio: float,
-    is_guide_alone: bool,
-) -> float:
-    """Diffuse the image, less min(time_step x ratio x (1 - c), 0.25) sign(G_nn) m.
-
-    c and G_nn are the guide's, which then takes its own step of diffusion for the next sweep.
-    The guide takes its first step alone.
-    """
-    rows = image.shape[0]
-    summed = 0.0
-    for row in range(-2, rows):
-        ahead = row + 2
-        if ahead < rows:
-            start, stop, slot = spans[ahead, 2], spans[ahead, 3], ahead % SMOOTH_ROWS
-            guide_slot = _SMOOTH_GUIDE + slot
-            smooth_row(guide, NO_WRAP, ahead, rows, start, stop, guide_taps, scratch, guide_slot)
-            if not is_guide_alone:
-                _curvature_row(guide, ahead, start, stop, scratch)
-                smooth_row(image, NO_WRAP, ahead, rows, start, stop, taps, scratch, SMOOTH + slot)
-        if row < 0:
-            continue
-        start, stop = enter_row(spans, row, scratch, _NORTH_STEP)
-        # Only the sign of the smoothed G_nn counts, so the taps' gain does no harm.
-        smooth_row(scratch, _RING_WRAP, row, rows, start, stop, taps, scratch, np.intp(_BEND))
-        _guide_row(guide, row, start, stop, scratch, time_step, time_step * ratio)
-        replicate_last(guide, row, columns)
-        if is_guide_alone:
-            continue
-        below = min(row + 1, rows - 1)
-        flux_row(image, row, start, stop, scratch, None)
-        left_step = changes = repeated(0)
-        for x in range(start, stop, LANES):
-            own = load(image, row, x)
-            east_step, south_step = load(image, row, x + 1) - own, load(image, below, x) - own
-            dx = _minmod(shifted(left_step, east_step, -1), east_step)
-            dy = _minmod(load(scratch, _NORTH_STEP, x), south_step)
-            store(scratch, _NORTH_STEP, x, south_step)
-            store(scratch, _SQUARES, x, dx * dx + dy * dy)
-            left_step = east_step
-        for x in range(start, stop, LANES):
-            shock = load(scratch, _BEND, x) * square_root(load(scratch, _SQUARES, x))
-            change = time_step * divergence(scratch, NORTH_FLUX, x) - shock
-            store(image, row, x, load(image, row, x) + change)
-            changes = changes + where_set(measured, row, x, magnitude(change))
-        replicate_last(image, row, columns)
-        summed += total(changes)
-    return summed
+    limit: float,
+) -> None:
+    """Add min(ratio x (1 - c), limit) sign(G_nn) m to what the row is about to lose northwards."""
+    first, second, _, below, last = rows_round(row, image.shape[0])
+    bends = _ring_row(first), _ring_row(second), _ring_row(row), _ring_row(below), _ring_row(last)
+    own = smoothed_down(scratch, bends, start, taps)
+    left, left_step, north = first_repeated(own), repeated(0), IMAGE + NORTH_FLUX
+    root = eighth_root(0.25 * load(scratch, SQUARES, start))
+    for x in range(start, stop, LANES):
+        share = lesser(mul_add(eighth_power(root), -ratio, ratio), limit)
+        root = eighth_root(0.25 * load(scratch, SQUARES, x + LANES))
+        right = smoothed_down(scratch, bends, x + LANES, taps)
+        signed = times_sign(share, smoothed_across(left, own, right, taps))
+        level = load(image, row, x)
+        east_step, south_step = load(image, row, x + 1) - level, load(image, below, x) - level
+        dx = _minmod(shifted(left_step, east_step, -1), east_step)
+        dy = _minmod(load(scratch, _NORTH_STEP, x), south_step)
+        slope = square_root(mul_add(dx, dx, dy * dy))
+        store(scratch, _NORTH_STEP, x, south_step)
+        store(scratch, north, x, mul_add(signed, slope, load(scratch, north, x)))
+        left, own, left_step = own, right, east_step
 
 
 @kernel
@@ -195,21 +133,39 @@ def shock_steps(
     changes: Array,
     enough: float,
 ) -> int:
-    """The `advance` of `Stopping.run` for diffusion coupled with the shock filter."""
+    """The `advance` of `Stopping.run` for diffusion coupled with the shock filter.
+
+    A step diffuses the image, less min(time_step x ratio x (1 - c), 0.25) sign(G_nn) m. c and G_nn
+    are the guide's, which meanwhile diffuses for the next step. It takes its first step alone.
+    """
+    rows, limit = image.shape[0], _SHOCK_LIMIT / time_step
+    clear(scratch)
     for step in range(changes.size):
-        changes[step] = shock_sweep(
-            image,
-            guide,
-            measured,
-            spans,
-            scratch,
-            columns,
-            taps,
-            guide_taps,
-            time_step,
-            ratio,
-            is_guide_alone,
-        )
+        summed = 0.0
+        for row in range(-2, rows):
+            if row + 2 < rows:
+                start, stop = spans[row + 2, 2], spans[row + 2, 3]
+                _study_guide_row(guide, row + 2, start, stop, guide_taps, scratch)
+            if row >= 0:
+                start, stop = spans[row, 0], spans[row, 1]
+                enter_row(spans, row, scratch, GUIDE + NORTH_FLUX, 0.0)
+                enter_row(spans, row, scratch, NORTH_SQUARED, SHIFT)
+                diffuse_row(guide, None, None, row, start, stop, scratch, GUIDE, time_step, None)
+                replicate_last(guide, row, columns)
+            if is_guide_alone:
+                continue
+            if row + 2 < rows:
+                smooth_row(image, row + 2, spans[row + 2, 2], spans[row + 2, 3], taps, scratch)
+            if row >= 0:
+                start, stop = spans[row, 0], spans[row, 1]
+                enter_row(spans, row, scratch, IMAGE + NORTH_FLUX, 0.0)
+                enter_row(spans, row, scratch, _NORTH_STEP, 0.0)
+                _shock_row(image, row, start, stop, taps, scratch, ratio, limit)
+                summed += diffuse_row(
+                    image, None, measured, row, start, stop, scratch, IMAGE, time_step, None
+                )
+                replicate_last(image, row, columns)
+        changes[step] = time_step * summed
         if changes[step] < enough:
             return step + 1
     return changes.size

@@ -51,8 +51,8 @@ class Stopping:
     mae: float
     iterations: int | None
 
-    def rule(self, measured: Mask, time_step: float) -> Rule:
-        change_per_mae = max(int(np.count_nonzero(measured)), 1) * time_step / TIME_STEP
+    def rule(self, measured_count: int, time_step: float) -> Rule:
+        change_per_mae = max(measured_count, 1) * time_step / TIME_STEP
         if self.iterations is not None:
             return Rule(self.iterations, 0.0, change_per_mae)
         most = round(STEP_CAP * TIME_STEP / time_step)
@@ -66,7 +66,7 @@ class Stopping:
         It takes at most a step for each element of `changes`, writes its summed absolute change,
         stops after the first that is below `enough`, and returns the number of steps taken.
         """
-        rule = self.rule(measured, time_step)
+        rule = self.rule(int(np.count_nonzero(measured)), time_step)
         changes = np.empty(rule.most)
         batch = steps_per_call(measured.size)
         taken, settled = 0, False

@@ -1,200 +1,174 @@
 """The fused kernels of explicit diffusion. Borders are replicated.
 
-Images are planes (see lanes.py) of `columns` pixels a row, whose padding repeats the last column.
-Each sweep goes down the image once, and keeps what it needs in a few rows of `scratch`, which stay
-in the processor's nearest cache. A row is passed over by several short loops, whose turns the
-processor overlaps better than those of one long loop. Only its `spans` change (see spans.py). Numba
-compiles a sweep afresh for each argument that is None, and leaves out the code for it.
+Images are planes of `columns` pixels a row, whose padding repeats the last column. Each sweep goes
+down the image once, and keeps what it needs in a few rows of `scratch`, which stay in the
+processor's nearest cache. Only a row's span changes (see layer.py). Numba compiles a function
+afresh for each argument that is None, and leaves out the code for it.
 """
 
 import numpy as np
 
 from unspeckle._arrays import Array, Floats, Mask
+from unspeckle._filters.diffusion.falloff import SHIFT, eighth_power, eighth_root
 from unspeckle._filters.kernels.lanes import (
     LANES,
     Lanes,
-    blank_plane,
     first_repeated,
-    greater,
-    load,
     magnitude,
-    prefetch,
+    mul_add,
     repeated,
     shifted,
-    store,
     total,
+)
+from unspeckle._filters.kernels.planes import (
+    empty_plane,
+    load,
+    load_one,
+    prefetch,
+    store,
     where_set,
 )
 from unspeckle._runtime.jit import inline, inner, kernel
 
-Taps = tuple[float, float, float]  # of a symmetric filter: the centre, one off and two off
+# A symmetric filter: its taps one off and two off, over the centre's, and a gain for both axes.
+Taps = tuple[float, float, float]
+Rows = tuple[int, int, int, int, int]
 
 REACH_PX = 3  # how far from a pixel one step reads
 
-# Rows of the scratch plane. The shock filter has the others.
-SMOOTH, SMOOTH_ROWS = 8, 4  # a ring of the smoothed image's latest rows
-EAST_FLUX, SOUTH_FLUX = 18, 19
-NORTH_FLUX = 21  # the first of those in which a row leaves something for the next
-_SCRATCH_ROWS = 25
-NO_WRAP = np.intp(-1)  # Numba would compile a callee afresh for each plain constant
-
-# The eighth root of 2^-t, as a cubic that falls through zero. Highest power first.
-_CUBIC = (-8.54054195e-05, 3.68932760e-03, -8.66000022e-02)
-_LEAST_ROOT = 0.01  # its eighth power is as good as zero, yet clear of slow subnormal numbers
+# Rows of the scratch plane. An image has a ring of its latest smoothed rows, and then its flux from
+# the north. The shock filter has those from `GUIDE` on.
+SMOOTH_ROWS = NORTH_FLUX = 3
+IMAGE, GUIDE = np.intp(0), np.intp(4)  # Numba would compile a callee afresh for each plain constant
+SQUARES, NORTH_SQUARED = 8, 9
+_SCRATCH_ROWS = 16
 
 
 def new_scratch(columns: int) -> Floats:
-    """A group wider than the image, so that the end of each row can pad the start of the next."""
-    return blank_plane(_SCRATCH_ROWS, columns + LANES)
+    """A group wider than the image, since loops look one ahead. A kernel must `clear` it first."""
+    return empty_plane(_SCRATCH_ROWS, columns + LANES)
+
+
+@inner
+def clear(scratch: Floats) -> None:
+    for row in range(scratch.shape[0]):
+        for x in range(0, scratch.shape[1], LANES):
+            store(scratch, row, x, repeated(0))
 
 
 @inline
 def replicate_last(plane: Floats, row: int | np.intp, columns: int) -> None:
-    store(plane, row, columns, repeated(plane[row, columns - 1]))
+    store(plane, row, columns, repeated(load_one(plane, row, columns - 1)))
 
 
 @inline
-def falloff(t: Lanes) -> Lanes:
-    """2^-t for t from 0 up, to within 6e-5, in two thirds of the instructions of `exp2`."""
-    root = greater(((_CUBIC[0] * t + _CUBIC[1]) * t + _CUBIC[2]) * t + 1, _LEAST_ROOT)
-    square = root * root
-    fourth = square * square
-    return fourth * fourth
-
-
-@inline
-def enter_row(spans: Array, row: int, scratch: Floats, last_kept: int) -> tuple[int, int]:
-    """This row's span. Nothing flows into it from beyond the span of the row above."""
+def enter_row(spans: Array, row: int, scratch: Floats, kept: int | np.intp, value: float) -> None:
+    """Nothing flows into a row from beyond the span of the row above."""
     start, stop = spans[row, 0], spans[row, 1]
     above_start, above_stop = (spans[row - 1, 0], spans[row - 1, 1]) if row else (0, 0)
-    for kept in range(NORTH_FLUX, last_kept + 1):
-        for x in range(start, min(above_start, stop), LANES):
-            store(scratch, kept, x, repeated(0))
-        for x in range(max(above_stop, start), stop, LANES):
-            store(scratch, kept, x, repeated(0))
-    return start, stop
+    for x in range(start, min(above_start, stop), LANES):
+        store(scratch, kept, x, repeated(value))
+    for x in range(max(above_stop, start), stop, LANES):
+        store(scratch, kept, x, repeated(value))
+
+
+@inline
+def rows_round(row: int, rows: int) -> Rows:
+    return max(row - 2, 0), max(row - 1, 0), row, min(row + 1, rows - 1), min(row + 2, rows - 1)
 
 
 @inner
-def smooth_row(
-    source: Floats,
-    wrap: np.intp,
-    row: int,
-    rows: int,
-    start: int,
-    stop: int,
-    taps: Taps,
-    scratch: Floats,
-    slot: int | np.intp,
-) -> None:
-    """Filter part of one row of an image into `scratch[slot]`.
+def smoothed_down(source: Floats, rows: Rows, x: int, taps: Taps) -> Lanes:
+    near = load(source, rows[1], x) + load(source, rows[3], x)
+    far = load(source, rows[0], x) + load(source, rows[4], x)
+    return mul_add(far, taps[1], mul_add(near, taps[0], load(source, rows[2], x)))
 
-    `source` is the image, with a `wrap` of -1, or a ring of its latest `wrap` + 1 rows.
-    """
+
+@inner
+def smoothed_across(left: Lanes, own: Lanes, right: Lanes, taps: Taps) -> Lanes:
+    """Without the gain."""
+    near = shifted(left, own, -1) + shifted(own, right, 1)
+    far = shifted(left, own, -2) + shifted(own, right, 2)
+    return mul_add(far, taps[1], mul_add(near, taps[0], own))
+
+
+@inner
+def smooth_row(image: Floats, row: int, start: int, stop: int, taps: Taps, scratch: Floats) -> None:
+    """Filter part of a row into the image's ring."""
     if start >= stop:
         return
-    centre, one_off, two_off = taps
-    r0, r1, r2 = max(row - 2, 0) & wrap, max(row - 1, 0) & wrap, row & wrap
-    r3, r4 = min(row + 1, rows - 1) & wrap, min(row + 2, rows - 1) & wrap
-    left = own = repeated(0)
-    for x in range(start, stop + LANES, LANES):
-        right = (
-            centre * load(source, r2, x)
-            + one_off * (load(source, r1, x) + load(source, r3, x))
-            + two_off * (load(source, r0, x) + load(source, r4, x))
-        )
-        if x == start:
-            own = first_repeated(right)
-        else:
-            near = shifted(left, own, -1) + shifted(own, right, 1)
-            far = shifted(left, own, -2) + shifted(own, right, 2)
-            store(scratch, slot, x - LANES, centre * own + one_off * near + two_off * far)
+    rows, slot = rows_round(row, image.shape[0]), IMAGE + row % SMOOTH_ROWS
+    own = smoothed_down(image, rows, start, taps)
+    left = first_repeated(own)
+    for x in range(start, stop, LANES):
+        right = smoothed_down(image, rows, x + LANES, taps)
+        store(scratch, slot, x, taps[2] * smoothed_across(left, own, right, taps))
         left, own = own, right
     replicate_last(scratch, slot, stop)
 
 
 @kernel
 def smooth(image: Floats, scratch: Floats, columns: int, taps: Taps, out: Floats) -> None:
-    rows = image.shape[0]
-    for row in range(rows):
-        smooth_row(image, NO_WRAP, row, rows, 0, columns, taps, scratch, np.intp(SMOOTH))
+    for row in range(image.shape[0]):
+        smooth_row(image, row, 0, columns, taps, scratch)
         for x in range(0, columns, LANES):
-            store(out, row, x, load(scratch, SMOOTH, x))
+            store(out, row, x, load(scratch, IMAGE + row % SMOOTH_ROWS, x))
 
 
 @inner
-def flux_row(
-    flowing: Floats,
+def diffuse_row(
+    image: Floats,
+    carried: Floats | None,
+    measured: Mask | None,
     row: int,
     start: int,
     stop: int,
     scratch: Floats,
-    rational: bool | None,
-) -> None:
-    """What flows east and south from part of a row, given the smoothed rows in their ring."""
-    below = min(row + 1, flowing.shape[0] - 1)
-    here, under = SMOOTH + row % SMOOTH_ROWS, SMOOTH + below % SMOOTH_ROWS
-    store(scratch, EAST_FLUX, start - LANES, repeated(0))
-    for x in range(start, stop, LANES):
-        own, own_smooth = load(flowing, row, x), load(scratch, here, x)
-        prefetch(flowing, row + 5, x)  # the next row that smoothing will want
-        across = load(scratch, here, x + 1) - own_smooth
-        down = load(scratch, under, x) - own_smooth
-        if rational is None:
-            c_east, c_south = falloff(across * across), falloff(down * down)
-        else:
-            c_east, c_south = 1 / (1 + across * across), 1 / (1 + down * down)
-        store(scratch, EAST_FLUX, x, c_east * (load(flowing, row, x + 1) - own))
-        store(scratch, SOUTH_FLUX, x, c_south * (load(flowing, below, x) - own))
-
-
-@inline
-def divergence(scratch: Floats, north: int, x: int) -> Lanes:
-    """That of the last `flux_row`. The south flux is kept in row `north`, for the next row."""
-    east, south = load(scratch, EAST_FLUX, x), load(scratch, SOUTH_FLUX, x)
-    inflow = (east - load(scratch, EAST_FLUX, x - 1)) + (south - load(scratch, north, x))
-    store(scratch, north, x, south)
-    return inflow
-
-
-@inner
-def diffusion_sweep(
-    image: Floats,
-    measured: Mask,
-    spans: Array,
-    scratch: Floats,
-    columns: int,
-    taps: Taps,
+    ring: np.intp,
     time_step: float,
     rational: bool | None,
-    carried: Floats | None,
 ) -> float:
-    """image += time_step x div(c grad carried); gives the summed |change| of measured pixels.
+    """Add time_step x div(c grad carried) to part of a row; give the measured pixels' sum of |div|.
 
-    With d a difference of the image under `taps`, whose gain thus sets the edge threshold, c is
-    2^(-d²), or 1 / (1 + d²) unless `rational` is None. `carried` is the image itself if None.
+    With d a difference of the smoothed rows in the `ring`, c is `falloff` of d² / SCALE, or
+    1 / (1 + d²) unless `rational` is None. `carried` is the image itself if None. With no
+    `measured` it is a guide, and leaves each pixel's sum of four d² + SHIFT in row `SQUARES`.
+
+    Each turn of the loop starts c for the next, or the processor would wait on so long a chain.
     """
-    rows = image.shape[0]
     flowing = image if carried is None else carried
-    summed = 0.0
-    for row in range(-2, rows):
-        # Smoothing runs two rows ahead, so that it only ever reads rows not yet changed.
-        ahead = row + 2
-        if ahead < rows:
-            start, stop, slot = spans[ahead, 2], spans[ahead, 3], SMOOTH + ahead % SMOOTH_ROWS
-            smooth_row(image, NO_WRAP, ahead, rows, start, stop, taps, scratch, slot)
-        if row < 0:
+    below, north = min(row + 1, image.shape[0] - 1), ring + NORTH_FLUX
+    here, under = ring + row % SMOOTH_ROWS, ring + below % SMOOTH_ROWS
+    left_flux = changes = east_part = south_part = repeated(0)
+    left_squared = repeated(SHIFT)
+    for x in range(start - LANES, stop, LANES):
+        ahead = x + LANES
+        smooth = load(scratch, here, ahead)
+        across, down = load(scratch, here, ahead + 1) - smooth, load(scratch, under, ahead) - smooth
+        if rational is None:
+            across, down = mul_add(across, across, SHIFT), mul_add(down, down, SHIFT)
+            c_east, c_south = eighth_power(east_part), eighth_power(south_part)
+            east_part, south_part = eighth_root(across), eighth_root(down)
+        else:
+            c_east, c_south = east_part, south_part
+            east_part, south_part = 1 / (1 + across * across), 1 / (1 + down * down)
+        if measured is None:
+            sideways, left_squared = across + shifted(left_squared, across, -1), across
+            store(scratch, SQUARES, ahead, sideways + (down + load(scratch, NORTH_SQUARED, ahead)))
+            store(scratch, NORTH_SQUARED, ahead, down)
+        if x < start:
             continue
-        start, stop = enter_row(spans, row, scratch, NORTH_FLUX)
-        flux_row(flowing, row, start, stop, scratch, rational)
-        changes = repeated(0)
-        for x in range(start, stop, LANES):
-            change = time_step * divergence(scratch, NORTH_FLUX, x)
-            store(image, row, x, load(image, row, x) + change)
-            changes = changes + where_set(measured, row, x, magnitude(change))
-        replicate_last(image, row, columns)
-        summed += total(changes)
-    return summed
+        prefetch(flowing, row + 5, x)  # the next row that smoothing will want
+        own = load(flowing, row, x)
+        east = c_east * (load(flowing, row, x + 1) - own)
+        south = c_south * (load(flowing, below, x) - own)
+        inflow = (east - shifted(left_flux, east, -1)) + (south - load(scratch, north, x))
+        store(image, row, x, mul_add(inflow, time_step, load(image, row, x)))
+        store(scratch, north, x, south)
+        left_flux = east
+        if measured is not None:
+            changes = changes + where_set(measured, row, x, magnitude(inflow))
+    return float(total(changes))
 
 
 @inner
@@ -227,12 +201,25 @@ def diffusion_steps(
     enough: float,
 ) -> int:
     """The `advance` of `Stopping.run`. Given room in `carried`, it adds the fourth-order flux."""
+    rows = image.shape[0]
+    clear(scratch)
     for step in range(changes.size):
         if carried is not None:
             _less_laplacian(image, columns, carried)
-        changes[step] = diffusion_sweep(
-            image, measured, spans, scratch, columns, taps, time_step, rational, carried
-        )
+        summed = 0.0
+        for row in range(-2, rows):
+            # Smoothing runs two rows ahead, so that it only ever reads rows not yet changed.
+            if row + 2 < rows:
+                smooth_row(image, row + 2, spans[row + 2, 2], spans[row + 2, 3], taps, scratch)
+            if row < 0:
+                continue
+            enter_row(spans, row, scratch, IMAGE + NORTH_FLUX, 0.0)
+            start, stop = spans[row, 0], spans[row, 1]
+            summed += diffuse_row(
+                image, carried, measured, row, start, stop, scratch, IMAGE, time_step, rational
+            )
+            replicate_last(image, row, columns)
+        changes[step] = time_step * summed
         if changes[step] < enough:
             return step + 1
     return changes.size

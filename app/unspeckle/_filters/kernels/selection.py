@@ -1,7 +1,7 @@
 """Exact medians and ranks, without sorting or partitioning the whole array.
 
-A small sample gives two values that almost surely bracket the median. One pass counts what lies
-below the bracket and keeps the few values inside it (after Floyd and Rivest). It is all compiled,
+A small sample gives two values near the median. Counting what lies below each tells nearly where it
+is, and a last pass keeps the few values round there (after Floyd and Rivest). It is all compiled,
 because many small calls to NumPy would keep threads waiting for the GIL.
 """
 
@@ -9,21 +9,30 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from unspeckle._arrays import Floats
-from unspeckle._filters.kernels.lanes import LANES, bits_set, bits_where_less, load, magnitude
-from unspeckle._runtime.jit import inner, kernel
+from unspeckle._filters.kernels.lanes import LANES, bits_set, bits_where_less, magnitude
+from unspeckle._filters.kernels.planes import load
+from unspeckle._runtime.jit import inner
 
-_SAMPLE_SIZE = 2048
-_MARGIN_RANKS = 90  # four standard deviations of the median's rank in the sample
+_SAMPLE_SIZE = 512
+_MARGIN_SHARE = 0.04  # of the sample: nearly two standard deviations of the median's rank in it
+_KEPT_SHARE = 0.003  # on each side, for the bend in the distribution between the two values
+_WIDENINGS = (1, 10)
 _WORD_BITS = 64
+_LARGEST = float(np.finfo(np.float32).max)
 # Multiples of the golden ratio spread evenly, and never fall into step with an image's rows.
 _SAMPLE_PLACES = np.sort(np.arange(_SAMPLE_SIZE) * (5**0.5 - 1) / 2 % 1)
 
 
-def median_deviation(values: Floats) -> float:
-    """median(|values - median(values)|) of a 1-D array of finite values, none below zero."""
-    row, scratch = values[None], np.empty_like(values)
-    centre = _median_distance(row, np.float32(0), _SAMPLE_PLACES, scratch)
-    return _median_distance(row, np.float32(centre), _SAMPLE_PLACES, scratch)
+@inner
+def median_deviation(values: Floats, size: int, count: int) -> float:
+    """median(|v - median(v)|) of `count` values, none below zero.
+
+    They lie among infinities in the first `size` columns, whole groups of lanes, of one row.
+    """
+    scratch, found = np.empty(max(count, 2 * _SAMPLE_SIZE), np.float32), 0.0
+    for _ in range(2):
+        found = _median_distance(values, size, count, np.float32(found), scratch)
+    return found
 
 
 @inner
@@ -53,51 +62,63 @@ def ranked(values: Floats, count: int | np.intp, rank: int | np.intp) -> tuple[f
         count = less if is_lower else more
 
 
-@kernel
-def _median_distance(values: Floats, origin: np.float32, places: Floats, scratch: Floats) -> float:
-    """median(|values - origin|), of an array of one row."""
-    lower_rank, upper_rank = (values.size - 1) // 2, values.size // 2
-    everything = np.float32(0), np.float32(np.inf)
-    low, high = everything
-    if values.size > 2 * places.size:
-        for index in range(places.size):
-            distance = abs(values[0, int(places[index] * values.size)] - origin)
-            scratch[index] = scratch[places.size + index] = distance
-        middle = places.size // 2
-        low = np.float32(ranked(scratch, places.size, middle - _MARGIN_RANKS)[0])
-        high = np.float32(ranked(scratch[places.size :], places.size, middle + _MARGIN_RANKS)[0])
-    below, inside = _keep_between(values, origin, low, high, scratch)
-    if not below <= lower_rank <= upper_rank < below + inside:  # the sample was unlucky
-        below, inside = _keep_between(values, origin, everything[0], everything[1], scratch)
-    lower, upper = ranked(scratch, inside, lower_rank - below)
-    return (np.float64(lower) + (upper if upper_rank > lower_rank else lower)) / 2
+@inner
+def _median_distance(
+    values: Floats, size: int, count: int, origin: np.float32, scratch: Floats
+) -> float:
+    """median(|values - origin|)."""
+    lower_rank, upper_rank = (count - 1) // 2, count // 2
+    guess = reach = 0.0
+    sampled = np.intp(0)
+    for place in _SAMPLE_PLACES:
+        distance = abs(values[0, int(place * size)] - origin)
+        scratch[sampled] = scratch[_SAMPLE_SIZE + sampled] = distance
+        sampled += distance < np.inf
+    is_guessed = count > 2 * _SAMPLE_SIZE and sampled > 0
+    if is_guessed:
+        low = ranked(scratch, sampled, int(sampled * (0.5 - _MARGIN_SHARE)))[0]
+        high = ranked(scratch[_SAMPLE_SIZE:], sampled, int(sampled * (0.5 + _MARGIN_SHARE)))[0]
+        below_low = below_high = 0
+        for start in range(0, size, LANES):
+            distances = magnitude(load(values, 0, start) - origin)
+            below_low += bits_set(bits_where_less(distances, low))
+            below_high += bits_set(bits_where_less(distances, high))
+        per_rank = (high - low) / max(below_high - below_low, 1)
+        guess = low + (lower_rank - below_low) * per_rank
+        reach = (_KEPT_SHARE * count + count**0.5 / 2) * per_rank
+    attempt = 0 if is_guessed else len(_WIDENINGS)
+    while True:
+        low, high = 0.0, _LARGEST
+        if attempt < len(_WIDENINGS):
+            low, high = guess - _WIDENINGS[attempt] * reach, guess + _WIDENINGS[attempt] * reach
+        below, inside = _keep_between(values, size, origin, low, min(high, _LARGEST), scratch)
+        if upper_rank < below + inside and below <= lower_rank:
+            lower, upper = ranked(scratch, inside, lower_rank - below)
+            return (np.float64(lower) + (upper if upper_rank > lower_rank else lower)) / 2
+        if attempt == len(_WIDENINGS):
+            return 0.0  # some values were not finite
+        attempt += 1
 
 
 @inner
 def _keep_between(
-    values: Floats, origin: np.float32, low: np.float32, high: np.float32, kept: Floats
+    values: Floats, size: int, origin: np.float32, low: float, high: float, kept: Floats
 ) -> tuple[np.intp, np.intp]:
     """Pack into `kept` the distances from `origin` that lie in [low, high].
 
     Gives how many lie below `low`, and how many were kept.
     """
     under, inside = np.intp(0), np.uintp(0)
-    in_whole_words = values.size - values.size % _WORD_BITS
-    for start in range(0, in_whole_words, _WORD_BITS):
-        lower = higher = np.uint64(0)
-        for group in range(0, _WORD_BITS, LANES):
+    for start in range(0, size, _WORD_BITS):
+        wanted = np.uint64(0)
+        for group in range(0, min(_WORD_BITS, size - start), LANES):
             distances = magnitude(load(values, 0, start + group) - origin)
-            lower |= bits_where_less(distances, low) << np.uint64(group)
-            higher |= bits_where_less(high, distances) << np.uint64(group)
-        under += bits_set(lower)
+            lower, higher = bits_where_less(distances, low), bits_where_less(high, distances)
+            under += bits_set(lower)
+            wanted |= ((lower | higher) ^ np.uint64(2**LANES - 1)) << np.uint64(group)
         # Packing cannot be vectorised, so it visits only the values wanted.
-        wanted = ~(lower | higher)
         while wanted:
             kept[inside] = abs(values[0, np.uint64(start) + trailing_zeros(wanted)] - origin)
             inside += np.uintp(1)
             wanted &= wanted - np.uint64(1)
-    for index in range(in_whole_words, values.size):
-        kept[inside] = distance = abs(values[0, index] - origin)
-        under += distance < low
-        inside += np.uintp(low <= distance <= high)
     return under, np.intp(inside)

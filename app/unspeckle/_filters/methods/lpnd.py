@@ -21,10 +21,11 @@ from unspeckle._arrays import Floats
 from unspeckle._filters.context import Context, Convergence, Filtered
 from unspeckle._filters.declaration import Method
 from unspeckle._filters.diffusion import parameters as common
+from unspeckle._filters.diffusion.layer import Layer
 from unspeckle._filters.diffusion.nonlinear import diffuse
 from unspeckle._filters.diffusion.pyramid import filter_layers
 from unspeckle._filters.diffusion.stopping import Stopping
-from unspeckle._filters.diffusion.threshold import kept_threshold, layer_factor
+from unspeckle._filters.diffusion.threshold import edge_threshold, layer_factor
 from unspeckle._filters.volume.lpnd import run_lpnd
 
 
@@ -38,10 +39,9 @@ def _run(
     diffusivity: str,
     scheme: str,
 ) -> Filtered:
-    def filter_layer(level: int, band: Floats, _gaussian: Floats, layer: Context) -> Convergence:
-        measured, stopping = layer.measured_pixels(band), Stopping(layer, mae, iterations)
-        k = kept_threshold(band, layer, layer_factor(level))
-        return diffuse(band, measured, stopping, k, diffusivity=diffusivity, scheme=scheme)
+    def filter_layer(level: int, band: Layer, _gaussian: Floats, own: Context) -> Convergence:
+        stopping, k = Stopping(own, mae, iterations), edge_threshold(band, own, layer_factor(level))
+        return diffuse(band, stopping, k, diffusivity=diffusivity, scheme=scheme)
 
     return filter_layers(image, context, layers, filter_layer)
 

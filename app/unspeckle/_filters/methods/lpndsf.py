@@ -18,6 +18,7 @@ from unspeckle._arrays import Floats
 from unspeckle._filters.context import Context, Convergence, Filtered
 from unspeckle._filters.declaration import Method, Parameter
 from unspeckle._filters.diffusion import parameters as common
+from unspeckle._filters.diffusion.layer import Layer
 from unspeckle._filters.diffusion.nonlinear import diffuse_and_shock
 from unspeckle._filters.diffusion.pyramid import filter_layers
 from unspeckle._filters.diffusion.stopping import Stopping
@@ -34,13 +35,11 @@ def _run(
     layers: int,
     iterations: int | None,
 ) -> Filtered:
-    def filter_layer(level: int, band: Floats, gaussian: Floats, layer: Context) -> Convergence:
-        measured, stopping = layer.measured_pixels(band), Stopping(layer, mae, iterations)
+    def filter_layer(level: int, band: Layer, gaussian: Floats, own: Context) -> Convergence:
         return diffuse_and_shock(
             band,
             gaussian,
-            measured,
-            stopping,
+            Stopping(own, mae, iterations),
             shock_ratio=shock_ratios[level],
             k_factor=layer_factor(level),
         )

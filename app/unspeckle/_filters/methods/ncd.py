@@ -11,7 +11,8 @@ from unspeckle._filters.context import Context, Filtered, Sampling
 from unspeckle._filters.declaration import Method, Parameter
 from unspeckle._filters.diffusion import parameters as common
 from unspeckle._filters.diffusion.stopping import TIME_STEP, Stopping
-from unspeckle._filters.kernels.lanes import LANES, blank_plane, to_plane
+from unspeckle._filters.kernels.lanes import LANES
+from unspeckle._filters.kernels.planes import blank_plane, to_plane
 from unspeckle._filters.strips import by_cores
 
 

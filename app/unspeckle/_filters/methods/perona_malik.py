@@ -16,6 +16,7 @@ from unspeckle._arrays import Floats
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method, Parameter
 from unspeckle._filters.diffusion import parameters as common
+from unspeckle._filters.diffusion.layer import Layer
 from unspeckle._filters.diffusion.nonlinear import diffuse_explicitly
 from unspeckle._filters.diffusion.stopping import Stopping
 
@@ -29,17 +30,16 @@ def _run(
     time_step: float,
     diffusivity: str,
 ) -> Filtered:
-    diffused, rational = image.copy(), diffusivity == "rational"
+    layer, rational = Layer.of(image, context), diffusivity == "rational"
     convergence = diffuse_explicitly(
-        diffused,
-        context.measured_pixels(image),
+        layer,
         Stopping(context, mae=0.0, iterations=iterations),
         k if rational else k / math.sqrt(2),  # LPND's exponential has 2 k², and this one k²
         rational=rational,
         time_step=time_step / 4,
         regularised=False,
     )
-    return Filtered(diffused, (convergence,))
+    return Filtered(layer.pixels, (convergence,))
 
 
 METHOD = Method(

@@ -14,13 +14,11 @@ from unspeckle._filters.kernels.lanes import (
     Lanes,
     greater,
     lesser,
-    load,
     magnitude,
     repeated,
-    store,
     total,
-    where_set,
 )
+from unspeckle._filters.kernels.planes import load, store, where_set
 from unspeckle._filters.strips import by_cores
 from unspeckle._filters.volume.lattice import MARGIN, Lattice
 from unspeckle._filters.volume.srad import run_srad

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from unspeckle._arrays import Array, Floats
-from unspeckle._filters.kernels.lanes import LANES, greater, load, load_one, on_a_cache_line, store
+from unspeckle._filters.kernels.lanes import LANES, greater
+from unspeckle._filters.kernels.planes import load, load_one, on_a_cache_line, store
 from unspeckle._runtime.jit import kernel
 
 _BLOCK = 6  # pixels at a time: their sums fill twelve of AVX2's sixteen registers

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from unspeckle._arrays import Array, Floats
-from unspeckle._filters.kernels.lanes import LANES, greater, load, on_a_cache_line, store
+from unspeckle._filters.kernels.lanes import LANES, greater
+from unspeckle._filters.kernels.planes import load, on_a_cache_line, store
 from unspeckle._filters.structure.convolution import Features, Layer, multiply
 from unspeckle._runtime.jit import kernel
 

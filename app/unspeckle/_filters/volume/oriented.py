@@ -17,15 +17,13 @@ from unspeckle._filters.kernels.lanes import (
     Lanes,
     greater,
     lesser,
-    load,
     magnitude,
     repeated,
     shifted,
     square_root,
-    store,
     total,
-    where_set,
 )
+from unspeckle._filters.kernels.planes import load, store, where_set
 from unspeckle._filters.volume.context import PerAxis, VolumeContext
 from unspeckle._filters.volume.evolution import Evolution, run_steps
 from unspeckle._filters.volume.lattice import MARGIN, Lattice, neighbours, repeat_ends

@@ -1,17 +1,9 @@
 """The kernels of LPNDSF's shock filter in 3-D, on the planes of lattice.py."""
 
 from unspeckle._arrays import Floats
-from unspeckle._filters.diffusion.sweeps import falloff
-from unspeckle._filters.kernels.lanes import (
-    LANES,
-    Lanes,
-    greater,
-    lesser,
-    load,
-    square_root,
-    store,
-    times_sign,
-)
+from unspeckle._filters.diffusion.falloff import falloff
+from unspeckle._filters.kernels.lanes import LANES, Lanes, greater, lesser, square_root, times_sign
+from unspeckle._filters.kernels.planes import load, store
 from unspeckle._filters.volume.context import PerAxis
 from unspeckle._filters.volume.lattice import MARGIN, neighbours, repeat_ends
 from unspeckle._filters.volume.slabs import Block

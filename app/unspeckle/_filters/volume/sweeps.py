@@ -11,20 +11,10 @@ from typing import TypeAlias
 import numpy as np
 
 from unspeckle._arrays import Floats, Mask
-from unspeckle._filters.diffusion.sweeps import falloff
+from unspeckle._filters.diffusion.falloff import falloff
 from unspeckle._filters.kernels.fast_math import LOG2_E, exp2
-from unspeckle._filters.kernels.lanes import (
-    LANES,
-    Lanes,
-    greater,
-    load,
-    magnitude,
-    prefetch,
-    repeated,
-    store,
-    total,
-    where_set,
-)
+from unspeckle._filters.kernels.lanes import LANES, Lanes, greater, magnitude, repeated, total
+from unspeckle._filters.kernels.planes import load, prefetch, store, where_set
 from unspeckle._filters.volume.context import PerAxis
 from unspeckle._filters.volume.lattice import MARGIN, Lattice, neighbours, repeat_ends
 from unspeckle._filters.volume.slabs import Block

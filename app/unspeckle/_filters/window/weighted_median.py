@@ -12,13 +12,11 @@ from unspeckle._filters.kernels.lanes import (
     bits_where_less,
     greater,
     lesser,
-    load,
     repeated,
     rounded_down,
-    store,
-    to_plane,
     where_less,
 )
+from unspeckle._filters.kernels.planes import load, store, to_plane
 from unspeckle._filters.strips import filled
 from unspeckle._filters.window.windows import mirror_padded
 from unspeckle._runtime.jit import inline, kernel
