@@ -3,6 +3,7 @@
 import numpy as np
 
 from tests.benchmarks.rows import SHARED_DATA, Row, best_seconds
+from unspeckle._imaging.runs import Runs
 from unspeckle._imaging.tissue import find_tissue
 from unspeckle._readers.opening import open_clip
 
@@ -18,8 +19,9 @@ def measure():
     filtered = tissue.brightness(frame) * np.float32(0.9)
 
     def one_frame():
-        tissue.brightness(frame)
-        tissue.repaint(frame, filtered, tissue.mask_for(frame))
+        grey = tissue.brightness(frame)
+        runs = Runs.of(tissue.mask_for(frame, grey))
+        tissue.repaint(frame, grey, runs, runs.packed(filtered, (0, 0)))
 
     frame_ms = 1000 * best_seconds(one_frame, 50)
     return [

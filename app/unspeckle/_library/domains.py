@@ -2,19 +2,15 @@
 
 import numpy as np
 
-from unspeckle._arrays import Array, Domain, Mask
+from unspeckle._arrays import Array, Domain
 
 _NEGATIVE_SHARE = 0.01  # interpolation undershoots here and there
 _OVERSHOOT_LEVELS = 32
 _WIDEST_RANGE_DB = 400  # rounding errors in float64 lie 320 dB down
 
 
-def doubt_about(values: Array, used: Mask, domain: Domain) -> str | None:
-    """A sentence, if the values that are `used` cannot be what `domain` says."""
-    if not used.any():
-        return None
-    known = values if used.all() else values[used]
-    low, high = float(known.min()), float(known.max())
+def doubt_about(known: Array, low: float, high: float, domain: Domain) -> str | None:
+    """A sentence, if values that run from `low` to `high` cannot be what `domain` says."""
     span = f"The values run from {low:.4g} to {high:.4g}"
     if domain == "envelope":
         if low >= 0 or np.count_nonzero(known < 0) <= _NEGATIVE_SHARE * known.size:

@@ -30,8 +30,12 @@ _LEAST_TISSUE_SHARE = 0.1
 
 class _Filtered(NamedTuple):
     image: Array
-    tissue: Mask
+    tissue: Mask | None  # None for every pixel
     colour: "ColourFrame | None"
+
+    def with_holes(self) -> Array:
+        tissue = True if self.tissue is None else self.tissue
+        return np.where(tissue, self.image, np.float32(np.nan))
 
 
 def despeckle(
@@ -76,24 +80,21 @@ def despeckle(
     axes = 3 if spacing and len(spacing) == 3 else 2
     _check_options(axes, temporal, fit_scale=fit_scale, follow_motion=follow_motion)
     channels = _channel_axis(channel_axis, data, domain, axes)
-    output = np.array(data, np.result_type(data.dtype, np.float32), order="C")
-    usable = np.isfinite(data)
-    if np.ma.is_masked(image):
-        usable &= ~np.ma.getmask(image)
-    # From here on, the last axis is of channels: one, or red, green and blue.
-    pixels, painted, known = (
-        each[..., None] if channels is None else np.moveaxis(each, channels, -1)[..., :3]
-        for each in (data, output, usable)
-    )
+    pixels = _channels_last(data, channels)
     shape = pixels.shape[:-1]
     _check_shape(shape, axes, data.shape, may_be_colour=channel_axis == "auto" and channels is None)
     if channels is not None and mask is not None and np.shape(mask) == data.shape:
         mask = np.all(mask, axis=channels)
-    allowed = known[..., 0] if channels is None else np.asarray(known.all(axis=-1))
-    if mask is not None:
-        allowed &= _flags("mask", mask, shape, axes)
     uniform = None if uniform_roi is None else _flags("uniform_roi", uniform_roi, shape, axes)
-    if doubt := doubt_about(pixels, allowed, domain):
+    known, allowed, (low, high) = pixels, None, _extremes(pixels)
+    if mask is not None or np.ma.isMaskedArray(image) or not math.isfinite(high - low):
+        usable = np.isfinite(data) & ~np.ma.getmask(image)
+        allowed = np.asarray(_channels_last(usable, channels).all(axis=-1))
+        if mask is not None:
+            allowed &= _flags("mask", mask, shape, axes)
+        known = pixels if allowed.all() else pixels[allowed]
+        low, high = _extremes(known)
+    if known.size and (doubt := doubt_about(known, low, high, domain)):
         warnings.warn(doubt, stacklevel=2)
     moments = list(np.ndindex(shape[:-axes]))
     is_shared = axes == 3 or len(moments) == 1  # among the cores
@@ -105,22 +106,35 @@ def despeckle(
     )
 
     def filter_one(moment: tuple[int, ...]) -> _Filtered:
-        grey, tissue, colour = pixels[moment][..., 0], allowed[moment], None
+        grey, tissue, colour = (
+            pixels[moment][..., 0],
+            None if allowed is None else allowed[moment],
+            None,
+        )
         if pixels.shape[-1] > 1:
             from unspeckle._library.colour import ColourFrame
 
+            tissue = np.ones(grey.shape, bool) if tissue is None else tissue
             colour = ColourFrame.of(pixels[moment], tissue, is_chosen=mask is not None)
             grey, tissue = colour.brightness, colour.tissue
+        tissue = None if tissue is None or tissue.all() else tissue
         filtered = run(
             grey,
             declaration,
             values,
-            mask=None if tissue.all() else tissue,
+            mask=tissue,
             uniform_roi=None if uniform is None else np.array(uniform[moment]),
             parallel=is_shared,
             **scale,
         )
         return _Filtered(filtered.image, tissue, colour)
+
+    dtype = np.result_type(data.dtype, np.float32)
+    if data.ndim == axes and allowed is None and not temporal:  # nothing has to be put back
+        with in_place_of_a_worker():
+            return np.ascontiguousarray(filter_one(()).image, dtype)
+    output = np.array(data, dtype, order="C")
+    painted = _channels_last(output, channels)
 
     def finish(place: int) -> int:
         own = every[place] if every else filter_one(moments[place])
@@ -130,28 +144,27 @@ def despeckle(
                 *every[max(place - REACH_FRAMES, 0) : place],
                 *every[place + 1 :][:REACH_FRAMES],
             ]
-            others = [np.where(each.tissue, each.image, np.float32(np.nan)) for each in near]
+            others = [each.with_holes() for each in near]
             image = compound(
                 image,
                 others,
                 strength=temporal,
-                mask=own.tissue,
+                mask=np.ones(image.shape, bool) if own.tissue is None else own.tissue,
                 follow_motion=follow_motion,
                 **scale,
             )
         if own.colour:
             own.colour.paint(image, painted[moments[place]])
         else:
-            np.copyto(
-                painted[moments[place]][..., 0], image, where=bool(own.tissue.all()) or own.tissue
-            )
-        return int(np.count_nonzero(own.tissue))
+            where = True if own.tissue is None else own.tissue
+            np.copyto(painted[moments[place]][..., 0], image, where=where)
+        return image.size if own.tissue is None else int(np.count_nonzero(own.tissue))
 
     with in_place_of_a_worker():
         every = run_all([partial(filter_one, moment) for moment in moments]) if temporal else []
         tasks = [partial(finish, place) for place in range(len(moments))]
         counts = [task() for task in tasks] if is_shared else run_all(tasks)
-    if sum(counts) < _LEAST_TISSUE_SHARE * np.count_nonzero(allowed):
+    if sum(counts) < _LEAST_TISSUE_SHARE * known.size / pixels.shape[-1]:
         warnings.warn(
             "Nearly all of the picture has colours of its own, like flow, and was left as it is. "
             "If its last axis is not colour, pass channel_axis=None.",
@@ -160,6 +173,15 @@ def despeckle(
     if isinstance(image, np.ma.MaskedArray):
         return np.ma.masked_array(output, np.ma.getmask(image).copy())
     return output
+
+
+def _channels_last(values: Array, channels: int | None) -> Array:
+    """A view whose last axis is of channels: one, or red, green and blue."""
+    return values[..., None] if channels is None else np.moveaxis(values, channels, -1)[..., :3]
+
+
+def _extremes(values: Array) -> tuple[float, float]:
+    return (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
 
 
 def _checked_image(image: ArrayLike, domain: Domain) -> Array:

@@ -4,6 +4,8 @@ from scipy import ndimage
 from skimage.morphology import convex_hull_image
 
 from tests.reference import tissue as reference
+from unspeckle._filters.framing.box import box_around
+from unspeckle._imaging.runs import Runs
 from unspeckle._imaging.tissue import kernels
 from unspeckle._imaging.tissue import morphology as shapes
 from unspeckle._imaging.tissue.strokes import ridges_of
@@ -42,29 +44,48 @@ def test_other_colours(shape, rng, is_tinted):
     frame, watched = random_bytes(rng, *shape, 3), rng.random(shape) < 0.7
     tint = random_tint(rng) if is_tinted else find_tint(frame[..., 0], watched)
     np.testing.assert_array_equal(
-        tint.other_colours(frame, brightness_of(frame), watched),
+        tint.other_colours(
+            np.pad(frame, ((1, 4), (3, 2), (0, 0))), brightness_of(frame), watched, (1, 3)
+        ),
         reference.other_colours(frame, tint.colours, tint.tolerance, watched),
     )
 
 
 def test_clear_around(shape, rng):
     heights, limits = random_bytes(rng, 2, *shape), random_bytes(rng, 2, *shape) | 252
-    marks, mask = rng.random(shape) < 0.005, rng.random(shape) < 0.9
-    expected = reference.clear_around(heights, limits, marks, 2, mask)
-    kernels.clear_around(heights, limits, marks, 2, mask)
+    marks, mask = rng.random(shape) < 0.005, rng.random(np.add(shape, 5)) < 0.9
+    expected = mask.copy()
+    expected[1:-4, 3:-2] = reference.clear_around(heights, limits, marks, 2, mask[1:-4, 3:-2])
+    kernels.clear_around(heights, limits, marks, 2, mask, (1, 3))
     np.testing.assert_array_equal(mask, expected)
 
 
 @pytest.mark.parametrize("channels", [(), (3,)])
-def test_repaint(shape, rng, channels):
-    frame, mask = random_bytes(rng, *shape, *channels), rng.random(shape) < 0.7
+@pytest.mark.parametrize("density", [0.7, 1])
+def test_repaint(shape, rng, channels, density):
+    frame, mask = random_bytes(rng, *shape, *channels), rng.random(shape) < density
     brightness = rng.uniform(-50, 300, shape).astype(np.float32)
     brightness.flat[::5] = np.resize([np.nan, np.inf, -np.inf], brightness.flat[::5].shape)
     for tint in (random_tint(rng), find_tint(mask.astype(np.uint8), mask)):
         np.testing.assert_array_equal(
-            tint.repaint(frame, brightness, mask),
+            tint.repaint(frame, brightness_of(frame), Runs.of(mask), brightness[mask]),
             reference.repaint(frame, brightness, mask, tint.colours),
         )
+
+
+@pytest.mark.parametrize("density", [0, 0.002, 0.5, 0.998, 1])
+def test_runs_pack_what_lies_in_the_box_round_a_mask(shape, rng, density):
+    for _ in range(10):
+        mask, image = rng.random(shape) < density, rng.random(shape, np.float32)
+        box, cells = box_around(mask), np.argwhere(mask) // 16
+        ends = (
+            zip(16 * cells.min(0), 16 * cells.max(0) + 16, strict=True)
+            if cells.size
+            else [(0, 0)] * 2
+        )
+        assert box == tuple(slice(*each) for each in ends)
+        packed = Runs.of(mask).packed(image[box], (box[0].start, box[1].start))
+        np.testing.assert_array_equal(packed, image[mask])
 
 
 @pytest.mark.parametrize("radius", [(0, 0), (1, 1), (0, 6), (12, 3)])

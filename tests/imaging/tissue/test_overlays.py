@@ -20,6 +20,7 @@ from tests.imaging.tissue.screens import (
     widened,
     writing,
 )
+from unspeckle._imaging.runs import Runs
 from unspeckle._imaging.tissue import find_tissue
 
 FIELD = FIELDS["linear"]
@@ -129,12 +130,16 @@ def test_tinted_tissue_is_tissue_but_flow_on_it_is_not(tint, is_lossy):
     assert_spares(find_tissue(clip_of([frame], is_lossy=is_lossy)).mask_for(frame), FLOW)
 
 
+def repainted(tissue, frame, brightness, mask):
+    return tissue.repaint(frame, tissue.brightness(frame), Runs.of(mask), brightness[mask])
+
+
 @pytest.mark.parametrize("tint", TINTS)
 def test_repainted_tissue_has_the_tint_of_its_new_brightness(tint):
     grey = scene(FIELD).frames[0]
     frame, wanted = (tinted(g, TINTS[tint]) for g in (grey, ndimage.uniform_filter(grey, 9)))
     tissue = find_tissue(clip_of([frame]))
-    result = tissue.repaint(frame, tissue.brightness(wanted).astype(np.float32), INTERIOR)
+    result = repainted(tissue, frame, tissue.brightness(wanted).astype(np.float32), INTERIOR)
     assert np.percentile(np.abs(result.astype(int) - wanted)[INTERIOR], 99) <= 2
 
 
@@ -144,8 +149,8 @@ def test_repainting_changes_only_what_it_is_asked_to(weights):
     frame = frame if weights is None else through_jpeg(tinted(frame, weights))
     before, tissue = frame.copy(), find_tissue(clip_of([frame]))
     mask, brightness = tissue.mask_for(frame), tissue.brightness(frame).astype(np.float32)
-    np.testing.assert_array_equal(tissue.repaint(frame, brightness, mask), before)
-    brighter = tissue.repaint(frame, brightness + 20, mask)
+    np.testing.assert_array_equal(repainted(tissue, frame, brightness, mask), before)
+    brighter = repainted(tissue, frame, brightness + 20, mask)
     np.testing.assert_array_equal(brighter[~mask], before[~mask])
     assert np.abs(tissue.brightness(brighter) - brightness - 20)[mask].max() <= 2
     np.testing.assert_array_equal(frame, before)
@@ -154,7 +159,7 @@ def test_repainting_changes_only_what_it_is_asked_to(weights):
 def test_grey_stays_grey_beside_colour_flow():
     frame = painted(scene(FIELD).frames[0], FLOW, (200, 30, 0))
     tissue = find_tissue(clip_of([frame]))
-    result = tissue.repaint(frame, speckle(7).astype(np.float32), tissue.mask_for(frame))
+    result = repainted(tissue, frame, speckle(7).astype(np.float32), tissue.mask_for(frame))
     assert not np.ptp(result[~FLOW], axis=1).any()
 
 
@@ -176,7 +181,7 @@ def test_arrays_of_another_size_are_refused():
     with pytest.raises(ValueError, match="does not fit"):
         tissue.with_area(FIELD[1:])
     with pytest.raises(ValueError, match="frame's shape"):
-        tissue.repaint(frame, np.zeros((2, 2), np.float32), FIELD)
+        tissue.repaint(frame, frame, Runs.of(FIELD), np.zeros(4, np.float32))
 
 
 def test_threads_get_the_same_masks():

@@ -81,10 +81,9 @@ class _Bands:
     ) -> None:
         rows, columns = self.shape = len(layer.plane), layer.columns
         self.context, is_fresh = context, planes[0] is layer.plane
-        most = min(
-            rows * columns * len(planes) ** 2 // _LEAST_BAND_PIXELS, rows // _LEAST_BAND_ROWS
-        )
-        count = max(min(most, thread_count()), 1) if context.parallel else 1
+        most = rows * columns * len(planes) ** 2 // _LEAST_BAND_PIXELS
+        count = max(min(most, rows // _LEAST_BAND_ROWS, thread_count()), 1)
+        count = count if context.parallel else 1
 
         def cut(top: int, bottom: int) -> _Band:
             held = slice(max(top - _BORROWED_ROWS, 0), bottom + _BORROWED_ROWS)

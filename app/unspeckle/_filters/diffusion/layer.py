@@ -1,4 +1,4 @@
-"""An image or a pyramid's layer as the sweeps want it: on a plane, with what to change and count."""
+"""An image or a pyramid's layer as the sweeps want it: a plane, with what to change and count."""
 
 from typing import NamedTuple
 
@@ -38,9 +38,8 @@ class Layer(NamedTuple):
             _EVERY_PIXEL if mask is None else np.ascontiguousarray(mask)
             for mask in (context.tissue, context.measured)
         )
-        return cls(
-            plane, columns, flags, _fit(tissue, measured, step, columns, spans, flags), spans
-        )
+        count = _fit(tissue, measured, step, columns, spans, flags)
+        return cls(plane, columns, flags, count, spans)
 
     @classmethod
     def of(cls, image: Floats, context: Context) -> "Layer":

@@ -3,9 +3,10 @@
 import numpy as np
 
 from unspeckle._arrays import Floats, Mask
-from unspeckle._runtime.jit import kernel
+from unspeckle._runtime.jit import inner, kernel
 
 
+@kernel
 def fill_gaps(image: Floats, known: Mask) -> None:
     """Overwrite each pixel that is not `known` with the mean of the known pixels nearest to it.
 
@@ -17,13 +18,13 @@ def fill_gaps(image: Floats, known: Mask) -> None:
         rows, columns = grids[-1][0].shape
         shape = ((rows + 1) // 2, (columns + 1) // 2)
         coarse = (np.empty(shape, np.float32), np.empty(shape, np.bool_))
-        _average_known(*grids[-1], *coarse)
+        _average_known(grids[-1][0], grids[-1][1], coarse[0], coarse[1])
         grids.append(coarse)
-    for level in reversed(range(len(grids) - 1)):
-        _interpolate_gaps(*grids[level], grids[level + 1][0])
+    for level in range(len(grids) - 2, -1, -1):
+        _interpolate_gaps(grids[level][0], grids[level][1], grids[level + 1][0])
 
 
-@kernel
+@inner
 def _average_known(fine: Floats, known: Mask, coarse: Floats, coarse_known: Mask) -> None:
     rows, columns = fine.shape
     zero, one = np.float32(0), np.float32(1)
@@ -42,7 +43,7 @@ def _average_known(fine: Floats, known: Mask, coarse: Floats, coarse_known: Mask
             coarse_known[row, column] = count > zero
 
 
-@kernel
+@inner
 def _interpolate_gaps(fine: Floats, known: Mask, coarse: Floats) -> None:
     rows, columns = coarse.shape
     near, far = np.float32(0.75), np.float32(0.25)

@@ -11,6 +11,7 @@ from unspeckle._arrays import DEFAULT_DYNAMIC_RANGE_DB, Array, Domain, Floats, M
 from unspeckle._errors import SettingError
 from unspeckle._filters.context import Context, Filtered, Memory, Sampling
 from unspeckle._filters.declaration import Method, Value
+from unspeckle._filters.framing.box import box_around
 from unspeckle._filters.framing.domains import (
     CLIPPED_SHARE,
     LARGEST_EXPONENT,
@@ -27,8 +28,6 @@ from unspeckle._filters.strips import by_size, in_strips
 from unspeckle._runtime.cancelling import IsCancelled, never
 from unspeckle._runtime.heap import keep_freed
 
-# Crops keep to this grid, so that a pyramid samples the same pixels however the mask moves.
-_CROP_GRID_PX = 16
 _WORKING_BYTES_A_PIXEL = 64  # a little more than a recommended method holds at once
 
 
@@ -38,6 +37,8 @@ class _Centred(NamedTuple):
     levels: Floats
     tissue: Mask
     measured: Mask
+    tissue_count: int = 0
+    measured_count: int = 0
     darkest: float = 0.0
     brightest: float = 0.0
     mean: float = 0.0
@@ -79,23 +80,24 @@ def filter_frame(
     uniform_roi = checked_mask("uniform_roi", uniform_roi, image)
     keep_freed(_WORKING_BYTES_A_PIXEL * image.size)
     box = box_around(mask)
-    output, gain = _as_float32(image, domain, mask)
+    narrowed, gain = _as_float32(image, domain, mask)
     unit, is_envelope = nepers_per_unit(domain, dynamic_range_db), domain == "envelope"
     context = Context(is_cancelled=is_cancelled, parallel=parallel, memory=memory)
     allowed = None if mask is None else mask[box]
     centred = context.remembered(
-        "centred", partial(_centred, output[box], allowed, domain, unit, context)
+        "centred", partial(_centred, narrowed[box], allowed, domain, unit, context)
     )
-    levels, tissue, measured, darkest, brightest, mean, floor = centred
+    levels, tissue, measured, tissue_count, measured_count = centred[:5]
+    darkest, brightest, mean, floor = centred[5:]
     if darkest == brightest:
-        return Filtered(output if gain == 1 else image.astype(np.float64))
+        return Filtered(narrowed.copy() if gain == 1 else image.astype(np.float64))
     if memory is not None:
         levels = levels.copy()  # a method may spoil it
 
     context = replace(
         context,
-        tissue=None if tissue.all() else tissue,
-        measured=None if measured.all() else measured,
+        tissue=None if tissue_count == tissue.size else tissue,
+        measured=None if measured_count == tissue.size else measured,
         uniform_roi=None if uniform_roi is None else uniform_roi[box] & tissue,
         sampling=(sampling or Sampling()).from_row(box[0].start),
         neighbours={
@@ -110,6 +112,10 @@ def filter_frame(
 
     bounds = bounds_of(domain, darkest, brightest)
     nepers, scale = np.ascontiguousarray(filtered.image, np.float32), (mean, unit, *bounds)
+
+    output = narrowed
+    if np.may_share_memory(narrowed, image):
+        output = np.empty_like(narrowed) if tissue_count == image.size else narrowed.copy()
 
     def restore_strip(rows: slice) -> None:
         corner = int(box[0].start + rows.start), int(box[1].start)
@@ -130,14 +136,15 @@ def _centred(
     darkest, brightest, mean, echoes = _survey(crop, tissue, is_envelope, context, levels)
     if echoes == 0 or darkest == brightest:
         return _Centred(levels, tissue, tissue)
-    if is_envelope and echoes < np.count_nonzero(tissue):
+    if is_envelope and echoes < tissue.size and echoes < np.count_nonzero(tissue):
         tissue &= ~_padding(levels, tissue, darkest)
     floor = floor_of(domain, darkest, mean, unit)
     black, measured = _black_level(levels, tissue, floor, domain), np.empty_like(tissue)
-    centre(levels, tissue, np.float32(floor), black, np.float32(mean), np.float32(unit), measured)
-    if not tissue.all():
+    scale = np.float32(floor), black, np.float32(mean), np.float32(unit)
+    counts = centre(levels, tissue, *scale, measured)
+    if counts[0] < tissue.size:
         fill_gaps(levels, tissue)
-    return _Centred(levels, tissue, measured, darkest, brightest, mean, floor)
+    return _Centred(levels, tissue, measured, *counts, darkest, brightest, mean, floor)
 
 
 def checked_mask(name: str, mask: Mask | None, image: Array) -> Mask | None:
@@ -149,22 +156,10 @@ def checked_mask(name: str, mask: Mask | None, image: Array) -> Mask | None:
     return None if mask is None else np.asarray(mask, np.bool_)
 
 
-def box_around(mask: Mask | None) -> tuple[slice, ...]:
-    """The part of a frame that is filtered. Cropping to it first changes nothing."""
-    if mask is None:
-        return slice(0, None), slice(0, None)
-    spans = []
-    for axis in (1, 0):
-        cells = np.flatnonzero(mask.any(axis)) // _CROP_GRID_PX
-        first, last = (cells[0], cells[-1] + 1) if cells.size else (0, 0)
-        spans.append(slice(first * _CROP_GRID_PX, last * _CROP_GRID_PX))
-    return tuple(spans)
-
-
 def _as_float32(image: Array, domain: Domain, mask: Mask | None) -> tuple[Floats, float]:
-    """A float32 copy, and the gain that had to be divided out to make it fit."""
+    """The image as float32, and the gain that had to be divided out to make it fit."""
     with np.errstate(over="ignore"):
-        narrowed = np.array(image, np.float32, order="C")
+        narrowed = np.ascontiguousarray(image, np.float32)
         is_wide_envelope = domain == "envelope" and image.dtype.kind == "f" and image.itemsize > 4
         if not is_wide_envelope or fits_float32(float(narrowed.max(initial=0))):
             return narrowed, 1.0

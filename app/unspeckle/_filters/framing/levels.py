@@ -52,14 +52,21 @@ def centre(
     mean: np.float32,
     unit: np.float32,
     lit: Mask,
-) -> None:
-    """Mark in `lit` the tissue that is above `black`, and turn levels into nepers about `mean`."""
-    largest = np.float32(_LARGEST_NEPERS)
+) -> tuple[int, int]:
+    """Mark in `lit` the tissue that is above `black`, and turn levels into nepers about `mean`.
+
+    Gives the number of pixels that are tissue, and that are lit.
+    """
+    largest, tissue_count, lit_count = np.float32(_LARGEST_NEPERS), 0, 0
     for row in range(levels.shape[0]):
+        in_tissue = in_lit = np.int32(0)
         for column in range(levels.shape[1]):
-            level = levels[row, column]
-            lit[row, column] = tissue[row, column] & (level > black)
+            level, is_tissue = levels[row, column], tissue[row, column]
+            lit[row, column] = is_lit = is_tissue & (level > black)
             levels[row, column] = min(max((max(level, floor) - mean) * unit, -largest), largest)
+            in_tissue, in_lit = np.int32(in_tissue + is_tissue), np.int32(in_lit + is_lit)
+        tissue_count, lit_count = tissue_count + in_tissue, lit_count + in_lit
+    return tissue_count, lit_count
 
 
 @kernel

@@ -7,6 +7,7 @@ import numpy as np
 
 from unspeckle._arrays import Floats, Mask, Picture
 from unspeckle._imaging.clip import SourceClip
+from unspeckle._imaging.runs import Runs
 from unspeckle._imaging.tissue.example_frames import sample_frames
 from unspeckle._imaging.tissue.field import find_field
 from unspeckle._imaging.tissue.morphology import Box, bounding_box, grown
@@ -27,19 +28,19 @@ class Tissue:
     _overlays: Overlays
     _tint: Tint
 
-    def mask_for(self, frame: Picture) -> Mask:
+    def mask_for(self, frame: Picture, brightness: Picture | None = None) -> Mask:
         """The area, less the colour flow and graphics of this frame."""
         if frame.shape[:2] != self.area.shape:
             raise ValueError(
                 f"a frame of {frame.shape[:2]} does not fit a clip of {self.area.shape}"
             )
-        mask = np.zeros_like(self.area)
+        mask = self.area & self._overlays.unmarked
         if self._boxed:
             box, area, overlays = self._boxed
-            crop = frame[box].copy()
-            grey = brightness_of(crop)
-            colours = self._tint.other_colours(crop, grey, area)
-            mask[box] = overlays.cleared_from(area, grey, colours)
+            corner = box[0].start, box[1].start
+            grey = (brightness_of(frame) if brightness is None else brightness)[box].copy()
+            colours = self._tint.other_colours(frame, grey, area, corner)
+            overlays.clear_from(mask, corner, grey, colours)
         return mask
 
     @cached_property
@@ -54,9 +55,9 @@ class Tissue:
         """The grey levels to filter. A grey frame is returned as it is."""
         return brightness_of(frame)
 
-    def repaint(self, frame: Picture, brightness: Floats, mask: Mask) -> Picture:
-        """A copy of the frame with a new brightness inside the mask, in the tissue's own tint."""
-        return self._tint.repaint(frame, brightness, mask)
+    def repaint(self, frame: Picture, brightness: Picture, runs: Runs, values: Floats) -> Picture:
+        """A copy of the frame with new values for its brightness, in the tissue's own tint."""
+        return self._tint.repaint(frame, brightness, runs, values)
 
     def with_area(self, area: Mask) -> "Tissue":
         """The same clip with a field drawn by the user. Overlays inside it are still spared."""

@@ -45,13 +45,12 @@ class Overlays:
     margin_px: int
 
     def within(self, box: Box) -> "Overlays":
-        return replace(self, unmarked=self.unmarked[box].copy(), limits=self.limits[:, *box].copy())
+        return replace(self, limits=self.limits[:, *box].copy())
 
-    def cleared_from(self, area: Mask, grey: Picture, colours: Mask) -> Mask:
-        """The area without this frame's graphics, `colours`, or a margin round them."""
-        mask, heights = area & self.unmarked, ridges_of(grey, self.reach)
-        kernels.clear_around(heights, self.limits, colours, self.margin_px, mask)
-        return mask
+    def clear_from(self, mask: Mask, corner: tuple[int, int], grey: Picture, colours: Mask) -> None:
+        """Clear this frame's passing graphics, `colours` and a margin, in a box from `corner`."""
+        heights = ridges_of(grey, self.reach)
+        kernels.clear_around(heights, self.limits, colours, self.margin_px, mask, corner)
 
 
 def find_overlays(

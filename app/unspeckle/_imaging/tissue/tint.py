@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from unspeckle._arrays import Array, Floats, Mask, Picture
+from unspeckle._imaging.runs import Runs
 from unspeckle._imaging.tissue import kernels
 
 _LEVELS = np.arange(256)
@@ -37,25 +38,28 @@ class Tint:
     colours: Array
     tolerance: int = _LEAST_TOLERANCE
 
-    def other_colours(self, frame: Picture, grey: Picture, watched: Mask) -> Mask:
-        """The watched pixels that do not have the tissue's colour. `grey` is their brightness."""
-        marks = np.zeros(grey.shape, bool)
-        if frame.ndim == 3:
-            lines, is_tinted = _as_lines(frame), self.colours is not _GREY
-            kernels.mark_colour(
-                lines, grey, self.colours, is_tinted, self.tolerance, watched, marks
-            )
+    def other_colours(
+        self, frame: Picture, grey: Picture, watched: Mask, corner: tuple[int, int] = (0, 0)
+    ) -> Mask:
+        """The watched pixels that do not have the tissue's colour. `grey` is their brightness.
+
+        Both may be of a part of the frame, from `corner`.
+        """
+        if frame.ndim == 2:
+            return np.zeros(grey.shape, bool)
+        marks, tint = np.empty(grey.shape, bool), (self.colours, self.colours is not _GREY)
+        kernels.mark_colour(_as_lines(frame), corner, grey, *tint, self.tolerance, watched, marks)
         return marks
 
-    def repaint(self, frame: Picture, brightness: Floats, mask: Mask) -> Picture:
-        if not brightness.shape == mask.shape == frame.shape[:2]:
+    def repaint(self, frame: Picture, grey: Picture, runs: Runs, values: Floats) -> Picture:
+        if not grey.shape == runs.shape == frame.shape[:2] or values.shape != (runs.pixels,):
             raise ValueError("the brightness and the mask must have the frame's shape")
         painted = np.array(frame, np.uint8, order="C")
         kernels.shift_along_tint(
-            _as_lines(painted),
-            brightness_of(painted),
-            np.require(brightness, np.float32, ["C", "W"]),
-            np.require(mask, bool, ["C", "W"]),
+            painted.reshape(-1),
+            np.require(grey, np.uint8, "CW").reshape(-1),
+            runs.ends,
+            np.require(values, np.float32, "CW"),
             self.colours,
             self.colours is not _GREY,
         )

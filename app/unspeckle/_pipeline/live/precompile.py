@@ -17,6 +17,7 @@ from unspeckle._filters.declaration import Method
 from unspeckle._filters.framing.frame import filter_frame
 from unspeckle._filters.framing.levels import survey
 from unspeckle._filters.registry import METHODS, resolve
+from unspeckle._imaging.runs import Runs
 from unspeckle._imaging.tissue.tint import find_tint
 from unspeckle._runtime.kernel_cache import awaits_compiling
 from unspeckle._runtime.threads import thread_count
@@ -60,7 +61,8 @@ def precompile(name: str) -> None:
 
     run_alone(METHODS[_WITHOUT_PYRAMID.get(name, name)])
     picture = np.zeros(_SHAPE, np.uint8)
-    find_tint(picture, tissue).repaint(picture, speckle, tissue)
+    runs = Runs.of(tissue)
+    find_tint(picture, tissue).repaint(picture, picture, runs, runs.packed(speckle, (0, 0)))
     for method in METHODS.values():
         if method.group == "Recommended":
             filter_frame(speckle, method, resolve(method, {}), domain="envelope", mask=tissue)

@@ -10,6 +10,7 @@ import numpy as np
 from unspeckle._filters.framing.frame import filter_frame
 from unspeckle._filters.registry import METHODS, resolve
 from unspeckle._filters.volume.filtering import filter_volume, filters_in_3d
+from unspeckle._imaging.runs import Runs
 from unspeckle._imaging.tissue.tint import find_tint
 from unspeckle._locations import SAMPLE_LOOP, SAMPLE_PHANTOM
 from unspeckle._pipeline.live.scene import Composer, Request
@@ -34,9 +35,11 @@ def show_the_samples(is_cancelled: IsCancelled = never) -> None:
                 request = Request(study, workspace.with_view(edges=Edges(shown="overlay")))
                 result = study.result(0, settings, is_cancelled, parallel=True)
                 Composer().compose(request, {0: result}, is_final=True, is_hurried=False)
-    tissue = np.tri(*_SHAPE[1:], dtype=bool)
-    for picture in (np.zeros(tissue.shape, np.uint8), np.zeros((*tissue.shape, 3), np.uint8)):
-        find_tint(picture, tissue).repaint(picture, tissue.astype(np.float32), tissue)
+    grey, tissue = np.zeros(_SHAPE[1:], np.uint8), np.tri(*_SHAPE[1:], dtype=bool)
+    colour, runs = np.dstack([grey] * 3), Runs.of(tissue)
+    tint = find_tint(colour, tissue)
+    tint.other_colours(colour, grey, tissue)
+    tint.repaint(colour, grey, runs, np.zeros(runs.pixels, np.float32))
 
 
 def use_method(name: str, is_cancelled: IsCancelled = never) -> None:

@@ -7,7 +7,8 @@ import numpy as np
 
 from unspeckle._arrays import Array, Floats, Mask
 from unspeckle._filters.context import Convergence
-from unspeckle._filters.framing.frame import box_around
+from unspeckle._filters.framing.box import box_around
+from unspeckle._imaging.runs import Runs
 from unspeckle._pipeline.study.settings import Settings
 
 
@@ -21,6 +22,10 @@ class Source:
     @cached_property
     def box(self) -> tuple[slice, ...]:
         return box_around(self.mask)
+
+    @cached_property
+    def runs(self) -> Runs:
+        return Runs.of(self.mask)
 
     @property
     def nbytes(self) -> int:
@@ -58,12 +63,8 @@ class Result:
 
     @cached_property
     def filtered(self) -> Floats:
-        return self.filtered_within(np.s_[:, :])
-
-    def filtered_within(self, box: tuple[slice, ...]) -> Floats:
-        """A part of `filtered` that holds all the tissue."""
-        filtered = self.source.values[box].astype(np.float32)
-        filtered[self.mask[box]] = self.output.tissue_values
+        filtered = self.source.values.astype(np.float32)
+        filtered[self.mask] = self.output.tissue_values
         return filtered
 
     @property

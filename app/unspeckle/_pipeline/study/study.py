@@ -211,7 +211,7 @@ class Study:
         self, index: int, settings: Settings, is_cancelled: IsCancelled, parallel: bool
     ) -> Output:
         source = self.source(index)
-        box, mask = source.box, source.mask[source.box]
+        box = source.box
         uniform = self.grid.mask_of(settings.uniform_roi)[box] if settings.uniform_roi else None
         neighbours = {
             other - index: np.where(near.mask[box], near.values[box], np.float32(np.nan))
@@ -224,7 +224,7 @@ class Study:
                 settings.values,
                 domain=self.clip.domain,
                 dynamic_range_db=self.corrections.dynamic_range_db,
-                mask=None if mask.all() else mask,
+                mask=source.mask[box],
                 uniform_roi=uniform,
                 sampling=self._surface.sampling.from_row(box[0].start),
                 neighbours=neighbours,
@@ -236,7 +236,8 @@ class Study:
             self.watched.work.clear,
         )
         seconds = self.watched.fair_seconds(index, settings.method, seconds)
-        return Output(filtered.image[mask], filtered.convergence, seconds)
+        values = source.runs.packed(filtered.image, (box[0].start, box[1].start))
+        return Output(values, filtered.convergence, seconds)
 
     def _memory(self, index: int, settings: Settings, is_cancelled: IsCancelled) -> Memory | None:
         """Part-done work is kept for the frame under the slider alone, since it is large."""

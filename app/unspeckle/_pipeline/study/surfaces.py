@@ -83,7 +83,8 @@ class Screen:
     def prepare(self, frame: Array, edits: _Edits) -> Source:
         tissue = self._tissue(edits)
         if frame.dtype == np.uint8:
-            return Source(tissue.brightness(frame), tissue.mask_for(frame))
+            grey = tissue.brightness(frame)
+            return Source(grey, tissue.mask_for(frame, grey))
         brightness = frame if frame.ndim == 2 else frame @ LUMA_WEIGHTS.astype(np.float32)
         return Source(brightness, _without_holes(tissue.mask_for(rounded(frame)), brightness))
 
@@ -92,11 +93,8 @@ class Screen:
             if frame.ndim == 2:
                 return result.filtered
             return np.clip(frame + (result.filtered - result.original)[..., None], 0, 255)
-        picture, box = frame.copy(), result.source.box
-        if result.output.tissue_values.size:
-            brightness = result.filtered_within(box)
-            picture[box] = self._tissue(edits).repaint(picture[box], brightness, result.mask[box])
-        return picture
+        source, values = result.source, result.output.tissue_values
+        return self._tissue(edits).repaint(frame, source.values, source.runs, values)
 
     def _tissue(self, edits: _Edits) -> Tissue:
         with self._lock:
