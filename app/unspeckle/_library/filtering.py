@@ -106,11 +106,8 @@ def despeckle(
     )
 
     def filter_one(moment: tuple[int, ...]) -> _Filtered:
-        grey, tissue, colour = (
-            pixels[moment][..., 0],
-            None if allowed is None else allowed[moment],
-            None,
-        )
+        grey, colour = pixels[moment][..., 0], None
+        tissue = None if allowed is None else allowed[moment]
         if pixels.shape[-1] > 1:
             from unspeckle._library.colour import ColourFrame
 

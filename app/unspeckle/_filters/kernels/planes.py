@@ -52,24 +52,26 @@ def copy_of(plane: Array) -> Array:
     return copy
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any, vector: Any) -> Any:
+def address_of(context: Any, builder: Any, kind: Any, arguments: Any, vector: Any) -> Any:
     """Where the lanes at (plane, row, column), the first three arguments, are."""
-    plane = context.make_array(signature.args[0])(context, builder, arguments[0])
+    plane = context.make_array(kind)(context, builder, arguments[0])
     width = builder.extract_value(plane.shape, 1)
     offset = builder.add(builder.mul(arguments[1], width), arguments[2])
     return builder.bitcast(builder.gep(plane.data, [offset]), vector.as_pointer())
 
 
-_PLANE = types.Array(types.float32, 2, "C")
+PLANE = types.Array(types.float32, 2, "C")
 _MASK_PLANE = types.Array(types.boolean, 2, "C")
 
 
 @intrinsic
 def load(_typing: Any, _plane: Any, _row: Any, _column: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments, VECTOR), align=4)
+        return builder.load(
+            address_of(context, builder, signature.args[0], arguments, VECTOR), align=4
+        )
 
-    return lanes_type(_PLANE, types.intp, types.intp), build
+    return lanes_type(PLANE, types.intp, types.intp), build
 
 
 @intrinsic
@@ -77,19 +79,21 @@ def load_one(_typing: Any, _plane: Any, _row: Any, _column: Any) -> Any:
     """One number, without the checks that indexing makes."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments, ir.FloatType()))
+        return builder.load(
+            address_of(context, builder, signature.args[0], arguments, ir.FloatType())
+        )
 
-    return types.float32(_PLANE, types.intp, types.intp), build
+    return types.float32(PLANE, types.intp, types.intp), build
 
 
 @intrinsic
 def store(_typing: Any, _plane: Any, _row: Any, _column: Any, _values: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature, arguments, VECTOR)
+        address = address_of(context, builder, signature.args[0], arguments, VECTOR)
         builder.store(arguments[3], address, align=4)
         return context.get_dummy_value()
 
-    return types.none(_PLANE, types.intp, types.intp, lanes_type), build
+    return types.none(PLANE, types.intp, types.intp, lanes_type), build
 
 
 def _inside(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any]:
@@ -115,11 +119,11 @@ def load_inside(_typing: Any, _array: Any, _row: Any, _column: Any) -> Any:
     """`load`, for an array with no padding. Lanes beyond the row are zero."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature, arguments, VECTOR)
+        address = address_of(context, builder, signature.args[0], arguments, VECTOR)
         _, lanes = _inside(context, builder, signature, arguments)
         return _masked(builder, "load", VECTOR, address, ir.IntType(32)(4), lanes, VECTOR(None))
 
-    return lanes_type(_PLANE, types.intp, types.intp), build
+    return lanes_type(PLANE, types.intp, types.intp), build
 
 
 @intrinsic
@@ -127,7 +131,7 @@ def store_inside(_typing: Any, _array: Any, _row: Any, _column: Any, _values: An
     """`store`, for an array with no padding. Lanes beyond the row are dropped."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature, arguments, VECTOR)
+        address = address_of(context, builder, signature.args[0], arguments, VECTOR)
         is_whole, lanes = _inside(context, builder, signature, arguments)
         with builder.if_else(is_whole, likely=True) as (whole, in_part):
             with whole:  # a masked store is slow on AMD
@@ -137,7 +141,7 @@ def store_inside(_typing: Any, _array: Any, _row: Any, _column: Any, _values: An
                 _masked(builder, "store", ir.VoidType(), arguments[3], address, alignment, lanes)
         return context.get_dummy_value()
 
-    return types.none(_PLANE, types.intp, types.intp, lanes_type), build
+    return types.none(PLANE, types.intp, types.intp, lanes_type), build
 
 
 @intrinsic
@@ -145,19 +149,19 @@ def prefetch(_typing: Any, _plane: Any, _row: Any, _column: Any) -> Any:
     """Start fetching lanes into the cache. Any address is safe, even one beyond the plane."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature, arguments, ir.IntType(8))
+        address = address_of(context, builder, signature.args[0], arguments, ir.IntType(8))
         flag = ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [address.type, flag, flag, flag])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(function, [address, flag(0), flag(2), flag(1)])  # to read, from L2, as data
         return context.get_dummy_value()
 
-    return types.none(_PLANE, types.intp, types.intp), build
+    return types.none(PLANE, types.intp, types.intp), build
 
 
 def _flags(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     octets = ir.VectorType(ir.IntType(8), LANES)
-    mask = builder.load(_address(context, builder, signature, arguments, octets), align=1)
+    mask = builder.load(address_of(context, builder, signature.args[0], arguments, octets), align=1)
     return builder.icmp_unsigned("!=", mask, octets(None))
 
 

@@ -8,12 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from unspeckle._arrays import Array, Floats
-from unspeckle._filters.kernels.lanes import LANES, greater
-from unspeckle._filters.kernels.planes import load, load_one, on_a_cache_line, store
+from unspeckle._filters.kernels.lanes import LANES, repeated
+from unspeckle._filters.kernels.planes import load, on_a_cache_line
+from unspeckle._filters.structure.blocks import (
+    MOST_PIXELS,
+    block_of,
+    plus_products,
+    plus_stored,
+    store_block,
+)
 from unspeckle._runtime.jit import kernel
 
-_BLOCK = 6  # pixels at a time: their sums fill twelve of AVX2's sixteen registers
-_SLACK = 2 * _BLOCK  # columns that the last block of a row may run into
+_SLACK = 2 * MOST_PIXELS  # columns that the last block of a row may run into
 
 
 class Features(NamedTuple):
@@ -123,31 +129,17 @@ def multiply(
     for row in range(rows):
         top, out = reading[0] + row * reading[1], writing[0] + row * writing[1]
         for group in range(0, depth, LANES):
-            for column in range(0, columns, _BLOCK):
+            sums = block_of(load(bias, 0, group))
+            for column in range(0, columns, len(sums)):
                 at, first = writing[2] + column * depth + group, reading[2] + column * step
-                a = b = c = d = e = f = load(bias, 0, group)
+                sums = block_of(load(bias, 0, group))
                 if adds:
-                    a, b = a + load(target, out, at), b + load(target, out, at + depth)
-                    c = c + load(target, out, at + 2 * depth)
-                    d = d + load(target, out, at + 3 * depth)
-                    e = e + load(target, out, at + 4 * depth)
-                    f = f + load(target, out, at + 5 * depth)
+                    sums = plus_stored(sums, target, out, at, depth)
                 tap = group * window_rows * run
                 for line in range(top, top + window_rows):
                     for place in range(first, first + run):
-                        weight = load(weights, 0, tap)
-                        a = a + weight * load_one(source, line, place)
-                        b = b + weight * load_one(source, line, place + step)
-                        c = c + weight * load_one(source, line, place + 2 * step)
-                        d = d + weight * load_one(source, line, place + 3 * step)
-                        e = e + weight * load_one(source, line, place + 4 * step)
-                        f = f + weight * load_one(source, line, place + 5 * step)
+                        sums = plus_products(sums, source, line, place, step, load(weights, 0, tap))
                         tap += LANES
-                store(target, out, at, greater(a, lowest))
-                store(target, out, at + depth, greater(b, lowest))
-                store(target, out, at + 2 * depth, greater(c, lowest))
-                store(target, out, at + 3 * depth, greater(d, lowest))
-                store(target, out, at + 4 * depth, greater(e, lowest))
-                store(target, out, at + 5 * depth, greater(f, lowest))
+                store_block(sums, target, out, at, depth, repeated(lowest))
         for spare in range(writing[2] + columns * depth, target.shape[1]):
             target[out, np.uintp(spare)] = 0

@@ -1,7 +1,5 @@
 """The exact median of a moving window whose weights fall with distance from its centre."""
 
-from functools import partial
-
 import numpy as np
 
 from unspeckle._arrays import Floats
@@ -16,12 +14,14 @@ from unspeckle._filters.kernels.lanes import (
     rounded_down,
     where_less,
 )
-from unspeckle._filters.kernels.planes import load, store, to_plane
+from unspeckle._filters.kernels.planes import load, on_a_cache_line, store, to_plane
 from unspeckle._filters.strips import filled
 from unspeckle._filters.window.windows import mirror_padded
 from unspeckle._runtime.jit import inline, kernel
 
 _VALUES, _WEIGHTS = 0, LANES  # columns of the samples of one group of pixels
+_WEIGHING_PASSES = 7
+_TAPS_A_TURN = 4
 
 
 def weighted_median(
@@ -31,16 +31,36 @@ def weighted_median(
     padded = to_plane(mirror_padded(image, window // 2))
     distances = np.hypot(*(np.indices((window, window)) - window // 2)).astype(np.float32)
     weighing = distances, np.float32(centre_weight), to_plane(fall_per_px)
-    return filled(image, context, partial(_weighted_median, padded, *weighing))
+
+    def fill(first_row: int, band: Floats) -> None:
+        samples = on_a_cache_line((window * window + _TAPS_A_TURN, 2 * LANES), np.float32)
+        _weighted_median(padded, *weighing, samples, first_row, band)
+
+    return filled(image, context, fill)
+
+
+@inline
+def _weight_to(samples: Floats, tap: int, pivot: Lanes) -> Lanes:
+    return where_less(pivot, load(samples, tap, _VALUES), 0, load(samples, tap, _WEIGHTS))
 
 
 @inline
 def _bisected(samples: Floats, count: int, low: Lanes, high: Lanes, half_weight: Lanes) -> Lanes:
     """Bisect on value, which vectorises across pixels as sorting cannot.
 
-    Each pass moves one bound onto the nearest sample, so the bounds meet on the median itself.
+    The first passes only weigh. Each later one moves a bound onto the nearest sample, which costs
+    three times as much, so the bounds meet on the median itself.
     """
-    for _ in range(count):
+    for _ in range(_WEIGHING_PASSES if bits_where_less(low, high) else 0):
+        pivot = 0.5 * (low + high)
+        a = b = c = d = repeated(0)  # apart, so that no addition waits for the last
+        for tap in range(0, count, _TAPS_A_TURN):
+            a, b = a + _weight_to(samples, tap, pivot), b + _weight_to(samples, tap + 1, pivot)
+            c, d = c + _weight_to(samples, tap + 2, pivot), d + _weight_to(samples, tap + 3, pivot)
+        below = (a + b) + (c + d)
+        low = where_less(below, half_weight, pivot, low)
+        high = where_less(below, half_weight, high, pivot)
+    for _ in range(count + 2):
         if not bits_where_less(low, high):
             break
         middle = 0.5 * (low + high)
@@ -48,7 +68,7 @@ def _bisected(samples: Floats, count: int, low: Lanes, high: Lanes, half_weight:
         below, under, over = repeated(0), low, high
         for tap in range(count):
             value = load(samples, tap, _VALUES)
-            below = below + where_less(pivot, value, 0, load(samples, tap, _WEIGHTS))
+            below = below + _weight_to(samples, tap, pivot)
             under = greater(under, where_less(pivot, value, low, value))
             over = lesser(over, where_less(pivot, value, value, high))
         low = where_less(below, half_weight, over, low)
@@ -62,12 +82,12 @@ def _weighted_median(
     distances: Floats,
     centre_weight: np.float32,
     fall_per_px: Floats,
+    samples: Floats,
     first_row: int,
     band: Floats,
 ) -> None:
     rows, columns = band.shape
     window = len(distances)
-    samples = np.empty((window * window, 2 * LANES), np.float32)
     line = np.empty((1, columns + LANES), np.float32)
     rounded_up = centre_weight + np.float32(0.5)
     for row in range(first_row, first_row + rows):
@@ -83,6 +103,9 @@ def _weighted_median(
                     if bits_where_less(0, weight):  # or it counts for none of these pixels
                         low, high = lesser(low, value), greater(high, value)
                         all_weight, count = all_weight + weight, count + 1
+            for spare in range(count, count + _TAPS_A_TURN):
+                store(samples, spare, _VALUES, low)
+                store(samples, spare, _WEIGHTS, repeated(0))
             store(line, 0, x, _bisected(samples, count, low, high, 0.5 * all_weight))
         for x in range(columns):
             band[row - first_row, x] = line[0, x]
