@@ -72,10 +72,10 @@ def _with_ten_times_the_pixels(name, envelope, tenfold):
 def _vectorised_kernels():
     """Compile each kernel afresh, since a cached one has no code to inspect. Callers go first."""
     kernels = (
-        *(shock.shock_steps, shock.shock_sweep, shock._guide_row, sweeps.smooth_row),
-        *(sweeps.diffusion_steps, sweeps.diffusion_sweep, sweeps.flux_row),
+        *(shock.shock_steps, shock._shock_row, shock._study_guide_row, sweeps.smooth_row),
+        *(sweeps.diffusion_steps, sweeps.diffuse_row),
         *(pyramid._reduce, pyramid._add_expanded, fill._average_known, fill._interpolate_gaps),
-        *(threshold._gather_gradients, selection._median_distance, selection._keep_between),
+        *(threshold._deviation, selection._median_distance, selection._keep_between),
         *(levels.survey, levels.centre, levels.restore),
     )
     scalar = []

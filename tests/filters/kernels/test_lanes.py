@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from unspeckle._filters.kernels import lanes
+from unspeckle._filters.diffusion.falloff import falloff
+from unspeckle._filters.kernels import lanes, planes
 from unspeckle._filters.kernels.fast_math import exp2, logarithm
 from unspeckle._filters.kernels.lanes import LANES
 from unspeckle._filters.kernels.planes import blank_plane, load, store, to_plane
@@ -16,8 +17,14 @@ def every_operation(source, mask, out):
     store(out, 2, 0, lanes.shifted(a, b, -1))
     store(out, 3, 0, lanes.lesser(a, b) - lanes.greater(a, 0))
     store(out, 4, 0, lanes.times_sign(lanes.square_root(lanes.magnitude(b)), a))
-    store(out, 5, 0, lanes.where_set(mask, 0, 0, lanes.first_repeated(b)))
+    store(out, 5, 0, planes.where_set(mask, 0, 0, lanes.first_repeated(b)))
     store(out, 6, 0, exp2(a))
+    store(out, 7, 0, lanes.at_least(lanes.mul_add(a, b, 0.5), 0.25))
+    store(out, 8, 0, lanes.halfway(a, lanes.shifted(a, b, 2)))
+    store(out, 9, 0, lanes.every_second(a, b, 1))
+    store(out, 10, 0, lanes.interleaved(a, b, 1))
+    store(out, 11, 0, planes.set_or(mask, 0, 0, a, b))
+    store(out, 12, 0, falloff(40 * a * a))
     return lanes.total(a)
 
 
@@ -41,7 +48,20 @@ def below(source, limit):
 
 @inline
 def flags_in_second_group(mask):
-    return lanes.flags_set(mask, 0, LANES)
+    return planes.flags_set(mask, 0, LANES)
+
+
+@inline
+def copy_groups(source, target):
+    for x in range(0, 3 * LANES, LANES):
+        planes.store_inside(target, 0, x, planes.load_inside(source, 0, x))
+
+
+@pytest.mark.parametrize(("read", "written"), [(1, 40), (16, 17), (37, 5), (33, 32)])
+def test_loads_and_stores_can_keep_inside_a_row(read, written):
+    source, target = np.ones((2, read), np.float32), np.full((2, written), 7, np.float32)
+    copy_groups(source, target)
+    np.testing.assert_array_equal(target, [np.arange(written) < read, [7] * written])
 
 
 def test_flags_are_counted_a_group_at_a_time():
@@ -52,7 +72,7 @@ def test_flags_are_counted_a_group_at_a_time():
 def test_lanes_compute_as_arrays_do():
     values = np.random.default_rng(0).normal(size=2 * LANES).astype(np.float32)
     values[3] = 0
-    a, b, out = values[:LANES], values[LANES:], blank_plane(7, LANES)
+    a, b, out = values[:LANES], values[LANES:], blank_plane(13, LANES)
     summed = every_operation(to_plane(values[None]), to_plane(a[None] > 0), out)
     expected = [
         (2 - a) * b / (1.5 + b * b),
@@ -62,8 +82,14 @@ def test_lanes_compute_as_arrays_do():
         np.sqrt(np.abs(b)) * np.sign(a),
         np.where(a > 0, b[0], 0),
         2**a,
+        np.maximum(a * b + 0.5, 0.25),
+        values[1 : LANES + 1],
+        values[1::2],
+        np.column_stack([a, b]).ravel()[LANES:],
+        np.where(a > 0, a, b),
     ]
-    np.testing.assert_allclose(out[:, :LANES], expected, rtol=1e-5)
+    np.testing.assert_allclose(out[:-1, :LANES], expected, rtol=1e-5)
+    np.testing.assert_allclose(out[-1, :LANES], 2 ** (-40 * a * a), atol=6.5e-5)
     assert summed == pytest.approx(a.sum(), abs=1e-5)
 
 

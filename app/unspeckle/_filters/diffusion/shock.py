@@ -26,7 +26,6 @@ from unspeckle._filters.kernels.lanes import (
     greater,
     lesser,
     mul_add,
-    repeated,
     shifted,
     square_root,
     times_sign,
@@ -49,6 +48,12 @@ def _ring_row(row: int) -> int:
     return _CURVATURE + row % _CURVATURE_ROWS
 
 
+@inline
+def _west_of(first_group: Lanes, from_the_west: Lanes) -> Lanes:
+    """For the start of a span, where the row may have no pixel to the west."""
+    return shifted(first_repeated(from_the_west), first_group, -1)
+
+
 @inner
 def _study_guide_row(
     guide: Floats, row: int, start: int, stop: int, taps: Taps, scratch: Floats
@@ -60,22 +65,25 @@ def _study_guide_row(
     above, below = rows[1], rows[3]
     own = smoothed_down(guide, rows, start, taps)
     left, before = first_repeated(own), max(start - 1, 0)
-    gy = load(guide, below, start) - load(guide, above, start)  # like gx, twice the derivative
-    left_gy = first_repeated(load(guide, below, before) - load(guide, above, before))
-    west = shifted(first_repeated(load(guide, row, before)), load(guide, row, start), -1)
+    west = _west_of(load(guide, row, start), load(guide, row, before))
+    west_gy = _west_of(
+        load(guide, below, start) - load(guide, above, start),
+        load(guide, below, before) - load(guide, above, before),
+    )
     for x in range(start, stop, LANES):
         right = smoothed_down(guide, rows, x + LANES, taps)
-        right_gy = load(guide, below, x + LANES) - load(guide, above, x + LANES)
         centre, east = load(guide, row, x), load(guide, row, x + 1)
-        gx, gxx = east - west, mul_add(centre, -2, east + west)
-        gyy = mul_add(centre, -2, load(guide, above, x) + load(guide, below, x))
-        four_gxy = shifted(gy, right_gy, 1) - shifted(left_gy, gy, -1)
+        north, south = load(guide, above, x), load(guide, below, x)
+        gx, gy = east - west, south - north  # twice the derivatives, which cancels
+        gxx, gyy = mul_add(centre, -2, east + west), mul_add(centre, -2, north + south)
+        four_gxy = (load(guide, below, x + 1) - load(guide, above, x + 1)) - west_gy
         along = mul_add(mul_add(gxx, gx, 0.5 * gy * four_gxy), gx, gyy * (gy * gy))
         squared = mul_add(gx, gx, mul_add(gy, gy, _FLAT_GRADIENT_SQUARED))
-        west = load(guide, row, x + LANES - 1)
+        last = x + LANES - 1
+        west, west_gy = load(guide, row, last), load(guide, below, last) - load(guide, above, last)
         store(scratch, slot, x, taps[2] * smoothed_across(left, own, right, taps))
         store(scratch, bend, x, along / squared)
-        left, own, left_gy, gy = own, right, gy, right_gy
+        left, own = own, right
     replicate_last(scratch, slot, stop)
     replicate_last(scratch, bend, stop)
 
@@ -100,7 +108,8 @@ def _shock_row(
     first, second, _, below, last = rows_round(row, image.shape[0])
     bends = _ring_row(first), _ring_row(second), _ring_row(row), _ring_row(below), _ring_row(last)
     own = smoothed_down(scratch, bends, start, taps)
-    left, left_step, north = first_repeated(own), repeated(0), IMAGE + NORTH_FLUX
+    left, north = first_repeated(own), IMAGE + NORTH_FLUX
+    west = _west_of(load(image, row, start), load(image, row, start))
     root = eighth_root(0.25 * load(scratch, SQUARES, start))
     for x in range(start, stop, LANES):
         share = lesser(mul_add(eighth_power(root), -ratio, ratio), limit)
@@ -109,12 +118,12 @@ def _shock_row(
         signed = times_sign(share, smoothed_across(left, own, right, taps))
         level = load(image, row, x)
         east_step, south_step = load(image, row, x + 1) - level, load(image, below, x) - level
-        dx = _minmod(shifted(left_step, east_step, -1), east_step)
+        dx = _minmod(level - west, east_step)
         dy = _minmod(load(scratch, _NORTH_STEP, x), south_step)
         slope = square_root(mul_add(dx, dx, dy * dy))
         store(scratch, _NORTH_STEP, x, south_step)
         store(scratch, north, x, mul_add(signed, slope, load(scratch, north, x)))
-        left, own, left_step = own, right, east_step
+        left, own, west = own, right, load(image, row, x + LANES - 1)
 
 
 @kernel

@@ -14,6 +14,7 @@ from unspeckle._filters.kernels.lanes import (
     LANES,
     Lanes,
     first_repeated,
+    halfway,
     magnitude,
     mul_add,
     repeated,
@@ -87,8 +88,8 @@ def smoothed_down(source: Floats, rows: Rows, x: int, taps: Taps) -> Lanes:
 @inner
 def smoothed_across(left: Lanes, own: Lanes, right: Lanes, taps: Taps) -> Lanes:
     """Without the gain."""
-    near = shifted(left, own, -1) + shifted(own, right, 1)
-    far = shifted(left, own, -2) + shifted(own, right, 2)
+    before, after = shifted(left, own, -2), shifted(own, right, 2)
+    near, far = halfway(before, own) + halfway(own, after), before + after
     return mul_add(far, taps[1], mul_add(near, taps[0], own))
 
 

@@ -152,7 +152,7 @@ def times_sign(_typing: Any, values: Any, signs: Any) -> Any:
 
 
 def _picking(lanes: Iterable[int]) -> Callable[..., Any]:
-    return lambda builder, x, y, _constant: builder.shuffle_vector(x, y, INDICES(list(lanes)))
+    return lambda builder, x, y, *_constant: builder.shuffle_vector(x, y, INDICES(list(lanes)))
 
 
 @intrinsic(prefer_literal=True)
@@ -166,6 +166,18 @@ def shifted(_typing: Any, first: Any, second: Any, start: Any) -> Any:
         return None
     offset = start.literal_value % LANES
     return _lanewise(_picking(range(offset, offset + LANES)), first, second, start)
+
+
+@intrinsic
+def halfway(_typing: Any, values: Any, two_on: Any) -> Any:
+    """The pixels one further on, given those two further on. It is cheaper than `shifted`."""
+    lanes = [x + 1 if x % 4 < 2 else LANES + x - 1 for x in range(LANES)]
+
+    def emit(builder: Any, *pair: Any) -> Any:  # fenced, or LLVM would turn it back into `shifted`
+        fenced = (_call(builder, "arithmetic.fence", VECTOR, each) for each in pair)
+        return _picking(lanes)(builder, *fenced)
+
+    return _lanewise(emit, values, two_on)
 
 
 @intrinsic(prefer_literal=True)

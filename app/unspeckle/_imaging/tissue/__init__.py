@@ -1,5 +1,6 @@
 """Which pixels of a scanner's screen are 2-D tissue, and so may be filtered."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -66,9 +67,12 @@ class Tissue:
         return replace(self, area=np.array(area, bool, order="C"))
 
 
-def find_tissue(clip: SourceClip) -> Tissue:
-    """Study a few frames of a display clip. The area is empty if they show no 2-D tissue."""
-    samples = sample_frames(clip)
+def find_tissue(clip: SourceClip, frame: Callable[[int], Picture] | None = None) -> Tissue:
+    """Study a few frames of a display clip. The area is empty if they show no 2-D tissue.
+
+    `frame` may stand in for the clip's own, so that frames are not decoded twice.
+    """
+    samples = sample_frames(clip, frame)
     area, speckled = find_field(samples, clip.acquisition.calibration.regions)
     tint = find_tint(samples.frame, area)
     typical = speckled if speckled.any() else area

@@ -1,5 +1,6 @@
 """A few frames that stand for a whole clip."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import compress
@@ -32,9 +33,9 @@ class ExampleFrames:
     indices: tuple[int, ...]
 
 
-def sample_frames(clip: SourceClip) -> ExampleFrames:
+def sample_frames(clip: SourceClip, read: Callable[[int], Picture] | None = None) -> ExampleFrames:
     """Damaged frames are skipped; a clip with no others counts as black."""
-    readable = _readable_frames(clip)
+    readable = _readable_frames(len(clip), read or clip.frame)
     frames = list(readable.values()) or [np.zeros((clip.rows, clip.columns), np.uint8)]
     greys = np.stack([brightness_of(frame) for frame in frames])
     coarse = greys[:, ::8, ::8].astype(np.int16)
@@ -56,13 +57,13 @@ def _is_same_screen(typical: Array, other: Array) -> bool:
     return not (is_swamped or is_blank)
 
 
-def _readable_frames(clip: SourceClip) -> dict[int, Picture]:
-    spread = [int(step * _GOLDEN_STEP % 1 * len(clip)) for step in range(4 * _FRAMES)]
+def _readable_frames(count: int, read: Callable[[int], Picture]) -> dict[int, Picture]:
+    spread = [int(step * _GOLDEN_STEP % 1 * count) for step in range(4 * _FRAMES)]
     untried = list(dict.fromkeys(spread))
     frames: dict[int, Picture] = {}
     while untried and (missing := _FRAMES - len(frames)):
         batch, untried = untried[:missing], untried[missing:]
         for index in sorted(batch):  # video decodes fastest forwards
             with suppress(ReadError):
-                frames[index] = clip.frame(index)
+                frames[index] = read(index)
     return frames

@@ -108,7 +108,8 @@ class Screen:
             return self._tissues[edits]
 
     def _find_tissue(self) -> None:
-        self._tissues[()] = find_tissue(self._clip)
+        cached = None if self._clip.acquisition.deep else self._frame
+        self._tissues[()] = find_tissue(self._clip, cached)
 
     def _decode_until_tissue_is_found(self) -> None:
         """Work for a second core. A video would have to seek back and forth between the two."""
