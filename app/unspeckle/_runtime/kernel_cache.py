@@ -7,11 +7,12 @@ process may read an older version's code, or another signature's.
 
 import re
 import zlib
-from functools import cache, cached_property
+from contextlib import suppress
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from llvmlite.binding import add_symbol
+from llvmlite.binding import add_symbol, parse_assembly, parse_bitcode
 from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 from numba.core.runtime import _nrt_python
 
@@ -23,7 +24,8 @@ class _LabelledFiles(IndexDataCacheFile):
     """Code is stored with what it was compiled from, and is a miss for anything else."""
 
     def save(self, key: Any, data: Any) -> None:
-        super().save(key, ((self._source_stamp, key), data))
+        # Last come the callees' environments: unused, yet loading them would import their modules.
+        super().save(key, ((self._source_stamp, key), (*data[:-1], ())))
 
     def load(self, key: Any) -> Any:
         stored = super().load(key)
@@ -34,18 +36,22 @@ class _LabelledFiles(IndexDataCacheFile):
 
 
 @cache
-def _read(source: Path) -> tuple[int, tuple[str, ...]]:
-    """A file's checksum, and the names that it imports from this package, modules or not."""
-    text, names = source.read_bytes(), []
-    for module, imported in _IMPORT.findall(text):
-        names += [module, *(module + b"." + name for name in re.findall(rb"\w+", imported))]
-    return zlib.crc32(text), tuple(name.decode() for name in names)
+def _read(module: str) -> tuple[int, list[str]] | None:
+    """A module's checksum, and the names that it imports from this package, modules or not."""
+    stem = module.replace(".", "/")
+    for source in (f"{stem}.py", f"{stem}/__init__.py"):
+        with suppress(OSError):
+            text, names = (_ROOT / source).read_bytes(), []
+            for home, imported in _IMPORT.findall(text):
+                members = re.findall(rb"\w+", imported) if _is_package(home) else ()
+                names += [home, *(home + b"." + member for member in members)]
+            return zlib.crc32(text), [name.decode() for name in names]
+    return None
 
 
 @cache
-def _source_of(module: str) -> Path | None:
-    path = _ROOT.joinpath(*module.split("."))
-    return next(filter(Path.is_file, (path.with_suffix(".py"), path / "__init__.py")), None)
+def _is_package(name: bytes) -> bool:
+    return _ROOT.joinpath(*name.decode().split(".")).is_dir()
 
 
 @cache
@@ -54,12 +60,12 @@ def _imports_stamp(module: str) -> tuple[int, ...]:
 
     Empty in a bundle, where Numba's own stamp is the whole program's.
     """
-    checksums: dict[Path, int] = {}
+    checksums: dict[str, int] = {}
     waiting = [module]
     while waiting:
-        source = _source_of(waiting.pop())
-        if source and source not in checksums:
-            checksums[source], imported = _read(source)
+        name = waiting.pop()
+        if name not in checksums and (found := _read(name)):
+            checksums[name], imported = found
             waiting += imported
     return tuple(sorted(checksums.values()))
 
@@ -95,7 +101,17 @@ class KernelCache:
             return None
         _name_runtime_functions()
         with self._own._guard_against_spurious_io_errors():
-            return self._own._load_overload(signature, context)
+            stored = self._own._cache_file.load(self._own._index_key(signature, context.codegen()))
+            return stored and self._rebuilt(stored, context)
+
+    def _rebuilt(self, stored: Any, context: Any) -> Any:
+        """Parsing the bitcode is most of the work, and only a caller that is compiled needs it."""
+        (name, kind, (machine_code, bitcode)), description, *rest = stored
+        entry = f'define void @"{description.llvm_cpython_wrapper_name}"() {{ ret void }}'
+        library = name, kind, (machine_code, parse_assembly(entry).as_bitcode())
+        compiled = self._own._impl.rebuild(context, (library, description, *rest))
+        compiled.library._get_module_for_linking = cache(partial(parse_bitcode, bitcode))
+        return compiled
 
 
 @cache

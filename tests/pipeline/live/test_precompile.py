@@ -107,7 +107,7 @@ def test_the_stamp_follows_imports_through_any_folder(tmp_path, monkeypatch):
         return kernel_cache._imports_stamp.__wrapped__("unspeckle.top")
 
     monkeypatch.setattr(kernel_cache, "_ROOT", tmp_path)
-    monkeypatch.setattr(kernel_cache, "_source_of", kernel_cache._source_of.__wrapped__)
+    monkeypatch.setattr(kernel_cache, "_is_package", kernel_cache._is_package.__wrapped__)
     assert stamp_with({}) == stamp_with({"unused.py": "STEP = 2"})
     assert stamp_with({}) != stamp_with({"a/b/deep.py": "STEP = 2"})
 
