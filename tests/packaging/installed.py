@@ -58,10 +58,12 @@ def write_every_kind_of_picture(folder):
     for syntax, codec, container in (
         (uid.MPEG2MPML, "mpeg2video", "mpeg2video"),
         (uid.MPEG4HP41, "libx264", "mp4"),
+        (uid.HEVCMP51, "libx265", "hevc"),
     ):
         stream = videos.write_video(io.BytesIO(), movie, codec, {}, container=container).getvalue()
         files.write(folder / syntax, movie, syntax=syntax, encoded=[stream])
     videos.write_video(str(folder / "movie.mp4"), movie)
+    videos.write_video(str(folder / "av1.mp4"), movie, "libsvtav1", {})
     for suffix in ("png", "jpg", "bmp"):
         Image.fromarray(frames[0]).save(folder / f"{suffix}.{suffix}")
     Image.fromarray(frames[0]).save(folder / "tif.tif", compression="tiff_lzw")
@@ -104,7 +106,9 @@ def test_every_format_is_exported_and_a_workspace_measured(tmp_path):
 def test_every_method_and_experiment_is_there():
     listing = run("methods")
     assert all(f"  {name} " in listing for name in unspeckle.METHODS)
-    assert "ranking" in run("evaluate", "--help")
+    # Of the experiments, this one needs the most of SciPy.
+    run("evaluate", "--only", "borders", "--quick", "-o", "found")
+    assert "LPND" in Path("found/borders.md").read_text("utf-8").upper()
 
 
 def test_a_launch_from_another_folder_compiles_nothing(tmp_path, monkeypatch):

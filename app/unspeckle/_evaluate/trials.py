@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
-from scipy.stats import ttest_rel
+from scipy.special import stdtr
 
 from unspeckle._arrays import Array, Floats, Mask
 from unspeckle._evaluate.experiment import Claim, Run
@@ -129,8 +129,11 @@ def slider_sweep(method: Method, positions: int) -> list[Candidate]:
 
 
 def paired_p(first: Array, second: Array) -> float:
-    """The two-sided paired t-test."""
-    return float(ttest_rel(first, second).pvalue)
+    """The two-sided paired t-test. The bundle is smaller without scipy.stats."""
+    gaps = np.subtract(first, second)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        t = gaps.mean() / gaps.std(ddof=1) * np.sqrt(gaps.size)
+    return float(2 * stdtr(gaps.size - 1, -abs(t)))
 
 
 def best_claim(

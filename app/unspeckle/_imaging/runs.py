@@ -20,7 +20,7 @@ class Runs(NamedTuple):
 
     @classmethod
     def of(cls, mask: Mask) -> "Runs":
-        flags = np.require(mask, np.bool_, "CW").reshape(-1)
+        flags = np.require(mask, np.bool_, ("C", "W")).reshape(-1)
         words = flags[: flags.size - flags.size % _WORD_PX].view(np.uint64)
         room = np.empty(flags.size + 1, np.int64 if flags.size >= 2**31 else np.int32)
         count, pixels = _find_ends(flags, words, room)

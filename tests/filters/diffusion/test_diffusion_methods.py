@@ -192,7 +192,7 @@ def test_spans_hold_the_tissue_with_a_margin_and_no_more(seed, step):
     rows, columns = tissue.shape
     layer = Layer.on(blank_plane(rows, columns), columns, context, step)
     np.testing.assert_array_equal(layer.measured_pixels, tissue)
-    assert layer.count == layer.measured.sum() == tissue.sum()
+    assert layer.measured_count == layer.measured.sum() == tissue.sum()
     spans = layer.spans
     for pair, reach in ((spans[:, :2], 8), (spans[:, 2:], 10)):
         near = maximum_filter(tissue, (2 * reach + 1, 17), mode="constant")

@@ -50,7 +50,7 @@ def evolve(
     `Stopping.run`, and may take a first step itself on fresh planes. `key` names the settings of
     the steps; the planes must be the same whenever the context's memory is.
     """
-    context, rule = stopping.context, stopping.rule(layer.count, time_step)
+    context, rule = stopping.context, stopping.rule(layer.measured_count, time_step)
     planes = [layer.plane, *others]
     trail = kept_trail(context, key, planes)
     end = rule.end(trail.changes if trail else ())

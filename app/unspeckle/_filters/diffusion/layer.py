@@ -16,7 +16,7 @@ _EVERY_PIXEL = np.empty((0, 0), np.bool_)
 
 
 class Layer(NamedTuple):
-    """`measured` is a plane too, with `count` flags set.
+    """`measured` is a plane too, with `measured_count` flags set.
 
     A sector fills little more than half of its box, and only the tissue and a margin round it are
     worth diffusing. So each row of `spans` has the start and stop of the columns to change, then of
@@ -27,7 +27,7 @@ class Layer(NamedTuple):
     plane: Floats
     columns: int
     measured: Mask
-    count: int
+    measured_count: int
     spans: Array
 
     @classmethod

@@ -35,10 +35,10 @@ def edge_threshold(layer: Layer, context: Context, factor: float = 1.0, name: st
 
     def find() -> np.float64:
         room = on_a_cache_line((1, layer.plane.size), np.float32)
-        return np.float64(_deviation(layer.plane, layer.measured, layer.count, room))
+        return np.float64(_deviation(layer.plane, layer.measured, layer.measured_count, room))
 
-    deviation = float(context.remembered(("deviation", name), find)) if layer.count else 0.0
-    return max(factor * deviation / _MAD_PER_DEVIATION, _SMALLEST_THRESHOLD_NEPERS)
+    deviation = context.remembered(("deviation", name), find) if layer.measured_count else 0.0
+    return max(factor * float(deviation) / _MAD_PER_DEVIATION, _SMALLEST_THRESHOLD_NEPERS)
 
 
 @kernel

@@ -14,7 +14,7 @@ GRID_PX = LANES
 def box_around(mask: Mask | None) -> tuple[slice, ...]:
     if mask is None:
         return slice(0, None), slice(0, None)
-    top, bottom, left, right = _cells_round(np.require(mask, np.bool_, "CW"))
+    top, bottom, left, right = _cells_round(np.require(mask, np.bool_, ("C", "W")))
     return slice(top, bottom), slice(left, right)
 
 

@@ -65,7 +65,7 @@ def centre(
             lit[row, column] = is_lit = is_tissue & (level > black)
             levels[row, column] = min(max((max(level, floor) - mean) * unit, -largest), largest)
             in_tissue, in_lit = np.int32(in_tissue + is_tissue), np.int32(in_lit + is_lit)
-        tissue_count, lit_count = tissue_count + in_tissue, lit_count + in_lit
+        tissue_count, lit_count = tissue_count + int(in_tissue), lit_count + int(in_lit)
     return tissue_count, lit_count
 
 

@@ -57,9 +57,9 @@ class Tint:
         painted = np.array(frame, np.uint8, order="C")
         kernels.shift_along_tint(
             painted.reshape(-1),
-            np.require(grey, np.uint8, "CW").reshape(-1),
+            np.require(grey, np.uint8, ("C", "W")).reshape(-1),
             runs.ends,
-            np.require(values, np.float32, "CW"),
+            np.require(values, np.float32, ("C", "W")),
             self.colours,
             self.colours is not _GREY,
         )
