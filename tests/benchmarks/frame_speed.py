@@ -74,7 +74,8 @@ def _vectorised_kernels():
     kernels = (
         *(shock.shock_steps, shock._shock_row, shock._study_guide_row, sweeps.smooth_row),
         *(sweeps.diffusion_steps, sweeps.diffuse_row),
-        *(pyramid._reduce, pyramid._add_expanded, fill._average_known, fill._interpolate_gaps),
+        *(pyramid._reduce, pyramid._add_expanded),
+        *(fill.fill_gaps, fill._average_known, fill._interpolate_gaps),
         *(threshold._deviation, selection._median_distance, selection._keep_between),
         *(levels.survey, levels.centre, levels.restore),
     )
