@@ -23,7 +23,7 @@ FRAME_TARGETS |= dict.fromkeys(("srad", "ncd", "median", "awmf"), 3)
 LOOP_TARGETS = {"lpnd": 1.5, "lpndsf": 2, "structure": 1}
 SLIDER_TARGETS = {"lpnd": 3, "lpndsf": 3, "default": 3}
 RELEASED_NAMES = {"structure": "detail"}
-FRAME_ROUNDS, LOOP_ROUNDS = 5, 4
+FRAME_ROUNDS, LOOP_ROUNDS, SLIDER_ROUNDS = 10, 10, 3
 
 
 def _row(what, old_ms, new_ms, target, note=""):
@@ -64,10 +64,14 @@ def _frames_and_loops(environments):
 
 def _sliders(environments):
     for method, target in SLIDER_TARGETS.items():
-        (old_ms, _), (new_ms, rate_hz) = (
-            in_own_process(DRIVER, method, ECHO_LOOP, PYTHONPATH=each["PYTHONPATH"])
-            for each in environments
-        )
+        drags = [
+            [
+                in_own_process(DRIVER, method, ECHO_LOOP, PYTHONPATH=each["PYTHONPATH"])
+                for each in environments
+            ]
+            for _ in range(SLIDER_ROUNDS)
+        ]
+        (old_ms, _), (new_ms, rate_hz) = np.median(drags, axis=0)
         what = f"{method}, slider to picture, paused, 95th percentile"
         yield _row(what, old_ms, new_ms, target, f"; {rate_hz:.0f} pictures a second")
 

@@ -39,7 +39,7 @@ def _run(environment, *words):
     return seconds, sum(after[2:4]) - sum(before[2:4])
 
 
-def _in_turns(*runs, rounds=3):
+def _in_turns(*runs, rounds=7):
     """The best of each, so the first round may compile."""
     return np.min([[_run(*run) for run in runs] for _ in range(rounds)], axis=0)
 
