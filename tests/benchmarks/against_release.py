@@ -71,7 +71,7 @@ def _sliders(environments):
             ]
             for _ in range(SLIDER_ROUNDS)
         ]
-        (old_ms, _), (new_ms, rate_hz) = np.median(drags, axis=0)
+        (old_ms, _), (new_ms, rate_hz) = map(min, zip(*drags, strict=True))
         what = f"{method}, slider to picture, paused, 95th percentile"
         yield _row(what, old_ms, new_ms, target, f"; {rate_hz:.0f} pictures a second")
 

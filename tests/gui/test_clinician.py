@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QApplication
 
 from tests.gui.user import cells
 from tests.pipeline.export_clips import write_loop
-from tests.pipeline.made_clips import BACKGROUND, two_tone
+from tests.pipeline.made_clips import BACKGROUND, TARGET, two_tone
 from tests.readers.dicom.files import region
 from unspeckle._filters.registry import METHODS
 from unspeckle._gui.controls.number_slider import NumberSlider
@@ -86,6 +86,30 @@ def test_every_method_gets_its_own_controls_which_fit_the_panel(user):
         needed_px = user.window.side.widget().minimumSizeHint().width()
         assert needed_px <= user.window.side.viewport().width(), method.name
     assert user.window.minimumSizeHint().width() <= 1366
+
+
+@pytest.mark.parametrize("mode", ["side_by_side", "wipe", "grid"])
+def test_a_held_slider_leaves_nothing_stale_on_the_screen(user, tmp_path, mode):
+    np.save(tmp_path / "a.npy", two_tone())
+    user.open(tmp_path / "a.npy")
+    user.session.edit(rois=(TARGET, BACKGROUND))
+    user.session.edit_view(mode=mode)
+    window, slider = user.window, user.window.side.method.smoothing.slider
+    slider.setSliderDown(True)
+    for position in (0, slider.maximum()):
+        before = user.settle().measurements
+        slider.setValue(position)
+        user.wait(lambda before=before: user.session.scene.measurements != before)
+
+    def on_screen():
+        QApplication.processEvents()
+        place = window.canvas.mapTo(window, QPoint()).toTuple()
+        whole = window.screen().grabWindow(window.winId()).toImage()
+        return whole.copy(*place, *window.canvas.size().toTuple())
+
+    patched = on_screen()
+    window.canvas.update()
+    assert patched == on_screen()
 
 
 def test_each_layer_has_a_ratio_slider_with_a_box_and_a_reset(user):

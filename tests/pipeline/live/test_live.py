@@ -9,6 +9,7 @@ from tests.pipeline.made_clips import LPND, clip_of, two_tone, workspace_of
 from unspeckle._errors import Cancelled, ReadError
 from unspeckle._measure.shapes import Line
 from unspeckle._pipeline.analysis.profiles import profiles
+from unspeckle._pipeline.live import live as live_module
 from unspeckle._pipeline.live.live import Live
 from unspeckle._pipeline.live.scene import Request
 from unspeckle._pipeline.study import study as study_module
@@ -102,8 +103,20 @@ def test_under_a_held_slider_the_picture_comes_first_and_its_own_numbers_follow(
     live.request(Request(study, moved, sliding=True))
     first, second = next_scene(live), next_scene(live)
     assert first.profiles is before.profiles
-    assert first.is_like_but_for_filtering(first)
-    assert not second.is_like_but_for_filtering(first)
+    assert second.is_like_but_for_filtering(first)
+    assert not before.is_like_but_for_filtering(first)
     assert second.panes is first.panes
     expected = profiles(study, moved, 0, second.results)
     np.testing.assert_array_equal(second.profiles.traces[1].values, expected.traces[1].values)
+
+
+@pytest.mark.parametrize(("quick_s", "kept"), [(600, [False, False, True]), (0, [True] * 3)])
+def test_a_drag_keeps_only_its_end_and_what_was_slow_to_make(live, monkeypatch, quick_s, kept):
+    monkeypatch.setattr(live_module, "_QUICK_TO_REDO_S", quick_s)
+    study = Study(clip_of(two_tone()))
+    passed = [LPND.with_values(mae=mae) for mae in (0.01, 0.02, 0.03)]
+    moves = [(each, True) for each in passed] + [(passed[-1], False), (LPND, False)]
+    for settings, sliding in moves:
+        live.request(Request(study, workspace_of(tiles=(settings,)), sliding=sliding))
+        next_scene(live)
+    assert [study.has_result(0, settings) for settings in passed] == kept

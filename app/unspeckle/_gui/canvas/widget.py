@@ -105,12 +105,13 @@ class Canvas(QWidget):
                 workspace.tiles[t].method for t in workspace.shown_tiles
             } <= self._methods_seen
             panes = PanePainter(painter, self._session, outdated, is_warm)
-            for slot in slots:
+            due = [s for s in slots if event.region().intersects(s.frame.toAlignedRect())]
+            for slot in due:
                 panes.paint(slot, self.shows_original)
             panes.readings(slots[0])
             self._paint_scales(painter, scene, slots)
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            for slot in slots:
+            for slot in due:
                 self._paint_overlay(painter, slot, with_names=slot is slots[0])
             if self.tools.tool:
                 self._paint_hint(painter, f"{self.tools.hint}  Esc cancels.")
@@ -258,5 +259,7 @@ class Canvas(QWidget):
             self.update()
             return
         for slot in self.slots():
-            if scene.panes[slot.pane].tile is not None:
+            if scene.panes is not before.panes and scene.panes[slot.pane].tile is not None:
                 self.update(slot.frame.toAlignedRect())
+            elif scene.measurements is not before.measurements:
+                self.update(slot.score_strip.toAlignedRect())

@@ -15,6 +15,9 @@ from unspeckle._pipeline.study.result import Result
 _PATIENCE_S = 0.1
 # Frames ahead wait until a slider has rested, so that they do not compete with the one on screen.
 _SETTLE_S = 0.15
+# What a drag made this quickly is not kept once it has moved on: taking fresh memory for each
+# position would stall it for longer, and push the other frames out of the cache.
+_QUICK_TO_REDO_S = 0.03
 _MOST_FRAMES_AHEAD = 300
 
 
@@ -31,6 +34,7 @@ class Live:
         self._filtering: Hashable = None
         self._settled_at = 0.0
         self._frame_bytes = 0
+        self._passing: list[Job] = []
         self._thread = threading.Thread(target=self._serve, name="unspeckle-live", daemon=True)
         self._thread.start()
 
@@ -81,7 +85,10 @@ class Live:
         study.watched.turn_to(None if request.playing else workspace.frame)
         jobs = {t: Job(study, workspace.frame, workspace.tiles[t]) for t in workspace.shown_tiles}
         missing = list(dict.fromkeys(job for job in jobs.values() if not job.is_cached))
-        is_settled = time.monotonic() >= self._settled_at
+        for job in set(self._passing) - set(jobs.values()):
+            job.study.forget_result(job.frame, job.settings)
+        self._passing, started_at = [], time.monotonic()
+        is_settled = started_at >= self._settled_at
         self._scheduler.plan(missing, self._jobs_ahead(request) if is_settled else ())
 
         def done() -> int:
@@ -102,6 +109,8 @@ class Live:
                     if job in outcomes or job not in missing
                 }
                 is_drag = is_final and request.sliding and not request.playing
+                if is_drag and time.monotonic() - started_at < _QUICK_TO_REDO_S:
+                    self._passing = missing
                 self._publish(self._scene(request, ready, is_final, numbers_follow=is_drag))
                 if is_drag and self._are_numbers_due(request):
                     self._publish(self._scene(request, ready, is_final))

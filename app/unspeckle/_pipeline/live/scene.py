@@ -56,13 +56,12 @@ class Scene:
     side_planes: tuple[SidePlane, ...] = ()  # of a volume
 
     def is_like_but_for_filtering(self, other: "Scene") -> bool:
-        """Whether the two are moments of one drag, which differ only in the tiles' pictures."""
+        """Whether the two are moments of one drag, with only new tiles or numbers between them."""
         ours, theirs = self.request, other.request
         return (
             ours.sliding
             and ours.workspace.view.mode != "layers"
             and self.results.keys() == other.results.keys()
-            and self.measurements is other.measurements
             and ours == replace(theirs, workspace=ours.workspace)
             and ours.workspace == replace(theirs.workspace, tiles=ours.workspace.tiles)
         )

@@ -58,6 +58,11 @@ class Cache:
                 del self._under_way[key]
             finished.set()
 
+    def forget(self, key: Hashable) -> None:
+        with self._lock:
+            if key in self._values:
+                self.held_bytes -= self._values.pop(key).nbytes
+
     def clear(self) -> None:
         with self._lock:
             self._values.clear()

@@ -153,6 +153,9 @@ class Study:
     def has_result(self, index: int, settings: Settings) -> bool:
         return self._key(index, settings) in self.cache
 
+    def forget_result(self, index: int, settings: Settings) -> None:
+        self.cache.forget(self._key(index, settings))
+
     def results(
         self, settings: Settings, indices: Iterable[int], is_cancelled: IsCancelled = never
     ) -> Generator[Result | ReadError, None, None]:
