@@ -5,6 +5,7 @@ import numpy as np
 from unspeckle._arrays import Floats
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method, Parameter
+from unspeckle._filters.strips import locally
 from unspeckle._filters.window.speckle_level import measured_values, speckle_deviation
 from unspeckle._filters.window.weighted_median import weighted_median
 from unspeckle._filters.window.windows import local_moments, window_parameter
@@ -15,8 +16,11 @@ def _run(
 ) -> Filtered:
     # The paper's variance / mean is a constant in uniform speckle, but depends on the grey level
     # of black, which a log image does not have. Variance / speckle variance plays the same part.
-    _, variance = local_moments(image - measured_values(image, context).mean(), window)
-    fall_per_px = variance * np.float32(falloff / speckle_deviation(image, context) ** 2)
+    mean = measured_values(image, context).mean()
+    fall_per_px = locally(
+        lambda part: local_moments(part - mean, window)[1], window // 2, context, image
+    )
+    fall_per_px *= np.float32(falloff / speckle_deviation(image, context) ** 2)
     return Filtered(weighted_median(image, window, centre_weight, fall_per_px, context))
 
 

@@ -20,7 +20,7 @@ from unspeckle._filters.window.windows import mirror_padded
 from unspeckle._runtime.jit import inline, kernel
 
 _VALUES, _WEIGHTS = 0, LANES  # columns of the samples of one group of pixels
-_WEIGHING_PASSES = 7
+_WEIGHING_PASSES = 8
 _TAPS_A_TURN = 4
 
 
@@ -45,6 +45,16 @@ def _weight_to(samples: Floats, tap: int, pivot: Lanes) -> Lanes:
 
 
 @inline
+def _split(
+    samples: Floats, tap: int, pivot: Lanes, low: Lanes, high: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
+    """A sample's weight up to the pivot, and what it offers as a bound under it and over it."""
+    value = load(samples, tap, _VALUES)
+    under, over = where_less(pivot, value, low, value), where_less(pivot, value, value, high)
+    return _weight_to(samples, tap, pivot), under, over
+
+
+@inline
 def _bisected(samples: Floats, count: int, low: Lanes, high: Lanes, half_weight: Lanes) -> Lanes:
     """Bisect on value, which vectorises across pixels as sorting cannot.
 
@@ -65,14 +75,15 @@ def _bisected(samples: Floats, count: int, low: Lanes, high: Lanes, half_weight:
             break
         middle = 0.5 * (low + high)
         pivot = where_less(middle, high, middle, low)
-        below, under, over = repeated(0), low, high
-        for tap in range(count):
-            value = load(samples, tap, _VALUES)
-            below = below + _weight_to(samples, tap, pivot)
-            under = greater(under, where_less(pivot, value, low, value))
-            over = lesser(over, where_less(pivot, value, value, high))
-        low = where_less(below, half_weight, over, low)
-        high = where_less(below, half_weight, high, under)
+        a, b, under, over = repeated(0), repeated(0), low, high
+        for tap in range(0, count, 2):  # in pairs, which halves each chain of waiting
+            weight, most, least = _split(samples, tap, pivot, low, high)
+            next_weight, next_most, next_least = _split(samples, tap + 1, pivot, low, high)
+            a, b = a + weight, b + next_weight
+            under = greater(under, greater(most, next_most))
+            over = lesser(over, lesser(least, next_least))
+        low = where_less(a + b, half_weight, over, low)
+        high = where_less(a + b, half_weight, high, under)
     return low
 
 
