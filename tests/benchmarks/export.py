@@ -66,12 +66,14 @@ def loop_rows(folder, ours):
 def tiny_rows(folder, ours):
     released = environment_of(release=True)
     Image.fromarray(screens()[0]).save(folder / "tiny.png")
+    cases = {"`info` on the loop": ("-m", "unspeckle", "info", ECHO_LOOP)}
     for tiny in (files.write(folder / "tiny.dcm", screens(count=1)), folder / "tiny.png"):
-        words = (*_FILTER, tiny, "-o", folder / f"out{tiny.suffix}")
+        cases[f"A tiny {tiny.suffix} file"] = (*_FILTER, tiny, "-o", folder / f"out{tiny.suffix}")
+    for what, words in cases.items():
         old, new = _in_turns((released, *words), (ours, *words))
         ratio = old[0] / new[0]
         measured = f"{_times(*new)} against {_times(*old)}: {ratio:.1f} times as quick"
-        yield Row(f"A tiny {tiny.suffix} file, against {RELEASE}", measured, "2 times", ratio >= 2)
+        yield Row(f"{what}, against {RELEASE}", measured, "2 times", ratio >= 2)
 
 
 def batch_rows(folder, ours):

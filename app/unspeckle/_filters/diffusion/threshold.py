@@ -1,6 +1,7 @@
 """The edge threshold k, from the median absolute deviation (MAD) of the gradient."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -44,7 +45,8 @@ def edge_threshold(layer: Layer, context: Context, factor: float = 1.0, name: st
 @kernel
 def _deviation(plane: Floats, measured: Mask, count: int, room: Floats) -> float:
     """The MAD of 0.5 sqrt(dN² + dS² + dW² + dE²). Groups with no measured pixel are left out."""
-    rows, size = plane.shape[0], 0
+    rows = plane.shape[0]
+    size: Any = np.intp(0)  # for a plain 0, Numba would compile the medians a second time
     for row in range(rows):
         above, below = max(row - 1, 0), min(row + 1, rows - 1)
         right = load(plane, row, 0)
