@@ -31,8 +31,7 @@ def choose_by_eye(user, pick):
     """With the arrow keys, knowing nothing but the pixels."""
     dialog = user.window.trials.dialog
     user.wait(lambda: dialog.answers["left"].isEnabled())
-    with user.qtbot.waitActive(dialog):
-        dialog.activateWindow()
+    user.activate(dialog)
     QTest.keyClick(dialog, KEYS[pick(list(map(roughness, dialog.view.images)))])
 
 
@@ -94,12 +93,10 @@ def test_find_my_setting_ends_in_a_preset(sonographer, tmp_path):
     user.window.commands["find_setting"].trigger()
     user.answers = ["Strong", "Apical"]
     assert "LPND" not in words_in(user.window.trials.dialog)
-    choices = 0
-    while user.window.trials.dialog:
+    for _ in range(5):
         choose_by_eye(user, np.argmin)
-        choices += 1
+    assert user.window.trials.dialog is None
     chores.finish()
-    assert choices == 5
     assert own_presets() == {"Apical": ladder(start)[-1]} == {"Apical": user.workspace.settings}
 
 

@@ -34,8 +34,12 @@ class User:
 
     def come_back(self):
         """From a dialog, as a window manager would."""
-        with self.qtbot.waitActive(self.window):
-            self.window.activateWindow()
+        self.activate(self.window)
+
+    def activate(self, window):
+        """Qt calls a dialog active as soon as its parent is, when its shortcuts are still deaf."""
+        window.activateWindow()
+        self.wait(lambda: QApplication.activeWindow() is window)
 
     def leave(self):
         self.window.shutdown()
