@@ -83,7 +83,7 @@ def _vectorised_kernels():
     for kernel in kernels:
         signature = kernel.signatures[0]
         code = numba.njit(signature, **_OPTIONS)(kernel.py_func).inspect_llvm(signature)
-        if not re.search(r"= f(add|sub|mul|cmp)[a-z ]* <\d+ x (float|double)>", code):
+        if not re.search(r"= f(add|sub|mul)[a-z ]* <\d+ x (float|double)>", code):
             scalar.append(kernel.__name__)
     measured = " ".join([f"{len(kernels) - len(scalar)} of {len(kernels)}", *scalar])
     return Row("Kernels whose arithmetic is vectorised", measured, "all", not scalar)

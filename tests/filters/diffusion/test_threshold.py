@@ -42,7 +42,7 @@ def plain_deviation(values):
     return np.median(np.abs(values - np.median(values)))
 
 
-@pytest.mark.parametrize("size", [1, 2, 3, 1024, 1025, 50_000, 200_001])
+@pytest.mark.parametrize("size", [1, 2, 3, 1024, 1025, 4096, 4097, 50_000, 200_001])
 @pytest.mark.parametrize("gaps", [0, 15])
 @pytest.mark.parametrize("kind", DISTRIBUTIONS)
 def test_the_median_deviation_is_exact(kind, gaps, size):
