@@ -86,8 +86,10 @@ def despeckle(
     if channels is not None and mask is not None and np.shape(mask) == data.shape:
         mask = np.all(mask, axis=channels)
     uniform = None if uniform_roi is None else _flags("uniform_roi", uniform_roi, shape, axes)
-    known, allowed, (low, high) = pixels, None, _extremes(pixels)
-    if mask is not None or np.ma.isMaskedArray(image) or not math.isfinite(high - low):
+    known, allowed, low, high = pixels, None, math.nan, math.nan
+    if mask is None and not np.ma.isMaskedArray(image):
+        low, high = _extremes(pixels)
+    if not math.isfinite(high - low):  # some pixels may have to be left out
         usable = np.isfinite(data) & ~np.ma.getmask(image)
         allowed = np.asarray(_channels_last(usable, channels).all(axis=-1))
         if mask is not None:

@@ -1,6 +1,6 @@
 """A step of NCD: the mixed derivatives explicitly, then the axial ones by AOS.
 
-Images are planes (see lanes.py), with rows to spare up to a multiple of TURNED_ROWS.
+Images are planes (see planes.py), with rows to spare up to a multiple of TURNED_ROWS.
 """
 
 import numpy as np

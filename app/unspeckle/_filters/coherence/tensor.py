@@ -1,6 +1,6 @@
 """From an image to its diffusion tensor, in one sweep down it.
 
-Images are planes (see lanes.py). What lies between the two stays in rings of the latest rows.
+Images are planes (see planes.py). What lies between the two stays in rings of the latest rows.
 """
 
 import numpy as np

@@ -8,7 +8,7 @@ from unspeckle._filters.kernels.planes import flags_set
 from unspeckle._runtime.jit import kernel
 
 # Crops keep to this grid, so that a pyramid samples the same pixels however the mask moves.
-GRID_PX = LANES
+_GRID_PX = LANES
 
 
 def box_around(mask: Mask | None) -> tuple[slice, ...]:
@@ -22,17 +22,17 @@ def box_around(mask: Mask | None) -> tuple[slice, ...]:
 def _cells_round(mask: Mask) -> tuple[int, int, int, int]:
     rows, columns = mask.shape
     top, bottom, left, right = rows, 0, columns, 0
-    whole = columns - columns % GRID_PX
+    whole = columns - columns % _GRID_PX
     for row in range(rows):
         start, stop, is_at_end = 0, whole, False
         for x in range(whole, columns):
             is_at_end |= mask[row, x]
         while start < whole and not flags_set(mask, row, start):
-            start += GRID_PX
+            start += _GRID_PX
         if start == whole and not is_at_end:
             continue
-        while stop > right and not flags_set(mask, row, stop - GRID_PX):
-            stop -= GRID_PX
-        top, bottom = min(top, row - row % GRID_PX), row - row % GRID_PX + GRID_PX
-        left, right = min(left, start), max(right, whole + GRID_PX if is_at_end else stop)
+        while stop > right and not flags_set(mask, row, stop - _GRID_PX):
+            stop -= _GRID_PX
+        top, bottom = min(top, row - row % _GRID_PX), row - row % _GRID_PX + _GRID_PX
+        left, right = min(left, start), max(right, whole + _GRID_PX if is_at_end else stop)
     return (top, bottom, left, right) if bottom else (0, 0, 0, 0)

@@ -37,14 +37,19 @@ class _LanesModel(models.PrimitiveModel):
 lanes_type = _LanesType()
 
 
+def in_every_lane(builder: Any, number: Any) -> Any:
+    """`repeated`, for the code that builds an intrinsic."""
+    empty = ir.VectorType(number.type, LANES)(None)
+    first = builder.insert_element(empty, number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, INDICES(None))
+
+
 def _vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
     """The arguments as vectors, a number being repeated in every lane."""
     vectors = []
     for value, kind in zip(arguments, signature.args, strict=True):
         if kind != lanes_type:
-            number = context.cast(builder, value, kind, types.float32)
-            value = builder.insert_element(VECTOR(None), number, ir.IntType(32)(0))
-            value = builder.shuffle_vector(value, value, INDICES(None))
+            value = in_every_lane(builder, context.cast(builder, value, kind, types.float32))
         vectors.append(value)
     return vectors
 

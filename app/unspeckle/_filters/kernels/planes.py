@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from unspeckle._arrays import Array
-from unspeckle._filters.kernels.lanes import INDICES, LANES, VECTOR, lanes_type
+from unspeckle._filters.kernels.lanes import INDICES, LANES, VECTOR, in_every_lane, lanes_type
 
 _CACHE_LINE_BYTES = 64
 
@@ -100,10 +100,7 @@ def _inside(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple
     """Whether the whole group at (array, row, column) is inside the row, and which lanes are."""
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     left = builder.sub(builder.extract_value(array.shape, 1), arguments[2])
-    counts = builder.insert_element(
-        INDICES(None), builder.trunc(left, ir.IntType(32)), ir.IntType(32)(0)
-    )
-    counts = builder.shuffle_vector(counts, counts, INDICES(None))
+    counts = in_every_lane(builder, builder.trunc(left, ir.IntType(32)))
     lanes = builder.icmp_signed("<", INDICES(list(range(LANES))), counts)
     return builder.icmp_signed(">=", left, left.type(LANES)), lanes
 

@@ -13,7 +13,7 @@ from numba.core import cgutils
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
-from unspeckle._filters.kernels.lanes import INDICES, VECTOR, lanes_type
+from unspeckle._filters.kernels.lanes import VECTOR, in_every_lane, lanes_type
 from unspeckle._filters.kernels.planes import PLANE, address_of
 
 # Six fill twelve of AVX2's sixteen registers. With AVX-512, each would wait for its last product.
@@ -58,8 +58,7 @@ def plus_products(
     """Add the weights times one number for each pixel."""
 
     def emit(builder: Any, own: Any, address: Any, weights: Any) -> Any:
-        first = builder.insert_element(VECTOR(None), builder.load(address), ir.IntType(32)(0))
-        number = builder.shuffle_vector(first, first, INDICES(None))
+        number = in_every_lane(builder, builder.load(address))
         return builder.fadd(own, builder.fmul(weights, number))
 
     return _for_each(sums, ir.FloatType(), emit, lanes_type)

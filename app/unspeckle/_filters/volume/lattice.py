@@ -1,4 +1,4 @@
-"""A volume as the kernels hold it: a plane (see lanes.py) of every slice's rows, one under another.
+"""A volume as the kernels hold it: a plane (planes.py) of every slice's rows, one under another.
 
 Each row has a margin on both sides, whose two nearest voxels repeat the row's ends. So a kernel
 finds its neighbours across by loading from the next column, and needs no code for the borders.
