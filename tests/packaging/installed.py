@@ -106,6 +106,7 @@ def test_every_format_is_exported_and_a_workspace_measured(tmp_path):
 def test_every_method_and_experiment_is_there():
     listing = run("methods")
     assert all(f"  {name} " in listing for name in unspeckle.METHODS)
+    assert "ranking" in run("evaluate", "--help")
     # Of the experiments, this one needs the most of SciPy.
     run("evaluate", "--only", "borders", "--quick", "-o", "found")
     assert "LPND" in Path("found/borders.md").read_text("utf-8").upper()
