@@ -33,7 +33,7 @@ def main() -> None:
     shutil.copy(ROOT / "LICENSE", BUNDLE / "LICENSE.txt")
     write_notices(BUNDLE)
     if sys.platform != "darwin":  # adding files to an app would break its signature
-        rehearsal = [BUNDLE / "unspeckle", "-P", "-m", "unspeckle._pipeline.live.rehearsal"]
+        rehearsal = [BUNDLE / "unspeckle", "-P", "-m", "unspeckle._pipeline.preview.rehearsal"]
         subprocess.run(rehearsal, env=os.environ | {BUILDING: "1"}, check=True)
     print(f"The bundle is {BUNDLE}; copy the whole folder to install it.")
 

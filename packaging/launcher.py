@@ -8,8 +8,8 @@ import shipped_kernels
 
 # The program starts itself again with Python's words for running one of these.
 _HELPERS = (
-    "unspeckle._pipeline.live.precompile",
-    "unspeckle._pipeline.live.rehearsal",
+    "unspeckle._pipeline.preview.precompile",
+    "unspeckle._pipeline.preview.rehearsal",
     "unspeckle._runtime.helper",
 )
 

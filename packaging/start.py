@@ -100,7 +100,7 @@ def compile_filters() -> None:
     stamp = ENVIRONMENT / "compiled"
     if not stamp.exists():
         say("Compiling the filters for this processor; this takes a minute or two.")
-        succeeds(PYTHON, "-P", "-m", "unspeckle._pipeline.live.rehearsal")
+        succeeds(PYTHON, "-P", "-m", "unspeckle._pipeline.preview.rehearsal")
         stamp.touch()
 
 

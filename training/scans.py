@@ -10,7 +10,7 @@ from scipy import fft, ndimage
 from training.anatomy import FREQUENCIES, SIDE_PX, Anatomy, between, power_of, soft_step
 from training.lessons import Lesson
 from unspeckle._arrays import Array
-from unspeckle._filters.framing.fill import fill_gaps
+from unspeckle._filters.preprocessing.fill import fill_gaps
 
 KEPT_PX = 176  # the rest is dropped, since the simulation wraps round
 _PICTURE_SHARE, _MASKED_SHARE, _UNDERSAMPLED_SHARE = 0.25, 0.1, 0.07

@@ -9,11 +9,11 @@ from PIL import Image
 from PySide6.QtWidgets import QApplication
 
 from unspeckle._gui.app import start_viewer
-from unspeckle._gui.session import Selection
+from unspeckle._gui.session import DrawingSelection
 from unspeckle._gui.window import MainWindow
 from unspeckle._locations import SAMPLE_PHANTOM
 from unspeckle._measure.shapes import Line, Roi, Shape
-from unspeckle._pipeline.study.settings import Settings
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.workspace import Caliper
 
 FOLDER = Path(__file__).parent
@@ -52,7 +52,7 @@ def show_the_phantom(window: MainWindow) -> None:
     session = window.session
     window.opening.open(SAMPLE_PHANTOM)
     settle(window)
-    rows, columns = session.study.projection.shape
+    rows, columns = session.processor.projection.shape
 
     def at(x: float, y: float) -> tuple[float, float]:
         return x * columns, y * rows
@@ -68,7 +68,7 @@ def show_the_phantom(window: MainWindow) -> None:
     session.edit_view(mode="grid", zoom=2.0, centre=at(0.5, CYST[1]))
     save(window, "grid")
     session.edit_view(mode="side_by_side", zoom=1.5)
-    session.select(Selection("roi", 0))
+    session.select(DrawingSelection("roi", 0))
     window.tabs.turn_to("ellipse")
     save(window, "measuring")
 

@@ -6,7 +6,7 @@ import scipy.io
 
 from tests.beamforming.scenes import BANDWIDTH, Scene, assert_in_place, from_first_firing, spot
 from tests.readers.signals.files import opened, refusal
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._readers.options import ChoicesNeeded, offers_in
 
 LINEAR = Scene()
@@ -106,10 +106,10 @@ def test_the_users_speed_of_sound_puts_points_back(saved):
 @pytest.mark.parametrize("scene", [PHASED, CURVED])
 def test_a_fan_is_empty_outside_and_can_be_had_on_its_own_lines(saved, scene):
     path = saved(scene, scene.diverging(0, -0.01 if scene is PHASED else -0.04))
-    study = Study(opened(path))
-    tissue = study.source(0).mask
+    processor = ClipProcessor(opened(path))
+    tissue = processor.source(0).mask
     assert 0.3 < tissue.mean() < 0.9
-    assert not study.frame(0)[~tissue].any()
+    assert not processor.frame(0)[~tissue].any()
     fanned = opened(path, geometry="sector")
     assert fanned.acquisition.geometry.radius_mm == pytest.approx(1000 * (scene.radius or 0))
     assert_in_place(fanned, scene, within_mm=0.1)

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from tests.reference.delay_and_sum import delay_and_sum
-from unspeckle._beamforming.analytic import Sampling, Upsampler
+from unspeckle._beamforming.analytic import ChannelSampling, Upsampler
+from unspeckle._beamforming.delay_and_sum import DelayAndSum, Receiver
 from unspeckle._beamforming.field import field_of
 from unspeckle._beamforming.probe import even_positions_mm, probe_at
-from unspeckle._beamforming.summing import Receiver, Summer
 from unspeckle._beamforming.waves import fit_wave, plane_delays_s, spherical_delays_s
 
 
@@ -36,7 +36,7 @@ def random_case(seed):
 def test_the_kernel_matches_plain_numpy(seed):
     receiver, waves, signals, x, z, _ = random_case(seed)
     for chosen in (slice(0, 1), slice(1, 2), slice(2, 3), slice(0, 3)):
-        found = Summer(receiver, waves[chosen], x, z).sum(signals[chosen].__getitem__)
+        found = DelayAndSum(receiver, waves[chosen], x, z).sum(signals[chosen].__getitem__)
         expected = delay_and_sum(receiver, waves[chosen], signals[chosen], x, z)
         np.testing.assert_allclose(found, expected, atol=3e-3)
 
@@ -52,7 +52,7 @@ def test_a_wave_is_recovered_from_its_delays(seed):
 @pytest.mark.parametrize("start_mm", [np.nan, np.inf, -1e30, 1e30])
 def test_no_time_reads_outside_a_channel(start_mm):
     receiver, waves, signals, x, z, _ = random_case(0)
-    summer = Summer(receiver, [waves[0]._replace(start_mm=start_mm)], x, z)
+    summer = DelayAndSum(receiver, [waves[0]._replace(start_mm=start_mm)], x, z)
     assert not summer.sum(signals.__getitem__).any()
 
 
@@ -70,7 +70,7 @@ def test_upsampling_restores_the_true_carrier(rate_hz, mixing_hz, lag_s):
     t = np.arange(round(40e-6 * rate_hz)) / rate_hz
     samples = mixed(t).real + 1j * mixed(t + lag_s).imag if mixing_hz else pulse(t).real
     settings = {"rate_hz": rate_hz, "mixing_hz": mixing_hz, "quadrature_lag_s": lag_s}
-    upsampler = Upsampler(Sampling(samples=len(t), centre_hz=5e6, **settings))
+    upsampler = Upsampler(ChannelSampling(samples=len(t), centre_hz=5e6, **settings))
     (signal,) = upsampler.analytic(samples[None])
     expected = pulse(np.arange(len(signal)) / upsampler.rate_hz)
     np.testing.assert_allclose(

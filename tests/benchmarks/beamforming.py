@@ -15,8 +15,8 @@ import scipy.io
 from tests.beamforming.scenes import Scene, from_first_firing
 from tests.benchmarks.peer_environment import PeerUnavailable, run_peer
 from tests.benchmarks.rows import Row, best_seconds
-from unspeckle._beamforming.analytic import Sampling
-from unspeckle._beamforming.beamformer import Beamformer, Shots
+from unspeckle._beamforming.analytic import ChannelSampling
+from unspeckle._beamforming.beamformer import Beamformer, TransmitSequence
 from unspeckle._beamforming.field import upright_grid
 from unspeckle._beamforming.probe import probe_at
 from unspeckle._readers.opening import open_clip
@@ -83,9 +83,9 @@ def _cpu_seconds(work, repeats):
 
 
 def _prepare():
-    sampling = Sampling(samples=334, rate_hz=_DISK.fs, centre_hz=_DISK.fc)
+    sampling = ChannelSampling(samples=334, rate_hz=_DISK.fs, centre_hz=_DISK.fc)
     firing_s = {0: np.full(128, -_START_S)}
-    shots = Shots(
+    shots = TransmitSequence(
         probe=probe_at(1000 * _DISK.xyz), sampling=sampling, firing_s=firing_s, speed_m_s=_DISK.c
     )
     field = replace(shots.field(), left_mm=-12.5, right_mm=12.5, near_mm=10.0, far_mm=35.0)

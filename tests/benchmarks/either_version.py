@@ -11,18 +11,14 @@ import numpy as np
 import unspeckle
 from tests.benchmarks.real_window import Watched
 from unspeckle._readers.opening import open_clip
+from unspeckle._runtime.heap import own_the_heap
 
 try:
+    from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+    from unspeckle._pipeline.processing.settings import Settings
+except ImportError:  # the release
     from unspeckle._pipeline.study.settings import Settings
-    from unspeckle._pipeline.study.study import Study
-    from unspeckle._runtime.heap import own_the_heap
-except ImportError:  # the release, which sets up the heap whoever calls it
-    from unspeckle._pipeline.settings import Settings  # noqa: I001
-    from unspeckle._pipeline.study import Study
-
-    def own_the_heap():
-        pass
-
+    from unspeckle._pipeline.study.study import Study as ClipProcessor
 
 _TURN_S = 0.2
 
@@ -36,9 +32,9 @@ def _loop(method, path):
 
     def play():
         with open_clip(Path(path)) as clip:
-            study = Study(clip)
-            for result in study.results(Settings.of(method), range(len(clip))):
-                study.picture(result)
+            processor = ClipProcessor(clip)
+            for result in processor.results(Settings.of(method), range(len(clip))):
+                processor.picture(result)
 
     return play
 

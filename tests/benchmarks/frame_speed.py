@@ -12,8 +12,8 @@ from tests.benchmarks.rows import Row, best_seconds, side_by_side
 from tests.filters.method_runs import run_bare, run_framed, scene
 from tests.reference import pyramid_methods as plain
 from unspeckle._filters.diffusion import pyramid, shock, sweeps, threshold
-from unspeckle._filters.framing import fill, levels
 from unspeckle._filters.kernels import selection
+from unspeckle._filters.preprocessing import fill, levels
 from unspeckle._runtime.heap import keep_freed, own_the_heap
 from unspeckle._runtime.jit import _OPTIONS
 
@@ -72,7 +72,7 @@ def _with_ten_times_the_pixels(name, envelope, tenfold):
 def _vectorised_kernels():
     """Compile each kernel afresh, since a cached one has no code to inspect. Callers go first."""
     kernels = (
-        *(shock.shock_steps, shock._shock_row, shock._study_guide_row, sweeps.smooth_row),
+        *(shock.shock_steps, shock._shock_row, shock._smooth_guide_row, sweeps.smooth_row),
         *(sweeps.diffusion_steps, sweeps.diffuse_row),
         *(pyramid._reduce, pyramid._add_expanded),
         *(fill.fill_gaps, fill._average_known, fill._interpolate_gaps),

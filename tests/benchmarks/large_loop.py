@@ -73,23 +73,25 @@ def _screen(seed):
 def _play(short, long):
     import resource
 
-    from unspeckle._pipeline.study.settings import default_settings
-    from unspeckle._pipeline.study.study import Study
+    from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+    from unspeckle._pipeline.processing.settings import default_settings
     from unspeckle._readers.opening import open_clip
 
     settings = default_settings()
-    warm = Study(open_clip(short))  # as in a window that is already open: imported and compiled
+    warm = ClipProcessor(
+        open_clip(short)
+    )  # as in a window that is already open: imported and compiled
     warm.picture(warm.result(0, settings))
     del warm
 
     start = time.perf_counter()
     clip = open_clip(long)
     opening = time.perf_counter() - start
-    study = Study(clip)
-    study.picture(study.result(0, settings, parallel=True))
+    processor = ClipProcessor(clip)
+    processor.picture(processor.result(0, settings, parallel=True))
     first = time.perf_counter() - start
-    for result in study.results(settings, range(len(clip))):
-        study.picture(result)
+    for result in processor.results(settings, range(len(clip))):
+        processor.picture(result)
     whole = time.perf_counter() - start
     return opening, first, whole, _peak_bytes(resource.getrusage(resource.RUSAGE_SELF)) / 1e6
 

@@ -10,8 +10,8 @@ from functools import partial
 
 from tests.benchmarks.rows import ECHO_LOOP, Row, best_seconds
 from unspeckle._imaging.clip import even_times_ms, mean_frame_time_ms
-from unspeckle._pipeline.study.settings import Settings
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._readers.opening import open_clip
 from unspeckle._runtime.threads import thread_count
 
@@ -24,15 +24,15 @@ def _repeated(clip, laps):
     return replace(clip, frame_times_ms=even_times_ms(laps * len(clip)), acquisition=acquisition)
 
 
-def _play(study, method, see=lambda picture: None):
-    for result in study.results(Settings.of(method), range(len(study.clip))):
-        see(study.picture(result))
+def _play(processor, method, see=lambda picture: None):
+    for result in processor.results(Settings.of(method), range(len(processor.clip))):
+        see(processor.picture(result))
 
 
 def _one_pass(method, laps=1, see=lambda picture: None):
     """From opening the file to the last picture, with nothing cached."""
     with open_clip(ECHO_LOOP) as clip:
-        _play(Study(_repeated(clip, laps)), method, see)
+        _play(ClipProcessor(_repeated(clip, laps)), method, see)
 
 
 def _timed(method):
@@ -40,11 +40,11 @@ def _timed(method):
     digest = hashlib.sha256()
     _one_pass(method, see=lambda picture: digest.update(picture.tobytes()))
     with open_clip(ECHO_LOOP) as clip:
-        study = Study(clip)
+        processor = ClipProcessor(clip)
 
         def further_pass():
-            study.cache.clear()
-            _play(study, method)
+            processor.cache.clear()
+            _play(processor, method)
 
         further_s = best_seconds(further_pass, 2)
     return best_seconds(partial(_one_pass, method), 2), further_s, digest.hexdigest()

@@ -84,7 +84,7 @@ class Watched:
     def draw_profile_and_rois(self):
         from unspeckle._measure.shapes import Line, Roi, Shape
 
-        rows, columns = self.session.study.projection.shape
+        rows, columns = self.session.processor.projection.shape
 
         def oval(x, y):
             corners = tuple((columns * (x + by), rows * (y + by)) for by in (-0.05, 0.05))

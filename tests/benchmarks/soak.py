@@ -8,8 +8,8 @@ import numpy as np
 
 from tests.benchmarks.real_window import Watched, in_own_process
 from tests.benchmarks.rows import ECHO_LOOP, Row
-from unspeckle._pipeline.study.cache import CACHE_BYTES
-from unspeckle._pipeline.study.settings import Settings
+from unspeckle._pipeline.processing.cache import CACHE_BYTES
+from unspeckle._pipeline.processing.settings import Settings
 
 MINUTES = 10
 FLAT_MB = 20
@@ -28,7 +28,7 @@ def _play():
 
     def move():
         slider.setValue(int(rng.integers(slider.maximum())))
-        cached_mb.append(watched.session.study.cache.held_bytes / 1024**2)
+        cached_mb.append(watched.session.processor.cache.held_bytes / 1024**2)
         watched.painted.clear()
         watched.gaps_s.clear()
 

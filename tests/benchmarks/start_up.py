@@ -31,7 +31,7 @@ def measure():
     with tempfile.TemporaryDirectory() as empty, tempfile.TemporaryDirectory() as set_up:
         original_s, cold_s, stall_ms = in_own_process(__name__, ECHO_LOOP, NUMBA_CACHE_DIR=empty)
         started_s = time.perf_counter()
-        rehearsal = [sys.executable, "-m", "unspeckle._pipeline.live.rehearsal"]
+        rehearsal = [sys.executable, "-m", "unspeckle._pipeline.preview.rehearsal"]
         subprocess.run(rehearsal, env=os.environ | {"NUMBA_CACHE_DIR": set_up}, check=True)
         yield Row("Compiling during set-up", f"{time.perf_counter() - started_s:.0f} s")
         first_s, *later_s = (

@@ -36,7 +36,7 @@ def main(method="lpnd", count="30"):
     from PySide6.QtWidgets import QApplication
 
     from unspeckle._gui.window import MainWindow
-    from unspeckle._pipeline.study.settings import Settings
+    from unspeckle._pipeline.processing.settings import Settings
     from unspeckle._runtime.heap import own_the_heap
 
     own_the_heap()
@@ -47,7 +47,9 @@ def main(method="lpnd", count="30"):
         write_volumes(Path(folder, "volumes.mha"), len(moments))
         window.opening.open(Path(folder, "volumes.mha"))
         start, longest_s, session = time.process_time(), 0.0, window.session
-        while not (session.study and all(session.study.has_result(n, settings) for n in moments)):
+        while not (
+            session.processor and all(session.processor.has_result(n, settings) for n in moments)
+        ):
             before = time.thread_time()
             app.processEvents()
             longest_s = max(longest_s, time.thread_time() - before)

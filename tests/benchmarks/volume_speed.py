@@ -11,12 +11,12 @@ import numpy as np
 from tests.benchmarks.frame_speed import SHAPE
 from tests.benchmarks.peer_environment import PeerUnavailable, run_peer
 from tests.benchmarks.rows import Row, best_seconds, side_by_side
-from unspeckle._filters.framing.frame import filter_frame
+from unspeckle._filters.preprocessing.frame import filter_frame
 from unspeckle._filters.registry import METHODS, preset_values
 from unspeckle._filters.volume.context import VolumeContext
 from unspeckle._filters.volume.filtering import filter_volume, filters_in_3d
-from unspeckle._filters.volume.lattice import Lattice
 from unspeckle._filters.volume.lpnd import Diffusion
+from unspeckle._filters.volume.voxel_grid import VoxelGrid
 from unspeckle._runtime.heap import own_the_heap
 from unspeckle._simulate.volume import ventricle_phantom
 
@@ -38,7 +38,7 @@ _PEERS = {
 
 
 def _step_ns(nepers, parallel):
-    lattice = Lattice(nepers.shape, (1.0, 1.0, 1.0))
+    lattice = VoxelGrid(nepers.shape, (1.0, 1.0, 1.0))
     layer = Diffusion(lattice.plane_of(nepers), lattice, VolumeContext(parallel=parallel), 0, False)
     return best_seconds(lambda: [layer.diffuse() for _ in range(5)], 3) / 5 / nepers.size * 1e9
 

@@ -8,7 +8,7 @@ import numpy as np
 from tests.benchmarks.real_window import Watched, in_own_process
 from tests.benchmarks.rows import ECHO_LOOP, Row
 from unspeckle._imaging.clip import mean_frame_time_ms
-from unspeckle._pipeline.study.settings import Settings
+from unspeckle._pipeline.processing.settings import Settings
 
 LATENCY_TARGETS_MS = {"lpnd": 60, "lpndsf": 100, "structure": None}
 PASSES = 5
@@ -16,13 +16,13 @@ PASSES = 5
 
 def _first_pass(watched):
     """The share of the first lap's frames that were not on screen by the time it should end."""
-    before = watched.session.study
+    before = watched.session.processor
     watched.window.opening.open(ECHO_LOOP)
-    watched.run(until=lambda: watched.session.study is not before, tick_ms=1)
+    watched.run(until=lambda: watched.session.processor is not before, tick_ms=1)
     watched.draw_profile_and_rois()
     watched.painted.clear()
     watched.settle()
-    clip = watched.session.study.clip
+    clip = watched.session.processor.clip
     lap_s = len(clip) * mean_frame_time_ms(clip) / 1000
     watched.run(lap_s + 0.1)
     shown = [each for each in watched.painted if each.is_filtered]

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from unspeckle._cli import desktop
-from unspeckle._pipeline.study.settings import Settings, default_settings
+from unspeckle._pipeline.processing.settings import Settings, default_settings
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="other systems need no check")
 

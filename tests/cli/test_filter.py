@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 from PIL import Image
 
 from tests.pipeline import export_clips as clips
-from unspeckle._pipeline.study.settings import Settings
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.file import save_workspace
 from unspeckle._pipeline.workspace.presets import save_preset
 from unspeckle._readers.opening import open_clip

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from tests.pipeline import export_clips as clips
-from unspeckle._pipeline.analysis.measurements import table_rows
-from unspeckle._pipeline.workspace.file import open_study, save_workspace, with_checksums
+from unspeckle._pipeline.analysis.roi_measurement import table_rows
+from unspeckle._pipeline.workspace.file import open_processor, save_workspace, with_checksums
 
 MEASURE = ("measure", "work.unspeckle", "-o", "out.csv")
 
@@ -26,7 +26,7 @@ def written():
 
 def test_the_numbers_are_those_of_the_window(unspeckle, workspace):
     assert unspeckle(*MEASURE) == (0, "Wrote out.csv (10 rows).\n", "")
-    header, *rows = table_rows(open_study(workspace), workspace, [1])
+    header, *rows = table_rows(open_processor(workspace), workspace, [1])
     expected = [row[header.index("CNR")] for row in rows[:3]]
     assert [float(row["CNR"]) for row in written()[:3]] == expected
     assert {(row["Frame"], row["ROI"]) for row in written()[:6]} == {

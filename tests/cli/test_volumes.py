@@ -17,7 +17,7 @@ from tests.readers.volumes.files import SPACING_MM, by_itk, enhanced, philips, v
 from unspeckle import despeckle
 from unspeckle._imaging.volume import Cut
 from unspeckle._measure.shapes import Roi, Shape
-from unspeckle._pipeline.study.settings import Settings
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.file import save_workspace
 from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
 

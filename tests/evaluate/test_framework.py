@@ -6,12 +6,12 @@ from scipy.stats import t as student
 
 from unspeckle._evaluate.experiment import Run
 from unspeckle._evaluate.experiments.tradeoff import width_at
-from unspeckle._evaluate.tables import Spread, Table
+from unspeckle._evaluate.tables import MeanAndSd, ResultTable
 from unspeckle._evaluate.trials import best_claim, fidelity, paired_p, slider_sweep
 from unspeckle._filters.registry import METHODS, resolve
 from unspeckle._simulate.speckle import Psf, simulate_envelope
 
-TABLE = Table("t", "T", ["Method", "MSE"], [["a", Spread.of([11, 13])], ["b", math.nan]])
+TABLE = ResultTable("t", "T", ["Method", "MSE"], [["a", MeanAndSd.of([11, 13])], ["b", math.nan]])
 
 
 def test_a_table_is_rounded_for_reading():

@@ -4,7 +4,7 @@ import numpy as np
 
 from tests.reference.window_filters import gaussian
 from unspeckle._filters.context import Context
-from unspeckle._filters.framing.frame import filter_frame
+from unspeckle._filters.preprocessing.frame import filter_frame
 from unspeckle._filters.registry import METHODS, resolve
 
 

@@ -24,9 +24,9 @@ from unspeckle._filters import strips
 from unspeckle._filters.context import Context
 from unspeckle._filters.detail.averaging import Ring, average_alike
 from unspeckle._filters.scale.probe_points import ProbePoints
-from unspeckle._filters.scale.speckle import Cell, measure_speckle
+from unspeckle._filters.scale.speckle import SpeckleCell, measure_speckle
 from unspeckle._locations import SAMPLE_LOOP
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._readers.opening import open_clip
 from unspeckle._simulate.speckle import Psf, simulate_envelope
 
@@ -41,7 +41,7 @@ def mean_of(trial, candidate, **options):
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (3, 40), (37, 29)])
-@pytest.mark.parametrize("cell", [Cell(1.9, 1.9), Cell(4.2, 2)])
+@pytest.mark.parametrize("cell", [SpeckleCell(1.9, 1.9), SpeckleCell(4.2, 2)])
 @pytest.mark.parametrize("is_guided", [False, True])
 def test_averaging_matches_plain_numpy(shape, cell, is_guided):
     image, guide = np.random.default_rng(0).normal(size=(2, *shape)).astype(np.float32)
@@ -138,7 +138,7 @@ def test_a_step_has_no_halo_where_lpndsf_has_one():
 @pytest.mark.parametrize("strength", [1, 2])
 def test_anatomy_is_not_taken_for_speckle_in_a_picture_that_has_none(smoothed_by, strength):
     with open_clip(SAMPLE_LOOP) as clip:
-        source = Study(clip).source(0)
+        source = ClipProcessor(clip).source(0)
     filtered = partial(unspeckle.despeckle, domain="display", mask=source.mask)
     smooth = np.rint(filtered(filtered(source.values, smoothed_by), smoothed_by))
     change = gaussian_filter(filtered(smooth, "detail", strength=strength) - smooth, 8)

@@ -5,7 +5,7 @@ import pytest
 
 from tests.filters.method_runs import run_bare, scene
 from tests.reference import ncd as reference
-from unspeckle._filters.context import Context, Sampling
+from unspeckle._filters.context import Context, FrameSampling
 
 NEPERS = np.log(scene((40, 45)))
 
@@ -73,7 +73,7 @@ def test_the_cores_change_nothing(monkeypatch):
 
 @pytest.mark.parametrize(
     ("sampling", "square_at"),
-    [(Sampling(apex_rows=10, spacing_mm=(0.2, 0.1)), 20), (Sampling(apex_rows=10), 29.5)],
+    [(FrameSampling(apex_rows=10, spacing_mm=(0.2, 0.1)), 20), (FrameSampling(apex_rows=10), 29.5)],
 )
 def test_the_spread_of_lines_matches_the_reference(sampling, square_at):
     steps = np.maximum((10 + np.arange(40)[:, None]) / square_at, 1)
@@ -83,7 +83,11 @@ def test_the_spread_of_lines_matches_the_reference(sampling, square_at):
 
 @pytest.mark.parametrize(
     ("sampling", "line_spread"),
-    [(Sampling(), True), (Sampling(spacing_mm=(1, 3)), True), (Sampling(apex_rows=10), False)],
+    [
+        (FrameSampling(), True),
+        (FrameSampling(spacing_mm=(1, 3)), True),
+        (FrameSampling(apex_rows=10), False),
+    ],
 )
 def test_only_the_option_and_a_fan_together_change_anything(sampling, line_spread):
     result = run_bare("ncd", NEPERS, Context(sampling=sampling), line_spread=line_spread)
@@ -97,7 +101,7 @@ def test_a_round_spot_in_a_sector_stays_round_only_with_the_spread_of_lines(row)
     angle = line_rad * np.arange(-30, 31)
     x, y = range_mm * np.sin(angle), range_mm * np.cos(angle) - range_mm[row]
     spot = (0.1 * np.exp(-(x**2 + y**2) / 2)).astype(np.float32)
-    sampling = Sampling(apex_rows=apex_rows, spacing_mm=(row_mm, line_rad * range_mm[0, 0]))
+    sampling = FrameSampling(apex_rows=apex_rows, spacing_mm=(row_mm, line_rad * range_mm[0, 0]))
 
     def width_over_height(line_spread):
         values = {"iterations": 60, "line_spread": line_spread}
@@ -109,7 +113,7 @@ def test_a_round_spot_in_a_sector_stays_round_only_with_the_spread_of_lines(row)
 
 
 def test_the_longest_step_is_stable_at_the_apex_of_a_sector():
-    context = Context(sampling=Sampling(apex_rows=1, spacing_mm=(0.3, 0.02)))
+    context = Context(sampling=FrameSampling(apex_rows=1, spacing_mm=(0.3, 0.02)))
     values = {"time_step": 3, "iterations": 60, "stop_level": 1e-3, "line_spread": True}
     filtered = run_bare("ncd", NEPERS, context, **values).image
     assert NEPERS.min() < filtered.min() < filtered.max() < NEPERS.max()

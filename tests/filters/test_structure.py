@@ -21,13 +21,13 @@ from unspeckle._evaluate.trials import Candidate
 from unspeckle._filters import strips
 from unspeckle._filters.context import Context
 from unspeckle._filters.structure import level
-from unspeckle._filters.structure.convolution import Features, Layer, convolve
+from unspeckle._filters.structure.convolution import ConvolutionLayer, Features, convolve
 from unspeckle._filters.structure.network import estimate
 from unspeckle._filters.structure.row_pairs import PairLayer, rectified
 from unspeckle._locations import SAMPLE_LOOP
-from unspeckle._measure.looks import split_band
-from unspeckle._pipeline.study.settings import Settings, default_settings
-from unspeckle._pipeline.study.study import Study
+from unspeckle._measure.split_band import split_band
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.processing.settings import Settings, default_settings
 from unspeckle._readers.opening import open_clip
 from unspeckle._simulate.speckle import Psf, simulate_envelope
 
@@ -41,7 +41,7 @@ def test_a_layer_is_the_plain_convolution(seed):
     side, inputs, outputs = rng.integers(1, 4), rng.integers(1, 20), rng.integers(1, 40)
     values = rng.normal(size=(inputs, *(2 * rng.integers(1, 12, 2))))
     weights, bias = rng.normal(size=(outputs, inputs, side, side)), rng.normal(size=outputs)
-    expected, layer = plain.convolved(values, weights, bias), Layer.of(weights, bias)
+    expected, layer = plain.convolved(values, weights, bias), ConvolutionLayer.of(weights, bias)
     source = Features.empty(values.shape[1:], inputs)
     source.inner[:] = values.transpose(1, 2, 0)
     target = Features.empty(expected.shape[1:], layer.depth)
@@ -144,7 +144,7 @@ def test_a_drag_on_the_watched_frame_runs_the_network_once_and_gives_the_same_pi
     monkeypatch.setattr(level, "estimate", lambda *given: runs.append(1) or estimate(*given))
     steps = [Settings.of("structure", strength=s, texture=s / 3) for s in (0.5, 1, 1.5)]
     with open_clip(SAMPLE_LOOP) as clip:
-        watched, fresh = Study(clip), Study(clip)
+        watched, fresh = ClipProcessor(clip), ClipProcessor(clip)
         watched.watched.turn_to(3)
         dragged = [watched.result(3, settings).filtered for settings in steps]
         assert len(runs) == 1
@@ -188,7 +188,7 @@ def test_on_a_fetus_it_beats_the_best_blur_and_shows_no_denied_speck(shared_data
 @pytest.mark.parametrize("name", ["acuson_sequoia_neck", "philips_epiq7", "toshiba_xario_plax"])
 def test_at_medium_a_scanners_picture_changes_little(shared_data, name):
     with open_clip(next(shared_data.glob(f"dicom/{name}*.dcm"))) as clip:
-        result = Study(clip).result(0, default_settings())
+        result = ClipProcessor(clip).result(0, default_settings())
     _, alike = structural_similarity(result.original, result.filtered, data_range=255, full=True)
     lit = result.mask & (gaussian_filter(result.original, 4) > 15)
     assert 0.88 <= alike[lit].mean() < 0.97

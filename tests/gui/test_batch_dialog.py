@@ -3,15 +3,15 @@ import pytest
 
 from tests.pipeline import export_clips as clips
 from unspeckle._gui.dialogs.batch_dialog import BatchDialog
-from unspeckle._gui.files import places
+from unspeckle._gui.files import dialog_folder
 from unspeckle._gui.session import Session
 from unspeckle._measure.shapes import Shape
-from unspeckle._pipeline.study.settings import Settings
+from unspeckle._pipeline.processing.settings import Settings
 
 
 @pytest.fixture
 def dialog(qtbot, tmp_path, monkeypatch):
-    monkeypatch.setattr(places, "_folder", tmp_path)
+    monkeypatch.setattr(dialog_folder, "_folder", tmp_path)
     session = Session(clips.plain_workspace(tmp_path))
     dialog = BatchDialog(session)
     session.set_settings(Settings.of("lee", window=9))  # after it has opened

@@ -16,7 +16,7 @@ from unspeckle._locations import SAMPLE_LOOP, SAMPLE_PHANTOM
 from unspeckle._measure.shapes import Line
 from unspeckle._pipeline.analysis.marks import caliper_reading
 from unspeckle._pipeline.analysis.profiles import line_length
-from unspeckle._pipeline.study.settings import Settings
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.presets import own_presets
 from unspeckle._readers.options import ImportOptions
 
@@ -28,9 +28,9 @@ def test_a_loop_plays_on_opening_and_can_be_paused_stepped_and_scrubbed(user):
     assert not user.session.playing
     user.press("Home", "Right", "Right", "Left")
     assert user.settle().results[0].index == 1
-    assert user.window.transport.counter.text() == f"2 / {len(user.session.study.clip)}"
+    assert user.window.transport.counter.text() == f"2 / {len(user.session.processor.clip)}"
     user.slide(user.window.transport.scrubber, 0.5, 1.0)
-    assert user.settle().results[0].index == len(user.session.study.clip) - 1
+    assert user.settle().results[0].index == len(user.session.processor.clip) - 1
 
 
 def test_without_repeat_a_loop_stops_at_its_end(user):
@@ -38,7 +38,7 @@ def test_without_repeat_a_loop_stops_at_its_end(user):
     user.window.commands["loop"].trigger()
     user.press("End", "Left", "Left", "]", "Space")
     user.wait(lambda: not user.session.playing)
-    assert user.workspace.frame == len(user.session.study.clip) - 1
+    assert user.workspace.frame == len(user.session.processor.clip) - 1
 
 
 def test_a_slider_dragged_fast_during_play_never_mixes_frames_or_settings(user):
@@ -201,21 +201,21 @@ def test_a_caliper_reads_pixels_until_the_picture_is_calibrated_by_hand(user, tm
     user.click("Caliper")
     user.drag((10, 10), (40, 50))
     caliper = user.workspace.calipers[0]
-    assert line_length(user.session.study, caliper) == (pytest.approx(50, abs=0.4), "px")
+    assert line_length(user.session.processor, caliper) == (pytest.approx(50, abs=0.4), "px")
     assert "Not calibrated" in user.window.status.calibration.text()
     user.answers = [20.0]
     user.click("Calibrate…")
     user.drag((5, 70), (85, 70))
-    assert line_length(user.session.study, caliper) == (pytest.approx(12.5, abs=0.15), "mm")
+    assert line_length(user.session.processor, caliper) == (pytest.approx(12.5, abs=0.15), "mm")
     assert user.window.status.calibration.text() == "Calibrated by hand"
 
 
 def test_an_m_mode_gives_depth_alone_and_cannot_set_the_scale(user, tmp_path):
     sweep = region((0, 112, 159, 119), cm=(0.004, 0.5), form=2, units=(4, 3))
     user.open(write_loop(tmp_path / "loop.dcm", other_regions=[sweep]))
-    study = user.session.study
-    assert caliper_reading(study, Line((30, 113), (90, 117))) == "20.0 mm in depth"
-    assert caliper_reading(study, Line((30, 103), (30, 117))) == "14.0 px"
+    processor = user.session.processor
+    assert caliper_reading(processor, Line((30, 113), (90, 117))) == "20.0 mm in depth"
+    assert caliper_reading(processor, Line((30, 103), (30, 117))) == "14.0 px"
     user.press("Shift+C")
     user.drag((30, 115), (90, 115))
     assert "scale of its own" in user.news
@@ -228,7 +228,7 @@ def test_other_import_choices_keep_what_is_drawn_on_the_same_picture(user, qtbot
     user.session.edit(rois=(BACKGROUND,))
     with qtbot.waitSignal(user.session.opened):
         user.window.opening.open(tmp_path / "bare.npy", ImportOptions(frame_rate_hz=10))
-    assert user.session.study.clip.frame_times_ms == (0, 100)
+    assert user.session.processor.clip.frame_times_ms == (0, 100)
     assert user.workspace.rois == (BACKGROUND,)
 
 

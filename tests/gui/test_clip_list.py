@@ -14,9 +14,9 @@ from unspeckle._gui.browser.cards import WORDING_ROLE
 from unspeckle._gui.browser.clip_list import ClipList
 from unspeckle._gui.browser.thumbnails import preview_of
 from unspeckle._pipeline.workspace.file import (
-    LinkBroken,
+    BrokenLinkError,
     load_workspace,
-    open_study,
+    open_processor,
     save_workspace,
     with_checksums,
 )
@@ -159,16 +159,16 @@ def test_the_window_offers_a_zip_of_pictures_as_one_loop_and_saves_work_on_it(us
     user.open(archive)
     user.wait(lambda: "one of 12 numbered pictures" in user.news)
     user.click("Play as one loop")
-    user.wait(lambda: len(user.session.study.clip) == 12)
+    user.wait(lambda: len(user.session.processor.clip) == 12)
     strip = user.window.browsing.clips
     assert (strip.model().rowCount(), strip.currentIndex().row()) == (1, 0)
 
     saved = tmp_path / "work.unspeckle"
     save_workspace(saved, with_checksums(user.workspace))
-    assert_array_equal(list(open_study(load_workspace(saved)).clip), FRAMES)
+    assert_array_equal(list(open_processor(load_workspace(saved)).clip), FRAMES)
     zipped(archive, {path.name: path for path in pictures(tmp_path, frames=FRAMES[:11])})
-    with pytest.raises(LinkBroken, match="differs"):
-        open_study(load_workspace(saved))
+    with pytest.raises(BrokenLinkError, match="differs"):
+        open_processor(load_workspace(saved))
 
 
 def test_the_window_shows_an_overlay_plane_on_both_pictures(user, tmp_path):

@@ -13,8 +13,8 @@ from PySide6.QtWidgets import QApplication
 from tests.pipeline.export_clips import NAME, write_loop
 from tests.pipeline.made_clips import two_tone
 from unspeckle._gui.controls.number_slider import NumberSlider
-from unspeckle._gui.files import chores
-from unspeckle._pipeline.study.settings import default_settings
+from unspeckle._gui.files import io_queue
+from unspeckle._pipeline.processing.settings import default_settings
 from unspeckle._pipeline.workspace.presets import own_presets
 from unspeckle._readers.opening import open_clip
 
@@ -90,7 +90,7 @@ def sonographer(user, folder):
     while dialog := user.window.trials.dialog:
         user.wait(dialog.answers["right"].isEnabled)
         dialog.answers["right"].click()
-    chores.finish()
+    io_queue.finish()
     assert own_presets()[folder.name] == user.workspace.settings
     user.come_back()
 

@@ -9,13 +9,13 @@ from PySide6.QtCore import Qt
 from tests.pipeline import export_clips as clips
 from unspeckle._gui.dialogs import questions
 from unspeckle._gui.dialogs.export_dialog import ExportDialog
-from unspeckle._gui.files import places
+from unspeckle._gui.files import dialog_folder
 from unspeckle._gui.session import Session
 from unspeckle._measure.shapes import Shape
 from unspeckle._pipeline.export.options import FORMATS
 from unspeckle._pipeline.export.pictures import Painter
-from unspeckle._pipeline.study.settings import Settings
-from unspeckle._pipeline.workspace.file import open_study
+from unspeckle._pipeline.processing.settings import Settings
+from unspeckle._pipeline.workspace.file import open_processor
 
 PATIENCE_MS = 120_000
 
@@ -24,14 +24,14 @@ PATIENCE_MS = 120_000
 def session(tmp_path):
     workspace = clips.measured_workspace(clips.write_loop(tmp_path / "loop.dcm"))
     session = Session(workspace)
-    session.open(open_study(workspace), workspace)
+    session.open(open_processor(workspace), workspace)
     yield session
     session.shutdown()
 
 
 @pytest.fixture
 def dialog(qtbot, session, tmp_path, monkeypatch):
-    monkeypatch.setattr(places, "_folder", tmp_path)
+    monkeypatch.setattr(dialog_folder, "_folder", tmp_path)
     dialog = ExportDialog(session)
     qtbot.addWidget(dialog, before_close_func=ExportDialog.shutdown)
     dialog.show()
@@ -83,9 +83,11 @@ def test_a_png_is_the_shown_frame_and_captioned_unless_unticked(qtbot, dialog, t
     export(qtbot, dialog)
     with Image.open(tmp_path / "loop_despeckled.png") as captioned:
         assert captioned.height > clips.SHAPE[0]
-    study, workspace = dialog._study, dialog._workspace
+    processor, workspace = dialog._processor, dialog._workspace
     with Image.open(tmp_path / "bare.png") as bare:
-        np.testing.assert_array_equal(bare, study.picture(study.result(1, workspace.settings)))
+        np.testing.assert_array_equal(
+            bare, processor.picture(processor.result(1, workspace.settings))
+        )
 
 
 def test_a_typed_suffix_picks_the_format(qtbot, dialog):
@@ -147,7 +149,7 @@ def test_closing_midway_asks_first(dialog, held_midway, tmp_path, monkeypatch, a
 
 def open_another(session, tmp_path):
     other = clips.plain_workspace(clips.write_loop(tmp_path / "other.dcm", seed=1))
-    session.open(open_study(other), other)
+    session.open(open_processor(other), other)
 
 
 def test_it_exports_the_clip_and_settings_now_on_screen(qtbot, dialog, session, tmp_path):
@@ -186,7 +188,7 @@ def test_hiding_the_patient_meanwhile_hides_them_in_the_file(qtbot, dialog, sess
     path = tmp_path / "clip_despeckled.dcm"
     assert b"Secret" not in path.read_bytes()
     assert pydicom.dcmread(path).file_meta.TransferSyntaxUID == pydicom.uid.JPEGLSLossless
-    assert not open_study(clips.plain_workspace(path)).frame(0)[clips.NAME].any()
+    assert not open_processor(clips.plain_workspace(path)).frame(0)[clips.NAME].any()
     open_another(session, tmp_path)
     assert dialog.path_box.text().endswith("clip2_despeckled.dcm")
     session.set_patient_hidden(False)

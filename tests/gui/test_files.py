@@ -19,10 +19,10 @@ from unspeckle._gui.canvas import captions
 from unspeckle._gui.commands.help import shortcut_table
 from unspeckle._gui.commands.menus import MENUS
 from unspeckle._gui.dialogs import questions
-from unspeckle._gui.files import chores
-from unspeckle._gui.files.places import remember_place, working_folder
+from unspeckle._gui.files import io_queue
+from unspeckle._gui.files.dialog_folder import remember_place, working_folder
 from unspeckle._locations import SAMPLE_LOOP, SAMPLE_PHANTOM
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.workspace.edits import is_marked, markings
 from unspeckle._pipeline.workspace.file import load_workspace
 from unspeckle._pipeline.workspace.preferences import load_preferences
@@ -46,7 +46,7 @@ def test_a_file_that_cannot_be_used_gets_a_sentence_and_the_loop_plays_on(user, 
     user.answers = [tmp_path / "<b>empty.dcm"]
     user.click("Open")
     user.wait(lambda: user.news == "<b>empty.dcm: it is empty.")
-    assert user.session.playing and user.session.study.clip.path == SAMPLE_LOOP
+    assert user.session.playing and user.session.processor.clip.path == SAMPLE_LOOP
 
 
 def test_a_dropped_folder_becomes_a_list_whose_clips_keep_the_settings(user, tmp_path):
@@ -61,7 +61,7 @@ def test_a_dropped_folder_becomes_a_list_whose_clips_keep_the_settings(user, tmp
     user.wait(lambda: user.workspace.source.path.name == "IM2")
     assert user.workspace.settings.preset == "strong"
     assert user.window.browsing.clips.isVisible()
-    chores.finish()
+    io_queue.finish()
     assert load_preferences().recent_files[0] == tmp_path / "IM2"
 
 
@@ -73,7 +73,7 @@ def test_the_samples_menu_offers_a_real_loop_with_its_stale_calibration_flagged(
 
 
 def test_a_damaged_frame_is_marked_and_play_goes_on_past_it(user):
-    user.session.open(Study(clip_of(two_tone(4), damaged={1})), workspace_of())
+    user.session.open(ClipProcessor(clip_of(two_tone(4), damaged={1})), workspace_of())
     user.press("Right")
     assert "Frame 2 cannot be shown" in captions.placeholder(user.settle(), True)
     assert user.window.transport.scrubber.damaged == {1}
@@ -87,7 +87,7 @@ def test_one_switch_hides_the_name_in_the_title_and_the_text_around_the_tissue(u
     assert shown[:60, :150].any()
     assert not any(pane.picture[:60, :150].any() for pane in user.settle().panes)
     assert user.window.windowTitle() == "Unspeckle"
-    chores.finish()
+    io_queue.finish()
     assert load_preferences().patient_hidden
 
 
@@ -191,7 +191,7 @@ def test_kept_work_can_be_forgotten(working, tmp_path):
 
 
 def test_work_that_cannot_be_kept_is_asked_about(working):
-    chores.finish()
+    io_queue.finish()
     shutil.rmtree(user_folder() / "kept", ignore_errors=True)
     (user_folder() / "kept").touch()
     working.press("C")
@@ -239,7 +239,7 @@ def test_discarding_an_old_crashs_work_leaves_later_work_on_its_clip(working, tm
     working.drag((10, 10), (40, 50))
     restart(working)
     working.click("Discard it")
-    chores.finish()
+    io_queue.finish()
     working.open(tmp_path / "loop.npy")
     assert len(working.workspace.calipers) == 1
 
@@ -279,7 +279,7 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication
 from unspeckle._gui.app import run_viewer
 from unspeckle._pipeline.workspace.workspace import Caliper
-from unspeckle._pipeline.study.settings import Settings
+from unspeckle._pipeline.processing.settings import Settings
 
 def act():
     windows = [w for w in app.topLevelWidgets() if hasattr(w, "session")]
@@ -315,7 +315,7 @@ def test_work_is_recovered_after_a_crash(user):
     user.leave()
     user.start()
     user.click("Recover it")
-    user.wait(lambda: user.session.study)
+    user.wait(lambda: user.session.processor)
     assert user.workspace.calipers[0].end == (30, 4)
     assert user.window.saving.has_unsaved_work
 
@@ -338,7 +338,7 @@ def test_a_stuck_disk_holds_up_no_command_and_loses_nothing(user, tmp_path, monk
     finally:
         disk_is_free.set()
     user.wait(user.window.recovery.path.exists)
-    chores.finish()
+    io_queue.finish()
     assert set(gui_thread_waited) == {False}
     assert load_preferences().patient_hidden
     assert load_preferences().recent_files == (tmp_path / SAMPLE_LOOP.name,)
@@ -348,16 +348,16 @@ def test_a_stuck_disk_holds_up_no_command_and_loses_nothing(user, tmp_path, monk
 def test_a_preset_that_is_still_being_written_is_not_replaced_unasked(user):
     menu, user.answers = user.window.side.method.own_presets.choices, ["Liver", "Liver", None]
     menu.aboutToShow.emit()
-    chores.start(time.sleep, 0.3)
+    io_queue.start(time.sleep, 0.3)
     menu.actions()[0].trigger()
     user.session.set_settings(user.workspace.settings.with_method("lpnd", "strong"))
     menu.actions()[0].trigger()
-    chores.finish()
+    io_queue.finish()
     assert own_presets()["Liver"].preset == "medium"
 
 
 def test_work_that_cannot_be_kept_for_recovery_says_so(working):
-    chores.finish()
+    io_queue.finish()
     folder = working.window.recovery.path.parent
     shutil.rmtree(folder, ignore_errors=True)
     folder.touch()
@@ -407,7 +407,7 @@ def test_a_replaced_clip_is_freed_without_the_garbage_collector(user):
     user.open(SAMPLE_LOOP)
     user.press("H", "Right")
     user.settle()
-    held = [weakref.ref(user.session.study), weakref.ref(user.session.study.frame(1))]
+    held = [weakref.ref(user.session.processor), weakref.ref(user.session.processor.frame(1))]
     gc.disable()
     try:
         user.open(SAMPLE_PHANTOM)

@@ -152,14 +152,14 @@ def test_the_ruler_marks_true_depths_and_the_bar_follows_the_window(user, qtbot,
         user.window.opening.open(tmp_path / "wire.npy", options)
     user.session.edit_view(zoom=1.3, grey=GreyMap(-35, -5))
     wire_row = user.settle().panes[0].picture.mean(axis=1).argmax()
-    study, viewport = user.session.study, user.canvas.slots()[0].viewport
-    marks = scales.depth_marks(study, viewport, 30)
+    processor, viewport = user.session.processor, user.canvas.slots()[0].viewport
+    marks = scales.depth_marks(processor, viewport, 30)
     assert marks[20] == pytest.approx(user.at((0, wire_row)).y(), abs=viewport.scale_y)
-    assert scales.bar_levels(study, user.workspace.view) == GreyMap(-35, -5)
+    assert scales.bar_levels(processor, user.workspace.view) == GreyMap(-35, -5)
     user.press("D")
-    assert scales.bar_levels(study, user.workspace.view) == GreyMap(-15, 15)
+    assert scales.bar_levels(processor, user.workspace.view) == GreyMap(-15, 15)
     user.open(SAMPLE_LOOP)
-    assert scales.margins_px(user.session.study, user.workspace.view, 20) == (0, 0, 0, 0)
+    assert scales.margins_px(user.session.processor, user.workspace.view, 20) == (0, 0, 0, 0)
 
 
 def test_every_tab_stop_shows_that_it_has_the_focus(loop):

@@ -122,7 +122,9 @@ def test_the_line_is_dragged_on_either_pane_and_snaps_to_a_row_or_column(drawn):
     drawn.press("H")
     result = drawn.settle().results[0]
     curves = drawn.window.tabs.profile.plot.curves
-    assert np.allclose(curves[1].y, drawn.session.study.scale.levels(result.filtered[4]), atol=1e-4)
+    assert np.allclose(
+        curves[1].y, drawn.session.processor.scale.levels(result.filtered[4]), atol=1e-4
+    )
     assert "dB before" in drawn.window.status.pointer.text()
     drawn.drag((48, 4), (48, 75), pane=1)
     assert (drawn.workspace.line.start, drawn.workspace.line.end) == ((0, 75), (95, 75))

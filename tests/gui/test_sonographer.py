@@ -7,7 +7,7 @@ from tests.pipeline.made_clips import two_tone
 from unspeckle._gui.canvas import captions
 from unspeckle._gui.measuring.scores import scores
 from unspeckle._locations import SAMPLE_LOOP
-from unspeckle._pipeline.study.settings import Settings
+from unspeckle._pipeline.processing.settings import Settings
 
 TILES = tuple(Settings.of(name, "medium") for name in ("lpnd", "lpndsf", "gaussian"))
 

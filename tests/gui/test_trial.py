@@ -9,7 +9,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QAbstractButton, QDialog, QLabel
 
 from tests.pipeline.export_clips import write_loop
-from unspeckle._gui.files import chores
+from unspeckle._gui.files import io_queue
 from unspeckle._pipeline.trial.finder import ladder
 from unspeckle._pipeline.workspace.presets import own_presets
 
@@ -96,7 +96,7 @@ def test_find_my_setting_ends_in_a_preset(sonographer, tmp_path):
     for _ in range(5):
         choose_by_eye(user, np.argmin)
     assert user.window.trials.dialog is None
-    chores.finish()
+    io_queue.finish()
     assert own_presets() == {"Apical": ladder(start)[-1]} == {"Apical": user.workspace.settings}
 
 

@@ -15,8 +15,8 @@ from tests.readers.volumes.files import by_itk, ventricle
 from unspeckle._errors import Cancelled
 from unspeckle._locations import SAMPLE_PHANTOM
 from unspeckle._pipeline.analysis.marks import caliper_reading
-from unspeckle._pipeline.study import voxels
-from unspeckle._pipeline.study.settings import Settings
+from unspeckle._pipeline.processing import voxels
+from unspeckle._pipeline.processing.settings import Settings
 
 VOXELS = ventricle(3)
 
@@ -68,7 +68,7 @@ def test_a_caliper_is_true_on_any_plane_and_stays_on_its_own_slice(viewer):
     viewer.press("C")
     viewer.drag((4, 10), (9, 26))
     [caliper] = viewer.workspace.calipers
-    assert float(caliper_reading(viewer.session.study, caliper).split()[0]) == pytest.approx(
+    assert float(caliper_reading(viewer.session.processor, caliper).split()[0]) == pytest.approx(
         10, abs=0.2
     )
     viewer.press("Up")

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QAbstractButton, QApplication
 from unspeckle._gui.dialogs import questions
 from unspeckle._gui.theme import apply_theme
 from unspeckle._gui.window import MainWindow
-from unspeckle._pipeline.study.settings import Settings
+from unspeckle._pipeline.processing.settings import Settings
 
 LEFT = Qt.MouseButton.LeftButton
 PATIENCE_MS = 180_000  # long enough for a cold compile on a busy machine

@@ -8,17 +8,17 @@ from tests.network.studies import clip
 from tests.readers.dicom.files import noise, rle
 from unspeckle._errors import ReadError
 from unspeckle._network.objects import EXPLICIT, IMPLICIT, file_head
-from unspeckle._network.outgoing import Outgoing
+from unspeckle._network.outgoing import OutgoingObject
 from unspeckle._readers.opening import open_clip
 
 
 def assert_converts(path, syntax, copy):
-    outgoing = Outgoing.of(path)
+    outgoing = OutgoingObject.of(path)
     with outgoing.data_set(syntax) as (file, size_bytes):
         data = file.read()
     assert len(data) == size_bytes
     copy.write_bytes(file_head(outgoing.sop_class, outgoing.uid, syntax) + data)
-    assert Outgoing.of(copy).syntax == syntax
+    assert OutgoingObject.of(copy).syntax == syntax
     with open_clip(path) as source, open_clip(copy) as converted:
         assert source.frame_times_ms == converted.frame_times_ms
         assert source.acquisition.calibration == converted.acquisition.calibration
@@ -51,6 +51,6 @@ def test_a_file_that_is_cut_short_or_has_no_study_is_not_sent(tmp_path):
     file = clip(tmp_path, 1)
     file.write_bytes(file.read_bytes()[:-10])
     with pytest.raises(ReadError, match="cut short"):
-        Outgoing.of(file)
+        OutgoingObject.of(file)
     with pytest.raises(ReadError, match="names no study"):
-        Outgoing.of(clip(tmp_path, 2, StudyInstanceUID=None))
+        OutgoingObject.of(clip(tmp_path, 2, StudyInstanceUID=None))

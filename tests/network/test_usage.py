@@ -13,7 +13,7 @@ from tests.network import mocks
 from unspeckle._errors import SettingError
 from unspeckle._network.searching import Query
 from unspeckle._network.server import Server
-from unspeckle._pipeline.archive.servers import load_archives, save_server
+from unspeckle._pipeline.pacs.servers import load_archives, save_server
 from unspeckle._pipeline.workspace.stored import user_folder
 
 NETWORKING = (

@@ -6,7 +6,7 @@ from pydicom import uid
 
 from tests.readers.dicom import files
 from unspeckle._measure.shapes import Line, Roi, Shape
-from unspeckle._pipeline.study.settings import Settings
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.workspace import Caliper, LinkedFile, Workspace
 
 SHAPE = (121, 161)

@@ -8,7 +8,7 @@ from unspeckle._errors import ReadError
 from unspeckle._imaging.calibration import Calibration
 from unspeckle._imaging.clip import Acquisition, SourceClip, even_times_ms
 from unspeckle._measure.shapes import Roi, Shape
-from unspeckle._pipeline.study.settings import Settings
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
 from unspeckle._simulate.speckle import Psf, simulate_envelope
 

@@ -5,7 +5,7 @@ import os
 import pytest
 
 from unspeckle._errors import WriteError
-from unspeckle._pipeline.archive.fetched import Room, empty_fetched, fetched_bytes, study_folder
+from unspeckle._pipeline.pacs.fetched import DiskQuota, empty_fetched, fetched_bytes, study_folder
 
 NAME = f"0001-0001-{'a' * 24}.dcm"
 
@@ -17,7 +17,7 @@ def test_the_longest_unused_go_first_and_the_users_own_files_never():
         (folder / NAME).write_bytes(bytes(1000))
         (folder / "my export.dcm").write_bytes(bytes(10))
         os.utime(folder, (age, age))
-    room = Room(arriving, 3500e-9, in_use=[shown])
+    room = DiskQuota(arriving, 3500e-9, in_use=[shown])
     room.make(1000)
     assert [(folder / NAME).exists() for folder in (shown, old, recent)] == [True, False, True]
     with pytest.raises(WriteError, match="limit"):

@@ -12,14 +12,14 @@ from tests.pipeline.export_clips import plain_workspace, write_loop
 from unspeckle._errors import ReadError
 from unspeckle._filters.registry import METHODS
 from unspeckle._measure.shapes import Shape
-from unspeckle._pipeline.study.settings import Settings
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.trial.contenders import contenders_from
 from unspeckle._pipeline.trial.file import load_trial, save_trial
 from unspeckle._pipeline.trial.finder import Finder, ladder
 from unspeckle._pipeline.trial.pair import Pair
-from unspeckle._pipeline.trial.tally import Tally, choice_rows, tallies, tally_rows
+from unspeckle._pipeline.trial.tally import PairTally, choice_rows, tallies, tally_rows
 from unspeckle._pipeline.trial.trial import Contender, new_trial
-from unspeckle._pipeline.workspace.file import open_study
+from unspeckle._pipeline.workspace.file import open_processor
 
 LPND, SRAD = Settings.of("lpnd", "medium"), Settings.of("srad", "medium")
 THREE = (Contender("Original"), Contender("A", LPND), Contender("B", SRAD))
@@ -39,13 +39,13 @@ def test_each_pair_meets_once_on_each_clip_in_no_order_and_on_either_side():
 
 @pytest.mark.parametrize(("wins", "losses"), [(1, 0), (6, 0), (7, 3), (15, 15), (140, 100)])
 def test_the_interval_and_the_sign_test_are_exact(wins, losses):
-    tally, judge = Tally(*THREE[:2], wins, losses, 9), binomtest(wins, wins + losses)
+    tally, judge = PairTally(*THREE[:2], wins, losses, 9), binomtest(wins, wins + losses)
     assert tally.interval == pytest.approx(tuple(judge.proportion_ci()))
     assert tally.p_value == pytest.approx(judge.pvalue)
 
 
 def test_a_verdict_allows_for_the_number_of_pairs():
-    five, six = (Tally(*THREE[:2], wins, 0, 0) for wins in (5, 6))
+    five, six = (PairTally(*THREE[:2], wins, 0, 0) for wins in (5, 6))
     assert (five.preferred(1), six.preferred(1), six.preferred(3)) == (None, THREE[0], None)
 
 
@@ -113,11 +113,11 @@ def test_both_sides_show_the_same_sound_frames_at_their_times_under_the_boxes(tm
     workspace = replace(
         plain_workspace(write_loop(tmp_path / "a", damaged=[1])), black_boxes=(box,)
     )
-    study, pair = open_study(workspace), Pair()
-    pair.fill(study, workspace, (None, LPND), False, lambda *_steps: None, lambda: False)
-    times_ms = study.clip.frame_times_ms
+    processor, pair = open_processor(workspace), Pair()
+    pair.fill(processor, workspace, (None, LPND), False, lambda *_steps: None, lambda: False)
+    times_ms = processor.clip.frame_times_ms
     assert [pair.frame_at(times_ms[index] + 1) for index in range(4)] == [0, 0, 1, 2]
     for original, filtered in pair.frames:
-        assert original.shape == filtered.shape < study.projection.shape
+        assert original.shape == filtered.shape < processor.projection.shape
         assert not original[:20, :20].any() and not filtered[:20, :20].any()
         assert filtered[40:, 50:].std() < original[40:, 50:].std()

@@ -5,8 +5,8 @@ from numpy.testing import assert_array_equal
 
 from tests.imaging.tissue.screens import speckle, widened
 from tests.readers.dicom.files import write
-from unspeckle._pipeline.study.settings import Settings
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._readers.opening import open_clip
 
 ROW, COLUMN = np.indices((160, 200))
@@ -30,7 +30,9 @@ def as_dicom(path, values):
 @pytest.mark.parametrize("hole", HOLES)
 def test_holes_stay_holes_and_their_borders_are_filtered_undarkened(tmp_path, hole, save):
     holes, values = HOLES[hole], speckle(1, ROW.shape, level=150).astype(np.float32)
-    study = Study(open_clip(save(tmp_path / "a", np.where(holes, np.float32("nan"), values))))
+    study = ClipProcessor(
+        open_clip(save(tmp_path / "a", np.where(holes, np.float32("nan"), values)))
+    )
     result = study.result(0, Settings.of("gaussian", "medium"))
     _, filtered = study.precise_pictures(result)
     assert_array_equal(np.isnan(filtered), holes)

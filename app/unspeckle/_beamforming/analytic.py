@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from unspeckle._arrays import Array
-from unspeckle._beamforming.probe import Contradiction
+from unspeckle._beamforming.probe import GeometryError
 from unspeckle._runtime.threads import run_all
 
 _SAMPLES_A_PERIOD = 8
@@ -19,7 +19,7 @@ _CHANNELS_A_TASK = 32
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sampling:
+class ChannelSampling:
     """RF, or with `mixing_hz` I/Q whose mixer's phase is 0 at the first sample.
 
     Q may have been sampled `quadrature_lag_s` after I.
@@ -41,7 +41,7 @@ class Sampling:
             low_hz, high_hz = self.mixing_hz - half_hz, self.mixing_hz + half_hz
         room_hz = min(self.centre_hz - low_hz, high_hz - self.centre_hz)
         if room_hz < _NEAREST_FOLD * self.centre_hz:
-            raise Contradiction(
+            raise GeometryError(
                 f"sampling at {self.rate_hz / 1e6:g} MHz cannot have kept a pulse of "
                 f"{self.centre_hz / 1e6:g} MHz"
             )
@@ -51,7 +51,7 @@ class Sampling:
 class Upsampler:
     """Keeps the pulse's band, at its true frequencies, and resamples it at `rate_hz`."""
 
-    def __init__(self, sampling: Sampling) -> None:
+    def __init__(self, sampling: ChannelSampling) -> None:
         self._sampling = sampling
         # The padding keeps the first echoes from wrapping round to the last.
         self._padded = padded = fft.next_fast_len(sampling.samples + 32, real=True)

@@ -8,10 +8,10 @@ from typing import TypeAlias
 import numpy as np
 
 from unspeckle._arrays import Array
-from unspeckle._beamforming.analytic import Sampling, Upsampler
-from unspeckle._beamforming.field import Field, Grid, field_of
+from unspeckle._beamforming.analytic import ChannelSampling, Upsampler
+from unspeckle._beamforming.delay_and_sum import DelayAndSum, Receiver
+from unspeckle._beamforming.field import FieldOfView, ImageGrid, field_of
 from unspeckle._beamforming.probe import Probe
-from unspeckle._beamforming.summing import Receiver, Summer
 from unspeckle._beamforming.waves import Wave, check_wave, fit_wave
 from unspeckle._imaging.projection import position_mm
 
@@ -20,7 +20,7 @@ Transmits: TypeAlias = Callable[[int], Array]  # one frame: (time, channel) by t
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Shots:
+class TransmitSequence:
     """What was sent, and how it was recorded.
 
     `firing_s` has, for each transmit that is used, when the pulse's peak left each channel,
@@ -28,7 +28,7 @@ class Shots:
     """
 
     probe: Probe
-    sampling: Sampling
+    sampling: ChannelSampling
     firing_s: Mapping[int, Array]
     speed_m_s: float
 
@@ -50,7 +50,7 @@ class Shots:
             for transmit in self.firing_s
         }
 
-    def field(self) -> Field:
+    def field(self) -> FieldOfView:
         record_mm = 1000 * self.speed_m_s * (self.sampling.samples - 1) / self.sampling.rate_hz
         return field_of(self.probe, list(self.waves.values()), record_mm, self.wavelength_mm)
 
@@ -58,7 +58,9 @@ class Shots:
 class Beamformer:
     """Any thread may call `frame`."""
 
-    def __init__(self, shots: Shots, field: Field, grid: Grid, f_number: float) -> None:
+    def __init__(
+        self, shots: TransmitSequence, field: FieldOfView, grid: ImageGrid, f_number: float
+    ) -> None:
         self.shots, self._upsampler = shots, Upsampler(shots.sampling)
         self.receiver = Receiver(
             probe=shots.probe,
@@ -72,7 +74,7 @@ class Beamformer:
         self.inside = field.holds(x_mm, z_mm)
         self.x_mm, self.z_mm = x_mm[self.inside], z_mm[self.inside]
         self.depth_mm = field.place(self.x_mm, self.z_mm)[1]
-        self._summer = Summer(self.receiver, list(shots.waves.values()), self.x_mm, self.z_mm)
+        self._summer = DelayAndSum(self.receiver, list(shots.waves.values()), self.x_mm, self.z_mm)
         phase = (-4 * np.pi / shots.wavelength_mm * self.depth_mm).astype(np.float32)
         self._to_baseband = np.cos(phase) + 1j * np.sin(phase)
         self._is_in_order = bool(np.all(np.diff(shots.probe.order) == 1))

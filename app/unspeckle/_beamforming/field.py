@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from unspeckle._arrays import Array, Mask
-from unspeckle._beamforming.probe import Contradiction, Probe
+from unspeckle._beamforming.probe import GeometryError, Probe
 from unspeckle._beamforming.waves import Wave
 from unspeckle._imaging.geometry import ScanGeometry
 
@@ -22,7 +22,7 @@ _DEEPEST_MM = 2000.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class Field:
+class FieldOfView:
     """From `left_mm` to `right_mm` along the face, and from `near_mm` to `far_mm` away from it.
 
     Below a flat face, the two sides may lean outwards.
@@ -75,16 +75,18 @@ class Field:
         return x_mm.min(), x_mm.max(), z_mm.min(), z_mm.max()
 
 
-def field_of(probe: Probe, waves: Sequence[Wave], record_mm: float, wavelength_mm: float) -> Field:
+def field_of(
+    probe: Probe, waves: Sequence[Wave], record_mm: float, wavelength_mm: float
+) -> FieldOfView:
     """`record_mm` is how far sound goes while a channel is recorded."""
     start_mm = float(np.median([wave.start_mm for wave in waves]))
     near_mm, far_mm = max(-start_mm / 2, wavelength_mm), (record_mm - start_mm) / 2
     if far_mm < near_mm + 2 * wavelength_mm:
-        raise Contradiction("by its timing, its record ends before any echo could have come back")
+        raise GeometryError("by its timing, its record ends before any echo could have come back")
     if far_mm > _DEEPEST_MM:
-        raise Contradiction(f"by its timing, its echoes come from {far_mm / 1000:.3g} m deep")
+        raise GeometryError(f"by its timing, its echoes come from {far_mm / 1000:.3g} m deep")
     half_mm = probe.half_width_mm
-    field = Field(
+    field = FieldOfView(
         radius_mm=probe.radius_mm,
         left_mm=-half_mm,
         right_mm=half_mm,
@@ -112,7 +114,7 @@ def field_of(probe: Probe, waves: Sequence[Wave], record_mm: float, wavelength_m
     )
 
 
-def _swept(field: Field, beams: Sequence[Wave]) -> Field:
+def _swept(field: FieldOfView, beams: Sequence[Wave]) -> FieldOfView:
     """Many focused beams make a picture only between the outermost."""
     headings = [beam.axis.heading_rad for beam in beams]
     is_steered = not field.radius_mm and max(map(abs, headings)) > _STEERED_RAD
@@ -134,16 +136,18 @@ def _swept(field: Field, beams: Sequence[Wave]) -> Field:
 
 
 @dataclass(frozen=True)
-class Grid:
+class ImageGrid:
     shape: tuple[int, int]
     geometry: ScanGeometry
 
     def __post_init__(self) -> None:
         if min(self.shape) < _FEWEST_SAMPLES or math.prod(self.shape) > _MOST_SAMPLES:
-            raise Contradiction("its picture would be {:,} by {:,} samples".format(*self.shape))
+            raise GeometryError("its picture would be {:,} by {:,} samples".format(*self.shape))
 
 
-def upright_grid(field: Field, wavelength_mm: float, steps_mm: Sequence[float] = ()) -> Grid:
+def upright_grid(
+    field: FieldOfView, wavelength_mm: float, steps_mm: Sequence[float] = ()
+) -> ImageGrid:
     """Square pixels of a third of a wavelength, or of up to a half if there would be very many."""
     left, right, top, bottom = field.bounds_mm()
     longest_mm = max(right - left, bottom - top)
@@ -158,10 +162,10 @@ def upright_grid(field: Field, wavelength_mm: float, steps_mm: Sequence[float] =
         line_start=first_column * across_mm,
         line_step=across_mm,
     )
-    return Grid((rows, columns), geometry)
+    return ImageGrid((rows, columns), geometry)
 
 
-def fanned_grid(field: Field, probe: Probe, wavelength_mm: float) -> Grid:
+def fanned_grid(field: FieldOfView, probe: Probe, wavelength_mm: float) -> ImageGrid:
     """Lines from the centre of a convex array's curve, or from the middle of a flat face."""
     step_mm = wavelength_mm / 3
     if field.radius_mm:
@@ -179,7 +183,7 @@ def fanned_grid(field: Field, probe: Probe, wavelength_mm: float) -> Grid:
         line_step=step_rad,
         radius_mm=field.radius_mm or 0.0,
     )
-    return Grid((rows, lines), geometry)
+    return ImageGrid((rows, lines), geometry)
 
 
 def _multiples(low: float, high: float, step: float) -> tuple[int, int]:

@@ -9,19 +9,19 @@ from numba.extending import intrinsic
 
 from unspeckle._arrays import Array, Floats
 from unspeckle._beamforming.waves import Ray, Wave
-from unspeckle._filters.kernels.lanes import (
+from unspeckle._filters.kernels.padded_arrays import load, store
+from unspeckle._filters.kernels.simd import (
     LANES,
     Lanes,
     bits_where_less,
-    greater,
+    broadcast,
     lanes_type,
-    lesser,
     magnitude,
-    repeated,
+    maximum,
+    minimum,
     square_root,
     times_sign,
 )
-from unspeckle._filters.kernels.planes import load, store
 from unspeckle._runtime.jit import inline, kernel
 
 _INDEX = ir.IntType(32)
@@ -107,7 +107,7 @@ def _miss(wave: Wave, x: Lanes, z: Lanes) -> Lanes:
     """How far points lie from a focused beam's axis, or outside any other beam."""
     if wave.curvature < 0:
         return magnitude(_beside(wave.axis, x, z))
-    return greater(greater(0 - _beside(wave.left, x, z), _beside(wave.right, x, z)), 0)
+    return maximum(maximum(0 - _beside(wave.left, x, z), _beside(wave.right, x, z)), 0)
 
 
 @inline
@@ -124,14 +124,16 @@ def _path(wave: Wave, x: Lanes, z: Lanes) -> Lanes:
     left = wave.left.sine * axis.sine + wave.left.cosine * axis.cosine
     right = wave.right.sine * axis.sine + wave.right.cosine * axis.cosine
     plane = magnitude(past) / max(min(left, right), 0.1)
-    return times_sign(lesser(square_root(past * past + aside * aside), plane), past) - 1 / curvature
+    return (
+        times_sign(minimum(square_root(past * past + aside * aside), plane), past) - 1 / curvature
+    )
 
 
 @kernel
 def lower_misses(wave: Wave, x: Floats, z: Floats, least: Floats) -> None:
     for group in range(len(x)):
         miss = _miss(wave, load(x, group, 0), load(z, group, 0))
-        store(least, group, 0, lesser(load(least, group, 0), miss))
+        store(least, group, 0, minimum(load(least, group, 0), miss))
 
 
 @kernel
@@ -159,7 +161,7 @@ def add_wave(
     for group in range(len(points)):
         x, z = load(points, group, 0), load(points, group, LANES)
         best = load(least, group, 0)
-        weight = greater(1 - (_miss(wave, x, z) - best) / (best + fade_mm), 0)
+        weight = maximum(1 - (_miss(wave, x, z) - best) / (best + fade_mm), 0)
         if not bits_where_less(0, weight):
             continue
         middle, reach = load(points, group, 2 * LANES), load(points, group, 3 * LANES) + 0.5
@@ -169,12 +171,12 @@ def add_wave(
         for element in range(first, stop):
             across, down = x - elements[element, 0], z - elements[element, 1]
             arrival = sent + square_root(across * across + down * down) * back_per_mm
-            share = greater(lesser(reach - magnitude(middle - elements[element, 2]), 1), 0)
+            share = maximum(minimum(reach - magnitude(middle - elements[element, 2]), 1), 0)
             # Any time off the record, and NaN, goes to one of its silent ends.
-            later = share * _locate(samples, element, lesser(greater(arrival, 0), last))
+            later = share * _locate(samples, element, minimum(maximum(arrival, 0), last))
             store(shares, element, 0, share - later)
             store(shares, element, LANES, later)
-        real, imaginary = repeated(0), repeated(0)
+        real, imaginary = broadcast(0), broadcast(0)
         for element in range(first, stop):
             this_real, this_imaginary, next_real, next_imaginary = _fetch(signal, samples, element)
             earlier, later = load(shares, element, 0), load(shares, element, LANES)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from unspeckle._arrays import Array
-from unspeckle._beamforming.probe import Contradiction, Probe
+from unspeckle._beamforming.probe import GeometryError, Probe
 
 _POINT_CURVATURE = 100.0  # per mm: a source all but on the face
 _POINT_SPREAD_RAD = math.radians(30)
@@ -115,13 +115,13 @@ def check_wave(number: int, probe: Probe, paths_mm: Array, wavelength_mm: float)
     """Raises Contradiction unless the firing times launch one of the three kinds of wave."""
     fired = paths_mm[~np.isnan(paths_mm)]
     if not fired.size or not np.isfinite(fired).all():
-        raise Contradiction(f"transmit {number} has no usable delays")
+        raise GeometryError(f"transmit {number} has no usable delays")
     if np.ptp(fired) > 2 * probe.half_width_mm + wavelength_mm:
-        raise Contradiction(
+        raise GeometryError(
             f"the delays of transmit {number} last longer than sound takes to cross the probe"
         )
     if not fit_wave(probe, paths_mm, wavelength_mm)[1] <= _MOST_MISFIT:
-        raise Contradiction(
+        raise GeometryError(
             f"the delays of transmit {number} fit no plane, diverging or focused wave from its "
             "elements"
         )

@@ -9,9 +9,9 @@ from unspeckle._cli import options
 from unspeckle._cli.messages import complain, printable, progress_bar, warn
 from unspeckle._errors import ReadError, SettingError
 from unspeckle._measure.borders import GAP_PX
+from unspeckle._pipeline.datasets.case_measurement import MeasureOptions
 from unspeckle._pipeline.datasets.cases import GROUPING, DataSet, find_cases, is_folder
-from unspeckle._pipeline.datasets.measuring import Choices
-from unspeckle._pipeline.study.settings import Settings
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.presets import settings_for
 
 _MOST_WARNINGS = 10
@@ -50,7 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise SettingError(f"{page}: the report is written to a file that ends in .html.")
     if arguments.masks and len(arguments.inputs) > 1:
         raise SettingError("--masks goes with one folder of images.")
-    choices = Choices(
+    choices = MeasureOptions(
         methods=_methods(arguments.method, arguments.preset),
         frame=options.frame_index(arguments.frame),
         all_frames=arguments.all_frames,

@@ -6,7 +6,7 @@ from pathlib import Path
 from unspeckle._cli.messages import printable, progress_bar
 from unspeckle._errors import SettingError, WriteError
 from unspeckle._evaluate.runner import EXPERIMENTS, FEWEST_SEEDS, existing_outputs, perform
-from unspeckle._measure.looks import Looks
+from unspeckle._measure.split_band import SplitBandLooks
 from unspeckle._pipeline.analysis.ranking import WHOLE_DEPTH, looks_of
 from unspeckle._readers.opening import open_clip
 from unspeckle._readers.options import ImportOptions
@@ -87,7 +87,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _scan(name: str, *words: str) -> tuple[str, Looks]:
+def _scan(name: str, *words: str) -> tuple[str, SplitBandLooks]:
     try:
         top, bottom = map(float, words) if words else WHOLE_DEPTH
     except ValueError:

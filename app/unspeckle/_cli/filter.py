@@ -12,7 +12,7 @@ from unspeckle._cli.messages import complain, printable, progress_bar, warn
 from unspeckle._errors import FileError, ReadError, SettingError, sentence_for
 from unspeckle._measure.shapes import Shape
 from unspeckle._pipeline.export.batch import run_batch
-from unspeckle._pipeline.export.batch_file import streaming_study
+from unspeckle._pipeline.export.batch_file import streaming_processor
 from unspeckle._pipeline.export.destination import check_destination
 from unspeckle._pipeline.export.export import export
 from unspeckle._pipeline.export.options import (
@@ -194,18 +194,18 @@ def _to_file(arguments: argparse.Namespace, choices: ExportOptions) -> int:
         raise ReadError(source, "there is no such file")
     workspace = _workspace_for(arguments, only_loop(source) if is_collection(source) else source)
     try:
-        with streaming_study(workspace) as study, progress_bar() as report:
+        with streaming_processor(workspace) as processor, progress_bar() as report:
             check_destination(output, [source], arguments.overwrite)
             exported = export(
-                study, workspace, output, choices, overwrite=arguments.overwrite, report=report
+                processor, workspace, output, choices, overwrite=arguments.overwrite, report=report
             )
     except MemoryError as error:
         raise FileError(source, sentence_for(error)) from error
-    for warning in (*study.clip.warnings, *exported.warnings):
+    for warning in (*processor.clip.warnings, *exported.warnings):
         warn(f"{source}: {warning}")
     if choices.deidentify:
         warn(PIXELS_NEED_A_LOOK)
-    frames, count = exported.frames, len(study.clip)
+    frames, count = exported.frames, len(processor.clip)
     held = f"{len(frames)} frames" if len(frames) > 1 else f"frame {frames[0] + 1} of {count}"
     if count > 1 and not choices.format.holds_loop and choices.frame is None:
         held += "; --frame picks another"

@@ -10,13 +10,13 @@ from unspeckle._arrays import Domain
 from unspeckle._cli import data_sets, options
 from unspeckle._cli.messages import printable, warn
 from unspeckle._errors import ReadError, SettingError
-from unspeckle._pipeline.analysis.measurements import table_rows
 from unspeckle._pipeline.analysis.profiles import profile_rows, profiles
+from unspeckle._pipeline.analysis.roi_measurement import table_rows
 from unspeckle._pipeline.analysis.views import shown_results
-from unspeckle._pipeline.export.batch import streaming_study
+from unspeckle._pipeline.export.batch import streaming_processor
 from unspeckle._pipeline.export.destination import check_destination, sources_of
-from unspeckle._pipeline.study.study import Study
-from unspeckle._pipeline.workspace.file import LinkBroken, load_workspace
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.workspace.file import BrokenLinkError, load_workspace
 from unspeckle._pipeline.workspace.workspace import Workspace
 from unspeckle._writers.table import Cell, write_csv
 
@@ -56,32 +56,34 @@ def run(arguments: argparse.Namespace) -> int:
         workspace = replace(workspace, source=replace(workspace.source, path=arguments.source))
     check_destination(output, [path, *sources_of(workspace)], arguments.overwrite)
     try:
-        with streaming_study(workspace) as study:
-            rows = _rows(study, workspace, arguments)
-    except LinkBroken as error:
+        with streaming_processor(workspace) as processor:
+            rows = _rows(processor, workspace, arguments)
+    except BrokenLinkError as error:
         if arguments.source or error.path != workspace.source.path:
             raise
         raise ReadError(error.path, f"{error.cause}; --source says where it is now") from error
     write_csv(output, rows)
-    for warning in study.clip.warnings:
-        warn(f"{study.clip.path}: {warning}")
+    for warning in processor.clip.warnings:
+        warn(f"{processor.clip.path}: {warning}")
     print(f"Wrote {printable(output)} ({len(rows) - 1} rows).")
     return 0
 
 
 def _rows(
-    study: Study, workspace: Workspace, arguments: argparse.Namespace
+    processor: ClipProcessor, workspace: Workspace, arguments: argparse.Namespace
 ) -> Sequence[Sequence[Cell]]:
     index = workspace.frame
     if arguments.profile:
-        results = shown_results(study, workspace)
-        found = profiles(study, workspace, index, results)
+        results = shown_results(processor, workspace)
+        found = profiles(processor, workspace, index, results)
         if found is None:
             raise ReadError(arguments.inputs[0], "it has no profile line; draw one in the viewer")
         return profile_rows(found)
     if not arguments.all_frames:
-        study.frame(index)  # one damaged frame among many is a row; as the only one, an error
-    rows = table_rows(study, workspace, range(len(study.clip)) if arguments.all_frames else [index])
+        processor.frame(index)  # one damaged frame among many is a row; as the only one, an error
+    rows = table_rows(
+        processor, workspace, range(len(processor.clip)) if arguments.all_frames else [index]
+    )
     if len(rows) == 1:
         raise ReadError(arguments.inputs[0], "it has nothing to measure; draw an ROI in the viewer")
     return rows

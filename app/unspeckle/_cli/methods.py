@@ -6,7 +6,7 @@ from itertools import groupby
 
 from unspeckle._filters.declaration import PRESET_NAMES, Method, Parameter
 from unspeckle._filters.registry import METHODS, find_method, preset_values
-from unspeckle._pipeline.study.settings import format_value
+from unspeckle._pipeline.processing.settings import format_value
 
 _WIDTH = 100
 _KINDS = {

@@ -11,13 +11,13 @@ from unspeckle._errors import SettingError
 from unspeckle._readers.options import ImportOptions, flag
 
 if TYPE_CHECKING:
-    from unspeckle._pipeline.study.settings import Settings
+    from unspeckle._pipeline.processing.settings import Settings
 
 _SWITCH: dict[str, Any] = {"action": "store_const", "const": True}  # unset, it changes nothing
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
-    from unspeckle._pipeline.study.settings import OPTIONS
+    from unspeckle._pipeline.processing.settings import OPTIONS
 
     group = parser.add_argument_group("filtering ('unspeckle methods' lists names and ranges)")
     group.add_argument("--method", metavar="NAME", type=str.lower, help="how to remove speckle")
@@ -45,7 +45,7 @@ def _assignment(text: str) -> tuple[str, str]:
 
 
 def _changes(arguments: argparse.Namespace) -> dict[str, Any]:
-    from unspeckle._pipeline.study.settings import OPTIONS
+    from unspeckle._pipeline.processing.settings import OPTIONS
 
     flags = {parameter.name: getattr(arguments, parameter.name) for parameter in OPTIONS}
     return dict(arguments.set) | {name: value for name, value in flags.items() if value is not None}

@@ -94,7 +94,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _named(text: str) -> Server:
     if is_address(text):
         return Server.at(text)
-    from unspeckle._pipeline.archive.servers import load_archives  # which is slow to import
+    from unspeckle._pipeline.pacs.servers import load_archives  # which is slow to import
 
     return load_archives().named(text)
 

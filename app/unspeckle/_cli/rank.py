@@ -13,14 +13,14 @@ from unspeckle._filters.declaration import PRESET_NAMES
 from unspeckle._pipeline.analysis.ranking import (
     CAVEAT,
     WHOLE_DEPTH,
-    Entry,
     Ranking,
+    RankingEntry,
     candidates,
     looks_of,
     rank,
 )
 from unspeckle._pipeline.export.destination import check_destination
-from unspeckle._pipeline.study.settings import Settings
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._readers.opening import open_clip
 from unspeckle._writers.table import write_csv
 
@@ -95,7 +95,7 @@ def _tried(arguments: argparse.Namespace) -> list[Settings]:
     return list(dict.fromkeys([*tried, own]))
 
 
-def _print(ranking: Ranking, entries: Sequence[Entry]) -> None:
+def _print(ranking: Ranking, entries: Sequence[RankingEntry]) -> None:
     size = "Two looks of {} x {} samples".format(*ranking.looks.scanned.shape)
     print(
         size

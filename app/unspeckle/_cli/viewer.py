@@ -8,7 +8,7 @@ from pathlib import Path
 from unspeckle._cli import desktop, options
 from unspeckle._errors import ReadError, UnspeckleError
 from unspeckle._filters.declaration import PRESET_NAMES
-from unspeckle._pipeline.study.settings import default_settings
+from unspeckle._pipeline.processing.settings import default_settings
 from unspeckle._readers.zips import on_disk
 
 

@@ -8,8 +8,8 @@ from typing import TypeVar
 
 from matplotlib.figure import Figure
 
-from unspeckle._evaluate.tables import Table
-from unspeckle._measure.looks import Looks
+from unspeckle._evaluate.tables import ResultTable
+from unspeckle._measure.split_band import SplitBandLooks
 from unspeckle._runtime.threads import run_all
 
 _Item = TypeVar("_Item")
@@ -22,7 +22,7 @@ class Run:
 
     seeds: range
     quick: bool = False
-    scans: Sequence[tuple[str, Looks]] = ()  # real ones, by name
+    scans: Sequence[tuple[str, SplitBandLooks]] = ()  # real ones, by name
     report: Callable[[int, int], None] = lambda done, total: None
 
     def map(self, trial: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
@@ -55,8 +55,8 @@ class Claim:
 class Conclusions:
     """Tables and figures become files named after the experiment and their own name or key."""
 
-    tables: Sequence[Table]
-    data: Sequence[Table] = ()  # too long to read, so written as CSV alone
+    tables: Sequence[ResultTable]
+    data: Sequence[ResultTable] = ()  # too long to read, so written as CSV alone
     claims: Sequence[Claim] = ()
     figures: Mapping[str, Figure] = field(default_factory=dict)
 

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from unspeckle._evaluate import experiments
 from unspeckle._evaluate.experiment import Conclusions, Experiment, Run
-from unspeckle._evaluate.tables import Table
-from unspeckle._measure.looks import Looks
+from unspeckle._evaluate.tables import ResultTable
+from unspeckle._measure.split_band import SplitBandLooks
 from unspeckle._version import VERSION
 from unspeckle._writers.atomic import replacing
 from unspeckle._writers.table import write_csv
@@ -32,7 +32,7 @@ EXPERIMENTS: Mapping[str, Experiment] = _discover()
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ExperimentResult:
     """A finished experiment."""
 
     experiment: Experiment
@@ -40,12 +40,12 @@ class Outcome:
     findings: Conclusions
 
     @property
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[ResultTable]:
         rows = [
             [claim.statement, claim.published, claim.found, "yes" if claim.holds else "NO"]
             for claim in self.findings.claims
         ]
-        claims = Table("claims", "Claims", ["Claim", "Published", "Found", "Holds"], rows)
+        claims = ResultTable("claims", "Claims", ["Claim", "Published", "Found", "Holds"], rows)
         return [*self.findings.tables, *([claims] if rows else [])]
 
     def markdown(self) -> str:
@@ -85,9 +85,9 @@ def perform(
     *,
     seeds: int | None = None,
     quick: bool = False,
-    scans: Sequence[tuple[str, Looks]] = (),
+    scans: Sequence[tuple[str, SplitBandLooks]] = (),
     report: Callable[[int, int], None] = lambda done, total: None,
-) -> Outcome:
+) -> ExperimentResult:
     count = seeds or (FEWEST_SEEDS if quick else experiment.seeds)
     run = Run(seeds=range(count), quick=quick, scans=scans, report=report)
-    return Outcome(experiment, run, experiment.run(run))
+    return ExperimentResult(experiment, run, experiment.run(run))

@@ -15,23 +15,23 @@ _SIGNIFICANT_DIGITS = 3
 _SMALLEST_PLAIN = 1e-4
 
 
-class Spread(NamedTuple):
+class MeanAndSd(NamedTuple):
     """The mean and the sample standard deviation of repeated trials."""
 
     mean: float
     sd: float
 
     @classmethod
-    def of(cls, values: ArrayLike) -> "Spread":
+    def of(cls, values: ArrayLike) -> "MeanAndSd":
         trials = np.asarray(values, np.float64)
         return cls(float(trials.mean()), float(trials.std(ddof=1)) if trials.size > 1 else math.nan)
 
 
-Cell: TypeAlias = table.Cell | Spread
+Cell: TypeAlias = table.Cell | MeanAndSd
 
 
 @dataclass(frozen=True)
-class Table:
+class ResultTable:
     name: str
     title: str
     header: Sequence[str]
@@ -51,9 +51,9 @@ class Table:
         for index, shown in enumerate(self.header):
             heading = self.csv_names.get(shown, shown)
             cells = [row[index] for row in self.rows]
-            columns.append([heading, *(c.mean if isinstance(c, Spread) else c for c in cells)])
-            if any(isinstance(cell, Spread) for cell in cells):
-                deviations = [cell.sd if isinstance(cell, Spread) else None for cell in cells]
+            columns.append([heading, *(c.mean if isinstance(c, MeanAndSd) else c for c in cells)])
+            if any(isinstance(cell, MeanAndSd) for cell in cells):
+                deviations = [cell.sd if isinstance(cell, MeanAndSd) else None for cell in cells]
                 columns.append([f"{heading} (sd)", *deviations])
         return list(zip(*columns, strict=True))
 
@@ -68,7 +68,7 @@ def as_text(cell: Cell) -> str:
         return ""
     if isinstance(cell, str | int):
         return str(cell)
-    if isinstance(cell, Spread):
+    if isinstance(cell, MeanAndSd):
         if not math.isfinite(cell.sd):
             return as_text(cell.mean)
         decimals = min(_decimals(cell.mean), _SIGNIFICANT_DIGITS)

@@ -15,7 +15,7 @@ from unspeckle._evaluate.detail_trials import (
 )
 from unspeckle._evaluate.experiment import Claim, Conclusions, Run
 from unspeckle._evaluate.figures import gallery
-from unspeckle._evaluate.tables import Cell, Spread, Table, as_text
+from unspeckle._evaluate.tables import Cell, MeanAndSd, ResultTable, as_text
 from unspeckle._evaluate.trials import NOISY, Candidate, Scores
 from unspeckle._simulate.phantoms import THESIS_PSF, thesis_phantom
 from unspeckle._simulate.speckle import Psf
@@ -37,11 +37,11 @@ def scores_of(run: Run, trial: _Trial, candidates: Sequence[Candidate], seeds: r
     }
 
 
-def table_of(name: str, title: str, scores: Scores) -> Table:
+def table_of(name: str, title: str, scores: Scores) -> ResultTable:
     rows: list[list[Cell]] = [
-        [label, *map(Spread.of, measures.values())] for label, measures in scores.items()
+        [label, *map(MeanAndSd.of, measures.values())] for label, measures in scores.items()
     ]
-    return Table(name, title, ["Method", *next(iter(scores.values()))], rows)
+    return ResultTable(name, title, ["Method", *next(iter(scores.values()))], rows)
 
 
 def ratio(scores: Scores, measure: str, own: Candidate, rival: Candidate) -> float:
@@ -81,7 +81,7 @@ def sizes(run: Run, own: Candidate) -> Conclusions:
         for measure in ("False spots", "False edge pixels")
     ]
     return Conclusions(
-        tables=[Table("sizes", "Speckle of every size", header, rows)], claims=claims
+        tables=[ResultTable("sizes", "Speckle of every size", header, rows)], claims=claims
     )
 
 
@@ -98,7 +98,7 @@ def steps(run: Run, own: Candidate, others: Sequence[Candidate]) -> Conclusions:
     rows: list[list[Cell]] = [[label, *np.ravel(each, "F")] for label, each in found.items()]
     worst_halo_db = max(each.halo_db for each in found[own.label])
     return Conclusions(
-        tables=[Table("steps", "Step edges", header, rows)],
+        tables=[ResultTable("steps", "Step edges", header, rows)],
         claims=[at_most("The worst halo, in dB,", worst_halo_db, _LARGEST_HALO_DB)],
     )
 

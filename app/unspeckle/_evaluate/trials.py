@@ -9,10 +9,10 @@ from scipy.special import stdtr
 
 from unspeckle._arrays import Array, Floats, Mask
 from unspeckle._evaluate.experiment import Claim, Run
-from unspeckle._evaluate.tables import Cell, Spread, Table, as_text
+from unspeckle._evaluate.tables import Cell, MeanAndSd, ResultTable, as_text
 from unspeckle._filters.context import Filtered
 from unspeckle._filters.declaration import Method, Value
-from unspeckle._filters.framing.frame import filter_frame
+from unspeckle._filters.preprocessing.frame import filter_frame
 from unspeckle._filters.registry import find_method, find_parameter, preset_values, resolve
 from unspeckle._measure.reference_metrics import GREY_LEVELS_PER_NEPER, beta, mse, ssim
 from unspeckle._simulate.phantoms import BACKGROUND, Phantom
@@ -86,8 +86,8 @@ def compare(
     return scores, images
 
 
-def spreads(measures: Mapping[str, Array], names: Sequence[str]) -> list[Spread]:
-    return [Spread.of(measures[name]) for name in names]
+def spreads(measures: Mapping[str, Array], names: Sequence[str]) -> list[MeanAndSd]:
+    return [MeanAndSd.of(measures[name]) for name in names]
 
 
 def beside_published(
@@ -96,7 +96,7 @@ def beside_published(
     scores: Scores,
     measures: Sequence[str],
     published: Mapping[str, Sequence[float]],
-) -> Table:
+) -> ResultTable:
     """A row a candidate. `published` gives the paper's values of the first measures, in order."""
     quoted = len(next(iter(published.values())))
     header: list[str] = ["Method"]
@@ -104,10 +104,10 @@ def beside_published(
     for place, measure in enumerate(measures):
         header += [measure, f"{measure}, paper"] if place < quoted else [measure]
         for label, row in zip(scores, rows, strict=True):
-            row.append(Spread.of(scores[label][measure]))
+            row.append(MeanAndSd.of(scores[label][measure]))
             if place < quoted:
                 row.append(published[label][place] if label in published else None)
-    return Table(name, title, header, rows)
+    return ResultTable(name, title, header, rows)
 
 
 def column(published: Mapping[str, Sequence[float]], place: int) -> dict[str, float]:

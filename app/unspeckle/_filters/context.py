@@ -24,7 +24,7 @@ Memory: TypeAlias = Callable[[Hashable, Callable[[], Any]], Any]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sampling:
+class FrameSampling:
     """Where a frame's samples lie, as far as that is known.
 
     `spacing_mm` is row, then column. For lines that fan out, the column spacing is that of the
@@ -34,14 +34,14 @@ class Sampling:
     spacing_mm: tuple[float, float] | None = None
     apex_rows: float | None = None
 
-    def from_row(self, row: int) -> "Sampling":
+    def from_row(self, row: int) -> "FrameSampling":
         """The same, for a crop that starts at this row."""
         if self.apex_rows is None or row == 0:
             return self
         spacing = self.spacing_mm
         if spacing and self.apex_rows > 0:
             spacing = spacing[0], spacing[1] * (self.apex_rows + row) / self.apex_rows
-        return Sampling(spacing_mm=spacing, apex_rows=self.apex_rows + row)
+        return FrameSampling(spacing_mm=spacing, apex_rows=self.apex_rows + row)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +58,7 @@ class Context:
     tissue: Mask | None = None
     measured: Mask | None = None
     uniform_roi: Mask | None = None
-    sampling: Sampling = field(default_factory=Sampling)
+    sampling: FrameSampling = field(default_factory=FrameSampling)
     neighbours: Mapping[int, Floats] = field(default_factory=dict)
     is_cancelled: IsCancelled = never
     parallel: bool = False

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from unspeckle._arrays import Array, Floats
-from unspeckle._filters.framing.fill import fill_gaps
 from unspeckle._filters.kernels.separable import correlate, gaussian_blur, gaussian_taps
+from unspeckle._filters.preprocessing.fill import fill_gaps
 from unspeckle._runtime.jit import inline, kernel
 
 _MOST_CELLS = 15_000  # of the finest grid on which motion is found

@@ -13,8 +13,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from unspeckle._arrays import DB_PER_NEPER, DEFAULT_DYNAMIC_RANGE_DB, Domain, Floats, Mask
-from unspeckle._filters.framing.domains import nepers_per_unit
 from unspeckle._filters.motion import Motion, Tracker
+from unspeckle._filters.preprocessing.domains import nepers_per_unit
 from unspeckle._runtime.jit import kernel
 
 REACH_FRAMES: int = 2

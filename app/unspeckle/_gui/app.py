@@ -5,13 +5,13 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QApplication
 
-from unspeckle._gui.files.places import remember_place
+from unspeckle._gui.files.dialog_folder import remember_place
 from unspeckle._gui.runtime import favour_the_window, keep_collections_short
 from unspeckle._gui.theme import apply_theme
 from unspeckle._gui.window import MainWindow
 from unspeckle._locations import SAMPLE_LOOP
-from unspeckle._pipeline.live.precompile import share_compiling
-from unspeckle._pipeline.study.settings import Settings, default_settings
+from unspeckle._pipeline.preview.precompile import share_compiling
+from unspeckle._pipeline.processing.settings import Settings, default_settings
 from unspeckle._readers.options import ImportOptions
 
 

@@ -13,7 +13,7 @@ _OWN_KEYS = {
 }
 
 
-class TabbedTo(QObject):
+class TabFocusFilter(QObject):
     """A control that was clicked does not: after a drag on a slider, the arrows still step."""
 
     def follow(self, control: QWidget | None) -> None:

@@ -7,7 +7,7 @@ from collections import deque
 from PySide6.QtCore import QObject, Qt, QTimer
 
 from unspeckle._gui.session import Session
-from unspeckle._pipeline.live.playback import Playback
+from unspeckle._pipeline.preview.playback import Playback
 
 
 class Player(QObject):
@@ -27,7 +27,7 @@ class Player(QObject):
 
     @property
     def frames(self) -> int:
-        return len(self._session.study.clip) if self._session.study else 0
+        return len(self._session.processor.clip) if self._session.processor else 0
 
     @property
     def kept_frames(self) -> range:
@@ -42,13 +42,17 @@ class Player(QObject):
         return (len(times) - 1) / (times[-1] - times[0])
 
     def play(self) -> None:
-        study, kept, frame = self._session.study, self.kept_frames, self._session.workspace.frame
-        if study is None or len(kept) < 2:
+        processor, kept, frame = (
+            self._session.processor,
+            self.kept_frames,
+            self._session.workspace.frame,
+        )
+        if processor is None or len(kept) < 2:
             self.pause()
             return
         if frame not in (kept if self.loops else kept[:-1]):
             self._session.set_frame(kept[0])
-        self.playback = Playback(study.clip, kept)
+        self.playback = Playback(processor.clip, kept)
         self._session.set_playing(True)
         self._restart_clock()
 
@@ -101,15 +105,17 @@ class Player(QObject):
             self._timer.start(math.ceil(1000 * self.playback.wait_s(now_s)))
 
     def _advance(self) -> None:
-        study, workspace = self._session.study, self._session.workspace
-        if not (study and self.playback and self._session.playing):
+        processor, workspace = self._session.processor, self._session.workspace
+        if not (processor and self.playback and self._session.playing):
             return
         if not self.loops and workspace.frame == self.playback.frames[-1]:
             self.pause()
             return
 
         def is_ready(frame: int) -> bool:
-            return all(study.has_result(frame, workspace.tiles[t]) for t in workspace.shown_tiles)
+            return all(
+                processor.has_result(frame, workspace.tiles[t]) for t in workspace.shown_tiles
+            )
 
         self._is_waiting = True
         self._session.set_frame(self.playback.advance(time.perf_counter(), is_ready, self.loops))

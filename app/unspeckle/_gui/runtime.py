@@ -3,7 +3,7 @@
 import gc
 import sys
 
-from unspeckle._pipeline.study.timing import watch_the_compiler
+from unspeckle._pipeline.processing.timing import watch_the_compiler
 from unspeckle._runtime.threads import give_way_to_the_window
 
 # The GUI thread takes the GIL back after every call into Qt. At Python's usual 5 ms a turn, a

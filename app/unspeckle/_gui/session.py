@@ -1,4 +1,4 @@
-"""The window's state: the open study, the workspace, and the scene made from them."""
+"""The window's state: the open processor, the workspace, and the scene made from them."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,15 +11,15 @@ from PySide6.QtGui import QImage
 from unspeckle._arrays import Array, Picture
 from unspeckle._measure.shapes import Roi
 from unspeckle._pipeline.analysis.views import Pane
-from unspeckle._pipeline.live.live import Live
-from unspeckle._pipeline.live.scene import Request, Scene
-from unspeckle._pipeline.study.settings import Settings
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.preview.renderer import PreviewRenderer
+from unspeckle._pipeline.preview.scene import Request, Scene
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.history import History
 from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
 
 
-class Selection(NamedTuple):
+class DrawingSelection(NamedTuple):
     kind: Literal["roi", "caliper", "line", "black_box"]
     number: int = 0
 
@@ -38,11 +38,11 @@ class Session(QObject):
 
     def __init__(self, workspace: Workspace, parent: QObject | None = None) -> None:
         super().__init__(parent)
-        self.study: Study | None = None
+        self.processor: ClipProcessor | None = None
         self.workspace = workspace
         self.scene: Scene | None = None
         self.images: tuple[QImage | None, ...] = ()
-        self.selection: Selection | None = None
+        self.selection: DrawingSelection | None = None
         self.playing = False
         self.patient_hidden = False
         self._request: Request | None = None
@@ -51,7 +51,7 @@ class Session(QObject):
         self._converted: list[tuple[Pane, QImage | None]] = []
         self._newest: tuple[Scene, tuple[QImage | None, ...]] | None = None
         self._composed.connect(self._show, Qt.ConnectionType.QueuedConnection)
-        self.live = Live(self._convert)
+        self.live = PreviewRenderer(self._convert)
 
     @property
     def is_up_to_date(self) -> bool:
@@ -79,10 +79,10 @@ class Session(QObject):
     def can_redo(self) -> bool:
         return self._history.can_redo
 
-    def open(self, study: Study, workspace: Workspace) -> None:
-        if self.study and self.study.cache is not study.cache:
-            self.study.cache.clear()
-        self.study, self.workspace = study.showing(workspace.view.cut), workspace
+    def open(self, processor: ClipProcessor, workspace: Workspace) -> None:
+        if self.processor and self.processor.cache is not processor.cache:
+            self.processor.cache.clear()
+        self.processor, self.workspace = processor.showing(workspace.view.cut), workspace
         self.scene, self.images, self.selection, self.playing = None, (), None, False
         self._history, self.is_sliding = History(workspace), False
         self._ask()
@@ -105,8 +105,10 @@ class Session(QObject):
         )
         if are_settings_new and workspace.rois == before.rois and not self.is_sliding:
             self._history.add(workspace)
-        if self.study:
-            self.study = self.study.corrected(workspace.corrections).showing(workspace.view.cut)
+        if self.processor:
+            self.processor = self.processor.corrected(workspace.corrections).showing(
+                workspace.view.cut
+            )
         if workspace.view.cut.plane != before.view.cut.plane:  # nothing shown or drawn fits it
             self.scene, self.images, self.selection = None, (), None
             self._history = History(workspace)
@@ -136,15 +138,15 @@ class Session(QObject):
     def set_settings(self, settings: Settings) -> None:
         self.set(self.workspace.with_settings(settings))
 
-    def set_study(self, study: Study) -> None:
-        """Another study of the same clip."""
-        self.study = study
+    def set_processor(self, processor: ClipProcessor) -> None:
+        """Another processor of the same clip."""
+        self.processor = processor
         self._ask()
         self.changed.emit()
 
     def set_reference(self, frames: Callable[[int], Array] | None, link: LinkedFile | None) -> None:
-        if self.study:
-            self.study = self.study.with_reference(frames)
+        if self.processor:
+            self.processor = self.processor.with_reference(frames)
             self.edit(reference=link)
 
     def set_frame(self, frame: int) -> None:
@@ -172,7 +174,7 @@ class Session(QObject):
         self._ask()
         self.changed.emit()
 
-    def select(self, selection: Selection | None) -> None:
+    def select(self, selection: DrawingSelection | None) -> None:
         if selection != self.selection:
             self.selection = selection
             self.changed.emit()
@@ -207,9 +209,9 @@ class Session(QObject):
         self.changed.emit()  # even if a blind choice hides what the step changed
 
     def _ask(self) -> None:
-        if self.study:
+        if self.processor:
             flags = self.playing, self.patient_hidden, self.is_sliding
-            request = Request.of(self.study, self.workspace, *flags)
+            request = Request.of(self.processor, self.workspace, *flags)
             if request != self._request:
                 self._request = request
                 self.live.request(request)
@@ -226,10 +228,10 @@ class Session(QObject):
         self._composed.emit()
 
     def _show(self) -> None:
-        if self._newest is None or self.study is None:
+        if self._newest is None or self.processor is None:
             return
         scene, images = self._newest
-        if scene is not self.scene and scene.request.study.grid is self.study.grid:
+        if scene is not self.scene and scene.request.processor.grid is self.processor.grid:
             self.scene, self.images = scene, images
             self.scene_shown.emit()
 

@@ -80,7 +80,7 @@ def holding(layout: QLayout) -> QWidget:
     return widget
 
 
-class Choice(QComboBox):
+class ChoiceBox(QComboBox):
     """A list of (text, value) that tells `on_pick` of the user's choices only."""
 
     def __init__(self, on_pick: Callable[[Any], object], tip: str = "") -> None:

@@ -6,10 +6,9 @@ from PySide6.QtCore import QByteArray, Qt
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QMainWindow, QSplitter
 
-from unspeckle._gui.archive.archiving import Archiving
 from unspeckle._gui.background import LatestTask
 from unspeckle._gui.banner import Banner
-from unspeckle._gui.browser.browsing import Browsing
+from unspeckle._gui.browser.browsing import BrowserController
 from unspeckle._gui.canvas.widget import Canvas
 from unspeckle._gui.commands.actions import Commands
 from unspeckle._gui.commands.file_commands import add_file_commands, recent_menu
@@ -24,19 +23,20 @@ from unspeckle._gui.controls.status_bar import StatusBar
 from unspeckle._gui.controls.transport import Transport
 from unspeckle._gui.dialogs import questions
 from unspeckle._gui.dialogs.rank_dialog import add_rank_command
-from unspeckle._gui.files import chores, places
-from unspeckle._gui.files.exporting import Exporting
-from unspeckle._gui.files.opening import Opening
+from unspeckle._gui.files import dialog_folder, io_queue
+from unspeckle._gui.files.exporting import ExportController
+from unspeckle._gui.files.opening import OpenController
 from unspeckle._gui.files.recovery import Recovery
-from unspeckle._gui.files.saving import Saving
-from unspeckle._gui.keyboard import TabbedTo
+from unspeckle._gui.files.saving import SaveController
+from unspeckle._gui.keyboard import TabFocusFilter
 from unspeckle._gui.measuring.tabs import MeasuringTabs
+from unspeckle._gui.pacs.commands import PacsCommands
 from unspeckle._gui.player import Player
 from unspeckle._gui.session import Session
 from unspeckle._gui.trial.trials import Trials
 from unspeckle._gui.volume.view import VolumeView
 from unspeckle._gui.widgets import column, holding, row
-from unspeckle._pipeline.study.settings import Settings, default_settings
+from unspeckle._pipeline.processing.settings import Settings, default_settings
 from unspeckle._pipeline.workspace.preferences import load_preferences, update_preferences
 from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
 
@@ -53,13 +53,13 @@ class MainWindow(QMainWindow):
         banner = self.banner = Banner()
         canvas = self.canvas = Canvas(session)
         self.player = Player(session)
-        self.saving = Saving(self, session, banner)
-        self.opening = Opening(self, session, self.saving, banner)
+        self.saving = SaveController(self, session, banner)
+        self.opening = OpenController(self, session, self.saving, banner)
         self.recovery = Recovery(session, self.saving, banner)
-        self.exporting = Exporting(self, session, commands, banner)
-        self.browsing = Browsing(session, self.opening, commands, banner)
+        self.exporting = ExportController(self, session, commands, banner)
+        self.browsing = BrowserController(session, self.opening, commands, banner)
         clips = self.browsing.clips
-        self.archiving = Archiving(self, session, self.opening, clips, commands, banner)
+        self.archiving = PacsCommands(self, session, self.opening, clips, commands, banner)
         self.trials = Trials(self, session, self.player, commands, banner)
         self.transport = Transport(session, self.player, commands)
         self.side = SidePanel(session, canvas.tools, commands, banner)
@@ -71,7 +71,7 @@ class MainWindow(QMainWindow):
         self.badge = PrivacyBadge(session, commands, banner)
         self.status.insertPermanentWidget(2, self.badge)
         self.status.insertPermanentWidget(2, self.transport.trimmed)
-        self._tabbed_to = TabbedTo(self)
+        self._tabbed_to = TabFocusFilter(self)
         add_view_commands(commands, session, canvas, self.side.compare.show_grid)
         add_file_commands(self, commands, session, self.opening, self.saving)
         add_rank_command(self, commands, session, banner)
@@ -90,7 +90,7 @@ class MainWindow(QMainWindow):
     def dropEvent(self, event: QDropEvent) -> None:
         files = [url.toLocalFile() for url in event.mimeData().urls() if url.isLocalFile()]
         if files:
-            places.remember_place(Path(files[0]))
+            dialog_folder.remember_place(Path(files[0]))
             self.opening.open(Path(files[0]))
 
     def focusNextPrevChild(self, is_next: bool) -> bool:
@@ -125,7 +125,7 @@ class MainWindow(QMainWindow):
         for task in tasks:
             task.shutdown()
         self.recovery.finish()
-        chores.finish()
+        io_queue.finish()
 
     def _allow_close(self) -> None:
         self._may_close = True
@@ -184,15 +184,15 @@ class MainWindow(QMainWindow):
 
     def _remember_panel(self, is_open: bool) -> None:
         if self.isVisible():
-            chores.start(update_preferences, measurements_shown=is_open)
+            io_queue.start(update_preferences, measurements_shown=is_open)
 
     def _show_title(self) -> None:
         if self.session.is_sliding:
             return  # the end of the drag is a change too
         title = "Unspeckle"
-        if self.session.study and not self.session.patient_hidden:
+        if self.session.processor and not self.session.patient_hidden:
             path = self.saving.path or self.session.workspace.source.path
-            name = "From the archive" if places.is_fetched(path) else path.name
+            name = "From the archive" if dialog_folder.is_fetched(path) else path.name
             title = f"{name.replace('[*]', '[*][*]')} – {title}"
         self.setWindowTitle(f"{'• ' if self.saving.has_unsaved_work else ''}{title}")
 
@@ -223,13 +223,13 @@ class MainWindow(QMainWindow):
         height_px = min(max(preferences.measurements_height_px, 100), self.height() // 2)
         self.tabs.open_height_px = height_px
         self.tabs.reveal(preferences.measurements_shown)
-        places.start_dialogs_in(preferences.folder)
+        dialog_folder.start_dialogs_in(preferences.folder)
         self.browsing.hide_patient(preferences.patient_hidden)
 
     def _remember_layout(self) -> None:
         if self.isFullScreen():
             return
-        chores.start(
+        io_queue.start(
             update_preferences,
             window_geometry=bytes(self.saveGeometry().toBase64().data()).decode(),
             measurements_height_px=self.tabs.height()

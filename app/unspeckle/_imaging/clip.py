@@ -9,7 +9,7 @@ from typing import Any, Literal
 from unspeckle._arrays import Array, Floats, Mask
 from unspeckle._imaging.calibration import Calibration
 from unspeckle._imaging.geometry import ScanGeometry
-from unspeckle._imaging.volume import Lattice, Volume
+from unspeckle._imaging.volume import SampleLattice, Volume
 
 ASSUMED_FRAME_TIME_MS = 1000 / 30
 
@@ -60,7 +60,7 @@ class Acquisition:
     scanned: Mask | None = None  # on a grid that is partly outside the scan, the samples within it
     origin_mm: tuple[float, float] | None = None  # depth, lateral; from the probe's face
     volume: Volume | None = None
-    lattice: Lattice | None = None
+    lattice: SampleLattice | None = None
     third_axis: Literal["time", "space"] | None = None  # as it was taken, if it could be either
     was_decibels: bool = False  # the envelope was stored as its logarithm
     read_overlay: Callable[[int], Mask] | None = None  # DICOM's planes: shown, but never filtered

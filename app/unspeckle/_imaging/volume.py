@@ -41,7 +41,7 @@ class Cut:
 
 
 @dataclass(frozen=True)
-class Coding:
+class ValueCoding:
     """How a file's values stand for grey levels 0 to 255, or for an envelope.
 
     Nothing is clipped, so that values can be written back as they were. In decibels, `black` is
@@ -54,14 +54,14 @@ class Coding:
 
     def decoded(self, stored: Array) -> Array:
         """Float32, unless the values are 8-bit grey levels already."""
-        if self == Coding() and stored.dtype == np.uint8:
+        if self == ValueCoding() and stored.dtype == np.uint8:
             return stored
         with np.errstate(all="ignore"):
             values = stored.astype(np.float32, copy=False)
             if self.kind == "db":
                 envelope = np.power(np.float32(10), values / np.float32(20))
                 return np.where(stored <= self.black, np.float32(0), envelope)
-            if self.kind == "envelope" or self == Coding():
+            if self.kind == "envelope" or self == ValueCoding():
                 return values
             return (values - np.float32(self.black)) * np.float32(255 / (self.white - self.black))
 
@@ -69,7 +69,7 @@ class Coding:
         with np.errstate(all="ignore"):
             if self.kind == "db":
                 values = np.maximum(20 * np.log10(values), self.black)
-            elif self.kind == "grey" and self != Coding():
+            elif self.kind == "grey" and self != ValueCoding():
                 values = values * np.float64((self.white - self.black) / 255) + self.black
             if stored_type.kind in "iu":
                 limits = np.iinfo(stored_type)
@@ -88,7 +88,7 @@ class Volume:
     spacing_mm: Steps  # None where it is not known
     stored_type: np.dtype
     read: Callable[[int], Array]
-    coding: Coding = Coding()
+    coding: ValueCoding = ValueCoding()
 
     @property
     def steps(self) -> Vector:
@@ -144,7 +144,7 @@ def deepens_through_slices(values: Array) -> bool:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Lattice:
+class SampleLattice:
     """Where a file puts its samples, so that an export can lie over it.
 
     Positions are in DICOM's frame (x left, y posterior, z superior). `vectors_mm` are the steps to

@@ -19,7 +19,7 @@ from unspeckle._readers.options import ImportOptions
 
 if TYPE_CHECKING:
     from unspeckle._library.despeckled import Despeckled
-    from unspeckle._pipeline.study.study import Study
+    from unspeckle._pipeline.processing.clip_processor import ClipProcessor
     from unspeckle._pipeline.workspace.workspace import Workspace
 
 _CACHE_BYTES = 128 * 1024**2  # a program may hold many clips
@@ -54,7 +54,7 @@ class Clip:
         from unspeckle._library.showing import as_png
 
         index = self._first_shown
-        return as_png(self._study, {"Original": self.picture(index)}, index)
+        return as_png(self._processor, {"Original": self.picture(index)}, index)
 
     def __len__(self) -> int:
         return len(self._source)
@@ -83,18 +83,18 @@ class Clip:
         """A frame as the window shows it: uint8, in grey or colour."""
         from unspeckle._pipeline.analysis.views import covered
 
-        study, workspace = self._study, self._workspace
-        shown = study.original_picture(self._index(index), workspace.view.grey)
-        return np.array(covered(study, workspace, shown))
+        processor, workspace = self._processor, self._workspace
+        shown = processor.original_picture(self._index(index), workspace.view.grey)
+        return np.array(covered(processor, workspace, shown))
 
     def tissue_mask(self, index: int = 0) -> Mask:
         """What is filtered of a frame or volume: not text, traces, flow or empty space."""
-        from unspeckle._pipeline.study.volume_study import VolumeStudy
+        from unspeckle._pipeline.processing.volume_processor import VolumeProcessor
 
-        study, index = self._study, self._index(index)
-        if isinstance(study, VolumeStudy):
-            return np.array(study.voxels.moment(index).scanned())
-        return study.source(index).mask.copy()
+        processor, index = self._processor, self._index(index)
+        if isinstance(processor, VolumeProcessor):
+            return np.array(processor.voxels.moment(index).scanned())
+        return processor.source(index).mask.copy()
 
     def scan_convert(self, values: ArrayLike) -> Array:
         """From a frame's grid to the picture's: a mask stays one, and numbers become float32.
@@ -102,18 +102,18 @@ class Clip:
         Numbers are NaN where nothing was scanned. They are interpolated as they are given, so
         convert an envelope to dB first for a picture like the window's.
         """
-        grid, projection = np.asarray(values), self._study.projection
-        if grid.dtype.kind not in "buif" or grid.shape != self._study.grid.shape:
+        grid, projection = np.asarray(values), self._processor.projection
+        if grid.dtype.kind not in "buif" or grid.shape != self._processor.grid.shape:
             raise SettingError(
-                f"values must be real, of shape {self._study.grid.shape}, "
+                f"values must be real, of shape {self._processor.grid.shape}, "
                 f"not {grid.dtype} of shape {grid.shape}."
             )
         if grid.dtype == bool:
             return np.array(projection.mask_to_picture(grid))
-        from unspeckle._pipeline.study.surfaces import projected
+        from unspeckle._pipeline.processing.frame_adapters import projected
 
         grid = np.where(np.isfinite(grid), grid, np.nan).astype(np.float32)
-        picture = projected(self._study.grid, grid, grid, np.nan)
+        picture = projected(self._processor.grid, grid, grid, np.nan)
         return np.where(projection.inside, picture, np.float32(np.nan))
 
     @property
@@ -127,7 +127,7 @@ class Clip:
             return steps if len(steps) == 3 else None
         from unspeckle._imaging.calibration import TRACES
 
-        calibration = self._study.calibration
+        calibration = self._processor.calibration
         has_traces = any(region.kind in TRACES for region in calibration.regions)
         return None if has_traces else calibration.spacing_mm
 
@@ -140,8 +140,8 @@ class Clip:
         spacing, volume = self.spacing_mm, self._source.acquisition.volume
         if spacing is None:
             raise ReadError(self.path, "it has no one scale in millimetres")
-        shape = volume.shape if volume else self._study.projection.shape
-        origin = (0.0, 0.0, 0.0) if volume else self._study.projection.origin_px[::-1]
+        shape = volume.shape if volume else self._processor.projection.shape
+        origin = (0.0, 0.0, 0.0) if volume else self._processor.projection.origin_px[::-1]
         axes = zip(np.indices(shape, sparse=True), origin, spacing, strict=True)
         return tuple((places - zero) * step for places, zero, step in axes)
 
@@ -164,17 +164,17 @@ class Clip:
     def close(self) -> None:
         """Let go of the file, and of the frames that were kept."""
         self._source.close()
-        if "_study" in vars(self):
-            self._study.cache.clear()
+        if "_processor" in vars(self):
+            self._processor.cache.clear()
 
     @cached_property
-    def _study(self) -> "Study":
-        from unspeckle._pipeline.study.volume_study import study_of
+    def _processor(self) -> "ClipProcessor":
+        from unspeckle._pipeline.processing.volume_processor import processor_for
 
-        study = study_of(self._source)
+        processor = processor_for(self._source)
         if not self._source.acquisition.volume:
-            study.cache.limit_bytes = _CACHE_BYTES
-        return study
+            processor.cache.limit_bytes = _CACHE_BYTES
+        return processor
 
     @cached_property
     def _workspace(self) -> "Workspace":
@@ -184,7 +184,7 @@ class Clip:
 
     @property
     def _first_shown(self) -> int:
-        return max(self._workspace.frame, self._study.first_good_frame)
+        return max(self._workspace.frame, self._processor.first_good_frame)
 
     def _index(self, index: int) -> int:
         if not -len(self) <= operator.index(index) < len(self):
@@ -210,12 +210,12 @@ def open(path: str | PathLike[str], **import_choices: Any) -> Clip:
 
 
 def _open_workspace(path: Path, changes: ImportOptions) -> Clip:
-    from unspeckle._pipeline.workspace.file import load_workspace, open_study
+    from unspeckle._pipeline.workspace.file import load_workspace, open_processor
 
     workspace = load_workspace(path)
     options = dataclasses.replace(workspace.import_options, **changes.given())
     workspace = dataclasses.replace(workspace, import_options=options)
-    study = open_study(workspace)
-    clip = Clip(study.clip, options)
-    clip._saved, clip._study = workspace, study
+    processor = open_processor(workspace)
+    clip = Clip(processor.clip, options)
+    clip._saved, clip._processor = workspace, processor
     return clip

@@ -6,7 +6,7 @@ import numpy as np
 
 from unspeckle._arrays import Array, Mask
 from unspeckle._imaging.grey import rounded
-from unspeckle._imaging.tissue.morphology import grown
+from unspeckle._imaging.tissue.morphology import dilate
 from unspeckle._imaging.tissue.tint import LUMA_WEIGHTS, Tint, brightness_of, find_tint
 
 _FRINGE_PX = 2  # of colour flow, which is darker than the flow and would stain the tissue beside it
@@ -34,7 +34,7 @@ class ColourFrame:
         with np.errstate(invalid="ignore"):
             is_whole = np.array_equal(levels[allowed], rgb[allowed])
             brightness = grey.reshape(allowed.shape) if is_whole else rgb @ LUMA_WEIGHTS
-        spared = coloured if is_chosen else grown(coloured, _FRINGE_PX)
+        spared = coloured if is_chosen else dilate(coloured, _FRINGE_PX)
         return cls(brightness, allowed & ~spared.reshape(allowed.shape), rgb, tint)
 
     def paint(self, filtered: Array, output: Array) -> None:

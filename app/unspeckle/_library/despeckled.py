@@ -28,8 +28,8 @@ from unspeckle._pipeline.export.options import (
     Format,
     format_of,
 )
-from unspeckle._pipeline.study.result import Result
-from unspeckle._pipeline.study.volume_study import PlaneOutput
+from unspeckle._pipeline.processing.result import Result
+from unspeckle._pipeline.processing.volume_processor import PlaneOutput
 from unspeckle._pipeline.workspace.file import WORKSPACE_SUFFIX, save_workspace, with_checksums
 from unspeckle._pipeline.workspace.workspace import Workspace
 from unspeckle._runtime.threads import in_place_of_a_worker
@@ -50,7 +50,7 @@ class Despeckled:
     def __init__(self, clip: "Clip", workspace: Workspace, labels: LabelSet | None = None) -> None:
         self.clip = clip
         self.settings: str = workspace.settings.describe()
-        self._study, self._workspace, self._labels = clip._study, workspace, labels
+        self._processor, self._workspace, self._labels = clip._processor, workspace, labels
 
     def __repr__(self) -> str:
         return f"Despeckled({self.clip.path.name!r}, {self.settings})"
@@ -58,13 +58,13 @@ class Despeckled:
     def _repr_png_(self) -> bytes:
         index, name = self.clip._first_shown, self._workspace.settings.declaration.label
         both = {"Original": self.clip.picture(index), f"{name} (processed)": self.picture(index)}
-        return as_png(self._study, both, index, self.settings)
+        return as_png(self._processor, both, index, self.settings)
 
     def __len__(self) -> int:
         return len(self.clip)
 
     def __iter__(self) -> Iterator[Floats]:
-        for result in self._study.results(self._workspace.settings, range(len(self))):
+        for result in self._processor.results(self._workspace.settings, range(len(self))):
             if isinstance(result, ReadError):
                 raise result
             yield result.filtered
@@ -81,8 +81,8 @@ class Despeckled:
 
     def picture(self, index: int = 0) -> Picture:
         """A frame as the window shows it, with its text, traces and colour."""
-        shown = self._study.picture(self._result(index), self._workspace.view.grey)
-        return np.array(covered(self._study, self._workspace, shown))
+        shown = self._processor.picture(self._result(index), self._workspace.view.grey)
+        return np.array(covered(self._processor, self._workspace, shown))
 
     def with_rois(self, rois: Rois, background: str | int | None = None) -> "Despeckled":
         """The same with these ROIs: masks by name, a label image, or a file of one.
@@ -90,7 +90,7 @@ class Despeckled:
         A mask has the picture's, the frame's or the volume's shape, with a first axis of frames if
         it moves. Each ROI is set against the one that `background` names, or else against a ring.
         """
-        return Despeckled(self.clip, self._workspace, label_set(self._study, rois, background))
+        return Despeckled(self.clip, self._workspace, label_set(self._processor, rois, background))
 
     def with_line(
         self, start: Sequence[float], end: Sequence[float], width_px: int = 1
@@ -157,7 +157,7 @@ class Despeckled:
             workspace = self._with_labels(self._labels, workspace, form)
         if form:
             choices = ExportOptions(format=form, comparison=bool(view), frame=index, **options)
-            exported = export(self._study, workspace, path, choices, overwrite=overwrite)
+            exported = export(self._processor, workspace, path, choices, overwrite=overwrite)
             for warning in exported.warnings:
                 warnings.warn(spelled(warning, as_keyword), stacklevel=2)
         elif suffix == ".csv":
@@ -169,27 +169,29 @@ class Despeckled:
     def _result(self, index: int) -> Result:
         with in_place_of_a_worker():
             index = self.clip._index(index)
-            return self._study.result(index, self._workspace.settings, parallel=True)
+            return self._processor.result(index, self._workspace.settings, parallel=True)
 
     def _rows(self, frames: int | Iterable[int] | None, domain: Domain | None) -> list[Row]:
         if domain not in (None, *get_args(Domain)):
             raise SettingError(f"domain must be envelope, db or display, not {domain!r}.")
-        study, workspace = self._study, self._workspace
+        processor, workspace = self._processor, self._workspace
         drawn = workspace.rois or workspace.line or workspace.calipers
-        if not (self._labels or drawn or study.reference):
+        if not (self._labels or drawn or processor.reference):
             raise SettingError("there is nothing to measure; use with_rois or with_line first.")
-        source = replace(workspace.source, sha256=Tabulator(study, workspace).checksum)
+        source = replace(workspace.source, sha256=Tabulator(processor, workspace).checksum)
         workspace = replace(workspace, source=source, domain=domain or workspace.domain)
         wanted = range(len(self)) if frames is None else frames
         indices = list(map(self.clip._index, wanted if isinstance(wanted, Iterable) else [wanted]))
         methods = [(workspace.tile_name(t), workspace.tiles[t]) for t in workspace.shown_tiles]
-        table, rows = Tabulator(study, workspace), []
+        table, rows = Tabulator(processor, workspace), []
         # The results come ahead on every core, and wait in the cache.
-        for index, result in zip(indices, study.results(workspace.settings, indices), strict=True):
+        for index, result in zip(
+            indices, processor.results(workspace.settings, indices), strict=True
+        ):
             if isinstance(result, ReadError):
                 rows.append(table.damaged(index, result))
             else:
-                rows += frame_rows(study, workspace, index, methods, self._labels)
+                rows += frame_rows(processor, workspace, index, methods, self._labels)
         return [*rows, *table.calipers()]
 
     def _for_saving(
@@ -222,10 +224,10 @@ class Despeckled:
     def _with_labels(
         self, labels: LabelSet, workspace: Workspace, form: Format | None
     ) -> Workspace:
-        if self._study.clip.acquisition.volume:
+        if self._processor.clip.acquisition.volume:
             warnings.warn("A volume's masks are measured in table() and .csv only.", stacklevel=3)
             return workspace
         if (form is None or form.holds_loop) and any(len(m.values) > 1 for m, _ in labels.masks):
             still = f"The ROIs are those of frame {workspace.frame}, and do not follow the motion."
             warnings.warn(still, stacklevel=3)
-        return labels.drawn_on(self._study, workspace, workspace.frame)
+        return labels.drawn_on(self._processor, workspace, workspace.frame)

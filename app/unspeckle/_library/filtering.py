@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from unspeckle._arrays import DEFAULT_DYNAMIC_RANGE_DB, Array, Domain, Mask
 from unspeckle._errors import SettingError
-from unspeckle._filters.context import Sampling
-from unspeckle._filters.framing.domains import check_domain
-from unspeckle._filters.framing.frame import filter_frame
+from unspeckle._filters.context import FrameSampling
+from unspeckle._filters.preprocessing.domains import check_domain
+from unspeckle._filters.preprocessing.frame import filter_frame
 from unspeckle._filters.registry import find_method, resolve
 from unspeckle._filters.temporal import REACH_FRAMES, compound
 from unspeckle._filters.volume.filtering import filter_volume
@@ -104,7 +104,7 @@ def despeckle(
     run = (
         partial(filter_volume, spacing_mm=spacing)
         if axes == 3
-        else partial(filter_frame, sampling=Sampling(spacing_mm=spacing), fit_scale=fit_scale)
+        else partial(filter_frame, sampling=FrameSampling(spacing_mm=spacing), fit_scale=fit_scale)
     )
 
     def filter_one(moment: tuple[int, ...]) -> _Filtered:

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Protocol, TypeAlias
 
-from unspeckle._network.intake import Intake
-from unspeckle._network.outgoing import Outgoing
+from unspeckle._network.intake import ObjectReceiver
+from unspeckle._network.outgoing import OutgoingObject
 
 Level: TypeAlias = Literal["STUDY", "SERIES", "IMAGE"]
 UID_KEYWORDS = {
@@ -23,7 +23,7 @@ class Matches(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Selection:
+class RetrieveSelection:
     """A study, one of its series, or some instances of that. `classes` are those known in it."""
 
     study_uid: str
@@ -32,7 +32,7 @@ class Selection:
     classes: frozenset[str] = field(default_factory=frozenset)
 
 
-Retrieve: TypeAlias = Callable[[Selection, Intake], None]
+Retrieve: TypeAlias = Callable[[RetrieveSelection, ObjectReceiver], None]
 
 
 class Archive(Protocol):
@@ -46,7 +46,7 @@ class Archive(Protocol):
     def retrievals(self) -> Sequence[Retrieve]:
         """The ways to retrieve, best first."""
 
-    def store(self, outgoing: Outgoing) -> str:
+    def store(self, outgoing: OutgoingObject) -> str:
         """The server's warning, if it has one."""
 
     def close(self) -> None: ...

@@ -6,7 +6,7 @@ from contextlib import closing, contextmanager
 
 from unspeckle._network.archive import Archive
 from unspeckle._network.server import Server
-from unspeckle._network.watch import Watch
+from unspeckle._network.watchdog import ConnectionWatchdog
 from unspeckle._runtime.cancelling import IsCancelled, never
 
 _TALKATIVE = ("pynetdicom", "dicomweb_client", "urllib3")  # their logs quote patients' names
@@ -21,7 +21,7 @@ def opened(
     """It connects when it is first asked something. `moved` is called on any thread."""
     for library in _TALKATIVE:
         logging.getLogger(library).propagate = False
-    with Watch(server, is_cancelled, moved) as watch:
+    with ConnectionWatchdog(server, is_cancelled, moved) as watch:
         archive: Archive
         if server.is_web:
             from unspeckle._network.web.client import WebArchive

@@ -17,16 +17,16 @@ class ArchiveError(UnspeckleError):
         return f"{self.server}: {self.cause}."
 
 
-class Dropped(ArchiveError):
+class ConnectionLost(ArchiveError):
     def __init__(self, server: object, cause: str = DROPPED) -> None:
         super().__init__(server, cause)
 
 
-class Refused(ArchiveError):
+class RequestRefused(ArchiveError):
     """One request failed, and another may succeed."""
 
 
-class Declined(Refused):
+class RequestUnsupported(RequestRefused):
     """The server does not offer this kind of request."""
 
 

@@ -7,10 +7,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from unspeckle._errors import FileError, WriteError
-from unspeckle._network.archive import Archive, Retrieve, Selection
+from unspeckle._network.archive import Archive, Retrieve, RetrieveSelection
 from unspeckle._network.connecting import opened
-from unspeckle._network.failures import ArchiveError, Declined, Dropped, Refused
-from unspeckle._network.intake import Arrival, Intake
+from unspeckle._network.failures import (
+    ArchiveError,
+    ConnectionLost,
+    RequestRefused,
+    RequestUnsupported,
+)
+from unspeckle._network.intake import ObjectReceiver, ReceivedObject
 from unspeckle._network.searching import MOST_SERIES, checked_uid, count_in
 from unspeckle._network.server import Server
 from unspeckle._runtime.cancelling import IsCancelled, never
@@ -20,7 +25,7 @@ _MOST_INSTANCES = 100_000
 _INSTANCES_A_REQUEST = 100
 
 
-class Fetched(NamedTuple):
+class FetchResult(NamedTuple):
     paths: list[Path]
     already_here: int
     warning: str
@@ -32,11 +37,11 @@ def fetch(
     folder: Path,
     series_uids: Sequence[str] = (),
     *,
-    arrived: Callable[[Arrival], None] = lambda _arrival: None,
+    arrived: Callable[[ReceivedObject], None] = lambda _arrival: None,
     report: Callable[[int, int], None] = lambda _done, _total: None,
     make_room: Callable[[int], None] = lambda _size_bytes: None,
     is_cancelled: IsCancelled = never,
-) -> Fetched:
+) -> FetchResult:
     """Raises ArchiveError or WriteError for anything less than the whole; what arrived is kept.
 
     The callbacks run on any thread. A total of 0 is unknown.
@@ -48,11 +53,11 @@ def fetch(
     def expected() -> int:
         return sum(part.expected for part in parts)
 
-    def tell(arrival: Arrival) -> None:
+    def tell(arrival: ReceivedObject) -> None:
         arrived(arrival)
         report(len(intake.have), expected())
 
-    intake: Intake = Intake(
+    intake: ObjectReceiver = ObjectReceiver(
         server,
         folder,
         study_uid,
@@ -67,10 +72,12 @@ def fetch(
             already_here = len(intake.have)
             refusals = []
             for series_uid in series_uids or [""]:
-                parts.append(_Part(server, archive, intake, Selection(study_uid, series_uid)))
+                parts.append(
+                    _Part(server, archive, intake, RetrieveSelection(study_uid, series_uid))
+                )
                 try:
                     parts[-1].complete()
-                except Refused as refusal:
+                except RequestRefused as refusal:
                     refusals.append(refusal)
             if refusals:
                 raise refusals[0]
@@ -86,7 +93,7 @@ def fetch(
         raise ArchiveError(server, cause) from error
     warning = f"{server} also sent objects that were not asked for, and they were refused."
     paths = sorted(arrival.path for arrival in intake.have.values())
-    return Fetched(paths, already_here, warning if any(p.had_strangers for p in parts) else "")
+    return FetchResult(paths, already_here, warning if any(p.had_strangers for p in parts) else "")
 
 
 def objects(count: int) -> str:
@@ -114,12 +121,14 @@ def _made(folder: Path) -> Iterator[None]:
 class _Part:
     """A study or a series. It is asked for whole, and what is then missing by name."""
 
-    def __init__(self, server: Server, archive: Archive, intake: Intake, whole: Selection) -> None:
+    def __init__(
+        self, server: Server, archive: Archive, intake: ObjectReceiver, whole: RetrieveSelection
+    ) -> None:
         self._server, self._archive, self._intake, self._whole = server, archive, intake, whole
         self._listed: dict[str, tuple[str, str]] = {}  # each instance's series and class
         self._was_listed = self._came_whole = self._has_delivered = False
         self._announced = self._whole_total = 0
-        self._causes: list[Refused] = []
+        self._causes: list[RequestRefused] = []
         self.had_strangers = False
 
     @property
@@ -139,13 +148,17 @@ class _Part:
                     step(retrieve)
                     if not self._missing() if self._listed else self._came_whole:
                         return
-            except Declined as cause:
+            except RequestUnsupported as cause:
                 self._causes.append(cause)
             if self._intake.broken:  # it would be as broken by any other way
                 break
-        told = [cause for cause in self._causes if not isinstance(cause, Declined)]
+        told = [cause for cause in self._causes if not isinstance(cause, RequestUnsupported)]
         offered = ", and ".join(dict.fromkeys(cause.cause for cause in self._causes))
-        raise told[0] if told else Refused(self._server, offered or "it sent less than it lists")
+        raise (
+            told[0]
+            if told
+            else RequestRefused(self._server, offered or "it sent less than it lists")
+        )
 
     def _has_some(self) -> bool:
         series = self._whole.series_uid
@@ -165,9 +178,9 @@ class _Part:
         if not (self._announced or self._listed or self._has_delivered) and self._is_absent():
             kind = "series" if whole.series_uid else "study"
             uid = whole.series_uid or whole.study_uid
-            raise Refused(self._server, f"it holds no {kind} {uid}")
+            raise RequestRefused(self._server, f"it holds no {kind} {uid}")
         if not self._came_whole and not self._causes:
-            self._causes.append(Refused(self._server, "it sent nothing"))
+            self._causes.append(RequestRefused(self._server, "it sent nothing"))
 
     def _ask_for_rest(self, retrieve: Retrieve) -> None:
         self._list()
@@ -178,28 +191,32 @@ class _Part:
             for start in range(0, len(uids), _INSTANCES_A_REQUEST):
                 some = tuple(uids[start : start + _INSTANCES_A_REQUEST])
                 classes = frozenset(filter(None, (self._listed[uid][1] for uid in some)))
-                self._ask(retrieve, Selection(self._whole.study_uid, series_uid, some, classes))
+                self._ask(
+                    retrieve, RetrieveSelection(self._whole.study_uid, series_uid, some, classes)
+                )
 
-    def _ask(self, retrieve: Retrieve, selection: Selection) -> bool:
+    def _ask(self, retrieve: Retrieve, selection: RetrieveSelection) -> bool:
         """Whether all came that the server meant to send."""
         intake, refusal = self._intake, None
         intake.start_request()
         self._announced = 0
         try:
             retrieve(selection, intake)
-        except Declined:
+        except RequestUnsupported:
             raise
-        except Refused as error:
+        except RequestRefused as error:
             refusal = error
         intake.settle()
         self._has_delivered |= bool(intake.sound or intake.broken)
         self.had_strangers |= bool(intake.strangers)
         if intake.broken:
-            refusal = Refused(self._server, f"{objects(intake.broken)} from it arrived broken")
+            refusal = RequestRefused(
+                self._server, f"{objects(intake.broken)} from it arrived broken"
+            )
         elif intake.strangers:
-            refusal = Refused(self._server, "it sent objects that were not asked for")
+            refusal = RequestRefused(self._server, "it sent objects that were not asked for")
         elif not refusal and intake.sound < self._announced:
-            refusal = Refused(self._server, "it sent less than it announced")
+            refusal = RequestRefused(self._server, "it sent less than it announced")
         if refusal:
             self._causes.append(refusal)
         return refusal is None
@@ -209,14 +226,14 @@ class _Part:
         keys |= {"SeriesInstanceUID": self._whole.series_uid} if self._whole.series_uid else {}
         try:
             return not self._archive.search("SERIES" if len(keys) > 1 else "STUDY", keys, 1).records
-        except (Refused, Dropped):
+        except (RequestRefused, ConnectionLost):
             return False
 
     def _list(self) -> None:
         """A server need not list instances, and a list that may be short is not used."""
         if not self._was_listed:
             self._was_listed = True
-            with suppress(Refused, Dropped):
+            with suppress(RequestRefused, ConnectionLost):
                 listed = self._instances()
                 self._listed = listed if len(listed) >= self._whole_total else {}
 

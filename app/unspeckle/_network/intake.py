@@ -20,7 +20,7 @@ _MOST_UNWANTED = 1000
 _LARGEST_NUMBER = 999_999
 
 
-class Arrival(NamedTuple):
+class ReceivedObject(NamedTuple):
     path: Path
     uid: str
     study_uid: str
@@ -32,7 +32,7 @@ def _digest(text: str, digits: int) -> str:
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:digits]
 
 
-def _identified(path: Path, folder: Path) -> Arrival:
+def _identified(path: Path, folder: Path) -> ReceivedObject:
     """With the place that it should have. The name sorts by number, and quotes no server."""
     with whole_object(path) as header:
         uid, study, series = (
@@ -45,7 +45,7 @@ def _identified(path: Path, folder: Path) -> Arrival:
     if not uid:
         raise ReadError(path, "it has no UID")
     name = f"{numbers}-{_digest(study, 6)}{_digest(uid, 18)}.dcm"
-    return Arrival(folder / name, uid, study, series, header.pixels is not None)
+    return ReceivedObject(folder / name, uid, study, series, header.pixels is not None)
 
 
 class Spool:
@@ -84,7 +84,7 @@ class Spool:
             raise Cancelled
 
 
-class Intake:
+class ObjectReceiver:
     """Any thread may bring objects. `arrived` and `announced` are called on any thread."""
 
     def __init__(
@@ -94,14 +94,14 @@ class Intake:
         study_uid: str,
         series_uids: Collection[str],
         *,
-        arrived: Callable[[Arrival], None],
+        arrived: Callable[[ReceivedObject], None],
         announced: Callable[[int], None],
         make_room: Callable[[int], None],
     ) -> None:
         self._server, self._folder = server, folder
         self._study_uid, self._series_uids = study_uid, series_uids
         self._arrived, self.announce, self._make_room = arrived, announced, make_room
-        self.have: dict[str, Arrival] = {}
+        self.have: dict[str, ReceivedObject] = {}
         self.sound = self.repeats = self.broken = self.strangers = 0
         self._seen: set[str] = set()
         self._spools: set[Spool] = set()
@@ -161,11 +161,11 @@ class Intake:
         while self._spools:
             self._spools.pop().discard()
 
-    def _is_wanted(self, arrival: Arrival) -> bool:
+    def _is_wanted(self, arrival: ReceivedObject) -> bool:
         is_in_series = not self._series_uids or arrival.series_uid in self._series_uids
         return arrival.study_uid == self._study_uid and is_in_series
 
-    def _count(self, arrival: Arrival | None, claimed_uid: str | None) -> bool:
+    def _count(self, arrival: ReceivedObject | None, claimed_uid: str | None) -> bool:
         if arrival and not self._is_wanted(arrival):
             self.strangers += 1
         elif arrival is None or claimed_uid not in (None, arrival.uid):
@@ -177,7 +177,7 @@ class Intake:
             return True
         return False
 
-    def _keep(self, spool: Spool, arrival: Arrival) -> None:
+    def _keep(self, spool: Spool, arrival: ReceivedObject) -> None:
         spool.keep_as(arrival.path)
         self.have[arrival.uid] = arrival
         self._arrived(arrival)

@@ -10,7 +10,7 @@ from pydicom.uid import UID_dictionary
 
 from unspeckle._dicom_values import integer_of, text_of
 from unspeckle._errors import ReadError
-from unspeckle._readers.byte_source import Damaged, FileBytes
+from unspeckle._readers.byte_source import DamagedData, FileBytes
 from unspeckle._readers.dicom.fragments import find_frames
 from unspeckle._readers.dicom.header import Header, read_header
 from unspeckle._readers.dicom.syntaxes import is_video
@@ -37,9 +37,9 @@ def whole_object(path: Path) -> Iterator[Header]:
         try:
             header = read_header(file)
             if not _is_whole(header):
-                raise Damaged("it is cut short")
+                raise DamagedData("it is cut short")
             yield header
-        except Damaged as error:
+        except DamagedData as error:
             raise ReadError(path, str(error)) from error
 
 

@@ -24,7 +24,7 @@ from unspeckle._network.objects import (
     is_uid,
     whole_object,
 )
-from unspeckle._readers.byte_source import Damaged
+from unspeckle._readers.byte_source import DamagedData
 from unspeckle._readers.dicom.header import Header, PixelElement
 from unspeckle._readers.dicom.layout import layout_of
 from unspeckle._readers.dicom.signature import HEAD_BYTES, dataset_offset
@@ -37,7 +37,7 @@ _PIXEL_GROUP = 0x7FE0
 
 
 @dataclass(frozen=True)
-class Outgoing:
+class OutgoingObject:
     """`changes` are made to the header as it goes, by keyword; None removes an attribute."""
 
     path: Path
@@ -47,13 +47,15 @@ class Outgoing:
     changes: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, path: Path, **changes: Any) -> "Outgoing":
+    def of(cls, path: Path, **changes: Any) -> "OutgoingObject":
         with whole_object(path) as header:
             sop_class, uid = (text_of(header.dataset, f"SOP{k}UID") for k in ("Class", "Instance"))
             if not (is_uid(sop_class) and is_uid(uid)):
-                raise Damaged("it has no valid SOP class or instance UID, which an archive needs")
+                raise DamagedData(
+                    "it has no valid SOP class or instance UID, which an archive needs"
+                )
             if not text_of(header.dataset, "StudyInstanceUID"):
-                raise Damaged("it names no study, so an archive could not file it")
+                raise DamagedData("it names no study, so an archive could not file it")
             syntax = EXPLICIT if changes else _true_syntax(header)
         return cls(path, sop_class, changes.get("SOPInstanceUID", uid), syntax, changes)
 
@@ -88,7 +90,7 @@ class Outgoing:
         with whole_object(self.path) as header:
             size_bytes, pieces = _plain_pixels(self.path, header)
             if size_bytes > _MOST_NATIVE_BYTES:
-                raise Damaged("it is too large to be sent uncompressed")
+                raise DamagedData("it is too large to be sent uncompressed")
             try:
                 file.write(_encoded(header, self.changes, is_implicit))
                 if header.pixels:
@@ -121,7 +123,7 @@ def _plain_pixels(path: Path, header: Header) -> tuple[int, Iterator[bytes]]:
     if pixels is None:
         return 0, iter(())
     if pixels.is_float:
-        raise Damaged("its floating-point pixels cannot be converted for this server")
+        raise DamagedData("its floating-point pixels cannot be converted for this server")
     if pixels.length is not None:
         return pixels.length, _copied(header, pixels, pixels.length)
 
@@ -131,7 +133,7 @@ def _plain_pixels(path: Path, header: Header) -> tuple[int, Iterator[bytes]]:
     decoded = frames_of(path, header, pixels, layout)
     # Pictures are the stored values only for 8-bit colour and video.
     if decoded.count != layout.frames or not (decoded.read_words or layout.dtype.itemsize == 1):
-        raise Damaged("its frames cannot be uncompressed exactly, as this server needs")
+        raise DamagedData("its frames cannot be uncompressed exactly, as this server needs")
     frames = map(decoded.read_words or decoded.read, range(decoded.count))
     if layout.samples == 3:
         dataset.PhotometricInterpretation, dataset.PlanarConfiguration = "RGB", 0
@@ -172,5 +174,5 @@ def _encoded(header: Header, changes: Mapping[str, Any], is_implicit: bool) -> b
                     element.value = _swapped(element.value)
             write_dataset(buffer, dataset)
     except Exception:  # of many kinds, and their text may quote the patient's details
-        raise Damaged("its header is too irregular to be converted for this server") from None
+        raise DamagedData("its header is too irregular to be converted for this server") from None
     return buffer.getvalue()

@@ -7,15 +7,15 @@ from pathlib import Path
 
 from unspeckle._errors import Cancelled, FileError, ReadError
 from unspeckle._network.connecting import opened
-from unspeckle._network.failures import ArchiveError, Dropped, Refused
-from unspeckle._network.outgoing import Outgoing
+from unspeckle._network.failures import ArchiveError, ConnectionLost, RequestRefused
+from unspeckle._network.outgoing import OutgoingObject
 from unspeckle._network.server import Server
 from unspeckle._readers.dicom.signature import HEAD_BYTES, dataset_offset
 from unspeckle._runtime.cancelling import IsCancelled, never
 
 
 @dataclass
-class Sent:
+class SendResult:
     """What became of `total` files. `stopped_by` is why the last of them were not tried."""
 
     server: Server
@@ -57,12 +57,12 @@ class Sent:
             if warning := attempt():
                 self.warnings.append(FileError(source, f"{self.server} stored it, but {warning}"))
             self.stored += 1
-        except Refused as error:
+        except RequestRefused as error:
             self.failures.append(FileError(source, f"{error.server} refused it: {error.cause}"))
         except FileError as error:
             self.failures.append(FileError(source, error.cause))
         except (ArchiveError, Cancelled) as error:
-            if isinstance(error, Dropped) and not follows_drop:
+            if isinstance(error, ConnectionLost) and not follows_drop:
                 # As some do at a file that they cannot parse, which must not hold up the others.
                 self._has_just_dropped = True
                 self.failures.append(
@@ -104,12 +104,12 @@ def send(
     paths: Sequence[Path],
     report: Callable[[int, int], None] = lambda _done, _total: None,
     is_cancelled: IsCancelled = never,
-) -> Sent:
+) -> SendResult:
     """Each keeps its UID, so the archive takes one that is sent again for the same object."""
-    sent = Sent(server, len(paths))
+    sent = SendResult(server, len(paths))
     with opened(server, is_cancelled) as archive:
         for done, path in enumerate(paths):
             report(done, len(paths))
-            if not sent.store(path, lambda: archive.store(Outgoing.of(path))):  # noqa: B023
+            if not sent.store(path, lambda: archive.store(OutgoingObject.of(path))):  # noqa: B023
                 break
     return sent

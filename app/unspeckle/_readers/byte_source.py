@@ -24,7 +24,7 @@ _ZIPPED_HEAD_BYTES = 64 * 1024
 _CHECKED_AT_ONCE_BYTES = 2 * 1024**2
 
 
-class Damaged(Exception):
+class DamagedData(Exception):
     """Bytes are not what their format says. The message is the cause, without the file's name."""
 
 
@@ -226,6 +226,6 @@ def opened_for_clip(path: Path) -> Iterator[FileBytes]:
         yield file
     except BaseException as error:
         file.close()
-        if isinstance(error, Damaged):
+        if isinstance(error, DamagedData):
             raise ReadError(path, str(error)) from error
         raise

@@ -11,7 +11,7 @@ from unspeckle._arrays import Array, Floats, Picture
 from unspeckle._errors import ReadError
 from unspeckle._imaging.clip import ASSUMED_FRAME_TIME_MS, DeepFrames
 from unspeckle._imaging.grey import rounded
-from unspeckle._readers.byte_source import Damaged
+from unspeckle._readers.byte_source import DamagedData
 
 UNCALIBRATED = "The file has no calibration, so lengths are in pixels."
 RATE_ASSUMED = (
@@ -71,7 +71,7 @@ def naming_damage(
     def read_frame(index: int) -> Array:
         try:
             return decode(index)
-        except Damaged as error:
+        except DamagedData as error:
             subject = f"frame {index + 1}" if frames > 1 else "its image"
             raise ReadError(path, f"{subject} is damaged ({error})") from error
 

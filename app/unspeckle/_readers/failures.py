@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from unspeckle._errors import Cancelled, ReadError, UnspeckleError
-from unspeckle._readers.byte_source import Damaged
+from unspeckle._readers.byte_source import DamagedData
 
 _LONGEST_DETAIL = 120
 
@@ -17,7 +17,7 @@ def explained(path: Path, subject: str = "it") -> Iterator[None]:
         yield
     except (UnspeckleError, Cancelled):
         raise
-    except Damaged as error:
+    except DamagedData as error:
         cause = str(error) if subject == "it" else f"{subject} is damaged ({error})"
         raise ReadError(path, cause) from error
     except FileNotFoundError as error:

@@ -17,7 +17,7 @@ from unspeckle._readers.limits import MOST_FILES
 from unspeckle._readers.loop_reading import read_loop
 from unspeckle._readers.loops import Loop, find_loops, natural_key
 from unspeckle._readers.opening import is_readable, open_clip
-from unspeckle._readers.options import Findings, ImportOptions
+from unspeckle._readers.options import ImportFindings, ImportOptions
 from unspeckle._runtime.cancelling import IsCancelled, never
 
 _DIRECTORY_CLASS = re.compile(rb"1\.2\.840\.10008\.1\.3\.10(?![\d.])")
@@ -95,7 +95,7 @@ def loop_of(file: Path, is_cancelled: IsCancelled = never) -> Loop | None:
     return next((loop for loop in find_loops(own, is_cancelled) if file in loop.files), None)
 
 
-def open_as_loop(path: Path, options: ImportOptions, findings: Findings | None) -> SourceClip:
+def open_as_loop(path: Path, options: ImportOptions, findings: ImportFindings | None) -> SourceClip:
     """The loop of a collection, or the one that a file is part of. Any other file opens alone."""
     file = only_loop(path) if is_collection(path) else path
     for_each = replace(options, as_loop=None)
@@ -108,7 +108,9 @@ def open_as_loop(path: Path, options: ImportOptions, findings: Findings | None) 
     return replace(clip, warnings=(*clip.warnings, alone))
 
 
-def open_first(archive: Path, options: ImportOptions, findings: Findings | None) -> SourceClip:
+def open_first(
+    archive: Path, options: ImportOptions, findings: ImportFindings | None
+) -> SourceClip:
     """For a caller who wants one clip and names a zip."""
     if not archive.is_file():
         raise ReadError(archive, "it is a zip within a zip, so unpack the outer one first")

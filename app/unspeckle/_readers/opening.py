@@ -12,7 +12,7 @@ from unspeckle._imaging.clip import SourceClip
 from unspeckle._readers import zips
 from unspeckle._readers.byte_source import FileBytes
 from unspeckle._readers.failures import explained
-from unspeckle._readers.options import Findings, ImportOptions
+from unspeckle._readers.options import ImportFindings, ImportOptions
 
 # For file dialogs only: no reader depends on a suffix that its format does not need.
 SUFFIXES = (
@@ -29,7 +29,7 @@ _PNG_AND_JFIF = (b"\x89PNG\r\n\x1a\n", b"\xff\xd8\xff\xe0\0\x10JFIF")
 def open_clip(
     path: str | PathLike[str],
     options: ImportOptions | None = None,
-    findings: Findings | None = None,
+    findings: ImportFindings | None = None,
 ) -> SourceClip:
     """Raises ReadError, or its subclass ChoicesNeeded when import options would help.
 
@@ -50,7 +50,7 @@ def open_clip(
         if reader is None:
             from unspeckle._readers.signals import importing
 
-            return importing.read(path, head, options, findings or Findings())
+            return importing.read(path, head, options, findings or ImportFindings())
         clip: SourceClip = reader.read(path, options)
     found = clip.acquisition
     if findings and found.third_axis:
@@ -64,7 +64,7 @@ def open_clip(
 
 def companions_of(path: Path, options: ImportOptions) -> list[Path]:
     """The other files that opening this one reads: a header's data, a loop's other frames."""
-    findings = Findings()
+    findings = ImportFindings()
     with explained(path):
         if options.as_loop:
             from unspeckle._readers.folder import loop_of

@@ -254,7 +254,7 @@ DECLARED = {declared.name: declared.metadata for declared in fields(ImportOption
 
 
 @dataclass
-class Findings:
+class ImportFindings:
     """What an import had settled when it finished or stopped, for the dialog to show."""
 
     companions: list[Path] = field(default_factory=list)  # other files that were read

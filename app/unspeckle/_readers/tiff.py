@@ -19,7 +19,7 @@ from unspeckle._imaging.clip import (
     Tag,
     even_times_ms,
 )
-from unspeckle._readers.byte_source import ByteStream, Damaged, FileBytes
+from unspeckle._readers.byte_source import ByteStream, DamagedData, FileBytes
 from unspeckle._readers.display_frames import (
     RATE_ASSUMED,
     UNCALIBRATED,
@@ -51,10 +51,10 @@ def read_stack(path: Path, file: FileBytes) -> SourceClip:
             imagej = tiff.imagej_metadata or {}
             calibration = _calibration(pages[0], imagej)
             tags = _tags(pages[0])
-    except (ReadError, Damaged):
+    except (ReadError, DamagedData):
         raise
     except Exception as error:  # tifffile raises many kinds for a malformed file
-        raise Damaged("its TIFF data is damaged or cut short") from error
+        raise DamagedData("its TIFF data is damaged or cut short") from error
     first, count, lock = pages[0], len(pages), threading.Lock()
 
     if count == 1 and _is_stored_as_shown(first) and _number(imagej.get("images")) > 1:
@@ -67,7 +67,7 @@ def read_stack(path: Path, file: FileBytes) -> SourceClip:
         if index >= len(pages):
             data = file.read(first.dataoffsets[0] + index * first.nbytes, first.nbytes)
             if len(data) < first.nbytes:
-                raise Damaged("its data is missing")
+                raise DamagedData("its data is missing")
             return np.frombuffer(data, first.dtype.newbyteorder(tiff.byteorder)).reshape(
                 first.shape
             )
@@ -122,15 +122,15 @@ def _frame_pages(path: Path, tiff: tifffile.TiffFile) -> tuple[list[Any], int]:
     first = pages[0]
     check_frames(path, len(pages), first.imagelength, first.imagewidth)
     if first.dtype is None or first.dtype.kind not in "buif":
-        raise Damaged("its TIFF samples are not real numbers of a supported size")
+        raise DamagedData("its TIFF samples are not real numbers of a supported size")
     if first.samplesperpixel > _MOST_SAMPLES or first.imagedepth > 1:
-        raise Damaged("its TIFF pages have more channels or planes than a picture has")
+        raise DamagedData("its TIFF pages have more channels or planes than a picture has")
     is_jpeg_colour = first.photometric == PHOTOMETRIC.YCBCR and first.compression in _JPEG
     if (
         first.photometric not in (*_GREY, PHOTOMETRIC.RGB, PHOTOMETRIC.PALETTE)
         and not is_jpeg_colour
     ):
-        raise Damaged("its TIFF colour model is not grey, RGB or a palette")
+        raise DamagedData("its TIFF colour model is not grey, RGB or a palette")
     alike = [page for page in pages if _kind(page) == _kind(first)]
     for page in alike:
         if page.is_tiled:
@@ -152,9 +152,9 @@ def _values(page: Any, file_bytes: int) -> Array:
         start + length for start, length in zip(page.dataoffsets, page.databytecounts, strict=False)
     ]
     if not ends or max(ends) > file_bytes or 0 in page.databytecounts:
-        raise Damaged("its data is missing")
+        raise DamagedData("its data is missing")
     if page.compression == COMPRESSION.NONE and page.size * page.bitspersample > 8 * file_bytes:
-        raise Damaged("its header promises more than the file holds")
+        raise DamagedData("its header promises more than the file holds")
     try:
         with quiet("tifffile"):
             values = page.asarray(squeeze=False, maxworkers=1)
@@ -170,7 +170,7 @@ def _values(page: Any, file_bytes: int) -> Array:
     except ReadError:
         raise
     except Exception as error:  # tifffile and its codecs raise many kinds
-        raise Damaged("its TIFF data cannot be decoded") from error
+        raise DamagedData("its TIFF data cannot be decoded") from error
     if page.extrasamples == (_ALPHA_NOT_YET_APPLIED,) and values.dtype.kind == "u":
         return on_black(picture, values[..., -1])
     return picture

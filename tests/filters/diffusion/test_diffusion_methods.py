@@ -12,10 +12,10 @@ from unspeckle._arrays import DB_PER_NEPER
 from unspeckle._errors import Cancelled
 from unspeckle._filters.context import Context
 from unspeckle._filters.diffusion import bands
-from unspeckle._filters.diffusion.layer import Layer
+from unspeckle._filters.diffusion.layer import DiffusionLayer
 from unspeckle._filters.diffusion.stopping import STEP_CAP
-from unspeckle._filters.framing.fill import fill_gaps
-from unspeckle._filters.kernels.planes import blank_plane
+from unspeckle._filters.kernels.padded_arrays import blank_plane
+from unspeckle._filters.preprocessing.fill import fill_gaps
 from unspeckle._filters.registry import METHODS, find_parameter
 
 NEPERS = np.log(scene())
@@ -190,7 +190,7 @@ def test_spans_hold_the_tissue_with_a_margin_and_no_more(seed, step):
     whole = rng.random(rng.integers(1, 90 * step, 2)) < 0.002
     tissue, context = whole[::step, ::step], Context(tissue=whole, measured=whole)
     rows, columns = tissue.shape
-    layer = Layer.on(blank_plane(rows, columns), columns, context, step)
+    layer = DiffusionLayer.on(blank_plane(rows, columns), columns, context, step)
     np.testing.assert_array_equal(layer.measured_pixels, tissue)
     assert layer.measured_count == layer.measured.sum() == tissue.sum()
     spans = layer.spans

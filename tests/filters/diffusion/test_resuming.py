@@ -11,9 +11,9 @@ from tests.filters.diffusion.test_diffusion_methods import sector
 from tests.filters.method_runs import run_bare, run_framed, scene
 from unspeckle._errors import Cancelled
 from unspeckle._filters.context import Context
-from unspeckle._filters.diffusion import bands, trail
+from unspeckle._filters.diffusion import bands, checkpoints
 from unspeckle._filters.registry import METHODS
-from unspeckle._pipeline.study.cache import Cache
+from unspeckle._pipeline.processing.cache import Cache
 
 NEPERS, TISSUE = np.log(scene((90, 111))), sector((90, 111))
 CHOICES = {
@@ -60,7 +60,7 @@ def steps_taken(monkeypatch):
 @pytest.mark.parametrize("name", ["lpnd", "lpndsf", "cpde", "nd", "ndsf", "perona_malik"])
 @pytest.mark.parametrize(("tissue", "room"), [(None, 16), (TISSUE, 16), (TISSUE, 1)])
 def test_any_drag_gives_the_pixels_of_fresh_runs(monkeypatch, name, tissue, room):
-    monkeypatch.setattr(trail, "_MOST_ITERATES", room)
+    monkeypatch.setattr(checkpoints, "_MOST_ITERATES", room)
     context = Context(tissue=tissue, measured=tissue, memory=Cache().get)
     for values in moves(name, 20):
         assert_as_fresh(name, context, values)
@@ -103,9 +103,9 @@ def test_steps_are_not_taken_twice(steps_taken):
 
 def test_a_trail_holds_no_more_than_it_declares():
     image = np.empty((700, 1000), np.float32)
-    kept = trail.Trail(image.nbytes)
+    kept = checkpoints.IterationCheckpoints(image.nbytes)
     for step in range(1, 60):
-        kept.add(trail.Iterate((1.0,) * step, [image]))
+        kept.add(checkpoints.Checkpoint((1.0,) * step, [image]))
     steps = {len(found.changes) for found in map(kept.nearest, range(60)) if found}
     assert len(steps) * image.nbytes == kept.nbytes <= 16 * 1024**2
     assert 59 in steps

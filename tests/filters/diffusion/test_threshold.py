@@ -3,10 +3,10 @@ import pytest
 
 from tests.reference import pyramid_methods as plain
 from unspeckle._filters.context import Context
-from unspeckle._filters.diffusion.layer import Layer
+from unspeckle._filters.diffusion.layer import DiffusionLayer
 from unspeckle._filters.diffusion.threshold import edge_threshold, layer_factor
 from unspeckle._filters.kernels import selection
-from unspeckle._filters.kernels.lanes import LANES
+from unspeckle._filters.kernels.simd import LANES
 from unspeckle._runtime.jit import inline
 
 DISTRIBUTIONS = {
@@ -35,7 +35,7 @@ def median_deviation(values, gaps=0):
 
 def threshold_of(image, measured, level):
     context = Context(measured=measured)
-    return edge_threshold(Layer.of(image, context), context, layer_factor(level))
+    return edge_threshold(DiffusionLayer.of(image, context), context, layer_factor(level))
 
 
 def plain_deviation(values):

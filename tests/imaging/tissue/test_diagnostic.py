@@ -24,9 +24,9 @@ from tests.imaging.tissue.screens import (
 from tests.imaging.tissue.test_field import SMALL_SECTOR, m_mode, spectrum
 from unspeckle._imaging.calibration import Region
 from unspeckle._measure.shapes import MaskEdit, Shape
-from unspeckle._pipeline.study.corrections import Corrections
-from unspeckle._pipeline.study.redaction import diagnostic_mask
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.processing.corrections import Corrections
+from unspeckle._pipeline.processing.redaction import diagnostic_mask
 from unspeckle._readers.opening import open_clip
 
 NAMES = (
@@ -36,7 +36,7 @@ ECG = ink(lambda d: d.line([(x, 398 - 22 * (x % 90 == 0)) for x in range(40, 400
 
 
 def kept_of(frames, regions=()):
-    return diagnostic_mask(Study(clip_of(frames, regions)))
+    return diagnostic_mask(ClipProcessor(clip_of(frames, regions)))
 
 
 @pytest.mark.parametrize("background", [0, 70, 255])
@@ -84,13 +84,13 @@ def test_sweeps_stay_but_not_a_name_on_them(kind, draw, is_tagged):
 def test_a_name_in_an_overlay_plane_goes():
     clip, name = clip_of(scene(FIELDS["linear"]).frames), writing("DOE", (200, 250)) > 0.4
     clip = replace(clip, acquisition=replace(clip.acquisition, read_overlay=lambda _: name))
-    assert not diagnostic_mask(Study(clip))[name].any()
+    assert not diagnostic_mask(ClipProcessor(clip))[name].any()
 
 
 def test_what_the_user_cut_out_of_the_tissue_goes():
     cut = MaskEdit("remove", Shape("rectangle", ((200, 100), (260, 140))))
-    study = Study(clip_of(scene(FIELDS["linear"]).frames))
-    kept = diagnostic_mask(study.corrected(Corrections(mask_edits=(cut,))))
+    processor = ClipProcessor(clip_of(scene(FIELDS["linear"]).frames))
+    kept = diagnostic_mask(processor.corrected(Corrections(mask_edits=(cut,))))
     assert not kept[box(202, 102, 258, 138)].any()
     assert kept[(Y == 200) & (abs(X - 280) < 100)].all()
 
@@ -112,7 +112,7 @@ REAL = {
 @pytest.mark.parametrize("name", REAL)
 def test_real_screens(shared_data, name):
     with open_clip(shared_data / "dicom" / f"{name}.dcm") as clip:
-        kept, frame = diagnostic_mask(Study(clip)), clip.frame(0)
+        kept, frame = diagnostic_mask(ClipProcessor(clip)), clip.frame(0)
     is_lit = np.atleast_3d(frame).max(axis=2) > 40
     for is_kept, boxes in enumerate(REAL[name]):
         for left, top, right, bottom in boxes:

@@ -4,7 +4,7 @@ from scipy import ndimage
 from skimage.morphology import convex_hull_image
 
 from tests.reference import tissue as reference
-from unspeckle._filters.framing.box import box_around
+from unspeckle._filters.preprocessing.box import box_around
 from unspeckle._imaging.runs import Runs
 from unspeckle._imaging.tissue import kernels
 from unspeckle._imaging.tissue import morphology as shapes
@@ -91,15 +91,15 @@ def test_runs_pack_what_lies_in_the_box_round_a_mask(shape, rng, density):
 @pytest.mark.parametrize("radius", [(0, 0), (1, 1), (0, 6), (12, 3)])
 def test_local_extremes(shape, rng, radius):
     grey, size = random_bytes(rng, *shape), [2 * reach + 1 for reach in radius]
-    np.testing.assert_array_equal(shapes.grown(grey, radius), ndimage.maximum_filter(grey, size))
-    np.testing.assert_array_equal(shapes.shrunk(grey, radius), ndimage.minimum_filter(grey, size))
+    np.testing.assert_array_equal(shapes.dilate(grey, radius), ndimage.maximum_filter(grey, size))
+    np.testing.assert_array_equal(shapes.erode(grey, radius), ndimage.minimum_filter(grey, size))
 
 
 @pytest.mark.parametrize("density", [0, 0.2, 0.45, 1])
 def test_patches(shape, rng, density):
     mask, other = rng.random(shape) < density, rng.random(shape) < 0.1
     labels, count = ndimage.label(mask, np.ones((3, 3)))
-    patches = shapes.Patches(mask)
+    patches = shapes.ConnectedComponents(mask)
     np.testing.assert_array_equal(patches.sizes, np.bincount(labels.ravel())[1:])
     overlaps = np.bincount(labels[other], minlength=count + 1)[1:]
     np.testing.assert_array_equal(patches.overlaps(other), overlaps)
@@ -123,6 +123,6 @@ def test_percentiles(shape, rng):
 
 
 def test_the_boxes_of_patches(shape, rng):
-    patches = shapes.Patches(rng.random(shape) < 0.2)
+    patches = shapes.ConnectedComponents(rng.random(shape) < 0.2)
     masks = map(patches.mask_of_one, range(len(patches.sizes)))
     assert patches.boxes() == list(map(shapes.bounding_box, masks))

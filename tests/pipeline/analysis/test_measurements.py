@@ -9,12 +9,12 @@ from tests.pipeline.made_clips import BACKGROUND, LPND, TARGET, clip_of, two_ton
 from unspeckle._imaging.geometry import ScanGeometry
 from unspeckle._imaging.grey import GreyMap
 from unspeckle._measure.shapes import Line, MaskEdit, Roi, Shape
-from unspeckle._pipeline.analysis.measurements import table_rows
 from unspeckle._pipeline.analysis.profiles import profile_rows, profiles
-from unspeckle._pipeline.study.corrections import Corrections
-from unspeckle._pipeline.study.settings import Settings
-from unspeckle._pipeline.study.study import Study
-from unspeckle._pipeline.workspace.file import open_study
+from unspeckle._pipeline.analysis.roi_measurement import table_rows
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.processing.corrections import Corrections
+from unspeckle._pipeline.processing.settings import Settings
+from unspeckle._pipeline.workspace.file import open_processor
 from unspeckle._pipeline.workspace.workspace import Caliper, LinkedFile
 
 PAIR = workspace_of(rois=(TARGET, BACKGROUND))
@@ -23,16 +23,16 @@ FAN = ScanGeometry(
 )
 
 
-def table(study, workspace, frames=(0,)):
-    header, *rows = table_rows(study, workspace, frames)
+def table(processor, workspace, frames=(0,)):
+    header, *rows = table_rows(processor, workspace, frames)
     return [dict(zip(header, row, strict=True)) for row in rows]
 
 
 @pytest.mark.parametrize("domain", ["envelope", "db", "display"])
 def test_statistics_are_those_of_the_datas_own_pixels(domain):
     frames = two_tone()
-    study = Study(clip_of(frames, spacing_mm=(0.2, 0.5)))
-    original, filtered, *_ = table(study, replace(PAIR, domain=domain))
+    processor = ClipProcessor(clip_of(frames, spacing_mm=(0.2, 0.5)))
+    original, filtered, *_ = table(processor, replace(PAIR, domain=domain))
     envelope = frames[0].astype(float)
     decibels = 20 * np.log10(envelope / envelope.max())
     values = {"envelope": envelope, "db": decibels, "display": 255 + decibels * 255 / 60}[domain]
@@ -53,16 +53,16 @@ def test_statistics_are_those_of_the_datas_own_pixels(domain):
 
 
 def test_the_grey_window_changes_no_number():
-    study = Study(clip_of(two_tone()))
-    assert table(study, PAIR.with_view(grey=GreyMap(-20, -10))) == table(study, PAIR)
+    processor = ClipProcessor(clip_of(two_tone()))
+    assert table(processor, PAIR.with_view(grey=GreyMap(-20, -10))) == table(processor, PAIR)
 
 
 def test_a_fan_is_measured_on_its_acquisition_grid_in_true_millimetres():
-    study = Study(clip_of(two_tone(), geometry=FAN))
-    x, y = (float(v) for v in study.projection.picture_coordinates(45, 47.5))
-    radius_px = 10 / study.calibration.spacing_mm[0]
+    processor = ClipProcessor(clip_of(two_tone(), geometry=FAN))
+    x, y = (float(v) for v in processor.projection.picture_coordinates(45, 47.5))
+    radius_px = 10 / processor.calibration.spacing_mm[0]
     disc = Shape("ellipse", ((x - radius_px, y - radius_px), (x + radius_px, y + radius_px)))
-    row = table(study, workspace_of(rois=(Roi("Disc", disc),)))[0]
+    row = table(processor, workspace_of(rois=(Roi("Disc", disc),)))[0]
     assert row["Area"] == pytest.approx(np.pi * 100, rel=0.02)
     assert row["Pixels"] == pytest.approx(np.pi * 100 / (0.5 * 0.01 * 52.5), rel=0.03)
 
@@ -79,20 +79,20 @@ def test_a_fan_is_measured_on_its_acquisition_grid_in_true_millimetres():
 def test_a_doubtful_roi_carries_a_warning_and_so_does_its_target(corners, words):
     removed = Corrections(mask_edits=(MaskEdit("remove", TARGET.shape),))
     rois = (replace(BACKGROUND, background="Odd"), Roi("Odd", Shape("rectangle", corners)))
-    rows = table(Study(clip_of(two_tone())).corrected(removed), workspace_of(rois=rois))
+    rows = table(ClipProcessor(clip_of(two_tone())).corrected(removed), workspace_of(rois=rois))
     assert all(words in row["Warning"] for row in rows)
 
 
 def test_an_uncalibrated_clip_is_measured_in_pixels():
-    rows = table(Study(clip_of(two_tone())), replace(PAIR, line=Line((20, 40), (70, 40))))
+    rows = table(ClipProcessor(clip_of(two_tone())), replace(PAIR, line=Line((20, 40), (70, 40))))
     assert (rows[0]["Area"], rows[0]["Area unit"], rows[-1]["Width unit"]) == (1800, "px²", "px")
 
 
 def test_a_number_stands_only_against_what_it_measures():
     frames = two_tone()
-    study = Study(clip_of(frames, read_truth=lambda index: frames[index] * np.e))
+    processor = ClipProcessor(clip_of(frames, read_truth=lambda index: frames[index] * np.e))
     drawn = {"line": Line((20, 40), (70, 40)), "line_width_px": 21}
-    rows = table(study, replace(PAIR, **drawn, calipers=(Caliper((0, 0), (3, 4), 0),)))
+    rows = table(processor, replace(PAIR, **drawn, calipers=(Caliper((0, 0), (3, 4), 0),)))
     for heading, subject in [
         ("Mean", "ROI"),
         ("Edge width", "Profile line"),
@@ -112,24 +112,24 @@ def test_released_columns_keep_their_names_and_places():
         "gCNR,CNR gain (dB),Edge width,FWHM,MSE,SSIM,Beta,Area unit,Width unit,Domain,Warning,"
         "CNR formula,Settings,Version,"
     )
-    assert ",".join(table(Study(clip_of(two_tone())), PAIR)[0]).startswith(released)
+    assert ",".join(table(ClipProcessor(clip_of(two_tone())), PAIR)[0]).startswith(released)
 
 
 def test_each_row_says_which_file_and_which_place(tmp_path):
     np.save(path := tmp_path / "Jones.npy", two_tone())
     workspace = replace(PAIR, source=LinkedFile(path))
-    study = open_study(workspace)
-    row = table(study, workspace)[0]
+    processor = open_processor(workspace)
+    row = table(processor, workspace)[0]
     assert (row["Source"], row["Shape"]) == ("Jones.npy", "rectangle")
     assert row["Source SHA-256"] == hashlib.sha256(path.read_bytes()).hexdigest()
     assert json.loads(row["Points (px)"]) == [[7.5, 9.5], [37.5, 69.5]]
-    assert "Jones" not in str(table_rows(study, workspace, [0], withholds_name=True))
+    assert "Jones" not in str(table_rows(processor, workspace, [0], withholds_name=True))
 
 
 def test_calipers_are_listed_once_each_by_their_own_frames():
-    study = Study(clip_of(two_tone(3), spacing_mm=(0.2, 0.5), times_ms=(0, 40, 90)))
+    processor = ClipProcessor(clip_of(two_tone(3), spacing_mm=(0.2, 0.5), times_ms=(0, 40, 90)))
     calipers = (Caliper((0, 0), (0, 10), 2), Caliper((0, 0), (10, 0)), Caliper((0, 0), (4, 0), 1))
-    rows = table(study, workspace_of(calipers=calipers), range(3))
+    rows = table(processor, workspace_of(calipers=calipers), range(3))
     assert [(r["Frame"], r["Time (ms)"], r["Length"], r["Length unit"]) for r in rows] == [
         (None, None, 5, "mm"),
         (2, 40, 2, "mm"),
@@ -138,25 +138,25 @@ def test_calipers_are_listed_once_each_by_their_own_frames():
 
 
 def test_a_damaged_frame_gets_a_row_that_says_so():
-    rows = table(Study(clip_of(two_tone(3), damaged={1})), PAIR, range(3))
+    rows = table(ClipProcessor(clip_of(two_tone(3), damaged={1})), PAIR, range(3))
     assert [row["Frame"] for row in rows] == [1] * 4 + [2] + [3] * 4
     assert (rows[4]["Warning"], rows[4]["CNR"]) == ("frame 2 is damaged", None)
 
 
 def test_a_known_reference_adds_mse_ssim_and_beta():
     frames = two_tone()
-    study = Study(clip_of(frames, read_truth=lambda index: frames[index] * np.e))
-    original, filtered = table(study, workspace_of())
+    processor = ClipProcessor(clip_of(frames, read_truth=lambda index: frames[index] * np.e))
+    original, filtered = table(processor, workspace_of())
     assert (original["MSE"], original["Beta"]) == pytest.approx((25**2, 1), rel=1e-3)
     assert filtered["SSIM"] < original["SSIM"]
 
 
 def test_a_whole_row_is_the_rows_own_values():
     frames = two_tone()
-    study = Study(clip_of(frames, spacing_mm=(0.2, 0.5)))
+    processor = ClipProcessor(clip_of(frames, spacing_mm=(0.2, 0.5)))
     workspace = workspace_of(line=Line((0, 33), (95, 33)), domain="envelope")
-    result = study.result(0, LPND)
-    header, *rows = profile_rows(profiles(study, workspace, 0, {0: result}))
+    result = processor.result(0, LPND)
+    header, *rows = profile_rows(profiles(processor, workspace, 0, {0: result}))
     assert header == ["Distance (mm)", "Original (envelope)", "LPND (envelope)"]
     assert np.allclose(
         np.transpose(rows), [np.arange(96) * 0.5, frames[0, 33], result.filtered[33]]
@@ -166,17 +166,17 @@ def test_a_whole_row_is_the_rows_own_values():
 def test_widths_are_in_millimetres_and_grow_with_blur():
     columns = np.arange(96) * np.ones((1, 80, 1))
     wire = (1e-2 + np.exp(-0.5 * ((columns - 40) / 3) ** 2)).astype(np.float32)
-    study = Study(clip_of(wire, spacing_mm=(0.2, 0.5)))
+    processor = ClipProcessor(clip_of(wire, spacing_mm=(0.2, 0.5)))
     workspace = workspace_of(line=Line((10, 40), (80, 40)), tiles=(Settings.of("gaussian"),))
-    original, blurred = table(study, workspace)
+    original, blurred = table(processor, workspace)
     assert original["FWHM"] == pytest.approx(2.355 * 3 * 0.5, rel=0.03)
     assert blurred["FWHM"] >= original["FWHM"]
 
 
 def test_the_rim_of_the_tissue_is_not_measured_as_an_edge():
     step = np.where(np.arange(96) < 48, 1, 100) * np.ones((1, 80, 1), np.float32)
-    study = Study(clip_of(step.astype(np.float32)))
+    processor = ClipProcessor(clip_of(step.astype(np.float32)))
     workspace = workspace_of(line=Line((10, 40), (80, 40)))
-    assert table(study, workspace)[0]["Edge width"] < 2
+    assert table(processor, workspace)[0]["Edge width"] < 2
     left_only = Corrections(mask_edits=(MaskEdit("replace", TARGET.shape),))
-    assert table(study.corrected(left_only), workspace)[0]["Edge width"] is None
+    assert table(processor.corrected(left_only), workspace)[0]["Edge width"] is None

@@ -7,8 +7,8 @@ from tests.pipeline.made_clips import LPND, clip_of, two_tone, workspace_of
 from unspeckle._imaging.calibration import Calibration, Region
 from unspeckle._measure.shapes import Line, MaskEdit, Shape
 from unspeckle._pipeline.analysis.profiles import line_length, line_through, profiles
-from unspeckle._pipeline.study.corrections import Corrections
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.processing.corrections import Corrections
 from unspeckle._simulate.speckle import Psf, simulate_envelope
 
 FLOW_IN_TISSUE = (Region(30, 30, 40, 40, "flow", (2, 2)), Region(10, 5, 70, 55, "tissue", (2, 2)))
@@ -19,8 +19,10 @@ FLOW_IN_TISSUE = (Region(30, 30, 40, 40, "flow", (2, 2)), Region(10, 5, 70, 55, 
     [((35, 35), True, (120, "mm")), ((35, 35), False, (100, "mm")), ((35, 70), True, (95, "px"))],
 )
 def test_a_whole_row_or_column_keeps_to_the_calibrated_region(point, is_row, length):
-    study = Study(clip_of(two_tone().astype("uint8"), calibration=Calibration(FLOW_IN_TISSUE)))
-    assert line_length(study, line_through(study, point, is_row)) == length
+    processor = ClipProcessor(
+        clip_of(two_tone().astype("uint8"), calibration=Calibration(FLOW_IN_TISSUE))
+    )
+    assert line_length(processor, line_through(processor, point, is_row)) == length
 
 
 def echoes(*peaks):
@@ -35,25 +37,25 @@ ALONG_A_ROW = workspace_of(line=Line((10, 40), (90, 40)))
 
 def test_a_peak_is_placed_from_the_start_of_the_line_and_not_of_the_tissue():
     tissue = MaskEdit("replace", Shape("polygon", ((30, 0), (95, 0), (95, 79), (30, 79))))
-    study = Study(clip_of(echoes((60, 1, 3))[None], spacing_mm=(0.5, 0.5)))
-    study = study.corrected(Corrections(mask_edits=(tissue,)))
-    [trace] = profiles(study, ALONG_A_ROW, 0, {}).traces
+    processor = ClipProcessor(clip_of(echoes((60, 1, 3))[None], spacing_mm=(0.5, 0.5)))
+    processor = processor.corrected(Corrections(mask_edits=(tissue,)))
+    [trace] = profiles(processor, ALONG_A_ROW, 0, {}).traces
     assert np.mean(trace.peak_span) == pytest.approx(25)
     assert trace.fwhm == pytest.approx(0.5 * 3 * 2.355, rel=0.01)
 
 
 def test_a_blurred_wire_is_not_given_the_width_of_an_echo_that_is_now_higher():
-    study = Study(clip_of(echoes((30, 1, 3), (70, 0.8, 2))[None]))
+    processor = ClipProcessor(clip_of(echoes((30, 1, 3), (70, 0.8, 2))[None]))
     blurred = SimpleNamespace(filtered=echoes((30, 0.5, 6), (70, 0.8, 2)))
-    original, filtered = profiles(study, ALONG_A_ROW, 0, {0: blurred}).traces
+    original, filtered = profiles(processor, ALONG_A_ROW, 0, {0: blurred}).traces
     assert (original.fwhm, filtered.fwhm) == pytest.approx((3 * 2.355, 6 * 2.355), rel=0.01)
 
 
 def along_rows(echogenicity, rows, start=20, end=140):
-    study = Study(clip_of(simulate_envelope(echogenicity, Psf(1.2, 2.0), 0)[None]))
-    results = {0: study.result(0, LPND)}
+    processor = ClipProcessor(clip_of(simulate_envelope(echogenicity, Psf(1.2, 2.0), 0)[None]))
+    results = {0: processor.result(0, LPND)}
     lines = (Line((start, row), (end, row)) for row in rows)
-    return [profiles(study, workspace_of(line=line), 0, results) for line in lines]
+    return [profiles(processor, workspace_of(line=line), 0, results) for line in lines]
 
 
 @pytest.mark.parametrize("cyst_radius", [0, 45])

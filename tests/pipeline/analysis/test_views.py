@@ -3,16 +3,18 @@ import numpy as np
 from tests.pipeline.made_clips import LPND, TARGET, clip_of, two_tone, workspace_of
 from unspeckle._measure.shapes import MaskEdit
 from unspeckle._pipeline.analysis.views import shown_panes
-from unspeckle._pipeline.study.corrections import Corrections
-from unspeckle._pipeline.study.settings import Settings
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.processing.corrections import Corrections
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.workspace import Edges
 
-STUDY = Study(clip_of(two_tone()))
+STUDY = ClipProcessor(clip_of(two_tone()))
 
 
-def panes(study=STUDY, **view):
-    return shown_panes(study, workspace_of().with_view(**view), 0, {0: study.result(0, LPND)})
+def panes(processor=STUDY, **view):
+    return shown_panes(
+        processor, workspace_of().with_view(**view), 0, {0: processor.result(0, LPND)}
+    )
 
 
 def test_a_tile_that_is_not_ready_has_no_picture():
@@ -27,8 +29,8 @@ def test_a_tile_that_is_not_ready_has_no_picture():
 
 
 def test_what_was_removed_is_the_difference_about_mid_grey():
-    study = STUDY.corrected(Corrections(mask_edits=(MaskEdit("replace", TARGET.shape),)))
-    result, removed = study.result(0, LPND), panes(study, removed=True)[1].picture
+    processor = STUDY.corrected(Corrections(mask_edits=(MaskEdit("replace", TARGET.shape),)))
+    result, removed = processor.result(0, LPND), panes(processor, removed=True)[1].picture
     difference_db = (20 * np.log10(result.original / result.filtered)).clip(-15, 15)
     assert np.allclose(removed[result.mask], (127.5 + difference_db * 8.5)[result.mask], atol=0.6)
     assert not removed[~result.mask].any()

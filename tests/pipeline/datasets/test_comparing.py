@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from unspeckle._pipeline.datasets.comparing import DRAWN, Tally, reading
+from unspeckle._pipeline.datasets.comparing import DRAWN, DifferenceAccumulator, reading
 
 
 def tally_of(clips):
     """Each clip is a list of frames: the original's and the method's (CNR, border width)."""
-    tally = Tally()
+    tally = DifferenceAccumulator()
     for number, frames in enumerate(clips):
         rows = [
             {"Frame": frame, "Subject": "ROI", "ROI": "t", "Background": "b", "Method": method}

@@ -13,9 +13,9 @@ from unspeckle._errors import SettingError
 from unspeckle._pipeline.export import batch
 from unspeckle._pipeline.export.batch_plan import plan_batch
 from unspeckle._pipeline.export.options import FORMATS, ExportOptions
-from unspeckle._pipeline.study.settings import Settings
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._runtime.helper import Helper, HelperGone
-from unspeckle._writers.wholeness import is_whole
+from unspeckle._writers.integrity import is_whole
 
 
 @pytest.fixture
@@ -121,11 +121,11 @@ def test_the_cache_does_not_grow_with_the_loop(tmp_path, monkeypatch):
     monkeypatch.setenv("UNSPECKLE_THREADS", "2")
     frames = clips.screens(count=100)
     workspace = clips.plain_workspace(files.write(tmp_path / "long.dcm", frames))
-    with batch.streaming_study(workspace) as study:
+    with batch.streaming_processor(workspace) as processor:
         for index in range(len(frames)):
-            study.source(index)
-        assert study.cache.held_bytes < 2 * frames.nbytes
-        assert ("frame", 0) not in study.cache
+            processor.source(index)
+        assert processor.cache.held_bytes < 2 * frames.nbytes
+        assert ("frame", 0) not in processor.cache
 
 
 @pytest.mark.parametrize(

@@ -22,8 +22,8 @@ from unspeckle._measure.shapes import MaskEdit, Shape
 from unspeckle._pipeline.export.destination import OutputExists
 from unspeckle._pipeline.export.export import export
 from unspeckle._pipeline.export.options import FORMATS, ExportOptions, format_of
-from unspeckle._pipeline.study.corrections import Corrections
-from unspeckle._pipeline.workspace.file import open_study
+from unspeckle._pipeline.processing.corrections import Corrections
+from unspeckle._pipeline.workspace.file import open_processor
 from unspeckle._readers.display_frames import ALREADY_FILTERED
 from unspeckle._readers.opening import open_clip
 from unspeckle._writers import atomic
@@ -37,13 +37,13 @@ def workspace(tmp_path):
 
 def run(workspace, path, *, job=None, **choices):
     options = ExportOptions(format=format_of(path), **choices)
-    return export(open_study(workspace), workspace, path, options, **job or {})
+    return export(open_processor(workspace), workspace, path, options, **job or {})
 
 
 def shown(workspace, frames=range(4)):
-    study = open_study(workspace)
-    results = (study.result(index, workspace.settings) for index in frames)
-    return np.array([study.picture(result, workspace.view.grey) for result in results])
+    processor = open_processor(workspace)
+    results = (processor.result(index, workspace.settings) for index in frames)
+    return np.array([processor.picture(result, workspace.view.grey) for result in results])
 
 
 def picture_in(path):

@@ -9,10 +9,10 @@ import pytest
 import unspeckle
 from tests.pipeline import export_clips as clips
 from unspeckle._measure.shapes import Line, Roi
-from unspeckle._pipeline.analysis.measurements import table_rows
+from unspeckle._pipeline.analysis.roi_measurement import table_rows
 from unspeckle._pipeline.export.export import export
 from unspeckle._pipeline.export.options import ExportOptions, format_of
-from unspeckle._pipeline.workspace.file import open_study
+from unspeckle._pipeline.workspace.file import open_processor
 from unspeckle._pipeline.workspace.workspace import Caliper
 
 ODD_NAME = r"<i>Zyste</i> & $\ä$"
@@ -42,7 +42,9 @@ def workspace(tmp_path):
 
 
 def write(workspace, path, **choices):
-    export(open_study(workspace), workspace, path, ExportOptions(format=format_of(path), **choices))
+    export(
+        open_processor(workspace), workspace, path, ExportOptions(format=format_of(path), **choices)
+    )
     return path
 
 
@@ -58,7 +60,7 @@ def test_html_stands_alone_and_agrees_with_the_csv(workspace, tmp_path):
     assert [source[:15] for source in sources] == ["data:image/png;"] * 2
     assert not {"i", "script", "link"} & {tag for tag, _ in page.tags}
     shown = dict(zip(page.rows[0], page.rows[2], strict=True))
-    header, _, row, *_ = table_rows(open_study(workspace), workspace, [workspace.frame])
+    header, _, row, *_ = table_rows(open_processor(workspace), workspace, [workspace.frame])
     exact = dict(zip(header, row, strict=True))
     assert (shown["ROI"], shown["Method"]) == (ODD_NAME, "LPND")
     for heading in ("Mean", "SD", "CNR", "gCNR", "CNR gain (dB)"):

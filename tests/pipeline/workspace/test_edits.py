@@ -5,8 +5,8 @@ import pytest
 from tests.pipeline.made_clips import BACKGROUND, LPND, TARGET, clip_of, two_tone, workspace_of
 from unspeckle._errors import SettingError
 from unspeckle._pipeline.analysis.matching import match_smoothing
-from unspeckle._pipeline.study.settings import Settings
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace import edits
 
 SRAD = replace(Settings.of("srad"), uniform_roi=BACKGROUND.shape)
@@ -56,10 +56,12 @@ def test_the_smoothing_slider_is_not_overridden_by_a_fixed_count():
 
 
 def test_matching_equalises_the_speckle_or_admits_that_it_cannot():
-    study, weak = Study(clip_of(two_tone())), Settings.of("lpndsf", blend=0.1)
+    processor, weak = ClipProcessor(clip_of(two_tone())), Settings.of("lpndsf", blend=0.1)
     tiles = (Settings.of("lpnd", mae=0.01), Settings.of("gaussian", "light"), weak)
-    main, gaussian, blended = match_smoothing(study, workspace_of(tiles=tiles), BACKGROUND)
-    left = study.scale.convert(study.result(0, gaussian.settings).filtered[10:70, 58:88], "db")
+    main, gaussian, blended = match_smoothing(processor, workspace_of(tiles=tiles), BACKGROUND)
+    left = processor.scale.convert(
+        processor.result(0, gaussian.settings).filtered[10:70, 58:88], "db"
+    )
     assert main.settings == tiles[0]
     assert left.std() == pytest.approx(main.speckle_db, rel=0.02)
     assert (gaussian.is_close, blended.is_close) == (True, False)

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from tests.pipeline.made_clips import BACKGROUND, workspace_of
-from unspeckle._pipeline.study.settings import Settings
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace import edits
 from unspeckle._pipeline.workspace.history import History
 

@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 
 from unspeckle._pipeline.analysis.marks import caliper_reading
-from unspeckle._pipeline.study.settings import OPTIONS
+from unspeckle._pipeline.processing.settings import OPTIONS
 from unspeckle._pipeline.workspace import presets, stored
-from unspeckle._pipeline.workspace.file import load_workspace, open_study, save_workspace
+from unspeckle._pipeline.workspace.file import load_workspace, open_processor, save_workspace
 from unspeckle._pipeline.workspace.migrations import FORMAT_VERSION
 from unspeckle._pipeline.workspace.preferences import load_preferences, update_preferences
 from unspeckle._version import VERSION
@@ -40,15 +40,18 @@ def read(path):
 @pytest.mark.parametrize("name", AS_OPENED)
 def test_a_released_workspace_shows_what_it_did(name):
     workspace = load_workspace(RELEASED / name)
-    study, then = open_study(workspace), AS_OPENED[name]
-    assert (len(study.clip), list(study.projection.shape)) == (then["frames"], then["picture"])
-    assert study.frame(workspace.frame).mean() == pytest.approx(then["frame_mean"], rel=1e-4)
-    assert study.clip.acquisition.volume is None
-    assert not any("not used" in warning for warning in study.clip.warnings)
-    for frame in range(len(study.clip)):
+    processor, then = open_processor(workspace), AS_OPENED[name]
+    assert (len(processor.clip), list(processor.projection.shape)) == (
+        then["frames"],
+        then["picture"],
+    )
+    assert processor.frame(workspace.frame).mean() == pytest.approx(then["frame_mean"], rel=1e-4)
+    assert processor.clip.acquisition.volume is None
+    assert not any("not used" in warning for warning in processor.clip.warnings)
+    for frame in range(len(processor.clip)):
         calipers = workspace.calipers_on(frame).values()
-        assert [caliper_reading(study, each) for each in calipers] == then["calipers"]
-    assert workspace.kept_frames(len(study.clip)) == range(len(study.clip))
+        assert [caliper_reading(processor, each) for each in calipers] == then["calipers"]
+    assert workspace.kept_frames(len(processor.clip)) == range(len(processor.clip))
 
 
 @pytest.mark.parametrize("name", AS_OPENED)
@@ -79,4 +82,4 @@ def test_a_released_workspace_on_a_frame_that_is_no_longer_counted_opens_on_the_
     path = shutil.copytree(RELEASED, tmp_path / "copy") / "loop.unspeckle"
     path.write_text(json.dumps(read(path) | {"frame": 4}))
     workspace = load_workspace(path)
-    assert workspace.frame == len(open_study(workspace).clip) - 1 == 2
+    assert workspace.frame == len(open_processor(workspace).clip) - 1 == 2

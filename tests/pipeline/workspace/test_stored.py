@@ -13,18 +13,18 @@ from unspeckle._errors import ReadError, SettingError, WriteError
 from unspeckle._filters.registry import METHODS
 from unspeckle._imaging.grey import GreyMap
 from unspeckle._measure.shapes import Line, MaskEdit, Roi, Shape
-from unspeckle._pipeline.analysis.measurements import table_rows
-from unspeckle._pipeline.study.corrections import Corrections
-from unspeckle._pipeline.study.settings import OPTIONS, Settings
+from unspeckle._pipeline.analysis.roi_measurement import table_rows
+from unspeckle._pipeline.processing.corrections import Corrections
+from unspeckle._pipeline.processing.settings import OPTIONS, Settings
 from unspeckle._pipeline.workspace import presets, stored
+from unspeckle._pipeline.workspace.autosave import read_autosave
 from unspeckle._pipeline.workspace.file import (
-    LinkBroken,
+    BrokenLinkError,
     load_workspace,
-    open_study,
+    open_processor,
     save_workspace,
     with_checksums,
 )
-from unspeckle._pipeline.workspace.kept import read_kept
 from unspeckle._pipeline.workspace.preferences import Preferences, load_preferences
 from unspeckle._pipeline.workspace.workspace import Caliper, Edges, LinkedFile, View, Workspace
 from unspeckle._readers.options import ImportOptions
@@ -83,10 +83,10 @@ def saved(tmp_path):
 def test_a_workspace_reopens_exactly_with_the_same_numbers_after_its_folder_moves(saved, tmp_path):
     first = load_workspace(saved)
     assert first == with_checksums(everything(saved.parent))
-    numbers = table_rows(open_study(first), first, [0, 1])
+    numbers = table_rows(open_processor(first), first, [0, 1])
     moved = saved.parent.rename(tmp_path / "elsewhere")
     second = load_workspace(moved / saved.name)
-    assert table_rows(open_study(second), second, [0, 1]) == numbers
+    assert table_rows(open_processor(second), second, [0, 1]) == numbers
 
 
 def test_a_moved_source_is_found_beside_the_workspace_or_where_the_user_says(saved, tmp_path):
@@ -94,16 +94,16 @@ def test_a_moved_source_is_found_beside_the_workspace_or_where_the_user_says(sav
     beside = source.rename(saved.with_name(source.name))
     assert load_workspace(saved).source.path == beside
     far = beside.rename(tmp_path / "far.npy")
-    with pytest.raises(LinkBroken, match="not there"):
-        open_study(load_workspace(saved))
-    assert open_study(load_workspace(saved), far).clip.path == far
+    with pytest.raises(BrokenLinkError, match="not there"):
+        open_processor(load_workspace(saved))
+    assert open_processor(load_workspace(saved), far).clip.path == far
 
 
 def test_another_file_under_the_sources_name_is_refused(saved):
     workspace = load_workspace(saved)
     np.save(workspace.source.path, 2 * two_tone(2))
-    with pytest.raises(LinkBroken, match="differs"):
-        open_study(workspace)
+    with pytest.raises(BrokenLinkError, match="differs"):
+        open_processor(workspace)
 
 
 @pytest.mark.parametrize(("opened", "changed"), [(".mhd", ".raw"), (".raw", ".mhd")])
@@ -113,11 +113,11 @@ def test_a_changed_companion_file_is_refused(tmp_path, opened, changed):
     header.write_text(f"{fields}ElementType = MET_UCHAR\nElementDataFile = scan.raw\n")
     header.with_suffix(".raw").write_bytes(bytes(range(256)))
     workspace = with_checksums(workspace_of(source=LinkedFile(header.with_suffix(opened))))
-    assert open_study(workspace).clip.rows == 16
+    assert open_processor(workspace).clip.rows == 16
     other = header.with_suffix(changed)
     other.write_bytes(other.read_bytes().replace(b"1 1", b"2 2").replace(b"\xff", b"\x00"))
-    with pytest.raises(LinkBroken, match="differs"):
-        open_study(workspace)
+    with pytest.raises(BrokenLinkError, match="differs"):
+        open_processor(workspace)
 
 
 def test_whole_numbers_may_be_written_with_a_point(saved):
@@ -143,7 +143,7 @@ def test_a_workspace_survives_a_windows_editor(saved, encoding):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"version": 3, "saved_by": "9.1"}, "needs a newer Unspeckle .*saved by 9.1"),
+        ({"version": 99, "saved_by": "9.1"}, "needs a newer Unspeckle .*saved by 9.1"),
         ({"trim": [1, 0]}, "last frame must be from 1"),
         ({"calipers": [{"start": [0, 0], "end": [1, 1], "frame": -1}]}, "frame must be from 0"),
         ({"format": "other"}, "not an Unspeckle workspace"),
@@ -244,8 +244,8 @@ def test_what_version_2_added_survives_saving(saved):
     save_workspace(saved, workspace)
     assert load_workspace(saved) == workspace
     with pytest.raises(ReadError, match="no frame 3"):
-        open_study(replace(workspace, calipers=(Caliper((1, 2), (3, 4), 2),)))
+        open_processor(replace(workspace, calipers=(Caliper((1, 2), (3, 4), 2),)))
 
 
 def test_a_recovery_copy_left_by_the_release_opens():
-    assert read_kept(RELEASED / "workspace.unspeckle").workspace == everything(Path())
+    assert read_autosave(RELEASED / "workspace.unspeckle").workspace == everything(Path())

@@ -17,8 +17,8 @@ from tests.readers.signals.files import (
 )
 from unspeckle._errors import SettingError
 from unspeckle._imaging.projection import projection_for
-from unspeckle._pipeline.study.settings import Settings
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._readers.options import ChoicesNeeded, ImportOptions
 
 
@@ -187,7 +187,7 @@ def test_a_hole_does_not_dim_the_echoes_beside_it(saved, signal):
 def test_a_hole_stays_one_through_filter_and_scan_conversion(saved):
     envelope = np.random.default_rng(0).uniform(0.9, 1, (96, 64))
     envelope[30:60, 20:40] = np.nan
-    study = Study(opened(saved(envelope), signal="envelope", angle_deg=60, depth_end_mm=90))
+    study = ClipProcessor(opened(saved(envelope), signal="envelope", angle_deg=60, depth_end_mm=90))
     result = study.result(0, Settings.of("gaussian"))
     assert np.array_equal(np.isnan(result.filtered), np.isnan(envelope))
     picture = study.picture(result)[study.projection.inside]

@@ -34,7 +34,7 @@ from tests.readers.signals.files import (
 )
 from unspeckle._errors import ReadError
 from unspeckle._imaging.projection import projection_for
-from unspeckle._readers.byte_source import Damaged
+from unspeckle._readers.byte_source import DamagedData
 from unspeckle._readers.options import ChoicesNeeded
 
 ROUNDS = int(os.environ.get("UNSPECKLE_FUZZ_ROUNDS", "60"))
@@ -128,7 +128,7 @@ def test_damage_anywhere(tmp_path, name):
             refused += 1
             assert error.cause.isprintable()
             # Anything else is a fault in a parser that only the last safety net caught.
-            assert error.__cause__ is None or isinstance(error.__cause__, Damaged), repr(
+            assert error.__cause__ is None or isinstance(error.__cause__, DamagedData), repr(
                 error.__cause__
             )
     assert refused

@@ -22,7 +22,7 @@ from unspeckle._errors import ReadError
 from unspeckle._readers import video
 from unspeckle._readers.video import decoder as video_decoder
 from unspeckle._readers.video import index as video_index
-from unspeckle._readers.video.index import Entry
+from unspeckle._readers.video.index import PacketEntry
 
 FRAMES = numbered(30)
 
@@ -100,8 +100,8 @@ def test_a_gif_plays(tmp_path):
 
 def test_playing_decodes_each_packet_once(tmp_path, monkeypatch):
     clip = video.read(write_video(tmp_path / "a.mp4", FRAMES, options=H264_OPEN_GROUPS))
-    fed, packet = [], Entry.packet
-    monkeypatch.setattr(Entry, "packet", lambda *call: fed.append(call[2]) or packet(*call))
+    fed, packet = [], PacketEntry.packet
+    monkeypatch.setattr(PacketEntry, "packet", lambda *call: fed.append(call[2]) or packet(*call))
     list(clip)
     assert len(fed) == len(set(fed)) > 20
 

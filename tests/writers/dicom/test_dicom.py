@@ -13,7 +13,7 @@ from pydicom import uid
 from tests.readers.dicom.files import item, noise, palette, region, write
 from unspeckle._errors import ReadError, WriteError
 from unspeckle._imaging.calibration import Calibration
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._readers.display_frames import ALREADY_FILTERED
 from unspeckle._readers.folder import list_clips
 from unspeckle._readers.opening import open_clip
@@ -218,7 +218,7 @@ def test_every_real_file_gives_a_valid_object(shared_data, tmp_path, kind):
     written = 0
     for path in list_clips(shared_data / kind):
         try:
-            study = Study(open_clip(path))
+            study = ClipProcessor(open_clip(path))
         except ReadError:
             continue
         count = min(len(study.clip), 3)

@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d, map_coordinates
 from unspeckle._arrays import Array
 from unspeckle._evaluate.detail_measures import decibels
 from unspeckle._evaluate.experiment import Claim, Conclusions, Experiment, Run
-from unspeckle._evaluate.tables import Cell, Spread, Table, as_text
+from unspeckle._evaluate.tables import Cell, MeanAndSd, ResultTable, as_text
 from unspeckle._evaluate.tracing import STEP_MM, Tracer
 from unspeckle._evaluate.trials import NOISY, SIGNIFICANCE, Candidate, paired_p
 from unspeckle._filters.declaration import Value
@@ -92,7 +92,7 @@ def _run(run: Run) -> Conclusions:
 
     found = np.array(run.map(trial, run.seeds))  # by seed, quality, candidate and measure
     rows: list[list[Cell]] = [
-        [quality, candidate.label, *map(Spread.of, found[:, q, c].T)]
+        [quality, candidate.label, *map(MeanAndSd.of, found[:, q, c].T)]
         for (q, quality), (c, candidate) in product(enumerate(_HAZE), enumerate(_CANDIDATES))
     ]
     claims = []
@@ -107,7 +107,7 @@ def _run(run: Run) -> Conclusions:
                 bool(after.mean() < before.mean() and p < SIGNIFICANCE),
             )
         )
-    table = Table("distances", "Mean distance", ["Image", "Method", *_MEASURES], rows)
+    table = ResultTable("distances", "Mean distance", ["Image", "Method", *_MEASURES], rows)
     return Conclusions(tables=[table], claims=claims)
 
 

@@ -8,7 +8,7 @@ from scipy.ndimage import sobel
 from unspeckle._arrays import Floats
 from unspeckle._evaluate.experiment import Claim, Conclusions, Experiment, Run
 from unspeckle._evaluate.figures import gallery
-from unspeckle._evaluate.tables import Cell, Table
+from unspeckle._evaluate.tables import Cell, ResultTable
 from unspeckle._evaluate.trials import (
     NOISY,
     Candidate,
@@ -110,14 +110,16 @@ def _run(run: Run) -> Conclusions:
     return Conclusions(tables=tables, claims=claims, figures={"images": gallery(images["I"])})
 
 
-def _area_table(results: dict[str, Scores]) -> Table:
+def _area_table(results: dict[str, Scores]) -> ResultTable:
     rows: list[list[Cell]] = [
         [name, label, *(measures[statistic].mean() for statistic in _STATISTICS)]
         for name, scores in results.items()
         for label, measures in scores.items()
     ]
     rows += [["I, paper", label, *values] for label, values in _PUBLISHED_AREAS.items()]
-    return Table("areas", "The envelope in uniform areas", ["Model", "Method", *_STATISTICS], rows)
+    return ResultTable(
+        "areas", "The envelope in uniform areas", ["Model", "Method", *_STATISTICS], rows
+    )
 
 
 def _smoothest_claim(results: dict[str, Scores], srad: str) -> Claim:

@@ -10,7 +10,7 @@ from unspeckle._arrays import Array, Floats, Mask
 from unspeckle._evaluate.detail_measures import decibels, flicker
 from unspeckle._evaluate.experiment import Claim, Conclusions, Experiment, Run
 from unspeckle._evaluate.figures import gallery
-from unspeckle._evaluate.tables import Cell, Table, as_text
+from unspeckle._evaluate.tables import Cell, ResultTable, as_text
 from unspeckle._evaluate.trials import NOISY, Candidate
 from unspeckle._filters.temporal import REACH_FRAMES, compound
 from unspeckle._simulate.moving import MovingPhantom, moving_phantom
@@ -115,7 +115,9 @@ def _run(run: Run) -> Conclusions:
     ]
     return Conclusions(
         tables=[
-            Table("scores", "Five frames, at full strength", header, rows, {_UNREST: "Flicker, dB"})
+            ResultTable(
+                "scores", "Five frames, at full strength", header, rows, {_UNREST: "Flicker, dB"}
+            )
         ],
         claims=claims,
         figures={"valve": gallery(images, columns=4)},

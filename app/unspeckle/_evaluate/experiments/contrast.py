@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from unspeckle._arrays import Array, Floats
 from unspeckle._evaluate.experiment import Claim, Conclusions, Experiment, Run
 from unspeckle._evaluate.figures import charts, gallery
-from unspeckle._evaluate.tables import Cell, Table
+from unspeckle._evaluate.tables import Cell, ResultTable
 from unspeckle._evaluate.trials import (
     NOISY,
     Candidate,
@@ -59,7 +59,7 @@ def _run(run: Run) -> Conclusions:
     return Conclusions(
         tables=[
             beside_published("fidelity", "Against the reference", scores, measures, _PUBLISHED_MSE),
-            Table("evolution", "NCD left running, in time steps of 3", header, rows),
+            ResultTable("evolution", "NCD left running, in time steps of 3", header, rows),
         ],
         claims=[
             best_claim(scores, "NCD", ("WS", "WSCE", "AWMF"), "MSE", column(_PUBLISHED_MSE, 0)),

@@ -8,7 +8,7 @@ import numpy as np
 from unspeckle._arrays import Array
 from unspeckle._evaluate.detail_measures import decibels
 from unspeckle._evaluate.experiment import Claim, Conclusions, Experiment, Run
-from unspeckle._evaluate.tables import Cell, Spread, Table
+from unspeckle._evaluate.tables import Cell, MeanAndSd, ResultTable
 from unspeckle._evaluate.trials import Candidate
 from unspeckle._filters.temporal import REACH_FRAMES, compound
 from unspeckle._simulate.heart import Heart, Pose, steady_scatterers
@@ -56,7 +56,7 @@ def _run(run: Run) -> Conclusions:
 
     found = np.array(run.map(trial, run.seeds))  # by seed, case and way of averaging
     rows: list[list[Cell]] = [
-        [candidate.label, f"{renewal:.0%}", *map(Spread.of, found[:, place].T)]
+        [candidate.label, f"{renewal:.0%}", *map(MeanAndSd.of, found[:, place].T)]
         for place, (renewal, candidate) in enumerate(product(renewals, _CANDIDATES))
     ]
     header = ["Method", "New each frame", "Alone", "Averaged in place", "Following motion"]
@@ -64,7 +64,7 @@ def _run(run: Run) -> Conclusions:
     worst = float(np.max(following / in_place))
     statement = "Following motion leaves less speckle in moving muscle than averaging in place"
     return Conclusions(
-        tables=[Table("muscle", "Speckle left in the heart muscle, dB", header, rows)],
+        tables=[ResultTable("muscle", "Speckle left in the heart muscle, dB", header, rows)],
         claims=[Claim(statement, "", f"at most {worst:.0%} as much", worst < 1)],
     )
 

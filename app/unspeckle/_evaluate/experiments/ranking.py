@@ -5,7 +5,7 @@ from dataclasses import replace
 from unspeckle._arrays import Floats
 from unspeckle._evaluate.experiment import Conclusions, Experiment, Run
 from unspeckle._evaluate.figures import gallery
-from unspeckle._evaluate.tables import Cell, Spread, Table
+from unspeckle._evaluate.tables import Cell, MeanAndSd, ResultTable
 from unspeckle._evaluate.trials import NOISY, Candidate, compare, fidelity, slider_sweep, spreads
 from unspeckle._filters.declaration import Method
 from unspeckle._filters.registry import METHODS
@@ -43,13 +43,15 @@ def _run(run: Run) -> Conclusions:
     best = dict(zip(labels, run.map(tuned, METHODS.values()), strict=True))
     candidates = [replace(each, label=label) for label, each in best.items()]
     scores, images = compare(run, phantom, [NOISY, *candidates], score)
-    order = sorted(scores, key=lambda label: Spread.of(scores[label][_ERROR]).mean)
+    order = sorted(scores, key=lambda label: MeanAndSd.of(scores[label][_ERROR]).mean)
     rows: list[list[Cell]] = [
         [label, best[label].label if label in best else None, *spreads(scores[label], _MEASURES)]
         for label in order
     ]
     return Conclusions(
-        tables=[Table("fidelity", "Against the truth", ["Method", "Setting", *_MEASURES], rows)],
+        tables=[
+            ResultTable("fidelity", "Against the truth", ["Method", "Setting", *_MEASURES], rows)
+        ],
         figures={"images": gallery({label: images[label] for label in ("Truth", *order)}, 5)},
     )
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from unspeckle._arrays import Array
 from unspeckle._evaluate.experiment import Claim, Conclusions, Experiment, Run
 from unspeckle._evaluate.figures import charts
-from unspeckle._evaluate.tables import Cell, Spread, Table
+from unspeckle._evaluate.tables import Cell, MeanAndSd, ResultTable
 from unspeckle._evaluate.trials import NOISY, Candidate, log_grey
 from unspeckle._measure.reference_metrics import frame_correlation
 from unspeckle._simulate.moving import moving_phantom
@@ -44,7 +44,7 @@ def _run(run: Run) -> Conclusions:
     with_next, with_lpnd = np.moveaxis(trials, 0, 2)  # each by candidate, seed and frame
     likeness = [fmean(map(frame_correlation, curves, with_next[1])) for curves in with_next]
     # The thesis's sd is over the frames of one sequence.
-    steadiness = [Spread(each.mean(), each.std(axis=1, ddof=1).mean()) for each in with_lpnd]
+    steadiness = [MeanAndSd(each.mean(), each.std(axis=1, ddof=1).mean()) for each in with_lpnd]
     rows: list[list[Cell]] = [
         [candidate.label, with_next[place].mean(), None, None, None, None]
         for place, candidate in enumerate(_CANDIDATES)
@@ -69,7 +69,7 @@ def _run(run: Run) -> Conclusions:
         ),
     ]
     return Conclusions(
-        tables=[Table("correlation", "Correlation of log images", header, rows)],
+        tables=[ResultTable("correlation", "Correlation of log images", header, rows)],
         claims=claims,
         figures={"curves": _curves(with_next[:, 0])},
     )

@@ -5,7 +5,7 @@ import numpy as np
 from unspeckle._arrays import Array, Floats
 from unspeckle._evaluate.experiment import Claim, Conclusions, Experiment, Run
 from unspeckle._evaluate.figures import gallery
-from unspeckle._evaluate.tables import Cell, Spread, Table
+from unspeckle._evaluate.tables import Cell, MeanAndSd, ResultTable
 from unspeckle._evaluate.trials import (
     NOISY,
     Candidate,
@@ -68,7 +68,7 @@ def _run(run: Run) -> Conclusions:
         beside_published(
             "fidelity", "Against the truth", scores, (*_MEASURES, "MSE less offset"), _PUBLISHED
         ),
-        Table(
+        ResultTable(
             "cnr",
             "CNR of the envelope, for each pair of ROIs",
             ["Method", *rois],
@@ -87,18 +87,20 @@ def _gain_db(scores: Scores, own: str, rival: str, rois: list[str]) -> Array:
     return np.mean([20 * np.log10(scores[own][roi] / scores[rival][roi]) for roi in rois], axis=0)
 
 
-def _test_table(scores: Scores, gains: dict[tuple[str, str], Array], rois: list[str]) -> Table:
+def _test_table(
+    scores: Scores, gains: dict[tuple[str, str], Array], rois: list[str]
+) -> ResultTable:
     tested = [*_MEASURES[:3], *rois]
     rows: list[list[Cell]] = [
         [
             f"{own} against {rival}",
-            Spread.of(gain_db),
+            MeanAndSd.of(gain_db),
             *(paired_p(scores[own][name], scores[rival][name]) for name in tested),
         ]
         for (own, rival), gain_db in gains.items()
     ]
     header = ["Pair", "CNR gain, dB", *(f"p, {name}" for name in tested)]
-    return Table("tests", "CNR gain, and two-sided paired t-tests", header, rows)
+    return ResultTable("tests", "CNR gain, and two-sided paired t-tests", header, rows)
 
 
 def _claims(scores: Scores, gains: dict[tuple[str, str], Array]) -> list[Claim]:

@@ -4,9 +4,9 @@ import numpy as np
 
 from unspeckle._evaluate.experiment import Claim, Conclusions, Experiment, Run
 from unspeckle._evaluate.figures import gallery
-from unspeckle._evaluate.tables import Cell, Table
+from unspeckle._evaluate.tables import Cell, ResultTable
 from unspeckle._filters.registry import METHODS
-from unspeckle._measure.looks import Verdict
+from unspeckle._measure.split_band import SplitBandScore
 from unspeckle._pipeline.analysis.ranking import candidates, despeckled, rank
 
 _OWN, _RIVAL = "structure", "lpnd"
@@ -16,7 +16,7 @@ _LEAST_GAIN_DB2, _LARGEST_LOSS_DB2 = 0.8, 0.3
 
 def _run(run: Run) -> Conclusions:
     tried = candidates(_SHOWN if run.quick else (), ["published"])
-    verdicts: dict[str, list[Verdict]] = {settings.method: [] for settings in tried}
+    verdicts: dict[str, list[SplitBandScore]] = {settings.method: [] for settings in tried}
     details: list[list[Cell]] = []
     figures = {}
     for number, (name, looks) in enumerate(run.scans, 1):
@@ -69,9 +69,11 @@ def _run(run: Run) -> Conclusions:
     ]
     return Conclusions(
         tables=[
-            Table("errors", "Error over the best blur in dB², and specks in all", header, rows)
+            ResultTable(
+                "errors", "Error over the best blur in dB², and specks in all", header, rows
+            )
         ],
-        data=[Table("scans", "Each scan", columns, details)],
+        data=[ResultTable("scans", "Each scan", columns, details)],
         claims=claims,
         figures=figures,
     )

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from unspeckle._arrays import DB_PER_NEPER, Array
 from unspeckle._evaluate.experiment import Conclusions, Experiment, Run
 from unspeckle._evaluate.figures import COLOURS, GUIDE_GREY, charts
-from unspeckle._evaluate.tables import Cell, Table
+from unspeckle._evaluate.tables import Cell, ResultTable
 from unspeckle._evaluate.trials import NOISY, Candidate, slider_sweep
 from unspeckle._filters.registry import METHODS
 from unspeckle._measure.widths import edge_width
@@ -55,7 +55,7 @@ def _run(run: Run) -> Conclusions:
     header = ["Method", "Setting", "Speckle left, dB", "Edge width, px"]
     return Conclusions(
         tables=[_summary(curves)],
-        data=[Table("points", "Every setting", header, every_point)],
+        data=[ResultTable("points", "Every setting", header, every_point)],
         figures={"curves": _figure(curves)},
     )
 
@@ -68,7 +68,7 @@ def width_at(curve: Array, speckle_db: float) -> float:
     return float(np.interp(speckle_db, *curve[[reached[0], reached[0] - 1]].T))
 
 
-def _summary(curves: dict[str, Array]) -> Table:
+def _summary(curves: dict[str, Array]) -> ResultTable:
     control = np.array([width_at(curves[_CONTROL], level) for level in _SPECKLE_LEVELS_DB])
     rows: list[list[Cell]] = []
     for name, curve in curves.items():
@@ -77,7 +77,7 @@ def _summary(curves: dict[str, Array]) -> Table:
         rows.append([METHODS[name].label, curve[:, 0].min(), *widths, verdict])
     levels = [f"Width at {level:g} dB" for level in _SPECKLE_LEVELS_DB]
     header = ["Method", "Least speckle, dB", *levels, "Against the Gaussian"]
-    return Table("widths", "Edge width in pixels, at equal speckle left", header, rows)
+    return ResultTable("widths", "Edge width in pixels, at equal speckle left", header, rows)
 
 
 def _verdict(ratios: Array) -> str:

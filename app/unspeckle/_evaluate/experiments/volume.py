@@ -6,7 +6,7 @@ from scipy.ndimage import binary_erosion, minimum_filter
 from unspeckle._arrays import DB_PER_NEPER, Array, Floats
 from unspeckle._evaluate.experiment import Claim, Conclusions, Experiment, Run
 from unspeckle._evaluate.figures import gallery
-from unspeckle._evaluate.tables import Cell, Spread, Table
+from unspeckle._evaluate.tables import Cell, MeanAndSd, ResultTable
 from unspeckle._filters.declaration import Method
 from unspeckle._filters.registry import METHODS, preset_values
 from unspeckle._filters.volume.filtering import filter_volume, filters_in_3d
@@ -81,7 +81,7 @@ def _run(run: Run) -> Conclusions:
 
     found = np.array(run.map(trial, run.seeds))  # by seed, case and measure
     rows: list[list[Cell]] = [
-        [method.label, preset.title(), *map(Spread.of, found[:, place].T)]
+        [method.label, preset.title(), *map(MeanAndSd.of, found[:, place].T)]
         for place, (method, preset) in enumerate(cases)
     ]
     header = ["Method", "Preset", "Error by slices, dB²", "Error in 3-D, dB²", "Ratio"]
@@ -99,7 +99,7 @@ def _run(run: Run) -> Conclusions:
         for what, value, limit in limits
     ]
     return Conclusions(
-        tables=[Table("errors", "Against the truth", header, rows)],
+        tables=[ResultTable("errors", "Against the truth", header, rows)],
         claims=claims,
         figures={"planes": gallery(images)},
     )

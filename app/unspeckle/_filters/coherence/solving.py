@@ -1,13 +1,13 @@
 """A step of NCD: the mixed derivatives explicitly, then the axial ones by AOS.
 
-Images are planes (see planes.py), with rows to spare up to a multiple of TURNED_ROWS.
+Images are padded arrays, with rows to spare up to a multiple of TURNED_ROWS.
 """
 
 import numpy as np
 
 from unspeckle._arrays import Floats, Mask
-from unspeckle._filters.kernels.lanes import LANES, first_repeated, magnitude, repeated, shifted
-from unspeckle._filters.kernels.planes import load, store, where_set
+from unspeckle._filters.kernels.padded_arrays import load, store, where_set
+from unspeckle._filters.kernels.simd import LANES, broadcast, first_repeated, magnitude, shifted
 from unspeckle._filters.kernels.transposing import SQUARE_PX, transpose_square
 from unspeckle._runtime.jit import inline, inner, kernel
 
@@ -29,7 +29,7 @@ def _solve_down(
     The one row of `spare` is the diagonal, less the coupling to the row below.
     """
     for x in range(start, stop, LANES):
-        store(spare, 0, x, repeated(1))
+        store(spare, 0, x, broadcast(1))
     for row in range(rows - 1):
         for x in range(start, stop, LANES):
             coupling = time_step * (load(c, row, x) + load(c, row + 1, x))
@@ -115,7 +115,7 @@ def solve_columns(
     """End the step. The one row of `changes` gets each column's summed |change| where measured."""
     _solve_down(half_way, yy, changes, len(image), start, stop, time_step)
     for x in range(start, stop, LANES):
-        store(changes, 0, x, repeated(0))
+        store(changes, 0, x, broadcast(0))
     for row in range(len(image)):
         for x in range(start, stop, LANES):
             new = 0.5 * (load(half_way, row, x) + load(along_rows, row, x))

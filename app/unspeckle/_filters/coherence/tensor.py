@@ -1,21 +1,21 @@
 """From an image to its diffusion tensor, in one sweep down it.
 
-Images are planes (see planes.py). What lies between the two stays in rings of the latest rows.
+Images are padded arrays. What lies between the two stays in rings of the latest rows.
 """
 
 import numpy as np
 
 from unspeckle._arrays import Array, Floats
-from unspeckle._filters.kernels.lanes import (
+from unspeckle._filters.kernels.padded_arrays import blank_plane, load, store
+from unspeckle._filters.kernels.separable import gaussian_taps, mirrored
+from unspeckle._filters.kernels.simd import (
     LANES,
-    greater,
-    lesser,
+    broadcast,
     magnitude,
-    repeated,
+    maximum,
+    minimum,
     square_root,
 )
-from unspeckle._filters.kernels.planes import blank_plane, load, store
-from unspeckle._filters.kernels.separable import gaussian_taps, mirrored
 from unspeckle._runtime.jit import inline, inner, kernel
 
 _TINY = 1e-20
@@ -156,15 +156,15 @@ def tensor_rows(
         for x in range(0, columns, LANES):
             cosine, sine = load(scratch, 0, x) - load(scratch, 2, x), 2 * load(scratch, 1, x)
             gap_squared = cosine * cosine + sine * sine
-            along = repeated(alpha)
+            along = broadcast(alpha)
             if beta:
                 moved = magnitude(load(original, row, x) - load(image, row, x))
-                along = alpha * greater(1 - beta * moved, 0)
-            held_back = 0.5 * along * lesser(gap_squared * (1 / stop_level**2), 1)
+                along = alpha * maximum(1 - beta * moved, 0)
+            held_back = 0.5 * along * minimum(gap_squared * (1 / stop_level**2), 1)
             turn, mean = held_back / square_root(gap_squared + _TINY), along - held_back
             store(xx, row, x, (mean - turn * cosine) * (close * close))
             store(yy, row, x, mean + turn * cosine)
             if is_inside:
                 store(xy, row + 1, x + LANES, turn * sine * -close)
         xy[row + 1, LANES] = 0
-        store(xy, row + 1, LANES + columns - 1, repeated(0))
+        store(xy, row + 1, LANES + columns - 1, broadcast(0))

@@ -13,7 +13,7 @@ import numpy as np
 from unspeckle._arrays import Array, Floats
 from unspeckle._filters.context import Context
 from unspeckle._filters.scale.blurs import mirrored
-from unspeckle._filters.scale.speckle import Cell
+from unspeckle._filters.scale.speckle import SpeckleCell
 from unspeckle._filters.strips import by_cores
 from unspeckle._runtime.jit import kernel
 
@@ -27,7 +27,7 @@ class Ring(NamedTuple):
     radius_cells: float
     tolerance: float
 
-    def offsets(self, cell: Cell) -> list[tuple[int, int]]:
+    def offsets(self, cell: SpeckleCell) -> list[tuple[int, int]]:
         """Half of the ring, as (rows, columns); each offset stands for its opposite too."""
         rows, columns = cell.times(self.radius_cells)
         angles = (math.pi * turn / _DIRECTIONS for turn in range(_DIRECTIONS))
@@ -38,7 +38,7 @@ class Ring(NamedTuple):
 
 def average_alike(
     image: Floats,
-    cell: Cell,
+    cell: SpeckleCell,
     ring: Ring,
     noise: float,
     context: Context,

@@ -17,7 +17,7 @@ from unspeckle._filters.detail.averaging import Ring, average_alike
 from unspeckle._filters.scale.blurs import blur, blur_reach_px, mirrored, ramp
 from unspeckle._filters.scale.grey_curve import LEAST_RATE
 from unspeckle._filters.scale.probe_points import SMALLEST_ROUGHNESS, ProbePoints
-from unspeckle._filters.scale.speckle import Cell, Speckle
+from unspeckle._filters.scale.speckle import Speckle, SpeckleCell
 from unspeckle._filters.strips import locally
 
 _SMALLEST_CELL_PX = 1.9  # any finer, and the blurs below would be lost within one pixel
@@ -54,7 +54,7 @@ def estimate_tissue(
     """`boldness` multiplies the tolerances of the averaging."""
     samples = speckle.samples
     share = float(np.interp(speckle.processed, (0, 1), (1, _PROCESSED_CELL_SHARE)))
-    cell = Cell(*(max(size_px, _SMALLEST_CELL_PX) for size_px in speckle.cell.times(share)))
+    cell = SpeckleCell(*(max(size_px, _SMALLEST_CELL_PX) for size_px in speckle.cell.times(share)))
     # exp(power x level) is what keeps its mean: a raw envelope, or a picture's grey level.
     power = float(np.interp(speckle.processed, (0, 1), (1, max(speckle.squeeze.rate, LEAST_RATE))))
     filled = _fill_nulls(nepers, cell, 2 * power, context)
@@ -92,7 +92,7 @@ def estimate_tissue(
     return TissueLevel(polished, level)
 
 
-def _fill_nulls(nepers: Floats, cell: Cell, power: float, context: Context) -> Floats:
+def _fill_nulls(nepers: Floats, cell: SpeckleCell, power: float, context: Context) -> Floats:
     """A slight blur, first of the intensity, where the nulls that rule a logarithm count little."""
     power = min(power, _LARGEST_EXPONENT / max(float(nepers.max()), -float(nepers.min())))
 
@@ -106,14 +106,14 @@ def _fill_nulls(nepers: Floats, cell: Cell, power: float, context: Context) -> F
     return locally(fill, sum(reaches), context, nepers)
 
 
-def _noise_nepers(filled: Floats, cell: Cell, samples: ProbePoints) -> float:
+def _noise_nepers(filled: Floats, cell: SpeckleCell, samples: ProbePoints) -> float:
     rows, columns = cell.pixels(_NOISE_LAG_CELLS)
     both = samples.roughness(filled, rows, 0), samples.roughness(filled, 0, columns)
     known = [roughness for roughness in both if roughness is not None]
     return sum(known) / len(known) if known else SMALLEST_ROUGHNESS
 
 
-def _spill(level: Floats, cell: Cell, noise: float) -> Floats:
+def _spill(level: Floats, cell: SpeckleCell, noise: float) -> Floats:
     """What to take away to move each clear edge back towards its bright side.
 
     Power that spills from bright tissue swamps the dark tissue beside it, so cysts and lumens look
@@ -132,7 +132,7 @@ def _spill(level: Floats, cell: Cell, noise: float) -> Floats:
     return drop
 
 
-def _on_ridges(level: Floats, cell: Cell, noise: float) -> Floats:
+def _on_ridges(level: Floats, cell: SpeckleCell, noise: float) -> Floats:
     """From 0 to 1, how clearly the level stands above what lies on both sides of it."""
     reach = cell.pixels(_RIDGE_CELLS)
     height = level - extreme(np.maximum, extreme(np.minimum, level, *reach), *reach)
@@ -140,7 +140,12 @@ def _on_ridges(level: Floats, cell: Cell, noise: float) -> Floats:
 
 
 def _shortfall(
-    nepers: Floats, level: Floats, cell: Cell, samples: ProbePoints, noise: float, context: Context
+    nepers: Floats,
+    level: Floats,
+    cell: SpeckleCell,
+    samples: ProbePoints,
+    noise: float,
+    context: Context,
 ) -> Floats:
     """How much more of the mean envelope is missing here than is usual, among places alike.
 

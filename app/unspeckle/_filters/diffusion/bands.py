@@ -13,11 +13,11 @@ import numpy as np
 
 from unspeckle._arrays import Array, Floats
 from unspeckle._filters.context import Context, Convergence
-from unspeckle._filters.diffusion.layer import Layer
-from unspeckle._filters.diffusion.stopping import Rule, Stopping, steps_per_call
+from unspeckle._filters.diffusion.checkpoints import Checkpoint, IterationCheckpoints, kept_trail
+from unspeckle._filters.diffusion.layer import DiffusionLayer
+from unspeckle._filters.diffusion.stopping import Stopping, StoppingRule, steps_per_call
 from unspeckle._filters.diffusion.sweeps import REACH_PX, new_scratch
-from unspeckle._filters.diffusion.trail import Iterate, Trail, kept_trail
-from unspeckle._filters.kernels.planes import copy_of, empty_plane
+from unspeckle._filters.kernels.padded_arrays import copy_of, empty_plane
 from unspeckle._runtime.threads import thread_count
 
 Advance = Callable[[Array, float], int]
@@ -37,7 +37,7 @@ class _Band(NamedTuple):
 
 
 def evolve(
-    layer: Layer,
+    layer: DiffusionLayer,
     others: Sequence[Floats],
     stopping: Stopping,
     time_step: float,
@@ -74,7 +74,7 @@ class _Bands:
 
     def __init__(
         self,
-        layer: Layer,
+        layer: DiffusionLayer,
         planes: Sequence[Floats],
         context: Context,
         prepare: Callable[..., Advance],
@@ -122,7 +122,9 @@ class _Bands:
         return [self.gather(which, empty_plane(*self.shape)) for which in planes]
 
 
-def _step_on(bands: _Bands, changes: list[float], rule: Rule, trail: Trail | None) -> None:
+def _step_on(
+    bands: _Bands, changes: list[float], rule: StoppingRule, trail: IterationCheckpoints | None
+) -> None:
     """Add to `changes` until the rule is met."""
     while rule.end(changes) is None:
         bands.context.check()
@@ -131,7 +133,7 @@ def _step_on(bands: _Bands, changes: list[float], rule: Rule, trail: Trail | Non
             steps = min(steps, _steps_surely_needed(changes, rule.enough))
         changes += bands.advance(min(steps, _MOST_STEPS_APART) if trail else steps, rule.enough)
         if trail:
-            trail.add(Iterate(tuple(changes), bands.copies()))
+            trail.add(Checkpoint(tuple(changes), bands.copies()))
 
 
 def _steps_surely_needed(changes: Sequence[float], enough: float) -> int:

@@ -5,7 +5,7 @@ square term and a leading factor of one, so it takes two instructions, and the w
 as `exp2`.
 """
 
-from unspeckle._filters.kernels.lanes import Lanes, at_least, mul_add
+from unspeckle._filters.kernels.simd import Lanes, at_least, mul_add
 from unspeckle._runtime.jit import inline
 
 _CUBED, _SQUARED, _LINEAR = -8.54054195e-05, 3.68932760e-03, -8.66000022e-02

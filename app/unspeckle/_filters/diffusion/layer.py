@@ -6,8 +6,8 @@ import numpy as np
 
 from unspeckle._arrays import Array, Floats, Mask
 from unspeckle._filters.context import Context
-from unspeckle._filters.kernels.lanes import LANES
-from unspeckle._filters.kernels.planes import empty_plane, flags_set, to_plane
+from unspeckle._filters.kernels.padded_arrays import empty_plane, flags_set, to_plane
+from unspeckle._filters.kernels.simd import LANES
 from unspeckle._runtime.jit import kernel
 
 _MARGIN_PX = 8
@@ -15,7 +15,7 @@ _SMOOTHING_REACH_PX = 2
 _EVERY_PIXEL = np.empty((0, 0), np.bool_)
 
 
-class Layer(NamedTuple):
+class DiffusionLayer(NamedTuple):
     """`measured` is a plane too, with `measured_count` flags set.
 
     A sector fills little more than half of its box, and only the tissue and a margin round it are
@@ -31,7 +31,7 @@ class Layer(NamedTuple):
     spans: Array
 
     @classmethod
-    def on(cls, plane: Floats, columns: int, context: Context, step: int = 1) -> "Layer":
+    def on(cls, plane: Floats, columns: int, context: Context, step: int = 1) -> "DiffusionLayer":
         """With every so many rows and columns of the context's masks."""
         flags, spans = empty_plane(len(plane), columns, np.bool_), np.empty((len(plane), 4), int)
         tissue, measured = (
@@ -42,7 +42,7 @@ class Layer(NamedTuple):
         return cls(plane, columns, flags, count, spans)
 
     @classmethod
-    def of(cls, image: Floats, context: Context) -> "Layer":
+    def of(cls, image: Floats, context: Context) -> "DiffusionLayer":
         return cls.on(to_plane(image), image.shape[1], context)
 
     @property

@@ -13,19 +13,19 @@ from unspeckle._filters.diffusion import sweeps
 from unspeckle._filters.diffusion.aos import aos_step
 from unspeckle._filters.diffusion.bands import Advance, evolve
 from unspeckle._filters.diffusion.falloff import SCALE
-from unspeckle._filters.diffusion.layer import Layer
+from unspeckle._filters.diffusion.layer import DiffusionLayer
 from unspeckle._filters.diffusion.shock import shock_steps
 from unspeckle._filters.diffusion.stopping import TIME_STEP, Stopping
 from unspeckle._filters.diffusion.threshold import edge_threshold
 from unspeckle._filters.kernels.fast_math import LOG2_E
-from unspeckle._filters.kernels.planes import blank_plane, to_plane
+from unspeckle._filters.kernels.padded_arrays import blank_plane, to_plane
 
 _AOS_TIME_STEP = 2.0
 _GAUSSIAN_TAPS = math.exp(-1 / 2), math.exp(-4 / 2)  # sigma 1: one off and two off, over the centre
 
 
 def diffuse(
-    layer: Layer,
+    layer: DiffusionLayer,
     stopping: Stopping,
     k: float,
     *,
@@ -38,7 +38,7 @@ def diffuse(
 
 
 def diffuse_explicitly(
-    layer: Layer,
+    layer: DiffusionLayer,
     stopping: Stopping,
     k: float,
     *,
@@ -60,7 +60,7 @@ def diffuse_explicitly(
 
 
 def diffuse_and_shock(
-    layer: Layer,
+    layer: DiffusionLayer,
     guide: Floats,
     stopping: Stopping,
     *,
@@ -85,7 +85,9 @@ def diffuse_and_shock(
     return evolve(layer, [guiding.plane], stopping, TIME_STEP, prepare, options)
 
 
-def _diffuse_by_aos(layer: Layer, stopping: Stopping, k: float, *, rational: bool) -> Convergence:
+def _diffuse_by_aos(
+    layer: DiffusionLayer, stopping: Stopping, k: float, *, rational: bool
+) -> Convergence:
     image, measured = layer.pixels.copy(), layer.measured_pixels
     rows, columns = image.shape
     smoothed, scratch = blank_plane(rows, columns), sweeps.new_scratch(columns)

@@ -10,9 +10,8 @@ import numpy as np
 
 from unspeckle._arrays import Floats
 from unspeckle._filters.context import Context, Convergence, Filtered
-from unspeckle._filters.diffusion.layer import Layer
-from unspeckle._filters.kernels.lanes import LANES, Lanes, every_second, interleaved, repeated
-from unspeckle._filters.kernels.planes import (
+from unspeckle._filters.diffusion.layer import DiffusionLayer
+from unspeckle._filters.kernels.padded_arrays import (
     empty_plane,
     load,
     load_inside,
@@ -21,6 +20,7 @@ from unspeckle._filters.kernels.planes import (
     store,
     store_inside,
 )
+from unspeckle._filters.kernels.simd import LANES, Lanes, broadcast, every_second, interleaved
 from unspeckle._runtime.jit import inner, kernel
 from unspeckle._runtime.threads import thread_count
 
@@ -41,7 +41,7 @@ def filter_layers(
     image: Floats,
     context: Context,
     layers: int,
-    filter_layer: Callable[[int, Layer, Floats, Context], Convergence | None],
+    filter_layer: Callable[[int, DiffusionLayer, Floats, Context], Convergence | None],
 ) -> Filtered:
     """Filter each band-pass layer, and leave the low-pass layer as it is.
 
@@ -52,9 +52,9 @@ def filter_layers(
     for level in range(1, layers):
         gaussians.append(context.remembered(("reduced", level), partial(_reduced, gaussians[-1])))
 
-    def work_on(level: int) -> tuple[Layer, Convergence | None]:
+    def work_on(level: int) -> tuple[DiffusionLayer, Convergence | None]:
         gaussian = gaussians[level]
-        band = Layer.on(empty_plane(*gaussian.shape), gaussian.shape[1], context, 2**level)
+        band = DiffusionLayer.on(empty_plane(*gaussian.shape), gaussian.shape[1], context, 2**level)
         _add_expanded(gaussian, gaussians[level + 1], band.columns, -1.0, band.plane)
         return band, filter_layer(level, band, gaussian, _of_layer(context, level))
 
@@ -168,4 +168,4 @@ def _add_expanded(fine: Floats, coarse: Floats, columns: int, sign: float, out: 
             x += LANES
             store_inside(out, row, x, load_inside(fine, row, x) + interleaved(evens, odds, 1))
         for x in range(columns, out.shape[1], LANES):
-            store_inside(out, row, x, repeated(load_one(out, row, columns - 1)))
+            store_inside(out, row, x, broadcast(load_one(out, row, columns - 1)))

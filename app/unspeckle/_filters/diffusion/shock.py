@@ -19,18 +19,18 @@ from unspeckle._filters.diffusion.sweeps import (
     smoothed_across,
     smoothed_down,
 )
-from unspeckle._filters.kernels.lanes import (
+from unspeckle._filters.kernels.padded_arrays import load, store
+from unspeckle._filters.kernels.simd import (
     LANES,
     Lanes,
     first_repeated,
-    greater,
-    lesser,
+    maximum,
+    minimum,
     mul_add,
     shifted,
     square_root,
     times_sign,
 )
-from unspeckle._filters.kernels.planes import load, store
 from unspeckle._runtime.jit import inline, inner, kernel
 
 # Rows of the scratch plane.
@@ -55,7 +55,7 @@ def _west_of(first_group: Lanes, from_the_west: Lanes) -> Lanes:
 
 
 @inner
-def _study_guide_row(
+def _smooth_guide_row(
     guide: Floats, row: int, start: int, stop: int, taps: Taps, scratch: Floats
 ) -> None:
     """`smooth_row` for the guide, and G_nn, its second derivative along the gradient."""
@@ -90,7 +90,7 @@ def _study_guide_row(
 
 @inline
 def _minmod(backward: Lanes, forward: Lanes) -> Lanes:
-    return greater(lesser(backward, forward), lesser(greater(backward, forward), 0))
+    return maximum(minimum(backward, forward), minimum(maximum(backward, forward), 0))
 
 
 @inner
@@ -112,7 +112,7 @@ def _shock_row(
     west = _west_of(load(image, row, start), load(image, row, start))
     root = eighth_root(0.25 * load(scratch, SQUARES, start))
     for x in range(start, stop, LANES):
-        share = lesser(mul_add(eighth_power(root), -ratio, ratio), limit)
+        share = minimum(mul_add(eighth_power(root), -ratio, ratio), limit)
         root = eighth_root(0.25 * load(scratch, SQUARES, x + LANES))
         right = smoothed_down(scratch, bends, x + LANES, taps)
         signed = times_sign(share, smoothed_across(left, own, right, taps))
@@ -154,7 +154,7 @@ def shock_steps(
         for row in range(-2, rows):
             if row + 2 < rows:
                 start, stop = spans[row + 2, 2], spans[row + 2, 3]
-                _study_guide_row(guide, row + 2, start, stop, guide_taps, scratch)
+                _smooth_guide_row(guide, row + 2, start, stop, guide_taps, scratch)
             if row >= 0:
                 start, stop = spans[row, 0], spans[row, 1]
                 enter_row(spans, row, scratch, GUIDE + NORTH_FLUX, 0.0)

@@ -20,7 +20,7 @@ def steps_per_call(pixels: int) -> int:
     return max(_PIXEL_STEPS_PER_CALL // pixels, 1)
 
 
-class Rule(NamedTuple):
+class StoppingRule(NamedTuple):
     """Stop after `most` steps, or after one whose summed absolute change is below `enough`."""
 
     most: int
@@ -51,12 +51,12 @@ class Stopping:
     mae: float
     iterations: int | None
 
-    def rule(self, measured_count: int, time_step: float) -> Rule:
+    def rule(self, measured_count: int, time_step: float) -> StoppingRule:
         change_per_mae = max(measured_count, 1) * time_step / TIME_STEP
         if self.iterations is not None:
-            return Rule(self.iterations, 0.0, change_per_mae)
+            return StoppingRule(self.iterations, 0.0, change_per_mae)
         most = round(STEP_CAP * TIME_STEP / time_step)
-        return Rule(most, self.mae * change_per_mae, change_per_mae)
+        return StoppingRule(most, self.mae * change_per_mae, change_per_mae)
 
     def run(
         self, advance: Callable[[Array, float], int], measured: Mask, time_step: float = TIME_STEP

@@ -10,24 +10,24 @@ import numpy as np
 
 from unspeckle._arrays import Array, Floats, Mask
 from unspeckle._filters.diffusion.falloff import SHIFT, eighth_power, eighth_root
-from unspeckle._filters.kernels.lanes import (
-    LANES,
-    Lanes,
-    first_repeated,
-    halfway,
-    magnitude,
-    mul_add,
-    repeated,
-    shifted,
-    total,
-)
-from unspeckle._filters.kernels.planes import (
+from unspeckle._filters.kernels.padded_arrays import (
     empty_plane,
     load,
     load_one,
     prefetch,
     store,
     where_set,
+)
+from unspeckle._filters.kernels.simd import (
+    LANES,
+    Lanes,
+    broadcast,
+    first_repeated,
+    halfway,
+    magnitude,
+    mul_add,
+    shifted,
+    total,
 )
 from unspeckle._runtime.jit import inline, inner, kernel
 
@@ -54,12 +54,12 @@ def new_scratch(columns: int) -> Floats:
 def clear(scratch: Floats) -> None:
     for row in range(scratch.shape[0]):
         for x in range(0, scratch.shape[1], LANES):
-            store(scratch, row, x, repeated(0))
+            store(scratch, row, x, broadcast(0))
 
 
 @inline
 def replicate_last(plane: Floats, row: int | np.intp, columns: int) -> None:
-    store(plane, row, columns, repeated(load_one(plane, row, columns - 1)))
+    store(plane, row, columns, broadcast(load_one(plane, row, columns - 1)))
 
 
 @inline
@@ -68,9 +68,9 @@ def enter_row(spans: Array, row: int, scratch: Floats, kept: int | np.intp, valu
     start, stop = spans[row, 0], spans[row, 1]
     above_start, above_stop = (spans[row - 1, 0], spans[row - 1, 1]) if row else (0, 0)
     for x in range(start, min(above_start, stop), LANES):
-        store(scratch, kept, x, repeated(value))
+        store(scratch, kept, x, broadcast(value))
     for x in range(max(above_stop, start), stop, LANES):
-        store(scratch, kept, x, repeated(value))
+        store(scratch, kept, x, broadcast(value))
 
 
 @inline
@@ -140,8 +140,8 @@ def diffuse_row(
     flowing = image if carried is None else carried
     below, north = min(row + 1, image.shape[0] - 1), ring + NORTH_FLUX
     here, under = ring + row % SMOOTH_ROWS, ring + below % SMOOTH_ROWS
-    left_flux = changes = east_part = south_part = repeated(0)
-    left_squared = repeated(SHIFT)
+    left_flux = changes = east_part = south_part = broadcast(0)
+    left_squared = broadcast(SHIFT)
     for x in range(start - LANES, stop, LANES):
         ahead = x + LANES
         smooth = load(scratch, here, ahead)

@@ -7,16 +7,16 @@ import numpy as np
 
 from unspeckle._arrays import Floats, Mask
 from unspeckle._filters.context import Context
-from unspeckle._filters.diffusion.layer import Layer
-from unspeckle._filters.kernels.lanes import (
+from unspeckle._filters.diffusion.layer import DiffusionLayer
+from unspeckle._filters.kernels.padded_arrays import flags_set, load, on_a_cache_line, set_or, store
+from unspeckle._filters.kernels.selection import median_deviation
+from unspeckle._filters.kernels.simd import (
     LANES,
+    broadcast,
     first_repeated,
-    repeated,
     shifted,
     square_root,
 )
-from unspeckle._filters.kernels.planes import flags_set, load, on_a_cache_line, set_or, store
-from unspeckle._filters.kernels.selection import median_deviation
 from unspeckle._runtime.jit import kernel
 
 _MAD_PER_DEVIATION = 0.6745
@@ -28,7 +28,9 @@ def layer_factor(level: int) -> float:
     return math.sqrt(2 * math.log((level + 2) / (level + 1)))
 
 
-def edge_threshold(layer: Layer, context: Context, factor: float = 1.0, name: str = "") -> float:
+def edge_threshold(
+    layer: DiffusionLayer, context: Context, factor: float = 1.0, name: str = ""
+) -> float:
     """`factor` x MAD / 0.6745 of the gradient magnitude over the measured pixels.
 
     It is found once for a drag of a slider. `name` tells a context's images apart.
@@ -57,6 +59,6 @@ def _deviation(plane: Floats, measured: Mask, count: int, room: Floats) -> float
                 north, south = load(plane, above, x) - own, load(plane, below, x) - own
                 west, east = shifted(left, own, -1) - own, shifted(own, right, 1) - own
                 slope = 0.5 * square_root(north * north + south * south + west * west + east * east)
-                store(room, 0, size, set_or(measured, row, x, slope, repeated(np.inf)))
+                store(room, 0, size, set_or(measured, row, x, slope, broadcast(np.inf)))
                 size += LANES
     return median_deviation(room, size, count)

@@ -9,7 +9,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from unspeckle._filters.kernels.lanes import LANES, lanes_type
+from unspeckle._filters.kernels.simd import LANES, lanes_type
 
 LOG2_E = 1.4426950408889634
 

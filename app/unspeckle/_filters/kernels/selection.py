@@ -9,8 +9,8 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from unspeckle._arrays import Floats
-from unspeckle._filters.kernels.lanes import LANES, bits_set, bits_where_less, magnitude
-from unspeckle._filters.kernels.planes import load
+from unspeckle._filters.kernels.padded_arrays import load
+from unspeckle._filters.kernels.simd import LANES, bits_where_less, magnitude, popcount
 from unspeckle._runtime.jit import inner
 
 _SAMPLE_SIZE = 512
@@ -81,8 +81,8 @@ def _median_distance(
         below_low = below_high = 0
         for start in range(0, size, LANES):
             distances = magnitude(load(values, 0, start) - origin)
-            below_low += bits_set(bits_where_less(distances, low))
-            below_high += bits_set(bits_where_less(distances, high))
+            below_low += popcount(bits_where_less(distances, low))
+            below_high += popcount(bits_where_less(distances, high))
         per_rank = (high - low) / max(below_high - below_low, 1)
         guess = low + (lower_rank - below_low) * per_rank
         reach = (_KEPT_SHARE * count + count**0.5 / 2) * per_rank
@@ -114,7 +114,7 @@ def _keep_between(
         for group in range(0, min(_WORD_BITS, size - start), LANES):
             distances = magnitude(load(values, 0, start + group) - origin)
             lower, higher = bits_where_less(distances, low), bits_where_less(high, distances)
-            under += bits_set(lower)
+            under += popcount(lower)
             wanted |= ((lower | higher) ^ np.uint64(2**LANES - 1)) << np.uint64(group)
         # Packing cannot be vectorised, so it visits only the values wanted.
         while wanted:

@@ -16,7 +16,7 @@ from unspeckle._arrays import Floats
 from unspeckle._filters.context import Context, Convergence, Filtered
 from unspeckle._filters.declaration import Method
 from unspeckle._filters.diffusion import parameters as common
-from unspeckle._filters.diffusion.layer import Layer
+from unspeckle._filters.diffusion.layer import DiffusionLayer
 from unspeckle._filters.diffusion.nonlinear import diffuse_explicitly
 from unspeckle._filters.diffusion.pyramid import filter_layers
 from unspeckle._filters.diffusion.stopping import Stopping
@@ -28,7 +28,9 @@ _TIME_STEP = 0.025  # the limit of stability is 2 / (8 + 8²)
 def _run(
     image: Floats, context: Context, *, mae: float, layers: int, iterations: int | None
 ) -> Filtered:
-    def filter_layer(level: int, band: Layer, _gaussian: Floats, own: Context) -> Convergence:
+    def filter_layer(
+        level: int, band: DiffusionLayer, _gaussian: Floats, own: Context
+    ) -> Convergence:
         stopping, k = Stopping(own, mae, iterations), edge_threshold(band, own, layer_factor(level))
         return diffuse_explicitly(band, stopping, k, time_step=_TIME_STEP, fourth_order=True)
 

@@ -21,7 +21,7 @@ from unspeckle._arrays import Floats
 from unspeckle._filters.context import Context, Convergence, Filtered
 from unspeckle._filters.declaration import Method
 from unspeckle._filters.diffusion import parameters as common
-from unspeckle._filters.diffusion.layer import Layer
+from unspeckle._filters.diffusion.layer import DiffusionLayer
 from unspeckle._filters.diffusion.nonlinear import diffuse
 from unspeckle._filters.diffusion.pyramid import filter_layers
 from unspeckle._filters.diffusion.stopping import Stopping
@@ -39,7 +39,9 @@ def _run(
     diffusivity: str,
     scheme: str,
 ) -> Filtered:
-    def filter_layer(level: int, band: Layer, _gaussian: Floats, own: Context) -> Convergence:
+    def filter_layer(
+        level: int, band: DiffusionLayer, _gaussian: Floats, own: Context
+    ) -> Convergence:
         stopping, k = Stopping(own, mae, iterations), edge_threshold(band, own, layer_factor(level))
         return diffuse(band, stopping, k, diffusivity=diffusivity, scheme=scheme)
 

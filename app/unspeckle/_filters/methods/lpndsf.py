@@ -18,7 +18,7 @@ from unspeckle._arrays import Floats
 from unspeckle._filters.context import Context, Convergence, Filtered
 from unspeckle._filters.declaration import Method, Parameter
 from unspeckle._filters.diffusion import parameters as common
-from unspeckle._filters.diffusion.layer import Layer
+from unspeckle._filters.diffusion.layer import DiffusionLayer
 from unspeckle._filters.diffusion.nonlinear import diffuse_and_shock
 from unspeckle._filters.diffusion.pyramid import filter_layers
 from unspeckle._filters.diffusion.stopping import Stopping
@@ -35,7 +35,9 @@ def _run(
     layers: int,
     iterations: int | None,
 ) -> Filtered:
-    def filter_layer(level: int, band: Layer, gaussian: Floats, own: Context) -> Convergence:
+    def filter_layer(
+        level: int, band: DiffusionLayer, gaussian: Floats, own: Context
+    ) -> Convergence:
         return diffuse_and_shock(
             band,
             gaussian,

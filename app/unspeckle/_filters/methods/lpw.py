@@ -15,7 +15,7 @@ from unspeckle._arrays import Floats
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method, Parameter
 from unspeckle._filters.diffusion import parameters as common
-from unspeckle._filters.diffusion.layer import Layer
+from unspeckle._filters.diffusion.layer import DiffusionLayer
 from unspeckle._filters.diffusion.pyramid import filter_layers
 
 _WINDOWS_PX = (7, 5, 3)
@@ -25,7 +25,7 @@ _LEAST_VARIANCE = 1e-20
 def _run(image: Floats, context: Context, *, noise_factor: float, layers: int) -> Filtered:
     from scipy.ndimage import uniform_filter
 
-    def filter_layer(level: int, layer: Layer, _gaussian: Floats, _own: Context) -> None:
+    def filter_layer(level: int, layer: DiffusionLayer, _gaussian: Floats, _own: Context) -> None:
         band, measured = layer.pixels, layer.measured_pixels
         context.check()
         window_px = _WINDOWS_PX[min(level, len(_WINDOWS_PX) - 1)]

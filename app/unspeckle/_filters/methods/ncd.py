@@ -7,16 +7,16 @@ import numpy as np
 from unspeckle._arrays import Floats
 from unspeckle._filters.coherence.solving import TURNED_ROWS, solve_columns, solve_rows
 from unspeckle._filters.coherence.tensor import half_gaussian, new_scratch, tensor_rows
-from unspeckle._filters.context import Context, Filtered, Sampling
+from unspeckle._filters.context import Context, Filtered, FrameSampling
 from unspeckle._filters.declaration import Method, Parameter
 from unspeckle._filters.diffusion import parameters as common
 from unspeckle._filters.diffusion.stopping import TIME_STEP, Stopping
-from unspeckle._filters.kernels.lanes import LANES
-from unspeckle._filters.kernels.planes import blank_plane, to_plane
+from unspeckle._filters.kernels.padded_arrays import blank_plane, to_plane
+from unspeckle._filters.kernels.simd import LANES
 from unspeckle._filters.strips import by_cores
 
 
-def _lateral_steps(rows: int, sampling: Sampling) -> Floats:
+def _lateral_steps(rows: int, sampling: FrameSampling) -> Floats:
     """The distance between lines at each row, in rows.
 
     Without millimetres the middle row is taken as square. Lines that are closer than rows count as
@@ -52,7 +52,9 @@ def _run(
     original = to_plane(image) if pseudo_biased else current
     xx, yy, half_way = (blank_plane(rows + TURNED_ROWS, columns) for _ in range(3))
     xy, changes = blank_plane(rows + 2, columns + LANES), blank_plane(1, columns)
-    closeness = np.reciprocal(_lateral_steps(rows, context.sampling if line_spread else Sampling()))
+    closeness = np.reciprocal(
+        _lateral_steps(rows, context.sampling if line_spread else FrameSampling())
+    )
     fine, wide, time_step = half_gaussian(sigma), half_gaussian(rho), float(time_step)
     settings = float(alpha), float(beta if pseudo_biased else 0), float(stop_level)
 

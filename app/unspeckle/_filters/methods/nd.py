@@ -8,7 +8,7 @@ from unspeckle._arrays import Floats
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method
 from unspeckle._filters.diffusion import parameters as common
-from unspeckle._filters.diffusion.layer import Layer
+from unspeckle._filters.diffusion.layer import DiffusionLayer
 from unspeckle._filters.diffusion.nonlinear import diffuse
 from unspeckle._filters.diffusion.stopping import Stopping
 from unspeckle._filters.diffusion.threshold import edge_threshold
@@ -23,7 +23,7 @@ def _run(
     diffusivity: str,
     scheme: str,
 ) -> Filtered:
-    layer = Layer.of(image, context)
+    layer = DiffusionLayer.of(image, context)
     stopping, k = Stopping(context, mae, iterations), edge_threshold(layer, context)
     convergence = diffuse(layer, stopping, k, diffusivity=diffusivity, scheme=scheme)
     return Filtered(layer.pixels, (convergence,))

@@ -11,7 +11,7 @@ from unspeckle._arrays import Floats
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method, Parameter
 from unspeckle._filters.diffusion import parameters as common
-from unspeckle._filters.diffusion.layer import Layer
+from unspeckle._filters.diffusion.layer import DiffusionLayer
 from unspeckle._filters.diffusion.nonlinear import diffuse_and_shock
 from unspeckle._filters.diffusion.stopping import Stopping
 
@@ -19,7 +19,7 @@ from unspeckle._filters.diffusion.stopping import Stopping
 def _run(
     image: Floats, context: Context, *, mae: float, shock_ratio: float, iterations: int | None
 ) -> Filtered:
-    layer, stopping = Layer.of(image, context), Stopping(context, mae, iterations)
+    layer, stopping = DiffusionLayer.of(image, context), Stopping(context, mae, iterations)
     convergence = diffuse_and_shock(layer, image, stopping, shock_ratio=shock_ratio)
     return Filtered(layer.pixels, (convergence,))
 

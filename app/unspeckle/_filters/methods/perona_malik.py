@@ -16,7 +16,7 @@ from unspeckle._arrays import Floats
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method, Parameter
 from unspeckle._filters.diffusion import parameters as common
-from unspeckle._filters.diffusion.layer import Layer
+from unspeckle._filters.diffusion.layer import DiffusionLayer
 from unspeckle._filters.diffusion.nonlinear import diffuse_explicitly
 from unspeckle._filters.diffusion.stopping import Stopping
 
@@ -30,7 +30,7 @@ def _run(
     time_step: float,
     diffusivity: str,
 ) -> Filtered:
-    layer, rational = Layer.of(image, context), diffusivity == "rational"
+    layer, rational = DiffusionLayer.of(image, context), diffusivity == "rational"
     convergence = diffuse_explicitly(
         layer,
         Stopping(context, mae=0.0, iterations=iterations),

@@ -9,19 +9,19 @@ from unspeckle._arrays import Array, Floats, Mask
 from unspeckle._filters.context import Context, Convergence, Filtered
 from unspeckle._filters.declaration import Method, Parameter
 from unspeckle._filters.kernels.fast_math import LOG2_E, exp2
-from unspeckle._filters.kernels.lanes import (
+from unspeckle._filters.kernels.padded_arrays import load, store, where_set
+from unspeckle._filters.kernels.simd import (
     LANES,
     Lanes,
-    greater,
-    lesser,
+    broadcast,
     magnitude,
-    repeated,
+    maximum,
+    minimum,
     total,
 )
-from unspeckle._filters.kernels.planes import load, store, where_set
 from unspeckle._filters.strips import by_cores
-from unspeckle._filters.volume.lattice import MARGIN, Lattice
 from unspeckle._filters.volume.srad import run_srad
+from unspeckle._filters.volume.voxel_grid import MARGIN, VoxelGrid
 from unspeckle._filters.window.speckle_level import speckle_variation, uniform_pixels
 from unspeckle._runtime.jit import inline, inner, kernel
 
@@ -96,15 +96,15 @@ def _steps(
                     in_found * mean_squared + _TINY
                 )
                 if exponential is None:
-                    c = lesser(in_speckle * mean_squared / found, rate)
+                    c = minimum(in_speckle * mean_squared / found, rate)
                 else:
-                    excess = greater(rate * found / (in_speckle * mean_squared + _TINY) - 1, 0)
+                    excess = maximum(rate * found / (in_speckle * mean_squared + _TINY) - 1, 0)
                     c = rate * exp2(-LOG2_E * excess)
                 store(scratch, _FROM_NORTH + turn, x, c * north)
                 store(scratch, _FROM_WEST + turn, x, c * west)
             if ahead == 0:
                 continue
-            to_south, moved = _FROM_NORTH + turn if ahead < rows else _NO_FLUX, repeated(0)
+            to_south, moved = _FROM_NORTH + turn if ahead < rows else _NO_FLUX, broadcast(0)
             for x in range(MARGIN, all_measured_until[row], LANES):
                 moved = moved + _move(image, row, x, scratch, to_south)
             for x in range(all_measured_until[row], end, LANES):
@@ -123,7 +123,7 @@ class _Band:
     def __init__(self, image: Floats, measured: Mask, rows: slice) -> None:
         held = slice(max(rows.start - _BORROWED_ROWS, 0), rows.stop + _BORROWED_ROWS)
         self._own = slice(rows.start - held.start, rows.stop - held.start)
-        self.lattice = Lattice((1, *image[held].shape), (1.0, 1.0, 1.0))
+        self.lattice = VoxelGrid((1, *image[held].shape), (1.0, 1.0, 1.0))
         self.plane, counted = (
             self.lattice.plane_of(image[held]),
             self.lattice.flags_of(measured[held]),

@@ -13,7 +13,7 @@ from unspeckle._arrays import Floats
 LEAST_RATE = 0.01  # any less is as good as straight, and loses precision
 
 
-class Squeeze(NamedTuple):
+class GreyCompression(NamedTuple):
     """Speckle's strength grows as 1 + rate x (level - black). A rate of 0 changes nothing."""
 
     black: float

@@ -11,7 +11,7 @@ import numpy as np
 
 from unspeckle._arrays import Array, Floats, Mask
 from unspeckle._filters.context import Context
-from unspeckle._filters.scale.grey_curve import Squeeze
+from unspeckle._filters.scale.grey_curve import GreyCompression
 from unspeckle._filters.scale.probe_points import SMALLEST_ROUGHNESS, ProbePoints
 
 _LAGS_PX = (1, 2, 3, 4, 6, 8, 11, 16, 23, 32)
@@ -33,7 +33,7 @@ _LARGEST_GROWTH = 4.0  # of speckle, from black to the brightest third of a pict
 _DIM_SHARE = 0.4  # of a scanner's picture, which may be squeezed too near black to show speckle
 
 
-class Cell(NamedTuple):
+class SpeckleCell(NamedTuple):
     """The size of the speckle: about 0.7 of a point's -6 dB width, and at least one pixel."""
 
     rows: float
@@ -55,9 +55,9 @@ class Speckle(NamedTuple):
     once the squeeze is undone.
     """
 
-    cell: Cell
+    cell: SpeckleCell
     processed: float
-    squeeze: Squeeze
+    squeeze: GreyCompression
     bright_tail: float
     samples: ProbePoints
 
@@ -76,12 +76,12 @@ def measure_speckle(
     share = (believable_px / (cell.rows * cell.columns)) ** (_SHRINKING_POWER * speckle.processed)
     if share >= 1:
         return speckle
-    smaller = Cell(*(max(size_px, 1.0) for size_px in cell.times(share)))
+    smaller = SpeckleCell(*(max(size_px, 1.0) for size_px in cell.times(share)))
     return _describe(nepers, samples, smaller, speckle.processed)
 
 
 def _describe(
-    nepers: Floats, samples: ProbePoints, cell: Cell, least_processed: float = 0
+    nepers: Floats, samples: ProbePoints, cell: SpeckleCell, least_processed: float = 0
 ) -> Speckle:
     rows, columns = cell.pixels(_NEAR_CELLS)
     offsets = [(down, across) for down in (-rows, 0, rows) for across in (-columns, 0, columns)]
@@ -91,8 +91,8 @@ def _describe(
     processed = float(np.interp(bright_tail / dark_tail, _TAIL_RATIOS, (least_processed, 1)))
     black = float(nepers.min())
     if processed == 0:
-        return Speckle(cell, processed, Squeeze(black, 0.0), bright_tail, samples)
-    squeeze = Squeeze(black, processed * _growth_rate(own - level, level - black))
+        return Speckle(cell, processed, GreyCompression(black, 0.0), bright_tail, samples)
+    squeeze = GreyCompression(black, processed * _growth_rate(own - level, level - black))
     lit = level >= np.sort(level)[int(processed * _DIM_SHARE * level.size)]
     excess = squeeze.undo(own) - squeeze.undo(near).mean(axis=0)
     return Speckle(cell, processed, squeeze, _tails(excess[lit])[1], samples.only(lit))
@@ -114,7 +114,7 @@ def _growth_rate(excess: Floats, height: Floats) -> float:
     return slope / max(bright - slope * high, bright / _LARGEST_GROWTH)
 
 
-def _measure_cell(nepers: Floats, samples: ProbePoints, context: Context) -> Cell | None:
+def _measure_cell(nepers: Floats, samples: ProbePoints, context: Context) -> SpeckleCell | None:
     curves = context.run_all(
         [partial(_roughness_curve, nepers, samples, *axis) for axis in ((1, 0), (0, 1))]
     )
@@ -123,7 +123,9 @@ def _measure_cell(nepers: Floats, samples: ProbePoints, context: Context) -> Cel
         return None
     finer = min(rough, key=_knee_px)  # the axis to which anatomy adds least
     plateau = float(np.interp(_PLATEAU_IN_KNEES * _knee_px(finer), _LAGS_PX[: finer.size], finer))
-    return Cell(*(_cell_px(curve, min(plateau, _LARGEST_PLATEAU_NEPERS)) for curve in curves))
+    return SpeckleCell(
+        *(_cell_px(curve, min(plateau, _LARGEST_PLATEAU_NEPERS)) for curve in curves)
+    )
 
 
 def _roughness_curve(nepers: Floats, samples: ProbePoints, down: int, across: int) -> Array:

@@ -30,7 +30,7 @@ def _gain_for(speckle: Speckle, reach_nepers: float) -> float:
 
 
 @dataclass(frozen=True)
-class Standard:
+class SpeckleNormalisation:
     """How a frame of this `shape` is made standard: (level - middle) x gain, then shrunk."""
 
     shape: tuple[int, ...]
@@ -39,7 +39,7 @@ class Standard:
     gain: float
 
     @classmethod
-    def of(cls, flat: Floats, speckle: Speckle, largest_cell_px: float) -> "Standard":
+    def of(cls, flat: Floats, speckle: Speckle, largest_cell_px: float) -> "SpeckleNormalisation":
         """`flat` is the frame with the speckle's squeeze undone."""
         middle = float(speckle.samples.of(flat).mean())
         factors = tuple(_factor_for(size_px, largest_cell_px) for size_px in speckle.cell)

@@ -13,8 +13,8 @@ from numba.core import cgutils
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
-from unspeckle._filters.kernels.lanes import VECTOR, in_every_lane, lanes_type
-from unspeckle._filters.kernels.planes import PLANE, address_of
+from unspeckle._filters.kernels.padded_arrays import PLANE, address_of
+from unspeckle._filters.kernels.simd import VECTOR, in_every_lane, lanes_type
 
 # Six fill twelve of AVX2's sixteen registers. With AVX-512, each would wait for its last product.
 _FEWEST_PIXELS, MOST_PIXELS = 6, 12

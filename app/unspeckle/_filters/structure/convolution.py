@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from unspeckle._arrays import Array, Floats
-from unspeckle._filters.kernels.lanes import LANES, repeated
-from unspeckle._filters.kernels.planes import load, on_a_cache_line
+from unspeckle._filters.kernels.padded_arrays import load, on_a_cache_line
+from unspeckle._filters.kernels.simd import LANES, broadcast
 from unspeckle._filters.structure.blocks import (
     MOST_PIXELS,
     block_of,
@@ -49,7 +49,7 @@ class Features(NamedTuple):
         return self.cells.reshape(self.rows + 2, -1)
 
 
-class Layer(NamedTuple):
+class ConvolutionLayer(NamedTuple):
     """`weights` has a row of lanes for each group of outputs, row of the window, and input."""
 
     weights: Floats
@@ -57,7 +57,7 @@ class Layer(NamedTuple):
     side: int
 
     @classmethod
-    def of(cls, weights: Array, bias: Array | None = None) -> "Layer":
+    def of(cls, weights: Array, bias: Array | None = None) -> "ConvolutionLayer":
         """From weights shaped (outputs, inputs, rows, columns)."""
         spare = -len(weights) % LANES
         padded = np.pad(weights.astype(np.float32), ((0, spare), (0, 0), (0, 0), (0, 0)))
@@ -74,7 +74,7 @@ class Layer(NamedTuple):
 
 
 def convolve(
-    layer: Layer,
+    layer: ConvolutionLayer,
     source: Features,
     target: Features,
     rows: slice,
@@ -91,7 +91,9 @@ def convolve(
     multiply(source.plane, reading, *layer[:2], target.plane, writing, sizes, adds, lowest)
 
 
-def add_doubled(halves: tuple[Layer, ...], source: Features, target: Features, rows: slice) -> None:
+def add_doubled(
+    halves: tuple[ConvolutionLayer, ...], source: Features, target: Features, rows: slice
+) -> None:
     """Add a strip, which holds these rows, to a target twice the size: even rows, then odd."""
     reading = (1, 1, source.depth, source.depth)
     sizes = (rows.stop - rows.start, source.columns, 1, source.depth)
@@ -140,6 +142,6 @@ def multiply(
                     for place in range(first, first + run):
                         sums = plus_products(sums, source, line, place, step, load(weights, 0, tap))
                         tap += LANES
-                store_block(sums, target, out, at, depth, repeated(lowest))
+                store_block(sums, target, out, at, depth, broadcast(lowest))
         for spare in range(writing[2] + columns * depth, target.shape[1]):
             target[out, np.uintp(spare)] = 0

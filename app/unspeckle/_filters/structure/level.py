@@ -8,8 +8,8 @@ from unspeckle._filters.context import Context
 from unspeckle._filters.detail.averaging import Ring, average_alike
 from unspeckle._filters.scale.blurs import blur, ramp
 from unspeckle._filters.scale.resampling import growing, resampled, shrinking
-from unspeckle._filters.scale.speckle import Cell, Speckle
-from unspeckle._filters.scale.standard import Standard
+from unspeckle._filters.scale.speckle import Speckle, SpeckleCell
+from unspeckle._filters.scale.standard import SpeckleNormalisation
 from unspeckle._filters.strips import by_cores, in_strips
 from unspeckle._filters.structure.network import SIZE_MULTIPLE, estimate
 
@@ -26,7 +26,7 @@ _FLATTENING = (Ring(3.5, 0.35), Ring(1.8, 0.35))
 
 def tissue_level(image: Floats, speckle: Speckle, context: Context) -> Floats:
     flat = speckle.squeeze.undo(image)
-    standard = Standard.of(flat, speckle, _LARGEST_CELL_PX)
+    standard = SpeckleNormalisation.of(flat, speckle, _LARGEST_CELL_PX)
     levels = standard.levels(flat)
     if context.tissue is not None and speckle.processed < 1:
         levels += np.float32(_FILLING_LIFT_NEPERS * (1 - speckle.processed)) * ~context.tissue
@@ -67,7 +67,7 @@ def _drift(levels: Floats, estimated: Floats, share: float, context: Context) ->
     return resampled(drift, *(growing(size, _BLOCK_PX, size * _BLOCK_PX) for size in drift.shape))
 
 
-def _level_beads(level: Floats, cell: Cell) -> None:
+def _level_beads(level: Floats, cell: SpeckleCell) -> None:
     """The first and last rows ring, and the half of a spot that shows there proves nothing."""
     rows, columns = cell.times(_BEAD_CELLS[0])[0], cell.pixels(_BEAD_CELLS[1])[1]
     for border in (level[: round(rows)], level[len(level) - round(rows) :]):

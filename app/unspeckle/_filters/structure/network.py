@@ -13,7 +13,12 @@ from unspeckle._arrays import Floats
 from unspeckle._filters.context import Context
 from unspeckle._filters.scale.resampling import growing, halving, mix_columns, mix_rows, resampled
 from unspeckle._filters.strips import by_cores, in_strips
-from unspeckle._filters.structure.convolution import Features, Layer, add_doubled, convolve
+from unspeckle._filters.structure.convolution import (
+    ConvolutionLayer,
+    Features,
+    add_doubled,
+    convolve,
+)
 from unspeckle._filters.structure.pixels import (
     FINEST_BANDS,
     finest_bands,
@@ -29,7 +34,7 @@ _LEVELS = 4
 _STRIP_PIXELS = 10_000  # of features, so that they stay in the cache from one layer to the next
 
 
-class Estimate(NamedTuple):
+class NetworkOutput(NamedTuple):
     """The level without speckle, and from 0 to 1 how far each pixel was taken as it came."""
 
     nepers: Floats
@@ -37,9 +42,9 @@ class Estimate(NamedTuple):
 
 
 class _Weights(NamedTuple):
-    layers: dict[str, Layer]
+    layers: dict[str, ConvolutionLayer]
     wide: dict[str, PairLayer]
-    doubling: list[tuple[Layer, ...]]
+    doubling: list[tuple[ConvolutionLayer, ...]]
 
 
 @cache
@@ -48,7 +53,7 @@ def _weights() -> _Weights:
         arrays = dict(stored)
     names = [name.removesuffix(".weight") for name in arrays if name.endswith(".weight")]
     layers = {
-        name: Layer.of(arrays[f"{name}.weight"], arrays.get(f"{name}.bias"))
+        name: ConvolutionLayer.of(arrays[f"{name}.weight"], arrays.get(f"{name}.bias"))
         for name in names
         if name.startswith(("band", "down", "head"))
     }
@@ -60,11 +65,11 @@ def _weights() -> _Weights:
     doubling = []
     for level in range(_LEVELS - 1):
         halves = arrays[f"up.{level}.weight"].transpose(2, 3, 1, 0)  # row, column, output, input
-        doubling.append(tuple(Layer.of(h.reshape(-1, h.shape[2], 1, 1)) for h in halves))
+        doubling.append(tuple(ConvolutionLayer.of(h.reshape(-1, h.shape[2], 1, 1)) for h in halves))
     return _Weights(layers, wide, doubling)
 
 
-def estimate(nepers: Floats, context: Context) -> Estimate:
+def estimate(nepers: Floats, context: Context) -> NetworkOutput:
     """For standard speckle, in a frame whose sides are multiples of SIZE_MULTIPLE."""
     levels = _pyramid(nepers, context)
     features = _encode(nepers, levels, context)
@@ -177,7 +182,7 @@ def _listen(
 
 def _finest(
     nepers: Floats, features: Features, own: Floats, coarser: Floats, context: Context
-) -> Estimate:
+) -> NetworkOutput:
     """The last features speak for their own level, and for each of the four pixels under them."""
     half, wide = _doubled(coarser, own.shape), np.empty((len(own), nepers.shape[1]), np.float32)
     level, trust = np.empty_like(nepers), np.empty_like(nepers)
@@ -197,4 +202,4 @@ def _finest(
 
     _over_rows(listen, features, 0, context)
     _over_rows(finish, features, 0, context)
-    return Estimate(level, trust)
+    return NetworkOutput(level, trust)

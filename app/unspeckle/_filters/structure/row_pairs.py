@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from unspeckle._arrays import Array, Floats
-from unspeckle._filters.kernels.lanes import LANES, greater
-from unspeckle._filters.kernels.planes import load, on_a_cache_line, store
-from unspeckle._filters.structure.convolution import Features, Layer, multiply
+from unspeckle._filters.kernels.padded_arrays import load, on_a_cache_line, store
+from unspeckle._filters.kernels.simd import LANES, maximum
+from unspeckle._filters.structure.convolution import ConvolutionLayer, Features, multiply
 from unspeckle._runtime.jit import kernel
 
 _ROW_MIXES = np.array([[1, 0, 0], [0.5, 0.5, 0.5], [0.5, -0.5, 0.5], [0, 0, 1]])
@@ -22,7 +22,9 @@ class PairLayer(NamedTuple):
     @classmethod
     def of(cls, weights: Array, bias: Array) -> "PairLayer":
         mixed = np.einsum("mr,oirc->moic", _ROW_MIXES, weights)[:, :, :, None]
-        layers = [Layer.of(each, bias if mix == 1 else None) for mix, each in enumerate(mixed)]
+        layers = [
+            ConvolutionLayer.of(each, bias if mix == 1 else None) for mix, each in enumerate(mixed)
+        ]
         return cls(tuple(each.weights for each in layers), tuple(each.bias for each in layers))
 
 
@@ -67,6 +69,6 @@ def _pairs(
             multiply(mixes, reading, layer[0], layer[1], products, writing, sizes, adds, lowest)
         for x in range(depth, (columns + 1) * depth, LANES):
             second, third = load(products, 1, x), load(products, 2, x)
-            store(target, out, x, greater(load(products, 0, x) + second + third, 0))
+            store(target, out, x, maximum(load(products, 0, x) + second + third, 0))
             if row + 1 < stop:
-                store(target, out + 1, x, greater(second - third - load(products, 3, x), 0))
+                store(target, out + 1, x, maximum(second - third - load(products, 3, x), 0))

@@ -11,10 +11,10 @@ import numpy as np
 
 from unspeckle._arrays import DEFAULT_DYNAMIC_RANGE_DB, Array, Domain, Floats, Mask
 from unspeckle._errors import SettingError
-from unspeckle._filters.context import Filtered, Sampling
+from unspeckle._filters.context import Filtered, FrameSampling
 from unspeckle._filters.declaration import Method, Value
-from unspeckle._filters.framing.domains import check_domain, fits_float32
-from unspeckle._filters.framing.frame import checked_mask, filter_frame
+from unspeckle._filters.preprocessing.domains import check_domain, fits_float32
+from unspeckle._filters.preprocessing.frame import checked_mask, filter_frame
 from unspeckle._filters.volume.context import (
     PerAxis,
     Progress,
@@ -64,7 +64,7 @@ def filter_volume(
     context = VolumeContext(
         tissue=mask,
         uniform_roi=checked_mask("uniform_roi", uniform_roi, volume),
-        sampling=Sampling(spacing_mm=spacing[1:]),
+        sampling=FrameSampling(spacing_mm=spacing[1:]),
         sides_px=sides_in_pixels(spacing),
         is_cancelled=is_cancelled,
         progress=_only_rising(progress),

@@ -19,10 +19,10 @@ from unspeckle._filters.diffusion.threshold import layer_factor
 from unspeckle._filters.kernels.fast_math import LOG2_E
 from unspeckle._filters.volume import sweeps
 from unspeckle._filters.volume.context import VolumeContext
-from unspeckle._filters.volume.evolution import Evolution, run_to_threshold
-from unspeckle._filters.volume.lattice import Lattice
+from unspeckle._filters.volume.iteration import VolumeIteration, run_to_threshold
 from unspeckle._filters.volume.pyramid import filter_layers
 from unspeckle._filters.volume.shock import curvature, shock
+from unspeckle._filters.volume.voxel_grid import VoxelGrid
 
 _SHARE_OF_LONGEST_STEP = 0.9
 _AOS_TIME_STEP = 2.0
@@ -30,11 +30,11 @@ _MAD_PER_DEVIATION = 0.6745
 _SMALLEST_THRESHOLD_NEPERS = 1e-6  # a flat volume has a MAD of zero, and k is a divisor
 
 
-class Diffusion(Evolution):
+class Diffusion(VolumeIteration):
     """One layer under LPND's diffusion."""
 
     def __init__(
-        self, plane: Floats, lattice: Lattice, context: VolumeContext, level: int, rational: bool
+        self, plane: Floats, lattice: VoxelGrid, context: VolumeContext, level: int, rational: bool
     ) -> None:
         super().__init__(plane, lattice, context)
         self.time_step = min(_SHARE_OF_LONGEST_STEP * lattice.longest_step, TIME_STEP)
@@ -105,7 +105,7 @@ def run_lpnd(
     def filter_layer(
         level: int, band: Floats, gaussian: Floats, context: VolumeContext
     ) -> tuple[Floats, Convergence]:
-        lattice = Lattice(gaussian.shape, context.sides_px)
+        lattice = VoxelGrid(gaussian.shape, context.sides_px)
         layer = Diffusion(band, lattice, context, level, rational=diffusivity == "rational")
         is_explicit = scheme == "explicit"
         step = layer.diffuse if is_explicit else layer.diffuse_by_aos
@@ -128,7 +128,7 @@ def run_lpndsf(
     def filter_layer(
         level: int, band: Floats, gaussian: Floats, context: VolumeContext
     ) -> tuple[Floats, Convergence]:
-        lattice, ratio = Lattice(gaussian.shape, context.sides_px), float(shock_ratios[level])
+        lattice, ratio = VoxelGrid(gaussian.shape, context.sides_px), float(shock_ratios[level])
         layer = Diffusion(band, lattice, context, level, rational=False)
         step = partial(layer.diffuse)
         if ratio:

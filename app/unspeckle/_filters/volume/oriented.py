@@ -12,23 +12,23 @@ import numpy as np
 
 from unspeckle._arrays import Floats, Mask
 from unspeckle._filters.context import Filtered
-from unspeckle._filters.kernels.lanes import (
+from unspeckle._filters.kernels.padded_arrays import load, store, where_set
+from unspeckle._filters.kernels.simd import (
     LANES,
     Lanes,
-    greater,
-    lesser,
+    broadcast,
     magnitude,
-    repeated,
+    maximum,
+    minimum,
     shifted,
     square_root,
     total,
 )
-from unspeckle._filters.kernels.planes import load, store, where_set
 from unspeckle._filters.volume.context import PerAxis, VolumeContext
-from unspeckle._filters.volume.evolution import Evolution, run_steps
-from unspeckle._filters.volume.lattice import MARGIN, Lattice, neighbours, repeat_ends
+from unspeckle._filters.volume.iteration import VolumeIteration, run_steps
 from unspeckle._filters.volume.shock import minmod, twist, twist_of_rows
 from unspeckle._filters.volume.slabs import Block
+from unspeckle._filters.volume.voxel_grid import MARGIN, VoxelGrid, neighbours, repeat_ends
 from unspeckle._filters.window.speckle_level import uniform_pixels
 from unspeckle._runtime.jit import inline, inner, kernel
 
@@ -51,8 +51,8 @@ def run_osrad(
     around: float,
     noise_scale: float,
 ) -> Filtered:
-    lattice = Lattice(volume.shape, context.sides_px)
-    evolution = Evolution(lattice.plane_of(volume), lattice, context)
+    lattice = VoxelGrid(volume.shape, context.sides_px)
+    evolution = VolumeIteration(lattice.plane_of(volume), lattice, context)
     means, mean_squares = lattice.blank(), lattice.blank()
     roi = uniform_pixels(context)
     has_measured = context.measured is not None and context.measured.any()
@@ -70,7 +70,7 @@ def run_osrad(
         variations = mean_squares.take(places) / np.square(means.take(places)) - 1
         speckle = max(noise_scale**2 * float(np.median(variations)), _LEAST_VARIATION_SQUARED)
         options = (means, mean_squares, per_px, speckle, *tangents, time_step / parts)
-        return evolution.step(_oriented_step, partial(Lattice.blank, rows=3 * _A_SLICE), *options)
+        return evolution.step(_oriented_step, partial(VoxelGrid.blank, rows=3 * _A_SLICE), *options)
 
     convergence = run_steps(lambda: sum(step() for _ in range(parts)), context, iterations, None)
     return Filtered(lattice.inside(evolution.plane), (convergence,))
@@ -112,8 +112,8 @@ def _tensor_row(
     pz, py, px = per_px
     for x in range(MARGIN, MARGIN + columns, LANES):
         mean = load(means, row, x)
-        inverse = 1 / greater(mean, 1e-18)
-        variation = greater(load(mean_squares, row, x) * inverse * inverse - 1, speckle)
+        inverse = 1 / maximum(mean, 1e-18)
+        variation = maximum(load(mean_squares, row, x) * inverse * inverse - 1, speckle)
         excess = (speckle / (1 + speckle)) * (1 + 1 / variation) - along  # of c over `along`
         north, south = load(means, above, x) - mean, load(means, below, x) - mean
         west, east = load(means, row, x - 1) - mean, load(means, row, x + 1) - mean
@@ -153,11 +153,11 @@ def _tensor_row(
             dyx = excess * ny * nx + bent * (yx * (yy + xx) + zy * zx)
             sz = pz * _slope(source, front, row, back, x, 0)
             mixed_y, mixed_x = dzy * sz + dyx * sx, dzx * sz + dyx * sy
-            store(scratch, slot + _DEEP, x, pz * pz * lesser(greater(along + dzz, 0), 1))
+            store(scratch, slot + _DEEP, x, pz * pz * minimum(maximum(along + dzz, 0), 1))
             store(scratch, slot + _DEEP + 1, x, pz * (dzy * sy + dzx * sx))
-        store(scratch, slot + _HIGH, x, py * py * lesser(greater(along + dyy, 0), 1))
+        store(scratch, slot + _HIGH, x, py * py * minimum(maximum(along + dyy, 0), 1))
         store(scratch, slot + _HIGH + 1, x, py * mixed_y)
-        store(scratch, slot + _WIDE, x, px * px * lesser(greater(along + dxx, 0), 1))
+        store(scratch, slot + _WIDE, x, px * px * minimum(maximum(along + dxx, 0), 1))
         store(scratch, slot + _WIDE + 1, x, px * mixed_x)
     scratch[slot + _WIDE + 1, MARGIN + columns] = 0  # nothing flows out of the last column
 
@@ -212,7 +212,7 @@ def _oriented_step(
             for y in range(top, bottom if z >= block[0] else 0):
                 row, in_slice = z * rows + y, (y - upper) * _A_VOXEL
                 slot, flags = z % 3 * _A_SLICE + in_slice, row if measured.shape[0] > 1 else 0
-                west = changes = repeated(0)
+                west = changes = broadcast(0)
                 for x in range(MARGIN, MARGIN + columns, LANES):
                     own, high = load(source, row, x), slot + _HIGH
                     step = load(source, row, x + 1) - own

@@ -14,8 +14,8 @@ import numpy as np
 from unspeckle._arrays import Array, Floats
 from unspeckle._filters.context import Convergence, Filtered
 from unspeckle._filters.volume.context import VolumeContext
-from unspeckle._filters.volume.lattice import Lattice
 from unspeckle._filters.volume.slabs import in_slabs
+from unspeckle._filters.volume.voxel_grid import VoxelGrid
 from unspeckle._runtime.jit import kernel
 
 _BINOMIAL = np.array([1, 8, 28, 56, 70, 56, 28, 8, 1]) / 256
@@ -46,7 +46,7 @@ def filter_layers(
     def from_level(level: int, fine: Floats, context: VolumeContext) -> Filtered:
         if level == layers - 1:
             return Filtered(fine)
-        lattice = Lattice(fine.shape, context.sides_px)
+        lattice = VoxelGrid(fine.shape, context.sides_px)
         steps = [2 if side < _LONGEST_HALVED_PX else 1 for side in context.sides_px]
         coarse, band = _reduced(fine, steps, context), lattice.blank()
         _combine(np.subtract, fine, coarse, steps, lattice.inside(band), context)

@@ -2,11 +2,11 @@
 
 from unspeckle._arrays import Floats
 from unspeckle._filters.diffusion.falloff import falloff
-from unspeckle._filters.kernels.lanes import LANES, Lanes, greater, lesser, square_root, times_sign
-from unspeckle._filters.kernels.planes import load, store
+from unspeckle._filters.kernels.padded_arrays import load, store
+from unspeckle._filters.kernels.simd import LANES, Lanes, maximum, minimum, square_root, times_sign
 from unspeckle._filters.volume.context import PerAxis
-from unspeckle._filters.volume.lattice import MARGIN, neighbours, repeat_ends
 from unspeckle._filters.volume.slabs import Block
+from unspeckle._filters.volume.voxel_grid import MARGIN, neighbours, repeat_ends
 from unspeckle._runtime.jit import inline, kernel
 
 _LARGEST_RATIO = 1.25  # of the shock's coefficient to the time step, as in 2-D
@@ -16,7 +16,7 @@ _FLAT_GRADIENT_SQUARED = 1e-20
 @inline
 def minmod(one: Lanes, other: Lanes) -> Lanes:
     """Whichever is nearer to zero, or zero if their signs differ."""
-    return greater(lesser(one, other), lesser(greater(one, other), 0))
+    return maximum(minimum(one, other), minimum(maximum(one, other), 0))
 
 
 @inline
@@ -96,7 +96,7 @@ def shock(
             row, near = z * rows + y, neighbours(z, y, slices, rows)
             for x in range(MARGIN, MARGIN + columns, LANES):
                 c = falloff(squares_gain * _squares(smooth_guide, row, near, x, weights))
-                share = time_step * lesser(ratio - ratio * c, _LARGEST_RATIO)
+                share = time_step * minimum(ratio - ratio * c, _LARGEST_RATIO)
                 own = load(image, row, x)
                 dz = minmod(own - load(image, near[0], x), load(image, near[1], x) - own)
                 dy = minmod(own - load(image, near[2], x), load(image, near[3], x) - own)

@@ -14,8 +14,8 @@ from unspeckle._arrays import Floats
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.volume import sweeps
 from unspeckle._filters.volume.context import VolumeContext
-from unspeckle._filters.volume.evolution import Evolution, run_steps
-from unspeckle._filters.volume.lattice import Lattice
+from unspeckle._filters.volume.iteration import VolumeIteration, run_steps
+from unspeckle._filters.volume.voxel_grid import VoxelGrid
 from unspeckle._filters.window.speckle_level import TILE_PX, speckle_variation, uniform_pixels
 
 _LEAST_Q0_SQUARED = 1e-8
@@ -34,8 +34,8 @@ def run_srad(
     time_step: float,
     diffusivity: str,
 ) -> Filtered:
-    lattice = Lattice(volume.shape, context.sides_px)
-    evolution = Evolution(lattice.plane_of(volume), lattice, context)
+    lattice = VoxelGrid(volume.shape, context.sides_px)
+    evolution = VolumeIteration(lattice.plane_of(volume), lattice, context)
     roi = uniform_pixels(context) if q0 is None else None
     uniform = None if roi is None else lattice.sample(roi)
     first_q0 = _speckle_variation(volume, context) if q0 is None else q0

@@ -13,11 +13,11 @@ import numpy as np
 from unspeckle._arrays import Floats, Mask
 from unspeckle._filters.diffusion.falloff import falloff
 from unspeckle._filters.kernels.fast_math import LOG2_E, exp2
-from unspeckle._filters.kernels.lanes import LANES, Lanes, greater, magnitude, repeated, total
-from unspeckle._filters.kernels.planes import load, prefetch, store, where_set
+from unspeckle._filters.kernels.padded_arrays import load, prefetch, store, where_set
+from unspeckle._filters.kernels.simd import LANES, Lanes, broadcast, magnitude, maximum, total
 from unspeckle._filters.volume.context import PerAxis
-from unspeckle._filters.volume.lattice import MARGIN, Lattice, neighbours, repeat_ends
 from unspeckle._filters.volume.slabs import Block
+from unspeckle._filters.volume.voxel_grid import MARGIN, VoxelGrid, neighbours, repeat_ends
 from unspeckle._runtime.jit import inline, inner, kernel
 
 # q0², whether the response is exponential, and each axis's share in the mean of the neighbours'
@@ -34,7 +34,7 @@ _EAST_FLUX, _NORTH_FLUX, _FRONT_FLUX = range(_C_SOUTH + 1, _C_SOUTH + 4)
 _GUIDE, _GUIDE_ROWS = _FRONT_FLUX + _STRIP_ROWS + 1, _STRIP_ROWS + 2  # two slices take turns
 
 
-def new_scratch(lattice: Lattice) -> Floats:
+def new_scratch(lattice: VoxelGrid) -> Floats:
     return lattice.blank(_GUIDE + 2 * _GUIDE_ROWS)
 
 
@@ -137,7 +137,7 @@ def _coefficient_rows(
             to_mean = to_mean + in_mean[2] * (a + b)
             squares = squares + in_squares[2] * (a * a + b * b)
             expected = q0_squared * (own + to_mean) * (own + to_mean)
-            excess = greater(2 * squares - to_mean * to_mean - expected, 0)
+            excess = maximum(2 * squares - to_mean * to_mean - expected, 0)
             scale = (1 + q0_squared) * expected + _TINY
             if is_exponential:
                 store(out, offset + y, x, exp2(-LOG2_E * excess / scale))
@@ -218,7 +218,7 @@ def diffusion_step(
                     east = to_east * (load(source, row, x + 1) - load(source, row, x))
                     c = _conductance(one, other, wide, rational, speckle)
                     store(scratch, _EAST_FLUX, x, east * c)
-                flags, changes = row if measured.shape[0] > 1 else 0, repeated(0)
+                flags, changes = row if measured.shape[0] > 1 else 0, broadcast(0)
                 for x in range(MARGIN, end, LANES):
                     own = load(source, row, x)
                     back, south = load(source, next_slice, x) - own, load(source, next_row, x) - own

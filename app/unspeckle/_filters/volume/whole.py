@@ -8,14 +8,14 @@ import numpy as np
 from unspeckle._arrays import Array, Domain, Floats, Mask
 from unspeckle._filters.context import Filtered
 from unspeckle._filters.declaration import Method, Value
-from unspeckle._filters.framing.domains import (
+from unspeckle._filters.preprocessing.domains import (
     CLIPPED_SHARE,
     LARGEST_EXPONENT,
     bounds_of,
     floor_of,
     nepers_per_unit,
 )
-from unspeckle._filters.framing.levels import centre, restore, survey
+from unspeckle._filters.preprocessing.levels import centre, restore, survey
 from unspeckle._filters.volume.context import VolumeContext
 from unspeckle._filters.volume.empty_space import fill_space
 from unspeckle._filters.volume.slabs import in_slabs

@@ -4,17 +4,17 @@ import numpy as np
 
 from unspeckle._arrays import Floats
 from unspeckle._filters.context import Context
-from unspeckle._filters.kernels.lanes import (
+from unspeckle._filters.kernels.padded_arrays import load, on_a_cache_line, store, to_plane
+from unspeckle._filters.kernels.simd import (
     LANES,
     Lanes,
     bits_where_less,
-    greater,
-    lesser,
-    repeated,
+    broadcast,
+    maximum,
+    minimum,
     rounded_down,
     where_less,
 )
-from unspeckle._filters.kernels.planes import load, on_a_cache_line, store, to_plane
 from unspeckle._filters.strips import filled
 from unspeckle._filters.window.windows import mirror_padded
 from unspeckle._runtime.jit import inline, kernel
@@ -63,7 +63,7 @@ def _bisected(samples: Floats, count: int, low: Lanes, high: Lanes, half_weight:
     """
     for _ in range(_WEIGHING_PASSES if bits_where_less(low, high) else 0):
         pivot = 0.5 * (low + high)
-        a = b = c = d = repeated(0)  # apart, so that no addition waits for the last
+        a = b = c = d = broadcast(0)  # apart, so that no addition waits for the last
         for tap in range(0, count, _TAPS_A_TURN):
             a, b = a + _weight_to(samples, tap, pivot), b + _weight_to(samples, tap + 1, pivot)
             c, d = c + _weight_to(samples, tap + 2, pivot), d + _weight_to(samples, tap + 3, pivot)
@@ -75,13 +75,13 @@ def _bisected(samples: Floats, count: int, low: Lanes, high: Lanes, half_weight:
             break
         middle = 0.5 * (low + high)
         pivot = where_less(middle, high, middle, low)
-        a, b, under, over = repeated(0), repeated(0), low, high
+        a, b, under, over = broadcast(0), broadcast(0), low, high
         for tap in range(0, count, 2):  # in pairs, which halves each chain of waiting
             weight, most, least = _split(samples, tap, pivot, low, high)
             next_weight, next_most, next_least = _split(samples, tap + 1, pivot, low, high)
             a, b = a + weight, b + next_weight
-            under = greater(under, greater(most, next_most))
-            over = lesser(over, lesser(least, next_least))
+            under = maximum(under, maximum(most, next_most))
+            over = minimum(over, minimum(least, next_least))
         low = where_less(a + b, half_weight, over, low)
         high = where_less(a + b, half_weight, high, under)
     return low
@@ -104,19 +104,19 @@ def _weighted_median(
     for row in range(first_row, first_row + rows):
         for x in range(0, columns, LANES):
             fall = load(fall_per_px, row, x)
-            low, high, all_weight, count = repeated(np.inf), repeated(-np.inf), repeated(0), 0
+            low, high, all_weight, count = broadcast(np.inf), broadcast(-np.inf), broadcast(0), 0
             for down in range(window):
                 for across in range(window):
-                    weight = greater(rounded_down(rounded_up - distances[down, across] * fall), 0)
+                    weight = maximum(rounded_down(rounded_up - distances[down, across] * fall), 0)
                     value = load(padded, row + down, x + across)
                     store(samples, count, _VALUES, value)
                     store(samples, count, _WEIGHTS, weight)
                     if bits_where_less(0, weight):  # or it counts for none of these pixels
-                        low, high = lesser(low, value), greater(high, value)
+                        low, high = minimum(low, value), maximum(high, value)
                         all_weight, count = all_weight + weight, count + 1
             for spare in range(count, count + _TAPS_A_TURN):
                 store(samples, spare, _VALUES, low)
-                store(samples, spare, _WEIGHTS, repeated(0))
+                store(samples, spare, _WEIGHTS, broadcast(0))
             store(line, 0, x, _bisected(samples, count, low, high, 0.5 * all_weight))
         for x in range(columns):
             band[row - first_row, x] = line[0, x]

@@ -9,8 +9,8 @@ from unspeckle._gui.browser.clip_list import ClipList
 from unspeckle._gui.browser.info_panel import InfoPanel
 from unspeckle._gui.browser.loop_offer import LoopOffer
 from unspeckle._gui.commands.actions import Commands
-from unspeckle._gui.files import chores
-from unspeckle._gui.files.opening import Opening
+from unspeckle._gui.files import io_queue
+from unspeckle._gui.files.opening import OpenController
 from unspeckle._gui.session import Session
 from unspeckle._pipeline.workspace.preferences import update_preferences
 from unspeckle._readers.options import ImportOptions
@@ -18,9 +18,9 @@ from unspeckle._readers.options import ImportOptions
 _INFORMATION_WIDTH_PX = 300
 
 
-class Browsing(QObject):
+class BrowserController(QObject):
     def __init__(
-        self, session: Session, opening: Opening, commands: Commands, banner: Banner
+        self, session: Session, opening: OpenController, commands: Commands, banner: Banner
     ) -> None:
         super().__init__(session)
         self._session, self._commands = session, commands
@@ -57,9 +57,9 @@ class Browsing(QObject):
 
     def _switch_patient(self, is_hidden: bool) -> None:
         self.hide_patient(is_hidden)
-        chores.start(update_preferences, patient_hidden=is_hidden)
+        io_queue.start(update_preferences, patient_hidden=is_hidden)
 
-    def _choose(self, opening: Opening, path: Path) -> None:
+    def _choose(self, opening: OpenController, path: Path) -> None:
         self._show_list(True)
         opening.open(path, ImportOptions(as_loop=True) if self.clips.is_loop(path) else None)
 
@@ -69,9 +69,9 @@ class Browsing(QObject):
             self._commands[name].setEnabled(shown)
 
     def _on_opened(self) -> None:
-        assert self._session.study
+        assert self._session.processor
         path = self._session.workspace.source.path
-        self.information.show_clip(self._session.study.clip)
+        self.information.show_clip(self._session.processor.clip)
         self._show_list(path in self.clips.paths)
         self._mark_current()
 

@@ -7,7 +7,7 @@ from PySide6.QtGui import QColor, QFont, QPainter
 from PySide6.QtWidgets import QStyle, QStyledItemDelegate, QStyleOptionViewItem
 
 from unspeckle._gui import theme
-from unspeckle._gui.browser.catalogue import Wording
+from unspeckle._gui.browser.catalogue import EntryLabels
 from unspeckle._gui.browser.thumbnails import THUMBNAIL_SIZE
 
 Index: TypeAlias = QModelIndex | QPersistentModelIndex
@@ -22,7 +22,7 @@ class Card(QStyledItemDelegate):
 
     def paint(self, painter: QPainter, option: QStyleOptionViewItem, index: Index) -> None:
         painter.save()
-        _paint_heading(painter, option, Wording(*index.data(WORDING_ROLE)))
+        _paint_heading(painter, option, EntryLabels(*index.data(WORDING_ROLE)))
         painter.restore()
         painter.save()
         _paint_clip(painter, option, index)
@@ -35,7 +35,7 @@ def _heading_px(option: QStyleOptionViewItem, index: Index) -> int:
     return lines * option.fontMetrics.height() + 2 * MARGIN_PX if lines else 0
 
 
-def _paint_heading(painter: QPainter, option: QStyleOptionViewItem, wording: Wording) -> None:
+def _paint_heading(painter: QPainter, option: QStyleOptionViewItem, wording: EntryLabels) -> None:
     line = option.rect.adjusted(MARGIN_PX, MARGIN_PX + 2, -MARGIN_PX, 0)
     line.setHeight(option.fontMetrics.height())
     if wording.patient and option.rect.top() > 0:

@@ -18,7 +18,7 @@ _SCANNERS_NAME = re.compile(
 )
 
 
-class Wording(NamedTuple):
+class EntryLabels(NamedTuple):
     """`patient` and `study` are the lines of a heading, which only a group's first clip has."""
 
     name: str
@@ -26,14 +26,16 @@ class Wording(NamedTuple):
     study: tuple[str, ...] = ()
 
 
-class Entry(NamedTuple):
+class CatalogueEntry(NamedTuple):
     path: Path
     is_loop: bool  # of many files, of which `path` is the first
-    plain: Wording
-    hidden: Wording
+    plain: EntryLabels
+    hidden: EntryLabels
 
 
-def catalogue_of(files: Sequence[Path], root: Path, loops: Sequence[Loop] = ()) -> list[Entry]:
+def catalogue_of(
+    files: Sequence[Path], root: Path, loops: Sequence[Loop] = ()
+) -> list[CatalogueEntry]:
     """Files that name no patient go by their folders. Each of `loops` is one entry."""
     firsts, later = {loop.files[0] for loop in loops}, {f for loop in loops for f in loop.files[1:]}
     found = {file: identity_of(file) for file in files if file not in later}
@@ -45,7 +47,7 @@ def catalogue_of(files: Sequence[Path], root: Path, loops: Sequence[Loop] = ()) 
         return identity.patient if any(identity.patient) else identity.study_uid
 
     owners = grouped(found, owner)
-    entries: list[Entry] = []
+    entries: list[CatalogueEntry] = []
     hidden: tuple[str, ...]
     patients, folders = itertools.count(1), itertools.count(1)
     for owned in owners:
@@ -58,9 +60,9 @@ def catalogue_of(files: Sequence[Path], root: Path, loops: Sequence[Loop] = ()) 
             heading = hidden = ()
         for file, study, hidden_study in _by_study(owned, found):
             is_loop = file in firsts
-            plain = Wording(_name(file, found[file], is_loop), heading, study)
-            anonymous = Wording(f"Clip {len(entries) + 1}", hidden, hidden_study)
-            entries.append(Entry(file, is_loop, plain, anonymous))
+            plain = EntryLabels(_name(file, found[file], is_loop), heading, study)
+            anonymous = EntryLabels(f"Clip {len(entries) + 1}", hidden, hidden_study)
+            entries.append(CatalogueEntry(file, is_loop, plain, anonymous))
             heading = hidden = ()
     return entries
 

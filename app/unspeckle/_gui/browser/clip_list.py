@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QListView, QWidget
 from unspeckle._errors import FileError, sentence_for
 from unspeckle._gui.background import LatestTask
 from unspeckle._gui.browser.cards import MARGIN_PX, WORDING_ROLE, Card, Index
-from unspeckle._gui.browser.catalogue import Entry, catalogue_of
+from unspeckle._gui.browser.catalogue import CatalogueEntry, catalogue_of
 from unspeckle._gui.browser.thumbnails import THUMBNAIL_SIZE, Preview, preview_of
 from unspeckle._readers.folder import list_clips, root_of
 from unspeckle._readers.loops import find_loops
@@ -27,8 +27,8 @@ _ROOM_FOR_HEADINGS_PX = 12
 class _Listing(NamedTuple):
     """The clips with each file apart, and with the files of each likely loop joined."""
 
-    apart: list[Entry]
-    joined: list[Entry]
+    apart: list[CatalogueEntry]
+    joined: list[CatalogueEntry]
 
 
 def _listing_of(collection: Path, _report: object, is_cancelled: IsCancelled) -> _Listing:
@@ -41,11 +41,11 @@ def _listing_of(collection: Path, _report: object, is_cancelled: IsCancelled) ->
 class _Clips(QAbstractListModel):
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)
-        self.entries: list[Entry] = []
+        self.entries: list[CatalogueEntry] = []
         self.previews: OrderedDict[_Clip, Preview] = OrderedDict()
         self.is_patient_hidden = False
 
-    def replace(self, entries: list[Entry]) -> None:
+    def replace(self, entries: list[CatalogueEntry]) -> None:
         self.beginResetModel()
         self.entries = entries
         self.endResetModel()
@@ -212,5 +212,5 @@ class ClipList(QListView):
         self.viewport().update()
 
 
-def _row_of(clip: _Clip, entries: list[Entry]) -> int:
+def _row_of(clip: _Clip, entries: list[CatalogueEntry]) -> int:
     return next((row for row, entry in enumerate(entries) if entry[:2] == clip), -1)

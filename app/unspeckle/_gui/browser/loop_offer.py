@@ -7,7 +7,7 @@ from PySide6.QtCore import QObject
 
 from unspeckle._gui.background import LatestTask
 from unspeckle._gui.banner import Banner
-from unspeckle._gui.files.opening import Opening
+from unspeckle._gui.files.opening import OpenController
 from unspeckle._gui.session import Session
 from unspeckle._readers.folder import loop_of
 from unspeckle._readers.loops import Loop
@@ -17,7 +17,7 @@ _TOPIC = "loop"
 
 
 class LoopOffer(QObject):
-    def __init__(self, session: Session, opening: Opening, banner: Banner) -> None:
+    def __init__(self, session: Session, opening: OpenController, banner: Banner) -> None:
         super().__init__(session)
         self._session, self._opening, self._banner = session, opening, banner
         self._offered: Loop | None = None
@@ -28,8 +28,8 @@ class LoopOffer(QObject):
         self._search.shutdown()
 
     def _on_opened(self) -> None:
-        assert self._session.study
-        clip, options = self._session.study.clip, self._session.workspace.import_options
+        assert self._session.processor
+        clip, options = self._session.processor.clip, self._session.workspace.import_options
         if self._offered and clip.path in self._offered.files and not options.as_loop:
             return  # it stays as it is, or dismissed, while the user steps through the files
         self._search.cancel()

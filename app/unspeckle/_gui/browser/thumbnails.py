@@ -8,7 +8,7 @@ from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QImage, QPainter
 
 from unspeckle._errors import ReadError
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._readers import dicom
 from unspeckle._readers.byte_source import size_of
 from unspeckle._readers.opening import open_clip, read_head
@@ -35,8 +35,8 @@ def preview_of(path: Path, as_loop: bool = False) -> Preview:
         if is_large and not dicom.recognises(path, read_head(path)):
             return Preview("Large file")
         with open_clip(path, ImportOptions(as_loop=as_loop)) as clip:
-            study = Study(clip, cache_bytes=0)
-            picture = np.ascontiguousarray(study.original_picture(study.first_good_frame))
+            processor = ClipProcessor(clip, cache_bytes=0)
+            picture = np.ascontiguousarray(processor.original_picture(processor.first_good_frame))
     except ChoicesNeeded:
         return Preview("Needs choices")
     except ReadError as error:
@@ -44,7 +44,7 @@ def preview_of(path: Path, as_loop: bool = False) -> Preview:
     rows, columns = picture.shape[:2]
     layout = QImage.Format.Format_RGB888 if picture.ndim == 3 else QImage.Format.Format_Grayscale8
     image = QImage(picture.data, columns, rows, picture.strides[0], layout)
-    shown = QSize(columns, max(1, round(rows * study.calibration.pixel_aspect)))
+    shown = QSize(columns, max(1, round(rows * processor.calibration.pixel_aspect)))
     sharp = _fitted(image, shown)
     blurred = _fitted(_resized(sharp, _ILLEGIBLE_SIZE), THUMBNAIL_SIZE)
     one, many = ("Volume", "volumes") if clip.acquisition.volume else ("Still", "frames")

@@ -3,7 +3,7 @@
 from unspeckle._errors import FileError, sentence_for
 from unspeckle._gui.session import Session
 from unspeckle._pipeline.analysis.marks import caliper_reading
-from unspeckle._pipeline.live.scene import Scene
+from unspeckle._pipeline.preview.scene import Scene
 
 
 def time_taken(scene: Scene, tile: int | None) -> str:
@@ -14,11 +14,15 @@ def time_taken(scene: Scene, tile: int | None) -> str:
 
 def readings(session: Session) -> list[str]:
     """Of the calipers on the frame that is shown; of many, the selected one comes last."""
-    study, calipers = session.study, session.workspace.calipers_on(session.shown_frame)
+    processor, calipers = session.processor, session.workspace.calipers_on(session.shown_frame)
     numbers = sorted(
         calipers, key=lambda n: len(calipers) > 3 and session.selection == ("caliper", n)
     )
-    return [f"{n + 1}: {caliper_reading(study, calipers[n])}" for n in numbers] if study else []
+    return (
+        [f"{n + 1}: {caliper_reading(processor, calipers[n])}" for n in numbers]
+        if processor
+        else []
+    )
 
 
 def placeholder(scene: Scene, has_filtered_before: bool) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from PySide6.QtCore import QLineF, QPointF
 
 from unspeckle._gui.canvas.viewport import Viewport
-from unspeckle._gui.session import Selection, Session
+from unspeckle._gui.session import DrawingSelection, Session
 from unspeckle._imaging.calibration import Point
 from unspeckle._imaging.grey import GreyMap
 from unspeckle._measure.shapes import Line, Shape
@@ -24,7 +24,7 @@ _WINDOW_TRAVEL_PX = 400
 class Grip(NamedTuple):
     """A drawing under the pointer, and which of its handles if any."""
 
-    selection: Selection
+    selection: DrawingSelection
     handle: int | None
 
 
@@ -35,9 +35,11 @@ def grip_at(session: Session, viewport: Viewport, position: QPointF) -> Grip | N
 def _grips(session: Session, viewport: Viewport, position: QPointF) -> Iterator[Grip]:
     workspace = session.workspace
     calipers = workspace.calipers_on(session.shown_frame)
-    lines: dict[Selection, Line] = {Selection("caliper", n): each for n, each in calipers.items()}
+    lines: dict[DrawingSelection, Line] = {
+        DrawingSelection("caliper", n): each for n, each in calipers.items()
+    }
     if workspace.line:
-        lines[Selection("line")] = workspace.line
+        lines[DrawingSelection("line")] = workspace.line
     handles = {selection: (line.start, line.end) for selection, line in lines.items()}
     selected = {}
     if session.selection and session.selected_roi:
@@ -54,13 +56,13 @@ def _grips(session: Session, viewport: Viewport, position: QPointF) -> Iterator[
             if QLineF(viewport.to_screen(point), position).length() <= REACH_PX:
                 yield Grip(selection, handle)
     for number in sorted(under, key=lambda n: _box_area(workspace.rois[n].shape)):
-        yield Grip(Selection("roi", number), None)
+        yield Grip(DrawingSelection("roi", number), None)
     for selection, line in lines.items():
         if _distance_px(viewport, line, position) <= REACH_PX:
             yield Grip(selection, None)
     for number, box in enumerate(workspace.black_boxes):
         if box.contains(x, y)[0]:
-            yield Grip(Selection("black_box", number), None)
+            yield Grip(DrawingSelection("black_box", number), None)
 
 
 def _box_area(shape: Shape) -> float:
@@ -147,8 +149,8 @@ def move_wipe(session: Session, viewport: Viewport) -> Drag:
 
 def set_window(session: Session, pressed: QPointF) -> Drag:
     """Right widens the window, and up brightens the picture."""
-    assert session.study
-    start, full = session.workspace.view.grey or session.study.grey, session.study.grey
+    assert session.processor
+    start, full = session.workspace.view.grey or session.processor.grey, session.processor.grey
     span = full.white - full.black
 
     def drag(position: QPointF) -> None:

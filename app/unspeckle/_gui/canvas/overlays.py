@@ -7,12 +7,12 @@ from PySide6.QtGui import QColor, QPainter, QPen, QPolygonF
 
 from unspeckle._gui import theme
 from unspeckle._gui.canvas.viewport import Viewport
-from unspeckle._gui.session import Selection, Session
+from unspeckle._gui.session import DrawingSelection, Session
 from unspeckle._imaging.calibration import Point
 from unspeckle._measure.ellipsoids import cross_section
 from unspeckle._measure.shapes import Line, Shape
-from unspeckle._pipeline.study.study import Study
-from unspeckle._pipeline.study.volume_study import VolumeStudy
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.processing.volume_processor import VolumeProcessor
 from unspeckle._pipeline.workspace.edits import role_of
 
 _HANDLE_PX = 3.0
@@ -28,25 +28,25 @@ class Overlay:
         workspace = session.workspace
         for number, box in enumerate(workspace.black_boxes):
             self.shape(box, theme.BOX_COLOUR)
-            if session.selection == Selection("black_box", number):
+            if session.selection == DrawingSelection("black_box", number):
                 self._handles(box.corners, theme.TEXT)
         for number, roi in enumerate(workspace.rois):
             is_background = role_of(workspace, roi) == "background"
             colour = theme.BACKGROUND_COLOUR if is_background else theme.TARGET_COLOUR
-            self._roi(roi.shape, session.study, colour)
+            self._roi(roi.shape, session.processor, colour)
             left, top, right, bottom = roi.shape.bounds
             anchor = self._viewport.to_screen(
                 ((left + right) / 2, bottom if is_background else top)
             )
             if with_names:
                 self.label(anchor + QPointF(0, 11 if is_background else -11), roi.name, colour)
-            if session.selection == Selection("roi", number):
+            if session.selection == DrawingSelection("roi", number):
                 self._handles(roi.shape.corners, colour)
         if line := workspace.line:
             self._profile_line(line, workspace.line_width_px)
         for number, caliper in workspace.calipers_on(session.shown_frame).items():
             self.caliper(caliper, str(number + 1) if with_names else "")
-            if session.selection == Selection("caliper", number):
+            if session.selection == DrawingSelection("caliper", number):
                 self._handles((caliper.start, caliper.end), theme.CALIPER_COLOUR)
 
     def shape(self, shape: Shape, colour: str, style: Qt.PenStyle = Qt.PenStyle.SolidLine) -> None:
@@ -98,13 +98,13 @@ class Overlay:
         self._use(colour)
         self._painter.drawText(box, Qt.AlignmentFlag.AlignCenter, text)
 
-    def _roi(self, shape: Shape, study: Study | None, colour: str) -> None:
+    def _roi(self, shape: Shape, processor: ClipProcessor | None, colour: str) -> None:
         """An ellipsoid is solid where this slice cuts it, and dotted at its widest."""
-        if not (shape.through and isinstance(study, VolumeStudy)):
+        if not (shape.through and isinstance(processor, VolumeProcessor)):
             self.shape(shape, colour)
             return
         self.shape(shape, colour, Qt.PenStyle.DotLine)
-        if section := cross_section(shape, study.cut.plane, study.position):
+        if section := cross_section(shape, processor.cut.plane, processor.position):
             self.shape(section, colour)
 
     def _profile_line(self, line: Line, width_px: int) -> None:

@@ -19,7 +19,7 @@ _RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 
 
 @dataclass(frozen=True)
-class Slot:
+class PaneLayout:
     """The place of one pane: a title strip, the picture, and a strip for scores."""
 
     pane: int
@@ -35,22 +35,22 @@ class Slot:
         return QRectF(self.viewport.area.bottomLeft(), self.frame.bottomRight())
 
 
-def lay_out(session: Session, whole: QRectF, strip_px: float) -> list[Slot]:
+def lay_out(session: Session, whole: QRectF, strip_px: float) -> list[PaneLayout]:
     """The arrangement that makes the pictures largest."""
-    scene, study = session.scene, session.study
-    if not (scene and study and scene.panes):
+    scene, processor = session.scene, session.processor
+    if not (scene and processor and scene.panes):
         return []
     shown = scene.request.workspace
     mode, panes = shown.view.mode, list(range(len(scene.panes)))
     # The strip for scores is always there, so that the picture stays put when they appear.
     foot_px = 0 if mode == "layers" else strip_px
-    whole = whole.adjusted(*scales.margins_px(study, shown.view, strip_px))
+    whole = whole.adjusted(*scales.margins_px(processor, shown.view, strip_px))
     # Small panes have no room for the scanner's text around the tissue.
     fitted = scene.tissue_box if mode in ("grid", "layers") else None
     if mode in ("single", "wipe"):
         panes = panes[-1:]
 
-    def slot(place: int, columns: int) -> Slot:
+    def slot(place: int, columns: int) -> PaneLayout:
         rows = math.ceil(len(panes) / columns)
         width, height = (whole.width() + _GAP_PX) // columns, (whole.height() + _GAP_PX) // rows
         row, column = divmod(place, columns)
@@ -58,7 +58,9 @@ def lay_out(session: Session, whole: QRectF, strip_px: float) -> list[Slot]:
             whole.left() + column * width, row * height, width - _GAP_PX, height - _GAP_PX
         )
         area = frame.adjusted(0, strip_px, 0, -foot_px)
-        return Slot(panes[place], frame, Viewport.of(area, study, session.workspace.view, fitted))
+        return PaneLayout(
+            panes[place], frame, Viewport.of(area, processor, session.workspace.view, fitted)
+        )
 
     columns = columns_for(shown, len(panes))
     if mode == "grid":
@@ -83,7 +85,7 @@ class PanePainter:
         self._painter, self._session, self._scene = painter, session, session.scene
         self._outdated, self._is_warm = outdated, is_warm
 
-    def paint(self, slot: Slot, shows_original: bool) -> None:
+    def paint(self, slot: PaneLayout, shows_original: bool) -> None:
         workspace, area = self._scene.request.workspace, slot.viewport.area
         pane = slot.pane
         if shows_original:
@@ -110,7 +112,7 @@ class PanePainter:
         self._text(slot.title_strip, time, theme.QUIET_TEXT, _RIGHT)
         self._words(slot, pane, _LEFT)
 
-    def readings(self, slot: Slot) -> None:
+    def readings(self, slot: PaneLayout) -> None:
         """The calipers' lengths go above the picture, where they cover no tissue."""
         parts = captions.readings(self._session)
         if not parts:
@@ -128,7 +130,7 @@ class PanePainter:
             self._painter.setClipRect(slot.frame)
             self._text(strip, text, theme.CALIPER_COLOUR, _RIGHT)
 
-    def _wiped(self, slot: Slot) -> None:
+    def _wiped(self, slot: PaneLayout) -> None:
         area, x = slot.viewport.area, wipe_x(self._session, slot.viewport)
         self._picture(0, slot.viewport, QRectF(area.topLeft(), QPointF(x, area.bottom())))
         self._picture(slot.pane, slot.viewport, QRectF(QPointF(x, area.top()), area.bottomRight()))
@@ -156,7 +158,7 @@ class PanePainter:
         flags = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap
         self._painter.drawText(within, flags, captions.placeholder(self._scene, self._is_warm))
 
-    def _words(self, slot: Slot, pane: int, side: Qt.AlignmentFlag) -> None:
+    def _words(self, slot: PaneLayout, pane: int, side: Qt.AlignmentFlag) -> None:
         shown, roi = self._scene.panes[pane], self._session.selected_roi
         colour = theme.TEXT if shown.tile is None else theme.tile_colour(shown.tile)
         self._text(slot.title_strip, shown.title, colour, side)

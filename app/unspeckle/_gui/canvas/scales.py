@@ -9,7 +9,7 @@ from unspeckle._gui import theme
 from unspeckle._gui.canvas.viewport import Viewport
 from unspeckle._imaging.grey import GreyMap
 from unspeckle._pipeline.analysis.views import REMOVED_RANGE_DB
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.workspace.workspace import View
 
 _TICK_PX = 4
@@ -18,26 +18,28 @@ _TALLEST_BAR_PX = 240
 _LINES_APART = 2.0  # the least distance between two numbers
 
 
-def depth_step_mm(study: Study) -> float | None:
+def depth_step_mm(processor: ClipProcessor) -> float | None:
     """From one row of the picture to the next, if it is to have a ruler."""
-    spacing_mm = study.calibration.spacing_mm
-    is_signal = study.clip.domain == "envelope" or study.clip.acquisition.geometry is not None
+    spacing_mm = processor.calibration.spacing_mm
+    is_signal = (
+        processor.clip.domain == "envelope" or processor.clip.acquisition.geometry is not None
+    )
     return spacing_mm[0] if spacing_mm and is_signal else None
 
 
-def bar_levels(study: Study, view: View) -> GreyMap | None:
+def bar_levels(processor: ClipProcessor, view: View) -> GreyMap | None:
     """The decibels that the filtered pane shows as black and white, if its greys stand for any."""
-    if study.clip.domain != "envelope" or view.mode == "layers":
+    if processor.clip.domain != "envelope" or view.mode == "layers":
         return None
     if view.removed:
         return GreyMap(-REMOVED_RANGE_DB, REMOVED_RANGE_DB)
-    return None if view.edges.shown == "alone" else view.grey or study.grey
+    return None if view.edges.shown == "alone" else view.grey or processor.grey
 
 
-def margins_px(study: Study, view: View, line_px: float) -> tuple[int, int, int, int]:
+def margins_px(processor: ClipProcessor, view: View, line_px: float) -> tuple[int, int, int, int]:
     """How to shrink the canvas to leave them room. No switch within a view moves the picture."""
-    has_bar = study.clip.domain == "envelope" and view.mode != "layers"
-    left = round(1.6 * line_px) if depth_step_mm(study) else 0
+    has_bar = processor.clip.domain == "envelope" and view.mode != "layers"
+    left = round(1.6 * line_px) if depth_step_mm(processor) else 0
     return left, 0, -round(2.1 * line_px) if has_bar else 0, 0
 
 
@@ -49,9 +51,11 @@ def ticks(low: float, high: float, least_gap: float) -> list[float]:
     return [round(number * step, 9) for number in range(first, last + 1)]
 
 
-def depth_marks(study: Study, viewport: Viewport, least_gap_px: float) -> dict[float, float]:
+def depth_marks(
+    processor: ClipProcessor, viewport: Viewport, least_gap_px: float
+) -> dict[float, float]:
     """The screen heights of round depths in mm, counted down from the middle of the probe."""
-    step_mm, zero_px = depth_step_mm(study), study.projection.origin_px[1]
+    step_mm, zero_px = depth_step_mm(processor), processor.projection.origin_px[1]
     shown = viewport.picture_rect.intersected(viewport.area)
     if step_mm is None or shown.isEmpty():
         return {}
@@ -63,9 +67,9 @@ def depth_marks(study: Study, viewport: Viewport, least_gap_px: float) -> dict[f
     return {mm: viewport.to_screen((0, zero_px + mm / step_mm)).y() for mm in depths_mm}
 
 
-def paint_ruler(painter: QPainter, study: Study, viewport: Viewport) -> None:
+def paint_ruler(painter: QPainter, processor: ClipProcessor, viewport: Viewport) -> None:
     line_px = painter.fontMetrics().height()
-    marks = depth_marks(study, viewport, _LINES_APART * line_px)
+    marks = depth_marks(processor, viewport, _LINES_APART * line_px)
     if not marks:
         return
     shown = viewport.picture_rect.intersected(viewport.area)
@@ -79,8 +83,8 @@ def paint_ruler(painter: QPainter, study: Study, viewport: Viewport) -> None:
     _write(painter, "mm", x - _TICK_PX - 2, max(unit_y, line_px / 2), Qt.AlignmentFlag.AlignRight)
 
 
-def paint_bar(painter: QPainter, study: Study, view: View, viewport: Viewport) -> None:
-    levels, line_px = bar_levels(study, view), painter.fontMetrics().height()
+def paint_bar(painter: QPainter, processor: ClipProcessor, view: View, viewport: Viewport) -> None:
+    levels, line_px = bar_levels(processor, view), painter.fontMetrics().height()
     shown = viewport.picture_rect.intersected(viewport.area)
     height_px = min(shown.height() - 2 * line_px, _TALLEST_BAR_PX)
     if levels is None or height_px < 2 * line_px:

@@ -9,12 +9,12 @@ from unspeckle._gui import theme
 from unspeckle._gui.canvas.dragging import REACH_PX
 from unspeckle._gui.canvas.overlays import Overlay
 from unspeckle._gui.canvas.viewport import Viewport
-from unspeckle._gui.session import Selection, Session
+from unspeckle._gui.session import DrawingSelection, Session
 from unspeckle._imaging.calibration import Point
 from unspeckle._measure.ellipsoids import ellipsoid_round
 from unspeckle._measure.shapes import Line, MaskEdit, Shape
 from unspeckle._pipeline.analysis.marks import caliper_reading
-from unspeckle._pipeline.study.volume_study import VolumeStudy
+from unspeckle._pipeline.processing.volume_processor import VolumeProcessor
 from unspeckle._pipeline.workspace import edits
 from unspeckle._pipeline.workspace.workspace import Caliper
 
@@ -114,7 +114,7 @@ class Tools(QObject):
 
     def draw(self, overlay: Overlay) -> None:
         """Show what is being drawn."""
-        if not (self._points and self._session.study):
+        if not (self._points and self._session.processor):
             return
         points = (*self._points, self._pointer or self._points[-1])
         if self.tool == "ellipse" or self.tool == "rectangle":
@@ -124,7 +124,7 @@ class Tools(QObject):
         elif self.tool == "black_box":
             overlay.shape(Shape("rectangle", points), theme.TEXT)
         elif self.tool == "caliper":
-            overlay.caliper(Line(*points), caliper_reading(self._session.study, Line(*points)))
+            overlay.caliper(Line(*points), caliper_reading(self._session.processor, Line(*points)))
         else:
             overlay.sketch(points)
 
@@ -154,7 +154,7 @@ class Tools(QObject):
 
     def _finish(self, points: tuple[Point, ...]) -> None:
         tool, session, workspace = cast(Tool, self.tool), self._session, self._session.workspace
-        volume = session.study if isinstance(session.study, VolumeStudy) else None
+        volume = session.processor if isinstance(session.processor, VolumeProcessor) else None
         has_own_purpose = self.hint != _HINTS[tool]
         self._untold = None
         self.choose(None)
@@ -162,16 +162,16 @@ class Tools(QObject):
             self.length_marked.emit(Line(*points))
         elif tool == "line":
             session.edit(line=Line(*points))
-            session.select(Selection("line"))
+            session.select(DrawingSelection("line"))
         elif tool == "caliper":
             caliper = Caliper(
                 points[0], points[1], workspace.frame, volume.position if volume else None
             )
             session.edit(calipers=(*workspace.calipers, caliper))
-            session.select(Selection("caliper", len(workspace.calipers)))
+            session.select(DrawingSelection("caliper", len(workspace.calipers)))
         elif tool == "black_box":
             session.edit(black_boxes=(*workspace.black_boxes, Shape("rectangle", points)))
-            session.select(Selection("black_box", len(workspace.black_boxes)))
+            session.select(DrawingSelection("black_box", len(workspace.black_boxes)))
         elif tool == "ellipse" or tool == "ellipsoid" or tool == "rectangle" or tool == "polygon":
             shape = Shape("ellipse" if tool == "ellipsoid" else tool, points)
             if tool == "ellipsoid" and volume:
@@ -180,7 +180,7 @@ class Tools(QObject):
                 )
             added = edits.with_new_roi(workspace, shape)
             session.set(added)
-            session.select(Selection("roi", len(workspace.rois)))
+            session.select(DrawingSelection("roi", len(workspace.rois)))
             if edits.awaits_background(added) and not has_own_purpose:
                 self.choose(tool, _BACKGROUND_HINT)
         else:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from PySide6.QtCore import QPointF, QRectF
 
 from unspeckle._imaging.calibration import Point
-from unspeckle._pipeline.live.scene import Box
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.preview.scene import Box
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.workspace.workspace import View
 
 
@@ -21,11 +21,13 @@ class Viewport:
     scale_y: float
 
     @classmethod
-    def of(cls, area: QRectF, study: Study, view: View, fitted: Box | None = None) -> "Viewport":
+    def of(
+        cls, area: QRectF, processor: ClipProcessor, view: View, fitted: Box | None = None
+    ) -> "Viewport":
         """At a zoom of 1, the box `fitted` (else the whole picture) just fits the area."""
-        rows, columns = study.projection.shape
+        rows, columns = processor.projection.shape
         left, top, right, bottom = fitted or (0, 0, columns - 1, rows - 1)
-        aspect = study.calibration.pixel_aspect
+        aspect = processor.calibration.pixel_aspect
         fit = min(area.width() / (right - left + 1), area.height() / ((bottom - top + 1) * aspect))
         scale = view.zoom * max(fit, 1e-6)
         centre = view.centre or ((left + right) / 2, (top + bottom) / 2)

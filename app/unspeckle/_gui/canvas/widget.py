@@ -10,12 +10,12 @@ from PySide6.QtWidgets import QWidget
 from unspeckle._gui import theme
 from unspeckle._gui.canvas import captions, dragging, scales
 from unspeckle._gui.canvas.overlays import Overlay
-from unspeckle._gui.canvas.painting import PanePainter, Slot, lay_out, wipe_x
+from unspeckle._gui.canvas.painting import PaneLayout, PanePainter, lay_out, wipe_x
 from unspeckle._gui.canvas.tools import Tools
 from unspeckle._gui.canvas.viewport import Viewport
 from unspeckle._gui.session import Session
 from unspeckle._imaging.calibration import Point
-from unspeckle._pipeline.live.scene import Scene
+from unspeckle._pipeline.preview.scene import Scene
 from unspeckle._pipeline.workspace import edits
 from unspeckle._pipeline.workspace.workspace import ZOOM_RANGE, View
 
@@ -35,7 +35,7 @@ class Canvas(QWidget):
         self.decorations: list[Callable[[QPainter, Viewport], None]] = []  # under the drawings
         self._empty_text = ""
         self._drag: dragging.Drag | None = None
-        self._pressed_slot: Slot | None = None
+        self._pressed_slot: PaneLayout | None = None
         self._last_images: dict[tuple[int, str], QImage] = {}
         self._methods_seen: set[str] = set()
         self._drawn: Hashable = None
@@ -50,7 +50,7 @@ class Canvas(QWidget):
         session.changed.connect(self._on_changed)
         self.tools.changed.connect(self._on_tool)
 
-    def slots(self) -> list[Slot]:
+    def slots(self) -> list[PaneLayout]:
         return lay_out(self._session, QRectF(self.rect()), self.fontMetrics().height() + 8)
 
     def set_empty_text(self, text: str) -> None:
@@ -80,7 +80,7 @@ class Canvas(QWidget):
         scene, slots = self._session.scene, self.slots()
         if scene and scene.tissue_box and slots:
             now, view = slots[0].viewport, self._session.workspace.view
-            wanted = Viewport.of(now.area, scene.request.study, View(), scene.tissue_box)
+            wanted = Viewport.of(now.area, scene.request.processor, View(), scene.tissue_box)
             zoom = min(view.zoom * wanted.scale_x / now.scale_x, ZOOM_RANGE[1])
             self._session.edit_view(zoom=zoom, centre=wanted.centre)
 
@@ -178,17 +178,17 @@ class Canvas(QWidget):
         self.pointer_moved.emit()
         self.update()
 
-    def _paint_scales(self, painter: QPainter, scene: Scene, slots: list[Slot]) -> None:
-        study, view = scene.request.study, scene.request.workspace.view
+    def _paint_scales(self, painter: QPainter, scene: Scene, slots: list[PaneLayout]) -> None:
+        processor, view = scene.request.processor, scene.request.workspace.view
         painter.setClipping(False)
         for slot in slots:
             if slot.frame.left() == slots[0].frame.left():
-                scales.paint_ruler(painter, study, slot.viewport)
+                scales.paint_ruler(painter, processor, slot.viewport)
         top_right = max(slots, key=lambda slot: slot.frame.left())
         shown = replace(view, removed=False) if self.shows_original else view
-        scales.paint_bar(painter, study, shown, top_right.viewport)
+        scales.paint_bar(painter, processor, shown, top_right.viewport)
 
-    def _paint_overlay(self, painter: QPainter, slot: Slot, with_names: bool) -> None:
+    def _paint_overlay(self, painter: QPainter, slot: PaneLayout, with_names: bool) -> None:
         painter.setClipRect(slot.viewport.area)
         for paint in self.decorations:
             paint(painter, slot.viewport)
@@ -207,14 +207,14 @@ class Canvas(QWidget):
         painter.setPen(QColor(theme.TEXT))
         painter.drawText(box, Qt.AlignmentFlag.AlignCenter, text)
 
-    def _slot_at(self, position: QPointF) -> Slot | None:
+    def _slot_at(self, position: QPointF) -> PaneLayout | None:
         return next((slot for slot in self.slots() if slot.frame.contains(position)), None)
 
-    def is_on_wipe(self, slot: Slot, position: QPointF) -> bool:
+    def is_on_wipe(self, slot: PaneLayout, position: QPointF) -> bool:
         is_wiping = self._session.workspace.view.mode == "wipe"
         return is_wiping and abs(position.x() - wipe_x(self._session, slot.viewport)) <= 13
 
-    def _cursor_at(self, slot: Slot, position: QPointF) -> Qt.CursorShape:
+    def _cursor_at(self, slot: PaneLayout, position: QPointF) -> Qt.CursorShape:
         if self.is_on_wipe(slot, position):
             return Qt.CursorShape.SplitHCursor
         grip = dragging.grip_at(self._session, slot.viewport, position)

@@ -7,10 +7,10 @@ from PySide6.QtWidgets import QMenu, QWidget
 
 from unspeckle._gui.commands.actions import Commands
 from unspeckle._gui.dialogs import questions
-from unspeckle._gui.files import chores
-from unspeckle._gui.files.opening import Opening
-from unspeckle._gui.files.places import real_echo_sample, remember_place, working_folder
-from unspeckle._gui.files.saving import Saving
+from unspeckle._gui.files import io_queue
+from unspeckle._gui.files.dialog_folder import real_echo_sample, remember_place, working_folder
+from unspeckle._gui.files.opening import OpenController
+from unspeckle._gui.files.saving import SaveController
 from unspeckle._gui.session import Session
 from unspeckle._locations import SAMPLE_LOOP, SAMPLE_PHANTOM
 from unspeckle._pipeline.workspace.file import WORKSPACE_SUFFIX
@@ -26,7 +26,11 @@ _KINDS = (
 
 
 def add_file_commands(
-    window: QWidget, commands: Commands, session: Session, opening: Opening, saving: Saving
+    window: QWidget,
+    commands: Commands,
+    session: Session,
+    opening: OpenController,
+    saving: SaveController,
 ) -> None:
     def open_file() -> None:
         if path := questions.choose_file(window, "Open", working_folder(session), _KINDS):
@@ -43,10 +47,12 @@ def add_file_commands(
             saving.keep(even_if_unchanged=True)
 
     def refresh() -> None:
-        study = session.study
+        processor = session.processor
         for name in ("save", "save_as", "import_choices"):
-            commands[name].setEnabled(study is not None)
-        commands["reference"].setEnabled(study is not None and not study.clip.acquisition.volume)
+            commands[name].setEnabled(processor is not None)
+        commands["reference"].setEnabled(
+            processor is not None and not processor.clip.acquisition.volume
+        )
         commands["no_reference"].setEnabled(session.workspace.reference is not None)
 
     add = commands.add
@@ -68,7 +74,7 @@ def add_file_commands(
     refresh()
 
 
-def recent_menu(window: QWidget, session: Session, opening: Opening) -> QMenu:
+def recent_menu(window: QWidget, session: Session, opening: OpenController) -> QMenu:
     def reopen(path: Path) -> None:
         remember_place(path)
         opening.open(path)
@@ -79,7 +85,9 @@ def recent_menu(window: QWidget, session: Session, opening: Opening) -> QMenu:
             name = f"File {number}" if session.patient_hidden else f"{path.parent.name}/{path.name}"
             menu.addAction(name.replace("&", "&&").replace("\t", " "), partial(reopen, path))
         menu.addSeparator()
-        menu.addAction("Clear this list", lambda: chores.start(update_preferences, recent_files=()))
+        menu.addAction(
+            "Clear this list", lambda: io_queue.start(update_preferences, recent_files=())
+        )
 
     menu = QMenu("Open recent", window)
     menu.aboutToShow.connect(fill)

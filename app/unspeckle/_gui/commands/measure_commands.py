@@ -10,7 +10,7 @@ from unspeckle._gui.canvas.tools import Tool
 from unspeckle._gui.canvas.widget import Canvas
 from unspeckle._gui.commands.actions import Commands
 from unspeckle._gui.dialogs import questions
-from unspeckle._gui.session import Selection, Session
+from unspeckle._gui.session import DrawingSelection, Session
 from unspeckle._measure.shapes import Line
 from unspeckle._pipeline.analysis.profiles import line_through
 from unspeckle._pipeline.workspace import edits
@@ -66,21 +66,21 @@ class MeasureCommands(QObject):
 
     def _span(self, is_row: bool) -> None:
         slots = self._canvas.slots()
-        if not (slots and self._session.study):
+        if not (slots and self._session.processor):
             return
         viewport = slots[0].viewport
         point = viewport.clamped(self._canvas.pointer or viewport.centre)
-        self._session.edit(line=line_through(self._session.study, point, is_row))
-        self._session.select(Selection("line"))
+        self._session.edit(line=line_through(self._session.processor, point, is_row))
+        self._session.select(DrawingSelection("line"))
         self._session.checkpoint()
         self._canvas.tools.drawn.emit("line")
 
     def _copy(self) -> None:
         session = self._session
-        assert session.selection and session.study
-        columns = session.study.projection.shape[1]
+        assert session.selection and session.processor
+        columns = session.processor.projection.shape[1]
         session.set(edits.with_copied_roi(session.workspace, session.selection.number, columns))
-        session.select(Selection("roi", len(session.workspace.rois) - 1))
+        session.select(DrawingSelection("roi", len(session.workspace.rois) - 1))
         session.checkpoint()
 
     def _delete(self) -> None:
@@ -109,8 +109,8 @@ class MeasureCommands(QObject):
         self._session.checkpoint()
 
     def _calibrate(self, line: Line) -> None:
-        assert self._session.study
-        clip, calibration = self._session.study.clip, self._session.study.calibration
+        assert self._session.processor
+        clip, calibration = self._session.processor.clip, self._session.processor.calibration
         if calibration.is_on_a_trace(line.start, line.end):
             self._banner.say(
                 "An M-mode or a spectrum has a scale of its own; calibrate on the 2-D picture.",
@@ -124,7 +124,7 @@ class MeasureCommands(QObject):
             "True length of that line, in mm.\n"
             "It sets the scale of the whole picture, whose proportions must be right as shown.",
         )
-        if length_mm and self._session.study.clip is clip:  # another may have opened meanwhile
+        if length_mm and self._session.processor.clip is clip:  # another may have opened meanwhile
             across, down = line.end[0] - line.start[0], line.end[1] - line.start[1]
             column_mm = length_mm / math.hypot(across, down * aspect)
             self._session.edit_corrections(spacing_mm=(column_mm * aspect, column_mm))

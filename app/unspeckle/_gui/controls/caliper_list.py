@@ -8,11 +8,11 @@ from PySide6.QtWidgets import QTreeWidget, QTreeWidgetItem, QWidget
 from unspeckle._gui.commands.actions import Commands
 from unspeckle._gui.measuring.tabs import MeasuringTabs
 from unspeckle._gui.player import Player
-from unspeckle._gui.session import Selection, Session
+from unspeckle._gui.session import DrawingSelection, Session
 from unspeckle._gui.widgets import action_button, button, column, label, row
 from unspeckle._pipeline.analysis.marks import caliper_reading
-from unspeckle._pipeline.live.playback import slow_motion
-from unspeckle._pipeline.study.volume_study import VolumeStudy
+from unspeckle._pipeline.preview.playback import slow_motion
+from unspeckle._pipeline.processing.volume_processor import VolumeProcessor
 
 _NUMBER = Qt.ItemDataRole.UserRole
 
@@ -54,14 +54,14 @@ class CaliperList(QWidget):
             number = item.data(0, _NUMBER)
             if (frame := self._session.workspace.calipers[number].frame) is not None:
                 self._player.go_to(frame)
-            study, at = self._session.study, self._session.workspace.calipers[number].slice
-            if at is not None and isinstance(study, VolumeStudy):
-                self._session.edit_view(cut=study.at_slice(at).cut)
-            self._session.select(Selection("caliper", number))
+            processor, at = self._session.processor, self._session.workspace.calipers[number].slice
+            if at is not None and isinstance(processor, VolumeProcessor):
+                self._session.edit_view(cut=processor.at_slice(at).cut)
+            self._session.select(DrawingSelection("caliper", number))
 
     def _refresh(self) -> None:
-        study, calipers = self._session.study, self._session.workspace.calipers
-        listed = (calipers, study and (study.calibration, study.clip.frame_times_ms))
+        processor, calipers = self._session.processor, self._session.workspace.calipers
+        listed = (calipers, processor and (processor.calibration, processor.clip.frame_times_ms))
         selection = self._session.selection
         self._delete.setEnabled(selection is not None and selection.kind == "caliper")
         with QSignalBlocker(self.rows):
@@ -75,19 +75,21 @@ class CaliperList(QWidget):
                 self.rows.setCurrentItem(item) if is_chosen else item.setSelected(False)
 
     def _fill(self) -> None:
-        study, calipers = self._session.study, self._session.workspace.calipers
+        processor, calipers = self._session.processor, self._session.workspace.calipers
         self.rows.clear()
         for number, caliper in sorted(enumerate(calipers), key=lambda pair: pair[1].frame or 0):
-            assert study
+            assert processor
             when = ["all", ""]
             if caliper.frame is not None:
-                digits = 5 if slow_motion(study.clip) > 1 else 3
-                seconds = f"{study.clip.frame_times_ms[caliper.frame] / 1000:.{digits}f}"
-                is_timed = len(study.clip) > 1 and not study.clip.acquisition.rate_is_assumed
+                digits = 5 if slow_motion(processor.clip) > 1 else 3
+                seconds = f"{processor.clip.frame_times_ms[caliper.frame] / 1000:.{digits}f}"
+                is_timed = (
+                    len(processor.clip) > 1 and not processor.clip.acquisition.rate_is_assumed
+                )
                 when = [str(caliper.frame + 1), seconds if is_timed else ""]
             if caliper.slice is not None:
                 when[0] += f", slice {caliper.slice + 1}"
-            item = QTreeWidgetItem([*when, str(number + 1), caliper_reading(study, caliper)])
+            item = QTreeWidgetItem([*when, str(number + 1), caliper_reading(processor, caliper)])
             item.setData(0, _NUMBER, number)
             self.rows.addTopLevelItem(item)
         self._show.setEnabled(bool(calipers))

@@ -111,15 +111,15 @@ class ComparePanel(QWidget):
 
     def _start_match(self) -> None:
         self.show_grid()
-        study, workspace = self._session.study, self._session.workspace
+        processor, workspace = self._session.processor, self._session.workspace
         self._awaits_roi = not workspace.rois
-        if self._awaits_roi or study is None:
+        if self._awaits_roi or processor is None:
             self._tools.choose("ellipse", "Drag an ellipse on uniform tissue, to match them there.")
             return
         roi = self._session.selected_roi or workspace.rois[-1]
         self.matching.start(
             lambda report, is_cancelled: match_smoothing(
-                study, workspace, roi, report, is_cancelled
+                processor, workspace, roi, report, is_cancelled
             ),
             lambda matches: self._apply(workspace, roi.name, matches),
         )

@@ -9,7 +9,7 @@ from unspeckle._arrays import DEFAULT_DYNAMIC_RANGE_DB
 from unspeckle._filters.declaration import Parameter
 from unspeckle._gui.controls.number_slider import NumberSlider
 from unspeckle._gui.session import Session
-from unspeckle._gui.widgets import Choice, column, label, row
+from unspeckle._gui.widgets import ChoiceBox, column, label, row
 from unspeckle._imaging.grey import GreyMap
 from unspeckle._pipeline.workspace.workspace import Edges
 
@@ -102,9 +102,9 @@ class DisplayPanel(QWidget):
         session.changed.connect(self._refresh)
 
     def _values(self) -> dict[str, float]:
-        study = self._session.study
-        grey = self._session.workspace.view.grey or (study.grey if study else GreyMap())
-        if study and study.clip.domain == "envelope":
+        processor = self._session.processor
+        grey = self._session.workspace.view.grey or (processor.grey if processor else GreyMap())
+        if processor and processor.clip.domain == "envelope":
             return {"range": grey.white - grey.black, "gain": 0.0 - grey.white}
         return {"width": grey.white - grey.black, "level": (grey.white + grey.black) / 2}
 
@@ -122,8 +122,8 @@ class DisplayPanel(QWidget):
             slider.setVisible(name in values)
             if name in values:
                 slider.show_value(values[name])
-        if "gain" in values and self._session.study:
-            self.sliders["gain"].reset_to = 0.0 - self._session.study.grey.white
+        if "gain" in values and self._session.processor:
+            self.sliders["gain"].reset_to = 0.0 - self._session.processor.grey.white
         self.scanner_range.setVisible("level" in values)
         self.scanner_range.show_value(self._session.workspace.corrections.dynamic_range_db)
 
@@ -134,7 +134,7 @@ class EdgePanel(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
-        self.shown = Choice(partial(self._change, "shown"))
+        self.shown = ChoiceBox(partial(self._change, "shown"))
         self.sliders = {
             parameter.name: NumberSlider(
                 parameter, partial(self._change, parameter.name), style="inline"

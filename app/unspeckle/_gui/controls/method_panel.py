@@ -15,9 +15,15 @@ from unspeckle._gui.controls.number_slider import NumberSlider, Slider
 from unspeckle._gui.controls.parameter_editors import Editor, editor_for
 from unspeckle._gui.controls.preset_bar import OwnPresets, PresetBar
 from unspeckle._gui.session import Session
-from unspeckle._gui.widgets import Choice, Section, button, column, holding, label, row
+from unspeckle._gui.widgets import ChoiceBox, Section, button, column, holding, label, row
 from unspeckle._measure.shapes import Shape
-from unspeckle._pipeline.study.settings import BLEND, OPTIONS, TEMPORAL, Settings, default_settings
+from unspeckle._pipeline.processing.settings import (
+    BLEND,
+    OPTIONS,
+    TEMPORAL,
+    Settings,
+    default_settings,
+)
 from unspeckle._pipeline.workspace import edits
 
 _PAPERS_METHOD = "lpndsf"
@@ -43,7 +49,7 @@ class MethodPanel(QWidget):
             if option.kind == "switch"
         }
         switches = [switch.widget for switch in self.switches.values()]
-        self.uniform_roi = Choice(
+        self.uniform_roi = ChoiceBox(
             self._choose_uniform_roi, "Draw an ROI on uniform tissue, then choose it here"
         )
         self._uniform_row = holding(row(label("Speckle level from"), self.uniform_roi))
@@ -111,9 +117,9 @@ class MethodPanel(QWidget):
 
     def _offer_options(self) -> None:
         """Each shows only where it does something."""
-        study, settings = self._session.study, self._settings
-        is_loop = study is not None and len(study.clip) > 1
-        is_volume = study is not None and study.clip.acquisition.volume is not None
+        processor, settings = self._session.processor, self._settings
+        is_loop = processor is not None and len(processor.clip) > 1
+        is_volume = processor is not None and processor.clip.acquisition.volume is not None
         self.temporal.setVisible(is_loop)
         matters = {
             "fit_scale": not (is_volume or settings.declaration._fits_itself),

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QCheckBox, QWidget
 from unspeckle._filters.declaration import Parameter, Value
 from unspeckle._filters.registry import fit_to_layers
 from unspeckle._gui.controls.number_slider import NumberSlider
-from unspeckle._gui.widgets import Choice, column, holding, label, row
+from unspeckle._gui.widgets import ChoiceBox, column, holding, label, row
 from unspeckle._pipeline.analysis.matching import control_value
 from unspeckle._pipeline.analysis.views import layer_names
 
@@ -29,7 +29,7 @@ def editor_for(parameter: Parameter, value: Value, on_change: _OnChange) -> Edit
         switch.clicked.connect(lambda: on_change(switch.isChecked()))
         return Editor(switch, switch.setChecked)
     if parameter.kind == "choice":
-        choice = Choice(on_change, parameter.help)
+        choice = ChoiceBox(on_change, parameter.help)
         items = [(word.replace("_", " "), word) for word in parameter.choices]
         return Editor(holding(row(label(parameter.label), choice)), partial(choice.offer, items))
     if isinstance(value, tuple):

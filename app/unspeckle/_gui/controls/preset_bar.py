@@ -11,10 +11,10 @@ from unspeckle._filters.declaration import PRESET_NAMES
 from unspeckle._gui.banner import Banner
 from unspeckle._gui.commands.actions import Commands
 from unspeckle._gui.dialogs import questions
-from unspeckle._gui.files import chores
+from unspeckle._gui.files import io_queue
 from unspeckle._gui.session import Session
 from unspeckle._gui.widgets import button, row
-from unspeckle._pipeline.study.settings import distinct_presets
+from unspeckle._pipeline.processing.settings import distinct_presets
 from unspeckle._pipeline.workspace import edits, presets
 
 _TIPS = {
@@ -109,5 +109,5 @@ class OwnPresets(QToolButton):
             self._store(presets.delete_preset, name)
 
     def _store(self, change: Callable[..., object], *arguments: object) -> None:
-        self._storing = chores.start(change, *arguments)
+        self._storing = io_queue.start(change, *arguments)
         self._banner.report_failure_of(self._storing)

@@ -7,31 +7,33 @@ from unspeckle._gui.canvas.widget import Canvas
 from unspeckle._gui.session import Session
 from unspeckle._gui.widgets import label
 from unspeckle._imaging.calibration import Point
-from unspeckle._pipeline.live.scene import Scene
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.preview.scene import Scene
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 
 
-def place_of(study: Study, point: Point) -> str:
+def place_of(processor: ClipProcessor, point: Point) -> str:
     """Millimetres from the probe for I/Q, and from the corner of its region for a picture."""
-    spacing = study.calibration.spacing_at(point)
+    spacing = processor.calibration.spacing_at(point)
     if spacing is None:
         return f"x {point[0]:.0f}, y {point[1]:.0f} px"
-    left, top = study.projection.origin_px
-    if study.clip.acquisition.geometry is None:
-        region = next(r for r in study.calibration.regions if r.spacing_mm and r.holds(point))
+    left, top = processor.projection.origin_px
+    if processor.clip.acquisition.geometry is None:
+        region = next(r for r in processor.calibration.regions if r.spacing_mm and r.holds(point))
         left, top = region.left, region.top
     return f"x {(point[0] - left) * spacing[1]:.1f}, y {(point[1] - top) * spacing[0]:.1f} mm"
 
 
 def values_at(scene: Scene, point: Point) -> str:
-    study, result = scene.request.study, scene.results.get(scene.request.workspace.main)
-    sample = study.grid.sample_at(*point)
+    processor, result = scene.request.processor, scene.results.get(scene.request.workspace.main)
+    sample = processor.grid.sample_at(*point)
     if result is None or sample is None:
         return ""
     if not result.mask[sample]:
         return "not tissue, so not filtered"
-    before, after = (study.scale.levels(v[sample]) for v in (result.source.values, result.filtered))
-    if study.clip.domain == "envelope":
+    before, after = (
+        processor.scale.levels(v[sample]) for v in (result.source.values, result.filtered)
+    )
+    if processor.clip.domain == "envelope":
         return f"{before:.1f} dB before, {after:.1f} after"
     return f"grey {before:.0f} before, {after:.0f} after"
 
@@ -68,18 +70,18 @@ class StatusBar(QStatusBar):
         self.effort.setText(effort_of(scene) if scene else "")
         if scene and point:
             self.pointer.setText(
-                f"{place_of(scene.request.study, point)}    {values_at(scene, point)}"
+                f"{place_of(scene.request.processor, point)}    {values_at(scene, point)}"
             )
         else:
             self.pointer.clear()
 
     def _show_calibration(self) -> None:
-        study = self._session.study
-        if study is None:
+        processor = self._session.processor
+        if processor is None:
             return
-        if study.corrections.spacing_mm:
+        if processor.corrections.spacing_mm:
             text = "Calibrated by hand"
-        elif study.calibration.has_millimetres:
+        elif processor.calibration.has_millimetres:
             text = "Calibrated in mm"
         else:
             text = "⚠ Not calibrated: lengths are in pixels"

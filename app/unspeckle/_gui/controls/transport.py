@@ -11,9 +11,9 @@ from unspeckle._gui.controls.number_slider import Slider
 from unspeckle._gui.player import Player
 from unspeckle._gui.session import Session
 from unspeckle._gui.theme import icon
-from unspeckle._gui.widgets import Choice, action_button, button, label, row
+from unspeckle._gui.widgets import ChoiceBox, action_button, button, label, row
 from unspeckle._imaging.clip import mean_frame_time_ms
-from unspeckle._pipeline.live.playback import slow_motion
+from unspeckle._pipeline.preview.playback import slow_motion
 from unspeckle._pipeline.workspace import edits
 from unspeckle._pipeline.workspace.workspace import Workspace
 
@@ -90,7 +90,7 @@ class Transport(QWidget):
         self.rate.setFixedWidth(
             self.fontMetrics().horizontalAdvance("Filtering 100 %, 100 of 100 fps")
         )
-        self.speed = Choice(player.set_speed, "Playback speed")
+        self.speed = ChoiceBox(player.set_speed, "Playback speed")
         self.speed.setMinimumContentsLength(3)
         self.speed.offer([(f"{speed:g}×", speed) for speed in _SPEEDS], 1.0)
         buttons = [
@@ -162,9 +162,9 @@ class Transport(QWidget):
                 self.scrubber.setValue(frame)
 
     def _show_rate(self) -> None:
-        if self._session.study is None or self._player.frames < 2:
+        if self._session.processor is None or self._player.frames < 2:
             return
-        clip, shown_hz = self._session.study.clip, self._player.shown_rate_hz
+        clip, shown_hz = self._session.processor.clip, self._player.shown_rate_hz
         true_hz = 1000 / mean_frame_time_ms(clip)
         text = f"{true_hz:.3g} fps" if true_hz < 100 else f"{true_hz:,.0f} fps"
         if slow_motion(clip) > 1:

@@ -10,8 +10,8 @@ from unspeckle._gui.dialogs.export_form import ExportForm
 from unspeckle._gui.dialogs.job_dialog import JobDialog, plain_button
 from unspeckle._gui.session import Session
 from unspeckle._gui.widgets import column, label, row
-from unspeckle._pipeline.export.batch import STEPS_A_FILE, Summary, run_batch
-from unspeckle._pipeline.study.settings import Settings
+from unspeckle._pipeline.export.batch import STEPS_A_FILE, BatchSummary, run_batch
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
 from unspeckle._readers.options import in_words
 
@@ -71,7 +71,7 @@ class BatchDialog(JobDialog):
             return
         folder = self.typed_path(self.output_box) or source / _OUTPUT_FOLDER
         options, overwrite = self.choices.options(), self.overwrite_box.isChecked()
-        study, shown = self.session.study, self.session.workspace
+        processor, shown = self.session.processor, self.session.workspace
         pattern = Workspace(
             source=shown.source,
             tiles=(self._settings,),
@@ -86,7 +86,9 @@ class BatchDialog(JobDialog):
                 lambda path: replace(pattern, source=LinkedFile(path)),
                 options,
                 overwrite=overwrite,
-                boxes_drawn_on=study.projection.shape if study and pattern.black_boxes else None,
+                boxes_drawn_on=processor.projection.shape
+                if processor and pattern.black_boxes
+                else None,
                 report=report,
                 is_cancelled=is_cancelled,
             ),
@@ -108,7 +110,7 @@ class BatchDialog(JobDialog):
         box.setAccessibleName(title)
         return row(box, plain_button("Browse…", browse))
 
-    def _show_summary(self, summary: Summary) -> None:
+    def _show_summary(self, summary: BatchSummary) -> None:
         self.say(summary.sentence(), "warning" if summary.failures else "")
         lines = [f"Failed: {in_words(str(failure))}" for failure in summary.failures]
         lines += [f"Warning: {in_words(warning)}" for warning in summary.warnings]

@@ -25,10 +25,10 @@ from unspeckle._imaging.grey import GreyMap
 from unspeckle._pipeline.analysis.views import shown_results
 from unspeckle._pipeline.export.batch_plan import clip_stem
 from unspeckle._pipeline.export.destination import OutputExists, check_destination, sources_of
-from unspeckle._pipeline.export.export import Exported, export
+from unspeckle._pipeline.export.export import ExportResult, export
 from unspeckle._pipeline.export.options import FORMATS, ExportOptions, format_of
 from unspeckle._pipeline.export.pictures import Painter
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.workspace.workspace import View, Workspace
 from unspeckle._readers.options import in_words
 from unspeckle._runtime.cancelling import IsCancelled
@@ -45,8 +45,10 @@ class ExportDialog(JobDialog):
 
     def __init__(self, session: Session, parent: QWidget | None = None) -> None:
         super().__init__("Export", "Export", session, parent)
-        suffix = ".mp4" if len(self._study.clip) > 1 else ".png"
-        self.choices = ExportForm(".nii.gz" if self._study.clip.acquisition.volume else suffix, "")
+        suffix = ".mp4" if len(self._processor.clip) > 1 else ".png"
+        self.choices = ExportForm(
+            ".nii.gz" if self._processor.clip.acquisition.volume else suffix, ""
+        )
         self.choices.setMinimumWidth(_FORM_WIDTH_PX)
         self.frames_box = QComboBox()
         self.frames_box.addItems(["", ""])
@@ -73,9 +75,9 @@ class ExportDialog(JobDialog):
         self.catch_up()
 
     @property
-    def _study(self) -> Study:
-        assert self.session.study
-        return self.session.study
+    def _processor(self) -> ClipProcessor:
+        assert self.session.processor
+        return self.session.processor
 
     @property
     def _workspace(self) -> Workspace:
@@ -88,7 +90,7 @@ class ExportDialog(JobDialog):
         if self.typed_path(self.path_box) is None:
             self.warn("Give the file a name.")
             return
-        path, clip = self._path(), self._study.clip
+        path, clip = self._path(), self._processor.clip
         self.path_box.setText(str(path))
         overwrite = False
         try:
@@ -100,10 +102,10 @@ class ExportDialog(JobDialog):
         except WriteError as error:
             self.warn(str(error))
             return
-        if self._study.clip is not clip:
+        if self._processor.clip is not clip:
             self.warn("Another clip has opened meanwhile, so nothing was written.")
             return
-        job = partial(export, self._study, self._workspace, path, self._options())
+        job = partial(export, self._processor, self._workspace, path, self._options())
         self.run(
             lambda report, stop: job(overwrite=overwrite, report=report, is_cancelled=stop),
             path.parent,
@@ -112,8 +114,8 @@ class ExportDialog(JobDialog):
 
     def follow(self) -> None:
         self.choices.set_patient_hidden(self.session.patient_hidden)
-        study, workspace, options = self._study, self._workspace, self._options()
-        is_another_clip = study.clip is not self._clip
+        processor, workspace, options = self._processor, self._workspace, self._options()
+        is_another_clip = processor.clip is not self._clip
         if is_another_clip or options.deidentify != self._was_hidden:
             self._forget_patient(is_another_clip, options.deidentify)
         self.choices.content_box.setItemText(1, _comparison(workspace.view))
@@ -122,7 +124,7 @@ class ExportDialog(JobDialog):
             self.path_box.setText(str(self._path()))
         # In play the preview stays on one frame, and leaves the cores to the window.
         moment = replace(workspace, frame=0) if self.session.playing else self.session.workspace
-        if (wanted := (study, moment, replace(options, frame=None))) != self._previewed:
+        if (wanted := (processor, moment, replace(options, frame=None))) != self._previewed:
             self._previewed = wanted
             self._pause.start()
 
@@ -134,7 +136,7 @@ class ExportDialog(JobDialog):
     def show_progress(self, done: int, total: int) -> None:
         if total > 1:
             super().show_progress(done, total)
-            is_volume = self._study.clip.acquisition.volume
+            is_volume = self._processor.clip.acquisition.volume
             how_far = f"{100 * done // total} %" if is_volume else f"Frame {done + 1} of {total}"
             self.say(f"{how_far}. You can go on using the viewer.")
 
@@ -152,7 +154,7 @@ class ExportDialog(JobDialog):
         self.choices.order_tabs()
 
     def _options(self) -> ExportOptions:
-        chosen, is_loop = self.choices.format, len(self._study.clip) > 1
+        chosen, is_loop = self.choices.format, len(self._processor.clip) > 1
         is_one = is_loop and (self._wants_one_frame or not chosen.holds_loop)
         options = self.choices.options(self._workspace.frame if is_one else None)
         return replace(options, sweep=is_one and self._can_sweep)
@@ -162,7 +164,9 @@ class ExportDialog(JobDialog):
         """One moment of a volume, in a format for loops, is a run through its slices."""
         chosen = self.choices.format
         return bool(
-            self._study.clip.acquisition.volume and chosen.holds_loop and not chosen.holds_volume
+            self._processor.clip.acquisition.volume
+            and chosen.holds_loop
+            and not chosen.holds_volume
         )
 
     def _path(self) -> Path:
@@ -182,7 +186,7 @@ class ExportDialog(JobDialog):
             box.setCurrentIndex(box.findData(typed.suffix))
 
     def _browse(self) -> None:
-        chosen, clip = self.choices.format, self._study.clip
+        chosen, clip = self.choices.format, self._processor.clip
         name, _ = QFileDialog.getSaveFileName(
             self,
             "Save as",
@@ -190,26 +194,26 @@ class ExportDialog(JobDialog):
             f"{chosen.label.replace('(', '').replace(')', '')} (*{chosen.suffix})",
             options=QFileDialog.Option.DontConfirmOverwrite,  # Export asks
         )
-        if name and self._study.clip is clip:
+        if name and self._processor.clip is clip:
             self.path_box.setText(name)
             self._follow_typed_suffix(name)
 
     def _forget_patient(self, is_another_clip: bool, is_hidden: bool) -> None:
         """Neither a name nor a picture may outlast the clip that it belongs to."""
-        typed, named = self.typed_path(self.path_box), clip_stem(self._study.clip.path).name
+        typed, named = self.typed_path(self.path_box), clip_stem(self._processor.clip.path).name
         is_users_own = typed and _stem(typed) != self._suggested_stem and named not in typed.name
         if is_another_clip or not is_users_own:
             folder = typed.parent if typed else self.starting_folder()
             self._suggested_stem = _unused_stem(folder) if is_hidden else f"{named}_despeckled"
             suffix = self.choices.format.suffix
             self.path_box.setText(str(folder / f"{self._suggested_stem}{suffix}"))
-        self._clip, self._was_hidden, self._previewed = self._study.clip, is_hidden, None
+        self._clip, self._was_hidden, self._previewed = self._processor.clip, is_hidden, None
         self._previewing.cancel()
         self.preview.setText("Preparing the preview…")
         self.say("")
 
     def _show_frames(self, options: ExportOptions) -> None:
-        frames, box = len(self._study.clip), self.frames_box
+        frames, box = len(self._processor.clip), self.frames_box
         kept = self.session.workspace.kept_frames(frames)
         trimmed = f"{kept[0] + 1} to {kept[-1] + 1} of {frames}, as trimmed"
         box.setItemText(0, f"All {frames}" if len(kept) == frames else trimmed)
@@ -229,7 +233,7 @@ class ExportDialog(JobDialog):
     def _start_preview(self) -> None:
         workspace = replace(self._workspace, frame=self.session.workspace.frame)
         if not workspace.view.blind:
-            painter = Painter.of(self._study, workspace, self._options())
+            painter = Painter.of(self._processor, workspace, self._options())
             self._previewing.start(partial(_preview, painter), self._show_preview)
 
     def _show_preview(self, picture: Picture) -> None:
@@ -244,7 +248,7 @@ class ExportDialog(JobDialog):
         pixmap.setDevicePixelRatio(ratio)
         self.preview.setPixmap(pixmap)
 
-    def _show_outcome(self, path: Path, was_hidden: bool, exported: Exported) -> None:
+    def _show_outcome(self, path: Path, was_hidden: bool, exported: ExportResult) -> None:
         if self.session.patient_hidden and not was_hidden:
             self.warn("Saved with the patient's details, since it began before they were hidden.")
             return
@@ -272,11 +276,11 @@ def _comparison(view: View) -> str:
 
 
 def _preview(painter: Painter, _report: Report, is_cancelled: IsCancelled) -> Picture:
-    study, workspace = painter.study, painter.workspace
-    results = shown_results(study, workspace, is_cancelled)
+    processor, workspace = painter.processor, painter.workspace
+    results = shown_results(processor, workspace, is_cancelled)
     picture = painter.picture(workspace.frame, results)
     if shown := painter.shown_range:
         picture = GreyMap(*shown).apply(picture.astype(np.float32))
     if not painter.options.is_captioned:
-        picture = with_square_pixels(picture, study.calibration.pixel_aspect)
+        picture = with_square_pixels(picture, processor.calibration.pixel_aspect)
     return np.ascontiguousarray(as_rgb(picture))

@@ -18,7 +18,13 @@ from unspeckle._imaging.grey import Scale, peak_and_window
 from unspeckle._imaging.projection import projection_for
 from unspeckle._readers.display_frames import sound_frames
 from unspeckle._readers.opening import open_clip
-from unspeckle._readers.options import ChoicesNeeded, Findings, ImportOptions, in_words, offers_in
+from unspeckle._readers.options import (
+    ChoicesNeeded,
+    ImportFindings,
+    ImportOptions,
+    in_words,
+    offers_in,
+)
 
 _TYPING_PAUSE_MS = 150
 _FORM_WIDTH_PX = 340
@@ -32,7 +38,7 @@ class _Trial:
     """The outcome of opening the file with some options."""
 
     options: ImportOptions
-    findings: Findings
+    findings: ImportFindings
     error: UnspeckleError | None = None
     picture: Picture | None = None
     summary: str = ""
@@ -41,7 +47,7 @@ class _Trial:
 
 
 def _try_opening(path: Path, options: ImportOptions) -> _Trial:
-    findings = Findings()
+    findings = ImportFindings()
     try:
         with open_clip(path, options, findings) as clip:
             picture, summary = _preview(clip)

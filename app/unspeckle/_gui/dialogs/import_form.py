@@ -8,13 +8,13 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFormLayout, QLineEdit, QWidget
 
 from unspeckle._errors import Note, Option, SettingError
-from unspeckle._gui.widgets import Choice, label
+from unspeckle._gui.widgets import ChoiceBox, label
 from unspeckle._readers.options import (
     BYTE_ORDERS,
     DECLARED,
     SAMPLE_TYPES,
     SIGNALS,
-    Findings,
+    ImportFindings,
     ImportOptions,
     flag,
 )
@@ -91,14 +91,14 @@ class ImportForm(QWidget):
     def __init__(self, options: ImportOptions) -> None:
         super().__init__()
         self._given: dict[str, Any] = options.given()
-        self._findings = Findings()
+        self._findings = ImportFindings()
         self._form = QFormLayout(self)
         self._form.setContentsMargins(0, 0, 6, 0)
         self._form.setVerticalSpacing(4)
         self._form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
-        self.lists: dict[str, Choice] = {}
+        self.lists: dict[str, ChoiceBox] = {}
         self.boxes: dict[str, QLineEdit] = {}
-        self.axes = [Choice(partial(self._pick_role, axis)) for axis in range(_MOST_AXES)]
+        self.axes = [ChoiceBox(partial(self._pick_role, axis)) for axis in range(_MOST_AXES)]
         self._axis_labels = [label() for _ in self.axes]
         for name in dict.fromkeys((*_ORDER, *DECLARED)):
             if name == "axes":
@@ -112,7 +112,7 @@ class ImportForm(QWidget):
         tip = DECLARED[name]["help"]
         tip = f"{tip[0].upper()}{tip[1:]} ({flag(name)})"
         if name == "variable" or name in _ITEMS:
-            self.lists[name] = Choice(partial(self.choose, name), tip)
+            self.lists[name] = ChoiceBox(partial(self.choose, name), tip)
             return self.lists[name]
         box = self.boxes[name] = QLineEdit(_as_text(self._given.get(name, "")))
         box.setToolTip(tip)
@@ -145,7 +145,7 @@ class ImportForm(QWidget):
         self._refresh()
         self.changed.emit()
 
-    def show_findings(self, findings: Findings) -> None:
+    def show_findings(self, findings: ImportFindings) -> None:
         if findings.is_channel_data and not self._findings.is_channel_data:
             self._move_to_the_end(_CHANNEL_ORDER)
         self._findings = findings

@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QDialog, QLineEdit, QProgressBar, QPushButton, QWi
 
 from unspeckle._gui.background import Task, Work
 from unspeckle._gui.dialogs import questions
-from unspeckle._gui.files.places import remember_place, working_folder
+from unspeckle._gui.files.dialog_folder import remember_place, working_folder
 from unspeckle._gui.session import Session
 from unspeckle._gui.widgets import column, label, row
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFileDialog, QInputDialog, QMessageBox, QWidget
 
-from unspeckle._gui.files.places import remember_place
+from unspeckle._gui.files.dialog_folder import remember_place
 
 CANCEL = "Cancel"
 

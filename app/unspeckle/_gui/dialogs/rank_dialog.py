@@ -21,13 +21,13 @@ from unspeckle._gui.banner import Banner
 from unspeckle._gui.commands.actions import Commands
 from unspeckle._gui.dialogs import questions
 from unspeckle._gui.dialogs.job_dialog import plain_button
-from unspeckle._gui.files import places
+from unspeckle._gui.files import dialog_folder
 from unspeckle._gui.session import Session
 from unspeckle._gui.widgets import column, label, row
 from unspeckle._pipeline.analysis.ranking import (
     CAVEAT,
-    Entry,
     Ranking,
+    RankingEntry,
     candidates,
     looks_of,
     rank,
@@ -56,9 +56,9 @@ _REFUSAL = "Methods cannot be ranked on this file, since {}."
 
 def add_rank_command(window: QWidget, commands: Commands, session: Session, banner: Banner) -> None:
     def show() -> None:
-        if not session.study:
+        if not session.processor:
             return
-        if cause := why_not_rankable(session.study.clip):
+        if cause := why_not_rankable(session.processor.clip):
             banner.say(_REFUSAL.format(cause), "warning")
             return
         dialog = window.findChild(RankDialog) or RankDialog(session, window)
@@ -76,7 +76,7 @@ def add_rank_command(window: QWidget, commands: Commands, session: Session, bann
 class _Line(QTreeWidgetItem):
     """Sorts by its numbers, and not by their text."""
 
-    def __init__(self, entry: Entry) -> None:
+    def __init__(self, entry: RankingEntry) -> None:
         error_db2, standard_error_db2, specks = entry.verdict
         name = entry.settings.declaration.label
         error = f"{error_db2:+.2f} ± {standard_error_db2:.2f}"
@@ -154,9 +154,9 @@ class RankDialog(QDialog):
         return self._task.is_busy
 
     def start(self) -> None:
-        assert self._session.study
+        assert self._session.processor
         self._session.freeze()
-        clip, index = self._session.study.clip, self._session.workspace.frame
+        clip, index = self._session.processor.clip, self._session.workspace.frame
         depths = self.top.value(), self.bottom.value()
         where = f"Frame {index + 1}, depth {depths[0]} to {depths[1]} %."
 
@@ -234,7 +234,7 @@ class RankDialog(QDialog):
     def _save(self) -> None:
         ranking, sources = self.ranking, sources_of(self._session.workspace)
         said = self.status.text().removesuffix(" Saved.")
-        suggestion = places.suggested_file(self._session, "-ranking.csv")
+        suggestion = dialog_folder.suggested_file(self._session, "-ranking.csv")
         path = questions.choose_new_file(self, "Save the ranking", suggestion, "CSV")
         if ranking and path:
 

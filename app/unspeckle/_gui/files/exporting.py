@@ -13,10 +13,10 @@ from unspeckle._gui.background import LatestTask, Report
 from unspeckle._gui.banner import Banner
 from unspeckle._gui.commands.actions import Commands
 from unspeckle._gui.dialogs import questions
-from unspeckle._gui.files.places import suggested_file
+from unspeckle._gui.files.dialog_folder import suggested_file
 from unspeckle._gui.session import Session
-from unspeckle._pipeline.analysis.measurements import table_rows
 from unspeckle._pipeline.analysis.profiles import profile_rows, profiles
+from unspeckle._pipeline.analysis.roi_measurement import table_rows
 from unspeckle._pipeline.analysis.views import shown_results
 from unspeckle._pipeline.export.destination import check_destination, sources_of
 from unspeckle._runtime.cancelling import IsCancelled
@@ -31,7 +31,7 @@ _Rows = Sequence[Sequence[Cell]]
 _MakeRows = Callable[[Report, IsCancelled], _Rows]
 
 
-class Exporting(QObject):
+class ExportController(QObject):
     def __init__(
         self, window: QWidget, session: Session, commands: Commands, banner: Banner
     ) -> None:
@@ -68,14 +68,14 @@ class Exporting(QObject):
             dialog.hide()
 
     def _refresh(self) -> None:
-        study, workspace = self._session.study, self._session.workspace
+        processor, workspace = self._session.processor, self._session.workspace
         drawn = workspace.rois or workspace.line or workspace.calipers
-        has_table = bool(study and (drawn or study.reference))
+        has_table = bool(processor and (drawn or processor.reference))
         for name in ("copy_table", "export_table", "export_loop"):
             self._commands[name].setEnabled(has_table)
         self._commands["export_profiles"].setEnabled(workspace.line is not None)
         # Exports name the method, which would spoil a blind choice.
-        self._commands["export"].setEnabled(study is not None and not workspace.view.blind)
+        self._commands["export"].setEnabled(processor is not None and not workspace.view.blind)
         self._commands["batch"].setEnabled(not workspace.view.blind)
 
     def _export(self) -> None:
@@ -105,22 +105,22 @@ class Exporting(QObject):
         dialog.show()
 
     def _table(self, every_frame: bool) -> _MakeRows:
-        study, workspace = self._session.study, self._session.workspace
-        assert study
-        kept, hidden = workspace.kept_frames(len(study.clip)), self._session.patient_hidden
+        processor, workspace = self._session.processor, self._session.workspace
+        assert processor
+        kept, hidden = workspace.kept_frames(len(processor.clip)), self._session.patient_hidden
         frames = kept if every_frame else [self._session.shown_frame]
         return lambda report, is_cancelled: table_rows(
-            study, workspace, frames, is_cancelled, report, withholds_name=hidden
+            processor, workspace, frames, is_cancelled, report, withholds_name=hidden
         )
 
     def _profiles(self) -> _MakeRows:
-        study = self._session.study
+        processor = self._session.processor
         workspace = replace(self._session.workspace, frame=self._session.shown_frame)
-        assert study
+        assert processor
 
         def rows(_report: Report, is_cancelled: IsCancelled) -> _Rows:
-            results = shown_results(study, workspace, is_cancelled)
-            found = profiles(study, workspace, workspace.frame, results)
+            results = shown_results(processor, workspace, is_cancelled)
+            found = profiles(processor, workspace, workspace.frame, results)
             return profile_rows(found) if found else []
 
         return rows

@@ -13,22 +13,22 @@ from unspeckle._errors import FileError, Option, ReadError, SettingError
 from unspeckle._gui.background import LatestTask
 from unspeckle._gui.banner import Banner
 from unspeckle._gui.dialogs import questions
-from unspeckle._gui.files import chores
-from unspeckle._gui.files.arriving import Arriving, Opened
-from unspeckle._gui.files.places import working_folder
-from unspeckle._gui.files.saving import Saving
+from unspeckle._gui.files import io_queue
+from unspeckle._gui.files.dialog_folder import working_folder
+from unspeckle._gui.files.presenter import ClipPresenter, OpenedClip
+from unspeckle._gui.files.saving import SaveController
 from unspeckle._gui.session import Session
-from unspeckle._pipeline.study.volume_study import study_of
+from unspeckle._pipeline.processing.volume_processor import processor_for
+from unspeckle._pipeline.workspace.autosave import AutosavedWork, read_autosave
 from unspeckle._pipeline.workspace.file import (
-    LinkBroken,
+    BrokenLinkError,
     is_workspace,
     load_workspace,
+    open_processor,
     open_reference,
-    open_study,
     relinked,
     within_its_clip,
 )
-from unspeckle._pipeline.workspace.kept import KeptWork, read_kept
 from unspeckle._pipeline.workspace.preferences import remember_file
 from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
 from unspeckle._readers.folder import is_collection
@@ -38,7 +38,7 @@ from unspeckle._readers.options import ChoicesNeeded, ImportOptions, in_words, o
 _QUICK_MS = 400  # an opening that takes longer says so
 
 
-class Opening(QObject):
+class OpenController(QObject):
     clip_opened = Signal()  # as opposed to a workspace, which opens paused on its own frame
     collection_found = Signal(Path)
     recovered = Signal(Path)
@@ -46,11 +46,13 @@ class Opening(QObject):
     declined = Signal()  # the user would rather stay with unsaved work
     calibration_wanted = Signal()
 
-    def __init__(self, window: QWidget, session: Session, saving: Saving, banner: Banner) -> None:
+    def __init__(
+        self, window: QWidget, session: Session, saving: SaveController, banner: Banner
+    ) -> None:
         super().__init__(window)
         self._window, self._session, self._banner = window, session, banner
         self._keeping = saving.keeping
-        self._arriving = Arriving(session, saving, banner)
+        self._arriving = ClipPresenter(session, saving, banner)
         self._arriving.shown.connect(self._announce)
         self._arriving.clip_shown.connect(self.clip_opened)
         self._arriving.declined.connect(self.declined)
@@ -67,14 +69,14 @@ class Opening(QObject):
             return
         chosen = options or ImportOptions()
 
-        def read(choices: ImportOptions) -> Opened:
-            study = study_of(open_clip(path, choices))
-            frame = study.first_good_frame
-            source = LinkedFile(study.clip.path)  # of a loop of files, the first
+        def read(choices: ImportOptions) -> OpenedClip:
+            processor = processor_for(open_clip(path, choices))
+            frame = processor.first_good_frame
+            source = LinkedFile(processor.clip.path)  # of a loop of files, the first
             fresh = Workspace(source=source, import_options=choices, frame=frame)
-            return Opened.of(study, fresh, self._keeping.find(fresh))
+            return OpenedClip.of(processor, fresh, self._keeping.find(fresh))
 
-        def work() -> Opened | None:
+        def work() -> OpenedClip | None:
             if is_collection(path) and not chosen.as_loop:
                 return None
             kept = self._keeping.find(Workspace(source=LinkedFile(path), import_options=chosen))
@@ -92,7 +94,7 @@ class Opening(QObject):
             if isinstance(error, ChoicesNeeded) and not offers:
                 self.ask_import_choices(path, chosen)
 
-        def show(opened: Opened | None) -> None:
+        def show(opened: OpenedClip | None) -> None:
             self._arriving.show_clip(opened) if opened else self.collection_found.emit(path)
 
         self._start(work, show, failed)
@@ -103,8 +105,12 @@ class Opening(QObject):
         """`moved` maps files that the workspace names to where they are now."""
         moves = moved or {}
 
-        def work() -> tuple[Opened, Path | None, Workspace | None]:
-            work = read_kept(path) if is_recovery else KeptWork(workspace=load_workspace(path))
+        def work() -> tuple[OpenedClip, Path | None, Workspace | None]:
+            work = (
+                read_autosave(path)
+                if is_recovery
+                else AutosavedWork(workspace=load_workspace(path))
+            )
             name, saved = (work.name, None) if is_recovery else (path, work.workspace)
             if is_recovery and name:
                 with suppress(ReadError):
@@ -113,10 +119,10 @@ class Opening(QObject):
                 within_its_clip(relinked(work.workspace, moves)) if moves else work.workspace
             )
             kept = self._keeping.find(workspace)
-            return Opened.of(open_study(workspace), workspace, kept), name, saved
+            return OpenedClip.of(open_processor(workspace), workspace, kept), name, saved
 
         def finish() -> None:
-            self.recovered.emit(path) if is_recovery else chores.start(remember_file, path)
+            self.recovered.emit(path) if is_recovery else io_queue.start(remember_file, path)
 
         show = partial(self._arriving.show_workspace, then=finish)
 
@@ -127,7 +133,7 @@ class Opening(QObject):
                 self.open_workspace(path, is_recovery, moves | {named: found})
 
         def failed(error: Exception) -> None:
-            if isinstance(error, LinkBroken):
+            if isinstance(error, BrokenLinkError):
                 self._report(error, {"Locate…": partial(locate, Path(error.path))})
             else:
                 self._report(error)
@@ -148,15 +154,17 @@ class Opening(QObject):
         self.ask_import_choices(workspace.source.path, workspace.import_options)
 
     def choose_reference(self) -> None:
-        session, study = self._session, self._session.study
+        session, processor = self._session, self._session.processor
         title = "Choose the same scene without speckle"
-        if study and (path := questions.choose_file(self._window, title, working_folder(session))):
+        if processor and (
+            path := questions.choose_file(self._window, title, working_folder(session))
+        ):
 
             def compare(frames: Callable[[int], Array]) -> None:
-                if session.study and session.study.clip is study.clip:
+                if session.processor and session.processor.clip is processor.clip:
                     session.set_reference(frames, LinkedFile(path))
 
-            self._start(partial(open_reference, study, path), compare, self._report)
+            self._start(partial(open_reference, processor, path), compare, self._report)
 
     def _start(
         self,
@@ -174,7 +182,7 @@ class Opening(QObject):
         self._task.start(lambda *_unused: work(), succeed)
 
     def _say_opening(self) -> None:
-        if self._session.study:
+        if self._session.processor:
             self._banner.say("Opening…", topic="opening")
 
     def _finish(self) -> None:
@@ -199,13 +207,13 @@ class Opening(QObject):
     def _announce(self) -> None:
         """Show what the reader had to assume or could not trust."""
         self._banner.dismiss("clip")
-        study = self._session.study
-        assert study
-        workspace, warnings = self._session.workspace, study.clip.warnings
+        processor = self._session.processor
+        assert processor
+        workspace, warnings = self._session.workspace, processor.clip.warnings
         answers = self._offers(workspace.source.path, workspace.import_options, *warnings)
-        if study.clip.acquisition.wants_review:
+        if processor.clip.acquisition.wants_review:
             answers["Import choices…"] = self.review_import_choices
-        if not (study.calibration.has_millimetres or study.clip.acquisition.volume):
+        if not (processor.calibration.has_millimetres or processor.clip.acquisition.volume):
             answers["Calibrate…"] = self.calibration_wanted.emit
         if warnings:
             self._banner.say(" ".join(map(in_words, warnings)), "warning", "clip", answers)

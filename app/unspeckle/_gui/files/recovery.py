@@ -10,13 +10,18 @@ from PySide6.QtCore import QLockFile, QObject, QTimer
 
 from unspeckle._errors import FileError
 from unspeckle._gui.banner import Banner
-from unspeckle._gui.files import chores
-from unspeckle._gui.files.saving import Saving
+from unspeckle._gui.files import io_queue
+from unspeckle._gui.files.saving import SaveController
 from unspeckle._gui.session import Session
 from unspeckle._pipeline.workspace import stored
+from unspeckle._pipeline.workspace.autosave import (
+    AutosavedWork,
+    autosave_path,
+    read_autosave,
+    write_autosave,
+)
 from unspeckle._pipeline.workspace.edits import markings
 from unspeckle._pipeline.workspace.file import WORKSPACE_SUFFIX
-from unspeckle._pipeline.workspace.kept import KeptWork, place_of, read_kept, write_kept
 
 _DELAY_MS = 1000
 
@@ -30,7 +35,7 @@ def _lock_for(path: Path) -> QLockFile:
 class Recovery(QObject):
     """Each window keeps its own copy, locked, so that a second window leaves it alone."""
 
-    def __init__(self, session: Session, saving: Saving, banner: Banner) -> None:
+    def __init__(self, session: Session, saving: SaveController, banner: Banner) -> None:
         super().__init__(session)
         self._session, self._saving, self._banner = session, saving, banner
         self._folder = stored.user_folder() / "recovery"
@@ -55,12 +60,12 @@ class Recovery(QObject):
 
     def adopt(self, path: Path) -> None:
         """Make a recovered copy this window's own."""
-        chores.start(self._take_over, path)
+        io_queue.start(self._take_over, path)
 
     def finish(self) -> None:
         self._timer.stop()
-        chores.start(self._discard, self.path)
-        chores.start(self._lock.unlock)
+        io_queue.start(self._discard, self.path)
+        io_queue.start(self._lock.unlock)
 
     def _offer(self, path: Path, recover: Callable[[Path], object]) -> None:
         self._banner.say(
@@ -68,17 +73,17 @@ class Recovery(QObject):
             topic="recovery",
             answers={
                 "Recover it": lambda: recover(path),
-                "Discard it": lambda: chores.start(self._give_up, path),
+                "Discard it": lambda: io_queue.start(self._give_up, path),
             },
         )
 
     def _give_up(self, path: Path) -> None:
         """What is kept for its clip goes too, unless that is later work."""
         with suppress(FileError):
-            workspace = read_kept(path).workspace
-            kept = read_kept(place_of(workspace))
+            workspace = read_autosave(path).workspace
+            kept = read_autosave(autosave_path(workspace))
             if markings(kept.workspace) == markings(workspace):
-                write_kept(place_of(workspace), None)
+                write_autosave(autosave_path(workspace), None)
         self._discard(path)
 
     def _discard(self, path: Path) -> None:
@@ -92,14 +97,14 @@ class Recovery(QObject):
     def _keep(self) -> None:
         if self._keeping and not self._keeping.done():
             self._timer.start()
-        elif self._session.study is None or not self._saving.has_unsaved_work:
-            chores.start(self._discard, self.path)
+        elif self._session.processor is None or not self._saving.has_unsaved_work:
+            io_queue.start(self._discard, self.path)
         else:
-            work = KeptWork(workspace=self._session.workspace, name=self._saving.path)
-            self._keeping = chores.start(self._write, work)
+            work = AutosavedWork(workspace=self._session.workspace, name=self._saving.path)
+            self._keeping = io_queue.start(self._write, work)
             self._banner.report_failure_of(self._keeping, "recovery")
 
-    def _write(self, work: KeptWork) -> None:
+    def _write(self, work: AutosavedWork) -> None:
         self._hold_lock()
         stored.save(self.path, "kept-work", work)
 

@@ -10,24 +10,24 @@ from PySide6.QtWidgets import QWidget
 from unspeckle._gui.background import LatestTask
 from unspeckle._gui.banner import Banner
 from unspeckle._gui.dialogs import questions
-from unspeckle._gui.files import chores
-from unspeckle._gui.files.keeping import Keeping
-from unspeckle._gui.files.places import suggested_file
+from unspeckle._gui.files import io_queue
+from unspeckle._gui.files.autosave import Autosave
+from unspeckle._gui.files.dialog_folder import suggested_file
 from unspeckle._gui.session import Session
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.workspace import edits
 from unspeckle._pipeline.workspace.file import WORKSPACE_SUFFIX, save_workspace, with_checksums
 from unspeckle._pipeline.workspace.preferences import remember_file
 from unspeckle._pipeline.workspace.workspace import Workspace
 
 
-class Saving(QObject):
+class SaveController(QObject):
     state_changed = Signal()
 
     def __init__(self, window: QWidget, session: Session, banner: Banner) -> None:
         super().__init__(window)
         self._window, self._session, self._banner = window, session, banner
-        self.keeping = Keeping(session, banner)
+        self.keeping = Autosave(session, banner)
         self.path: Path | None = None
         self._saved: Workspace | None = None
         self._earlier_path: Path | None = None
@@ -41,14 +41,18 @@ class Saving(QObject):
         return self._work(now) != self._work(self._saved or Workspace(source=now.source))
 
     def open(
-        self, study: Study, workspace: Workspace, path: Path | None, saved: Workspace | None
+        self,
+        processor: ClipProcessor,
+        workspace: Workspace,
+        path: Path | None,
+        saved: Workspace | None,
     ) -> None:
         """Show a clip. `saved` is what the workspace file at `path` holds.
 
         Without it, `path` is only suggested: a file that is not open is never written unasked.
         """
         self.path, self._saved, self._earlier_path = path if saved else None, saved, path
-        self._session.open(study, workspace)
+        self._session.open(processor, workspace)
         self.state_changed.emit()
 
     def keep(self, even_if_unchanged: bool = False) -> None:
@@ -104,7 +108,7 @@ class Saving(QObject):
         def write(*_unused: object) -> Workspace:
             saved = with_checksums(workspace)
             save_workspace(path, saved)
-            chores.start(remember_file, path)
+            io_queue.start(remember_file, path)
             return saved
 
         def finish(saved: Workspace) -> None:

@@ -3,18 +3,18 @@
 import numpy as np
 
 from unspeckle._gui import theme
-from unspeckle._gui.measuring.panel import ScenePanel, Table
-from unspeckle._gui.measuring.plot import Curve, Plot
+from unspeckle._gui.measuring.panel import ReadOnlyTable, ScenePanel
+from unspeckle._gui.measuring.plot import Curve, PlotWidget
 from unspeckle._gui.session import Session
 from unspeckle._gui.widgets import row
 from unspeckle._pipeline.analysis.views import layer_names
-from unspeckle._pipeline.live.scene import Scene
+from unspeckle._pipeline.preview.scene import Scene
 
 
 class ConvergencePanel(ScenePanel):
     def __init__(self, session: Session) -> None:
         super().__init__(session, interval_s=0.25)
-        self.plot, self.layers = Plot(logarithmic=True), Table(text_columns=1)
+        self.plot, self.layers = PlotWidget(logarithmic=True), ReadOnlyTable(text_columns=1)
         self.layers.setFixedWidth(self.fontMetrics().horizontalAdvance("0" * 40))
         self.setLayout(row(self.plot, self.layers, margin_px=4))
 

@@ -13,20 +13,20 @@ from unspeckle._errors import ReadError, sentence_for
 from unspeckle._gui import theme
 from unspeckle._gui.background import LatestTask, Report
 from unspeckle._gui.commands.actions import Commands
-from unspeckle._gui.measuring.panel import Table, number
-from unspeckle._gui.measuring.plot import Curve, Plot
+from unspeckle._gui.measuring.panel import ReadOnlyTable, number
+from unspeckle._gui.measuring.plot import Curve, PlotWidget
 from unspeckle._gui.measuring.roi_panel import heading_in
 from unspeckle._gui.session import Session
-from unspeckle._gui.widgets import Choice, action_button, column, holding, row
-from unspeckle._pipeline.analysis.measurements import measure_frames
-from unspeckle._pipeline.analysis.measures import MEASURES, Measurement, heading_of
+from unspeckle._gui.widgets import ChoiceBox, action_button, column, holding, row
 from unspeckle._pipeline.analysis.profiles import (
     DOMAIN_LABELS,
     DOMAIN_VALUES,
     measured_domain,
     name_of,
 )
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.analysis.roi_measurement import measure_frames
+from unspeckle._pipeline.analysis.statistics import MEASURES, Measurement, heading_of
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.workspace.workspace import View, Workspace
 from unspeckle._runtime.cancelling import IsCancelled
 
@@ -34,11 +34,11 @@ _SETTLE_MS = 300
 
 
 def _measure_loop(
-    study: Study, workspace: Workspace, report: Report, is_cancelled: IsCancelled
+    processor: ClipProcessor, workspace: Workspace, report: Report, is_cancelled: IsCancelled
 ) -> tuple[Measurement, ...]:
     rows: list[Measurement] = []
-    frames = range(len(study.clip))
-    for index, measured in measure_frames(study, workspace, frames, is_cancelled):
+    frames = range(len(processor.clip))
+    for index, measured in measure_frames(processor, workspace, frames, is_cancelled):
         rows += () if isinstance(measured, ReadError) else measured
         report(index + 1, len(frames))
     return tuple(rows)
@@ -50,11 +50,11 @@ class LoopPanel(QWidget):
     def __init__(self, session: Session, commands: Commands) -> None:
         super().__init__()
         self._session = session
-        self._subject: tuple[Study, Workspace] | None = None
+        self._subject: tuple[ClipProcessor, Workspace] | None = None
         self._rows: tuple[Measurement, ...] = ()
-        self.plot, self.summary = Plot(), Table(text_columns=1)
-        self.measure = Choice(lambda _key: self._draw(), "The measure to plot")
-        self.roi = Choice(lambda _name: self._draw(), "The ROI to plot it for")
+        self.plot, self.summary = PlotWidget(), ReadOnlyTable(text_columns=1)
+        self.measure = ChoiceBox(lambda _key: self._draw(), "The measure to plot")
+        self.roi = ChoiceBox(lambda _name: self._draw(), "The ROI to plot it for")
         self._task = LatestTask(self)
         self._task.progressed.connect(
             lambda n, total: self.plot.say(f"Measuring frame {n} of {total}…")
@@ -78,21 +78,21 @@ class LoopPanel(QWidget):
             self._subject = None
 
     def _follow(self) -> None:
-        study, workspace = self._session.study, self._session.workspace
-        if study is None or not self.isVisible():
+        processor, workspace = self._session.processor, self._session.workspace
+        if processor is None or not self.isVisible():
             return
         mode = "grid" if workspace.view.mode == "grid" else "single"
         view = View(mode=mode, blind=workspace.view.blind)  # type: ignore[arg-type]
-        subject = (study, replace(workspace, frame=0, calipers=(), view=view))
+        subject = (processor, replace(workspace, frame=0, calipers=(), view=view))
         if subject == self._subject:
             return
         self._subject, self._rows = subject, ()
         self._task.cancel()
         self._timer.stop()
         self.summary.fill([], [], [])
-        if len(study.clip) < 2:
+        if len(processor.clip) < 2:
             self.plot.say("This is a still, so there is no loop to measure.")
-        elif not (workspace.rois or workspace.line or study.reference):
+        elif not (workspace.rois or workspace.line or processor.reference):
             self.plot.say("Draw an ROI or a profile line to follow a measure over the loop.")
         else:
             self.plot.say("Measuring…")
@@ -112,7 +112,7 @@ class LoopPanel(QWidget):
     def _draw(self) -> None:
         if self._subject is None or self._task.is_busy or self._timer.isActive():
             return
-        study, workspace = self._subject
+        processor, workspace = self._subject
         rows = tuple(r for r in self._rows if r.roi is None or r.roi.name == self.roi.value)
         keys = [key for key in MEASURES if any(key in r.values for r in rows)]
         wanted = (
@@ -123,7 +123,7 @@ class LoopPanel(QWidget):
             self.plot.say("There is no tissue here to measure.")
             self.summary.fill([], [], [])
             return
-        key, frames = self.measure.value, np.arange(1, len(study.clip) + 1)
+        key, frames = self.measure.value, np.arange(1, len(processor.clip) + 1)
         rows = tuple(r for r in rows if key in r.values)
         # The line's widths are no ROI's. An ROI with no tissue can still be exchanged.
         self.roi.setEnabled(rows[0].roi is not None or "mean" not in keys)
@@ -140,9 +140,9 @@ class LoopPanel(QWidget):
             cells.append([name_of(workspace, tile), number(mean), number(sd), str(known.size)])
         title = heading_in(key, rows)
         if key == "cnr":
-            title += f" on {DOMAIN_VALUES[measured_domain(study, workspace)]}"
+            title += f" on {DOMAIN_VALUES[measured_domain(processor, workspace)]}"
         elif key in ("mean", "sd"):
-            title += f" ({DOMAIN_LABELS[measured_domain(study, workspace)]})"
+            title += f" ({DOMAIN_LABELS[measured_domain(processor, workspace)]})"
         self.plot.draw(curves, "Frame", title)
         headings = [("", ""), ("Mean", ""), ("SD", "Over the frames"), ("Frames", "Those measured")]
         self.summary.fill(headings, cells, [curve.colour for curve in curves])

@@ -10,28 +10,28 @@ from unspeckle._gui.background import LatestTask
 from unspeckle._gui.banner import Banner
 from unspeckle._gui.commands.actions import Commands
 from unspeckle._gui.dialogs import questions
-from unspeckle._gui.files.places import working_folder
+from unspeckle._gui.files.dialog_folder import working_folder
 from unspeckle._gui.session import Session
 from unspeckle._imaging.volume import PLANE_AXES
 from unspeckle._measure.shapes import Roi
 from unspeckle._pipeline.analysis.labelled import labels_for, rois_of
-from unspeckle._pipeline.study.study import Study
-from unspeckle._pipeline.study.volume_study import VolumeStudy
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.processing.volume_processor import VolumeProcessor
 from unspeckle._pipeline.workspace import edits
 
 _KINDS = "Label masks (*.png *.nii *.nii.gz *.nrrd *.mha *.mhd *.tif *.tiff *.bmp);;All files (*)"
 
 
-def _read(study: Study, index: int, path: Path) -> tuple[tuple[Roi, ...], str]:
+def _read(processor: ClipProcessor, index: int, path: Path) -> tuple[tuple[Roi, ...], str]:
     """The ROIs, and what to say of them."""
-    labels = labels_for(study, path)
+    labels = labels_for(processor, path)
     is_by_frame = len(labels.values) > 1
     regions = labels.regions(index if is_by_frame else 0)
-    if isinstance(study, VolumeStudy):
-        axes = PLANE_AXES[study.cut.plane]
-        regions = {name: mask.transpose(axes)[study.position] for name, mask in regions.items()}
-    where = ", ".join(filter(None, [f"frame {index + 1}" if is_by_frame else "", study.place]))
-    if not (rois := rois_of(study, index, regions)):
+    if isinstance(processor, VolumeProcessor):
+        axes = PLANE_AXES[processor.cut.plane]
+        regions = {name: mask.transpose(axes)[processor.position] for name, mask in regions.items()}
+    where = ", ".join(filter(None, [f"frame {index + 1}" if is_by_frame else "", processor.place]))
+    if not (rois := rois_of(processor, index, regions)):
         raise ReadError(path, f"it has no label{where and f' in {where}'}")
     news = ["Each label is an ROI, set against a ring of the tissue round it."]
     if where:
@@ -39,7 +39,7 @@ def _read(study: Study, index: int, path: Path) -> tuple[tuple[Roi, ...], str]:
     return rois, " ".join([*news, *labels.warnings])
 
 
-class MaskLoading(QObject):
+class MaskLoader(QObject):
     loaded = Signal()
 
     def __init__(
@@ -61,8 +61,8 @@ class MaskLoading(QObject):
         session = self._session
         index = session.workspace.frame  # play goes on behind the dialog
         path = questions.choose_file(self._parent, "Label mask", working_folder(session), _KINDS)
-        if path and (study := session.study):
-            self._task.start(lambda *_: (index, *_read(study, index, path)), self._add)
+        if path and (processor := session.processor):
+            self._task.start(lambda *_: (index, *_read(processor, index, path)), self._add)
 
     def _add(self, found: tuple[int, tuple[Roi, ...], str]) -> None:
         session, (index, rois, news) = self._session, found

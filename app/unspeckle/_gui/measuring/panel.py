@@ -9,7 +9,7 @@ from PySide6.QtGui import QColor, QShowEvent
 from PySide6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem, QWidget
 
 from unspeckle._gui.session import Session
-from unspeckle._pipeline.live.scene import Scene
+from unspeckle._pipeline.preview.scene import Scene
 
 
 class ScenePanel(QWidget):
@@ -46,7 +46,7 @@ def number(value: float | None) -> str:
     return f"{value:.3g}"
 
 
-class Table(QTableWidget):
+class ReadOnlyTable(QTableWidget):
     """Read-only and compact. The first `text_columns` are names; the rest are numbers."""
 
     def __init__(self, text_columns: int) -> None:

@@ -41,7 +41,7 @@ def _with_bar(x: Array, y: Array, span: tuple[float, float] | None) -> tuple[Arr
     return np.append(x, [start] * 4 + [end] * 3), np.append(y, level + rises)
 
 
-class Plot(QStackedWidget):
+class PlotWidget(QStackedWidget):
     def __init__(self, logarithmic: bool = False) -> None:
         super().__init__()
         self.curves: Sequence[Curve] = ()

@@ -4,20 +4,20 @@ from PySide6.QtWidgets import QSpinBox
 
 from unspeckle._gui import theme
 from unspeckle._gui.commands.actions import Commands
-from unspeckle._gui.measuring.panel import ScenePanel, Table, number
-from unspeckle._gui.measuring.plot import Curve, Plot
+from unspeckle._gui.measuring.panel import ReadOnlyTable, ScenePanel, number
+from unspeckle._gui.measuring.plot import Curve, PlotWidget
 from unspeckle._gui.session import Session
 from unspeckle._gui.widgets import action_button, column, holding, label, row
-from unspeckle._pipeline.analysis.measures import MEASURES
 from unspeckle._pipeline.analysis.profiles import DOMAIN_LABELS, Profiles
-from unspeckle._pipeline.live.scene import Scene
+from unspeckle._pipeline.analysis.statistics import MEASURES
+from unspeckle._pipeline.preview.scene import Scene
 from unspeckle._pipeline.workspace.workspace import WIDEST_PROFILE_PX
 
 
 class ProfilePanel(ScenePanel):
     def __init__(self, session: Session, commands: Commands) -> None:
         super().__init__(session)
-        self.plot, self.widths = Plot(), Table(text_columns=1)
+        self.plot, self.widths = PlotWidget(), ReadOnlyTable(text_columns=1)
         self.withheld = label(role="hint", wraps=True)
         self.withheld.hide()
         self._drawn: Profiles | None = None

@@ -10,14 +10,14 @@ from unspeckle._errors import SettingError
 from unspeckle._gui import theme
 from unspeckle._gui.banner import Banner
 from unspeckle._gui.commands.actions import Commands
-from unspeckle._gui.measuring.panel import ScenePanel, Table, number
-from unspeckle._gui.measuring.plot import Plot
-from unspeckle._gui.session import Selection, Session
-from unspeckle._gui.widgets import Choice, action_button, column, holding, label, row
-from unspeckle._pipeline.analysis.measures import MEASURES, Measurement, heading_of
+from unspeckle._gui.measuring.panel import ReadOnlyTable, ScenePanel, number
+from unspeckle._gui.measuring.plot import PlotWidget
+from unspeckle._gui.session import DrawingSelection, Session
+from unspeckle._gui.widgets import ChoiceBox, action_button, column, holding, label, row
 from unspeckle._pipeline.analysis.profiles import DOMAIN_LABELS, measured_domain, name_of
+from unspeckle._pipeline.analysis.statistics import MEASURES, Measurement, heading_of
 from unspeckle._pipeline.analysis.table import domain_note
-from unspeckle._pipeline.live.scene import Scene
+from unspeckle._pipeline.preview.scene import Scene
 from unspeckle._pipeline.workspace import edits
 from unspeckle._pipeline.workspace.workspace import Workspace
 
@@ -46,7 +46,7 @@ class RoiPanel(ScenePanel):
     def __init__(self, session: Session, commands: Commands, banner: Banner) -> None:
         super().__init__(session, interval_s=0.12)
         self._banner = banner
-        self.table, self._empty = Table(text_columns=2), Plot()
+        self.table, self._empty = ReadOnlyTable(text_columns=2), PlotWidget()
         self._empty.say(
             "Choose ROI in the toolbar, and drag first a target, then its background.\n"
             "Copy ROI makes a background of equal size."
@@ -58,9 +58,9 @@ class RoiPanel(ScenePanel):
         self.name.setToolTip("The selected ROI's name")
         self.name.setMaximumWidth(self.fontMetrics().horizontalAdvance("0" * 18))
         self.name.editingFinished.connect(self._rename)
-        self.background = Choice(self._pair, "The ROI that the selected one is compared with")
+        self.background = ChoiceBox(self._pair, "The ROI that the selected one is compared with")
         self.background.setMinimumContentsLength(11)
-        self.domain = Choice(
+        self.domain = ChoiceBox(
             lambda domain: session.edit(domain=domain), "The domain of mean, SD, CNR and profiles"
         )
         self.domain.setMinimumContentsLength(10)
@@ -88,7 +88,7 @@ class RoiPanel(ScenePanel):
         if scene is None or not rows:
             self.note.clear()
             return
-        study, workspace = scene.request.study, scene.request.workspace
+        processor, workspace = scene.request.processor, scene.request.workspace
         keys = [key for key in MEASURES if any(key in row.values for row in rows)]
         headings = [(heading_in(key, rows), MEASURES[key][1]) for key in keys]
         has_mixed_areas = len({row.area_unit for row in rows if row.roi}) > 1
@@ -105,14 +105,14 @@ class RoiPanel(ScenePanel):
         self.table.fill([("ROI", ""), ("Method", ""), *headings], cells, colours)
         self.line.setText(_line_summary(workspace, of_line))
         self.note.setText(
-            f"CNR = |μt − μb| / √(σt² + σb²). Domain: {domain_note(study, workspace)}. "
+            f"CNR = |μt − μb| / √(σt² + σb²). Domain: {domain_note(processor, workspace)}. "
             "Contrast is always of mean envelopes."
         )
 
     def _select_row(self, row: int) -> None:
         names = [roi.name for roi in self.session.workspace.rois]
         if (roi := self._rows[row].roi) and roi.name in names:
-            self.session.select(Selection("roi", names.index(roi.name)))
+            self.session.select(DrawingSelection("roi", names.index(roi.name)))
 
     def _change_selected(self, **changes: str | None) -> None:
         session = self.session
@@ -136,8 +136,8 @@ class RoiPanel(ScenePanel):
         self._change_selected(background=background)
 
     def _refresh(self) -> None:
-        study, workspace, roi = (
-            self.session.study,
+        processor, workspace, roi = (
+            self.session.processor,
             self.session.workspace,
             self.session.selected_roi,
         )
@@ -147,6 +147,6 @@ class RoiPanel(ScenePanel):
             self.name.setText(roi.name if roi else "")
         others = [(other.name, other.name) for other in workspace.rois if other != roi]
         self.background.offer([("no background", None), *others], roi.background if roi else None)
-        if study:
+        if processor:
             domains = [(text, domain) for domain, text in DOMAIN_LABELS.items()]
-            self.domain.offer(domains, measured_domain(study, workspace))
+            self.domain.offer(domains, measured_domain(processor, workspace))

@@ -3,7 +3,7 @@
 import math
 
 from unspeckle._pipeline.analysis.profiles import DOMAIN_VALUES, measured_domain
-from unspeckle._pipeline.live.scene import Scene
+from unspeckle._pipeline.preview.scene import Scene
 
 _WIDTHS = {"border": "border", "edge_width": "line's edge", "fwhm": "line's −6 dB width"}
 
@@ -16,7 +16,7 @@ def scores(scene: Scene, tile: int | None, selected_roi: str | None) -> str:
         return ""
     chosen = (m for m in pairs if m.roi and selected_roi in (m.roi.name, m.roi.background))
     pair = next(chosen, pairs[0])
-    domain = measured_domain(scene.request.study, scene.request.workspace)
+    domain = measured_domain(scene.request.processor, scene.request.workspace)
     name = f"{pair.roi.name}: " if pair.roi and len(pairs) > 1 else ""
     widths = (
         f"{words} {row.values[key]:.2f} {row.length_unit}"

@@ -8,7 +8,7 @@ from unspeckle._gui.canvas.tools import Tools
 from unspeckle._gui.commands.actions import Commands
 from unspeckle._gui.measuring.convergence_panel import ConvergencePanel
 from unspeckle._gui.measuring.loop_panel import LoopPanel
-from unspeckle._gui.measuring.masks import MaskLoading
+from unspeckle._gui.measuring.masks import MaskLoader
 from unspeckle._gui.measuring.profile_panel import ProfilePanel
 from unspeckle._gui.measuring.roi_panel import RoiPanel
 from unspeckle._gui.session import Session
@@ -39,7 +39,7 @@ class MeasuringTabs(QTabWidget):
         self.open_height_px = 0
         self.tabBarClicked.connect(self._on_tab_clicked)
         tools.drawn.connect(self.turn_to)
-        MaskLoading(self, session, commands, banner).loaded.connect(lambda: self.turn_to("polygon"))
+        MaskLoader(self, session, commands, banner).loaded.connect(lambda: self.turn_to("polygon"))
 
     @property
     def is_open(self) -> bool:

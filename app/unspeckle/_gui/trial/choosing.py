@@ -29,7 +29,7 @@ _SHARE_OF_WINDOW = 0.96
 _BUTTON_SIZE_PX = (170, 34)
 
 
-class ChoosingDialog(QDialog):
+class PairChoiceDialog(QDialog):
     """Subclasses call `present`, and are told of the choice."""
 
     def __init__(self, title: str, leaving: str, parent: QWidget) -> None:

@@ -4,14 +4,14 @@ from PySide6.QtWidgets import QWidget
 
 from unspeckle._gui.background import Report
 from unspeckle._gui.session import Session
-from unspeckle._gui.trial.choosing import ChoosingDialog
+from unspeckle._gui.trial.choosing import PairChoiceDialog
 from unspeckle._pipeline.trial.finder import Finder
 from unspeckle._pipeline.trial.pair import Pair
 from unspeckle._pipeline.trial.trial import Side
 from unspeckle._runtime.cancelling import IsCancelled
 
 
-class FinderDialog(ChoosingDialog):
+class FinderDialog(PairChoiceDialog):
     """Accepted once `finder.found`. If another clip comes on screen, it shows that one."""
 
     def __init__(self, session: Session, parent: QWidget) -> None:
@@ -37,12 +37,12 @@ class FinderDialog(ChoosingDialog):
         if self.finder.found:
             self.accept()
             return
-        study, workspace = self._session.study, self._session.workspace
+        processor, workspace = self._session.processor, self._session.workspace
         sides, is_hidden = self.finder.sides, self._session.patient_hidden
-        assert study
+        assert processor
 
         def fill(pair: Pair, report: Report, is_cancelled: IsCancelled) -> None:
-            pair.fill(study, workspace, sides, is_hidden, report, is_cancelled)
+            pair.fill(processor, workspace, sides, is_hidden, report, is_cancelled)
 
         made = len(self._steps) - 1
         count = f"{made + 1} of at most {made + self.finder.choices_left}"

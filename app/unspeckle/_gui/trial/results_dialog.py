@@ -9,11 +9,11 @@ from unspeckle._errors import sentence_for
 from unspeckle._gui.background import LatestTask
 from unspeckle._gui.dialogs import questions
 from unspeckle._gui.dialogs.job_dialog import plain_button
-from unspeckle._gui.files.places import working_folder
+from unspeckle._gui.files.dialog_folder import working_folder
 from unspeckle._gui.session import Session
 from unspeckle._gui.widgets import column, label, row
 from unspeckle._pipeline.export.destination import check_destination
-from unspeckle._pipeline.trial.tally import Tally, choice_rows, tallies, tally_rows
+from unspeckle._pipeline.trial.tally import PairTally, choice_rows, tallies, tally_rows
 from unspeckle._pipeline.trial.trial import Trial
 from unspeckle._writers.table import Rows, write_csv
 
@@ -26,7 +26,7 @@ _METHOD = (
 )
 
 
-def _cells(tally: Tally, pairs: int) -> list[str]:
+def _cells(tally: PairTally, pairs: int) -> list[str]:
     low, high = tally.interval
     share = "" if tally.share is None else f"{tally.share:.0%} ({low:.0%} to {high:.0%})"
     counts = map(str, (tally.first_wins, tally.second_wins, tally.ties))

@@ -18,11 +18,11 @@ from unspeckle._errors import FileError, ReadError, sentence_for
 from unspeckle._gui.background import LatestTask
 from unspeckle._gui.dialogs import questions
 from unspeckle._gui.dialogs.job_dialog import plain_button
-from unspeckle._gui.files import chores
-from unspeckle._gui.files.places import working_folder
+from unspeckle._gui.files import io_queue
+from unspeckle._gui.files.dialog_folder import working_folder
 from unspeckle._gui.session import Session
-from unspeckle._gui.widgets import Choice, column, holding, label, row
-from unspeckle._pipeline.study.settings import Settings
+from unspeckle._gui.widgets import ChoiceBox, column, holding, label, row
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.trial.contenders import contenders_from
 from unspeckle._pipeline.trial.file import new_trial_path, save_trial, saved_trials
 from unspeckle._pipeline.trial.trial import MOST_CONTENDERS, Trial, new_trial
@@ -51,7 +51,7 @@ class SetupDialog(QDialog):
         self.reader = QLineEdit(placeholderText="Optional: who chooses")
         self.contenders, self.status = QListWidget(), label(role="warning", wraps=True)
         self.contenders.setSpacing(2)
-        self.earlier = Choice(lambda _path: self._show_state())
+        self.earlier = ChoiceBox(lambda _path: self._show_state())
         self._continue_button = plain_button("Continue", self._resume)
         actions = (plain_button("Results", self._reveal), plain_button("Delete", self._delete))
         earlier = row(self.earlier, self._continue_button, *actions)
@@ -91,7 +91,7 @@ class SetupDialog(QDialog):
 
     def _load(self) -> None:
         def work(*_unused: object) -> tuple[dict[Path, Trial], list[ReadError]]:
-            chores.finish()  # the last choices may still be on their way to the disk
+            io_queue.finish()  # the last choices may still be on their way to the disk
             return saved_trials()
 
         self._loading.start(work, lambda found: self._show_earlier(*found))
@@ -165,7 +165,7 @@ class SetupDialog(QDialog):
 
     def _delete(self) -> None:
         if questions.ask(self, "Delete this trial and its tally? The clips stay.", "Delete"):
-            chores.start(Path.unlink, self.earlier.value, missing_ok=True)
+            io_queue.start(Path.unlink, self.earlier.value, missing_ok=True)
             self._load()
 
     def _finish(self, path: Path, trial: Trial) -> None:

@@ -6,10 +6,10 @@ from PySide6.QtWidgets import QWidget
 
 from unspeckle._errors import FileError, sentence_for
 from unspeckle._gui.background import Report
-from unspeckle._gui.files import chores
+from unspeckle._gui.files import io_queue
 from unspeckle._gui.session import Session
-from unspeckle._gui.trial.choosing import ChoosingDialog
-from unspeckle._pipeline.export.batch import streaming_study
+from unspeckle._gui.trial.choosing import PairChoiceDialog
+from unspeckle._pipeline.export.batch import streaming_processor
 from unspeckle._pipeline.trial.file import save_trial
 from unspeckle._pipeline.trial.pair import Pair
 from unspeckle._pipeline.trial.trial import Side, Trial
@@ -17,7 +17,7 @@ from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
 from unspeckle._runtime.cancelling import IsCancelled
 
 
-class TrialDialog(ChoosingDialog):
+class TrialDialog(PairChoiceDialog):
     """Accepted when no round is left that can be shown. Those that cannot be stay open."""
 
     def __init__(self, session: Session, path: Path, trial: Trial, parent: QWidget) -> None:
@@ -39,8 +39,8 @@ class TrialDialog(ChoosingDialog):
         workspace = Workspace(source=LinkedFile(trial.folder / shown.clip), black_boxes=boxes)
 
         def fill(pair: Pair, report: Report, is_cancelled: IsCancelled) -> None:
-            with streaming_study(workspace) as study:
-                pair.fill(study, workspace, sides, is_hidden, report, is_cancelled)
+            with streaming_processor(workspace) as processor:
+                pair.fill(processor, workspace, sides, is_hidden, report, is_cancelled)
 
         count = f"{trial.answered + 1} of {trial.answered + len(left)}"
         self.present(f"{count}: which would you rather read?", fill, bool(self._answered))
@@ -62,5 +62,5 @@ class TrialDialog(ChoosingDialog):
 
     def _record(self, index: int, side: Side | None) -> None:
         self.trial = self.trial.with_choice(index, side)
-        self.banner.report_failure_of(chores.start(save_trial, self.path, self.trial))
+        self.banner.report_failure_of(io_queue.start(save_trial, self.path, self.trial))
         self.next_round()

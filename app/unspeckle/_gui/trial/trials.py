@@ -13,10 +13,10 @@ from unspeckle._gui.background import Task
 from unspeckle._gui.banner import Banner
 from unspeckle._gui.commands.actions import Commands
 from unspeckle._gui.dialogs import questions
-from unspeckle._gui.files import chores
+from unspeckle._gui.files import io_queue
 from unspeckle._gui.player import Player
 from unspeckle._gui.session import Session
-from unspeckle._pipeline.study.settings import Settings, format_value
+from unspeckle._pipeline.processing.settings import Settings, format_value
 from unspeckle._pipeline.workspace import presets
 
 if TYPE_CHECKING:
@@ -46,7 +46,9 @@ class Trials(QObject):
         # Both name the methods, which would spoil a blind choice in the grid.
         is_blind = self._session.workspace.view.blind
         self._commands["trial"].setEnabled(not is_blind)
-        self._commands["find_setting"].setEnabled(self._session.study is not None and not is_blind)
+        self._commands["find_setting"].setEnabled(
+            self._session.processor is not None and not is_blind
+        )
 
     def _show(self, dialog: QDialog, then: Callable[[bool], object]) -> None:
         def finish(result: int) -> None:
@@ -88,7 +90,7 @@ class Trials(QObject):
         from unspeckle._pipeline.trial.file import save_trial
 
         trial = replace(trial, results_seen=trial.answered > 0)
-        self._banner.report_failure_of(chores.start(save_trial, path, trial))
+        self._banner.report_failure_of(io_queue.start(save_trial, path, trial))
         self._show(ResultsDialog(self._session, trial, unshown, self._window), lambda _result: None)
 
     def _find(self) -> None:
@@ -120,7 +122,7 @@ class Trials(QObject):
                     question = f"{chosen}\nThat name is a built-in preset's; give another:"
                 elif name not in presets.own_presets() or self._may_replace(name):
                     self._banner.say(f'{chosen} It is under My presets as "{name}".')
-                    self._banner.report_failure_of(chores.start(presets.save_preset, name, found))
+                    self._banner.report_failure_of(io_queue.start(presets.save_preset, name, found))
                     return
             self._banner.say(f"{chosen} It is on screen, and not saved.")
         except UnspeckleError as error:

@@ -55,7 +55,7 @@ def paint(painter: QPainter, volume: Volume, cut: Cut, plane: Plane, viewport: V
                 painter.drawLine(QLineF(first, last).translated(shift))
 
 
-class Notches:
+class WheelAccumulator:
     """Whole notches of the wheel, gathered from a touchpad's small turns too."""
 
     def __init__(self) -> None:

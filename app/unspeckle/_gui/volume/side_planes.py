@@ -36,7 +36,7 @@ class SidePlanes(QWidget):
         self._sides: tuple[SidePlane, ...] = ()
         self._images: dict[int, QImage] = {}
         self._pressed: _Place | None = None
-        self._notches = crosshair.Notches()
+        self._notches = crosshair.WheelAccumulator()
         self.setMinimumHeight(70)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Expanding)
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
@@ -51,7 +51,9 @@ class SidePlanes(QWidget):
     def places(self) -> list[_Place]:
         """Each plane is as wide as its proportions ask for, so that both are as tall as can be."""
         strip_px = self.fontMetrics().height() + 6
-        shapes = [(side.study.projection.shape, side.study.calibration) for side in self._sides]
+        shapes = [
+            (side.processor.projection.shape, side.processor.calibration) for side in self._sides
+        ]
         widths = [min(max(n[1] / n[0] / each.pixel_aspect, 0.6), 1.7) for n, each in shapes]
         found, left = [], 0.0
         for side, share in zip(self._sides, widths, strict=True):
@@ -59,7 +61,7 @@ class SidePlanes(QWidget):
             for pane in (0, 1):
                 frame = QRectF(left, 0, width - _GAP_PX, self.height())
                 area = frame.adjusted(0, strip_px, 0, 0)
-                found.append(_Place(side, pane, frame, Viewport.of(area, side.study, View())))
+                found.append(_Place(side, pane, frame, Viewport.of(area, side.processor, View())))
                 left += width
         return found
 
@@ -80,38 +82,40 @@ class SidePlanes(QWidget):
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         if place := self._pressed:
-            study, cut = place.side.study, self._session.workspace.view.cut
-            to = (study.cut.plane, place.viewport, event.position())
-            self._session.edit_view(cut=crosshair.pointed_at(study.volume, cut, *to))
+            processor, cut = place.side.processor, self._session.workspace.view.cut
+            to = (processor.cut.plane, place.viewport, event.position())
+            self._session.edit_view(cut=crosshair.pointed_at(processor.volume, cut, *to))
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         self._pressed = None
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         if place := self._place_at(event.position()):
-            self._session.set(turned_to(self._session.workspace, place.side.study.cut.plane))
+            self._session.set(turned_to(self._session.workspace, place.side.processor.cut.plane))
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         if place := self._place_at(event.position()):
-            study, cut = place.side.study, self._session.workspace.view.cut
+            processor, cut = place.side.processor, self._session.workspace.view.cut
             slices = self._notches.of(event)
             self._session.edit_view(
-                cut=crosshair.stepped(study.volume, cut, study.cut.plane, slices)
+                cut=crosshair.stepped(processor.volume, cut, processor.cut.plane, slices)
             )
 
     def _place_at(self, position: QPointF) -> _Place | None:
         return next((place for place in self.places() if place.frame.contains(position)), None)
 
     def _paint_picture(self, painter: QPainter, place: _Place) -> None:
-        study, area = place.side.study, place.viewport.area
+        processor, area = place.side.processor, place.viewport.area
         pane = place.side.panes[0 if self._canvas.shows_original else place.pane]
         painter.fillRect(area, Qt.GlobalColor.black)
         if pane.picture is not None:
             painter.drawImage(place.viewport.picture_rect, self._images[id(pane)])
         title, colour = pane.title, theme.tile_colour(pane.tile)
         if place.pane == 0:
-            title = f"{study.cut.plane[0]}  {study.position + 1} / {study.slices}  {title}"
-            colour = crosshair.PLANE_COLOURS[study.cut.plane[0]]
+            title = (
+                f"{processor.cut.plane[0]}  {processor.position + 1} / {processor.slices}  {title}"
+            )
+            colour = crosshair.PLANE_COLOURS[processor.cut.plane[0]]
         strip = QRectF(place.frame.topLeft(), area.topRight()).adjusted(8, 0, -2, 0)
         title = self.fontMetrics().elidedText(
             title, Qt.TextElideMode.ElideMiddle, int(strip.width())
@@ -120,15 +124,15 @@ class SidePlanes(QWidget):
         painter.drawText(strip, Qt.AlignmentFlag.AlignVCenter, title)
 
     def _paint_marks(self, painter: QPainter, place: _Place) -> None:
-        study, workspace = place.side.study, self._session.workspace
+        processor, workspace = place.side.processor, self._session.workspace
         painter.setClipRect(place.viewport.area)
         if self.shows_crosshair:
             crosshair.paint(
-                painter, study.volume, workspace.view.cut, study.cut.plane, place.viewport
+                painter, processor.volume, workspace.view.cut, processor.cut.plane, place.viewport
             )
         for roi in workspace.rois:
             if roi.shape.through and (
-                cut := cross_section(roi.shape, study.cut.plane, study.position)
+                cut := cross_section(roi.shape, processor.cut.plane, processor.position)
             ):
                 is_background = role_of(workspace, roi) == "background"
                 colour = theme.BACKGROUND_COLOUR if is_background else theme.TARGET_COLOUR

@@ -9,10 +9,10 @@ from unspeckle._gui.commands.actions import Commands
 from unspeckle._gui.controls.number_slider import Slider
 from unspeckle._gui.session import Session
 from unspeckle._gui.volume.crosshair import PLANE_COLOURS
-from unspeckle._gui.widgets import Choice, action_button, button, label, row
+from unspeckle._gui.widgets import ChoiceBox, action_button, button, label, row
 from unspeckle._imaging.volume import PLANE_AXES
-from unspeckle._pipeline.study.settings import Settings
-from unspeckle._pipeline.study.volume_study import VolumeStudy, slice_by_slice_note
+from unspeckle._pipeline.processing.settings import Settings
+from unspeckle._pipeline.processing.volume_processor import VolumeProcessor, slice_by_slice_note
 
 _SLABS = (2, 3, 5, 10, 20, 40, 80)
 _POLL_MS = 150
@@ -32,11 +32,11 @@ class SliceBar(QWidget):
         self.counter = label()
         self.counter.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self.counter.setFixedWidth(self.fontMetrics().horizontalAdvance("000 / 000 "))
-        self.slab = Choice(
+        self.slab = ChoiceBox(
             lambda mm: self._change(slab_mm=mm), "Project a thick slab on to the plane"
         )
         self.slab.setMinimumContentsLength(9)
-        self.projection = Choice(
+        self.projection = ChoiceBox(
             lambda name: self._change(projection=name),
             "The mean shows tissue, the maximum bone, and the minimum fluid",
         )
@@ -63,9 +63,9 @@ class SliceBar(QWidget):
         session.changed.connect(self._refresh)
 
     @property
-    def _study(self) -> VolumeStudy | None:
-        study = self._session.study
-        return study if isinstance(study, VolumeStudy) else None
+    def _processor(self) -> VolumeProcessor | None:
+        processor = self._session.processor
+        return processor if isinstance(processor, VolumeProcessor) else None
 
     @property
     def _shown(self) -> list[Settings]:
@@ -73,32 +73,35 @@ class SliceBar(QWidget):
         return [workspace.tiles[tile] for tile in workspace.shown_tiles]
 
     def _go_to(self, position: int) -> None:
-        if study := self._study:
-            self._session.edit_view(cut=study.at_slice(position).cut)
+        if processor := self._processor:
+            self._session.edit_view(cut=processor.at_slice(position).cut)
 
     def _change(self, **changes: object) -> None:
         self._session.edit_view(cut=replace(self._session.workspace.view.cut, **changes))  # type: ignore[arg-type]
 
     def _stop_or_resume(self) -> None:
-        if study := self._study:
-            is_stopped = any(map(study.is_stopped, self._shown))
-            self._session.set_study(study.stopping(() if is_stopped else self._shown))
+        if processor := self._processor:
+            is_stopped = any(map(processor.is_stopped, self._shown))
+            self._session.set_processor(processor.stopping(() if is_stopped else self._shown))
 
     def _refresh(self) -> None:
-        study = self._study
-        if study is None:
+        processor = self._processor
+        if processor is None:
             self._timer.stop()
             return
         if not self._timer.isActive():
             self._timer.start()
         with QSignalBlocker(self.slider):
-            self.slider.setRange(0, study.slices - 1)
-            self.slider.setValue(study.position)
-        self.counter.setText(f"{study.position + 1} / {study.slices}")
-        cut = study.cut
-        step_mm = study.volume.spacing_mm[PLANE_AXES[cut.plane][0]]
+            self.slider.setRange(0, processor.slices - 1)
+            self.slider.setValue(processor.position)
+        self.counter.setText(f"{processor.position + 1} / {processor.slices}")
+        cut = processor.cut
+        step_mm = processor.volume.spacing_mm[PLANE_AXES[cut.plane][0]]
         step, unit = (step_mm, "mm") if step_mm else (1.0, "px")
-        slabs = {*(mm for mm in _SLABS if 2 * step <= mm <= 2 * step * study.slices), cut.slab_mm}
+        slabs = {
+            *(mm for mm in _SLABS if 2 * step <= mm <= 2 * step * processor.slices),
+            cut.slab_mm,
+        }
         items = [
             (f"Slab {mm:g} {unit}" if mm else "Thin slice", float(mm)) for mm in sorted({0, *slabs})
         ]
@@ -110,12 +113,12 @@ class SliceBar(QWidget):
         self._show_progress()
 
     def _show_progress(self) -> None:
-        study, workspace = self._study, self._session.workspace
-        if study is None:
+        processor, workspace = self._processor, self._session.workspace
+        if processor is None:
             return
         shown, scene = self._shown, self._session.scene
-        is_stopped = any(map(study.is_stopped, shown))
-        share = sum(study.progress(workspace.frame, each) for each in shown) / len(shown)
+        is_stopped = any(map(processor.is_stopped, shown))
+        share = sum(processor.progress(workspace.frame, each) for each in shown) / len(shown)
         done, ahead = self._session.live.progress()
         is_busy = (share < 1 and not (scene and scene.error)) or done < ahead
         self._waits = self._waits + 1 if is_busy else 0

@@ -11,14 +11,14 @@ from unspeckle._gui.canvas import dragging
 from unspeckle._gui.canvas.viewport import Viewport
 from unspeckle._gui.canvas.widget import Canvas
 from unspeckle._gui.commands.actions import Commands
-from unspeckle._gui.files.opening import Opening
+from unspeckle._gui.files.opening import OpenController
 from unspeckle._gui.session import Session
 from unspeckle._gui.volume import crosshair
 from unspeckle._gui.volume.side_planes import SidePlanes
 from unspeckle._gui.volume.slice_bar import SliceBar
 from unspeckle._imaging.volume import Cut
 from unspeckle._locations import SAMPLE_VOLUME
-from unspeckle._pipeline.study.volume_study import VolumeStudy
+from unspeckle._pipeline.processing.volume_processor import VolumeProcessor
 from unspeckle._pipeline.workspace import edits
 from unspeckle._pipeline.workspace.planes import turned_to
 
@@ -34,12 +34,12 @@ _GRIP_PX = 12
 
 class VolumeView(QObject):
     def __init__(
-        self, session: Session, canvas: Canvas, commands: Commands, opening: Opening
+        self, session: Session, canvas: Canvas, commands: Commands, opening: OpenController
     ) -> None:
         super().__init__(canvas)
         self._session, self._canvas, self._commands = session, canvas, commands
         self._opening = opening
-        self._notches = crosshair.Notches()
+        self._notches = crosshair.WheelAccumulator()
         self._pressed: tuple[QPointF, Viewport] | None = None
         self._is_dragging = False
         self._names = self._add_commands()
@@ -53,13 +53,17 @@ class VolumeView(QObject):
         session.changed.connect(self._show_plane)
 
     @property
-    def _study(self) -> VolumeStudy | None:
-        study = self._session.study
-        return study if isinstance(study, VolumeStudy) else None
+    def _processor(self) -> VolumeProcessor | None:
+        processor = self._session.processor
+        return processor if isinstance(processor, VolumeProcessor) else None
 
     def refresh(self) -> None:
         """Call it once the menus are built, too."""
-        study, commands, is_volume = self._session.study, self._commands, self._study is not None
+        processor, commands, is_volume = (
+            self._session.processor,
+            self._commands,
+            self._processor is not None,
+        )
         self.bar.setVisible(is_volume)
         self.planes.setVisible(is_volume and commands["three_planes"].isChecked())
         self.planes.shows_crosshair = commands["crosshair"].isChecked()
@@ -71,7 +75,7 @@ class VolumeView(QObject):
         for holder in commands["next_plane"].associatedObjects():
             if isinstance(holder, QMenu):
                 holder.menuAction().setVisible(is_volume)
-        taken_as = study.clip.acquisition.third_axis if study else None
+        taken_as = processor.clip.acquisition.third_axis if processor else None
         commands["third_axis"].setVisible(taken_as is not None)
         commands["third_axis"].setText("Play as a loop" if is_volume else "Show as a volume")
         self._canvas.update()
@@ -79,10 +83,10 @@ class VolumeView(QObject):
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         """The wheel steps slices, a click places the crosshair, and its middle can be dragged."""
-        if not isinstance(event, QWheelEvent | QMouseEvent) or self._study is None:
+        if not isinstance(event, QWheelEvent | QMouseEvent) or self._processor is None:
             return False
         if isinstance(event, QMouseEvent):
-            return self._on_mouse(self._study, event)
+            return self._on_mouse(self._processor, event)
         if event.modifiers() & Qt.KeyboardModifier.ControlModifier:
             return False
         self._step(self._notches.of(event))
@@ -112,21 +116,21 @@ class VolumeView(QObject):
 
     def _swap_third_axis(self) -> None:
         workspace, options = self._session.workspace, self._session.workspace.import_options
-        other = replace(options, third_axis="time" if self._study else "space")
+        other = replace(options, third_axis="time" if self._processor else "space")
         self._opening.open(workspace.source.path, other)
 
     def _turn(self, letter: str, _is_on: bool = True) -> None:
-        if study := self._study:
+        if processor := self._processor:
             self._canvas.tools.choose(None)
-            plane = next(plane for plane in study.planes if plane[0] == letter)
+            plane = next(plane for plane in processor.planes if plane[0] == letter)
             self._session.set(turned_to(self._session.workspace, plane))
             self._show_plane()
 
     def _turn_upright(self) -> None:
         """A fresh volume starts on a plane in which depth runs down."""
-        study, workspace = self._study, self._session.workspace
-        if study and workspace.view.cut == Cut() and not edits.is_marked(workspace):
-            self._turn(study.upright_plane)
+        processor, workspace = self._processor, self._session.workspace
+        if processor and workspace.view.cut == Cut() and not edits.is_marked(workspace):
+            self._turn(processor.upright_plane)
 
     def _turn_to_next(self) -> None:
         planes = list(_PLANE_TIPS)
@@ -135,27 +139,27 @@ class VolumeView(QObject):
         )
 
     def _step(self, slices: int) -> None:
-        if study := self._study:
-            cut = crosshair.stepped(study.volume, study.cut, study.cut.plane, slices)
+        if processor := self._processor:
+            cut = crosshair.stepped(processor.volume, processor.cut, processor.cut.plane, slices)
             self._session.edit_view(cut=cut)
 
     def _show_plane(self) -> None:
-        if study := self._study:
+        if processor := self._processor:
             for plane in _PLANE_TIPS:
-                self._commands[f"plane_{plane}"].setChecked(plane == study.cut.plane[0])
+                self._commands[f"plane_{plane}"].setChecked(plane == processor.cut.plane[0])
             self.planes.update()
 
     def _paint_crosshair(self, painter: QPainter, viewport: Viewport) -> None:
-        if (study := self._study) and self._commands["crosshair"].isChecked():
-            crosshair.paint(painter, study.volume, study.cut, study.cut.plane, viewport)
+        if (processor := self._processor) and self._commands["crosshair"].isChecked():
+            crosshair.paint(painter, processor.volume, processor.cut, processor.cut.plane, viewport)
 
-    def _on_mouse(self, study: VolumeStudy, event: QMouseEvent) -> bool:
+    def _on_mouse(self, processor: VolumeProcessor, event: QMouseEvent) -> bool:
         position, kind = event.position(), event.type()
         if kind == QEvent.Type.MouseButtonPress:
             self._pressed, self._is_dragging = self._free_spot(event), False
             if self._pressed and self._commands["crosshair"].isChecked():
                 middle = crosshair.crossing(
-                    study.volume, study.cut, study.cut.plane, self._pressed[1]
+                    processor.volume, processor.cut, processor.cut.plane, self._pressed[1]
                 )
                 self._is_dragging = QLineF(middle, position).length() <= _GRIP_PX
             return self._is_dragging
@@ -164,7 +168,9 @@ class VolumeView(QObject):
         (start, viewport), was_dragging = self._pressed, self._is_dragging
         is_release = kind == QEvent.Type.MouseButtonRelease
         if was_dragging or (is_release and QLineF(start, position).length() <= _CLICK_PX):
-            cut = crosshair.pointed_at(study.volume, study.cut, study.cut.plane, viewport, position)
+            cut = crosshair.pointed_at(
+                processor.volume, processor.cut, processor.cut.plane, viewport, position
+            )
             self._session.edit_view(cut=cut)
         if is_release:
             self._pressed, self._is_dragging = None, False

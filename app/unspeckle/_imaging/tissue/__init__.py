@@ -11,7 +11,7 @@ from unspeckle._imaging.clip import SourceClip
 from unspeckle._imaging.runs import Runs
 from unspeckle._imaging.tissue.example_frames import sample_frames
 from unspeckle._imaging.tissue.field import find_field
-from unspeckle._imaging.tissue.morphology import Box, bounding_box, grown
+from unspeckle._imaging.tissue.morphology import Box, bounding_box, dilate
 from unspeckle._imaging.tissue.overlays import Overlays, find_overlays
 from unspeckle._imaging.tissue.tint import Tint, brightness_of, find_tint
 
@@ -68,7 +68,7 @@ class Tissue:
 
 
 def find_tissue(clip: SourceClip, frame: Callable[[int], Picture] | None = None) -> Tissue:
-    """Study a few frames of a display clip. The area is empty if they show no 2-D tissue.
+    """Analyse a few frames of a display clip. The area is empty if they show no 2-D tissue.
 
     `frame` may stand in for the clip's own, so that frames are not decoded twice.
     """
@@ -76,6 +76,6 @@ def find_tissue(clip: SourceClip, frame: Callable[[int], Picture] | None = None)
     area, speckled = find_field(samples, clip.acquisition.calibration.regions)
     tint = find_tint(samples.frame, area)
     typical = speckled if speckled.any() else area
-    typical = typical & ~grown(tint.other_colours(samples.frame, samples.grey, area), 2)
+    typical = typical & ~dilate(tint.other_colours(samples.frame, samples.grey, area), 2)
     overlays = find_overlays(samples, area, typical, tint, clip.acquisition.is_lossy)
     return Tissue(area, overlays, tint)

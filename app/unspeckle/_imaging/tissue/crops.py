@@ -3,13 +3,13 @@
 import numpy as np
 
 from unspeckle._arrays import Array, Mask
-from unspeckle._imaging.tissue.echoes import Screen
+from unspeckle._imaging.tissue.echoes import PixelClasses
 from unspeckle._imaging.tissue.morphology import (
     Box,
-    Patches,
+    ConnectedComponents,
     bounding_box,
     convex_hull,
-    grown,
+    dilate,
     opened,
 )
 
@@ -24,14 +24,14 @@ _LEAST_INK = 96
 _LEAST_FLECK = 4
 
 
-def dark_tissue_around(screen: Screen, field: Mask) -> Mask:
+def dark_tissue_around(screen: PixelClasses, field: Mask) -> Mask:
     """All that lies beyond the field, unless a screen shows; then only the flecked gaps."""
     dark = np.zeros_like(field)
     border = np.concatenate([field[0], field[-1], field[:, 0], field[:, -1]])
     is_enclosed = border.mean() < _LEAST_CROP_BORDER
-    if not field.any() or (is_enclosed and (screen.letters & ~grown(field, 2)).any()):
+    if not field.any() or (is_enclosed and (screen.letters & ~dilate(field, 2)).any()):
         return dark
-    gaps, hull = Patches(opened(~field, 2)), convex_hull(field)
+    gaps, hull = ConnectedComponents(opened(~field, 2)), convex_hull(field)
     shows_screen = False
     for index in np.flatnonzero(gaps.sizes > screen.cell_px**2):
         gap = gaps.mask_of_one(int(index))
@@ -41,7 +41,7 @@ def dark_tissue_around(screen: Screen, field: Mask) -> Mask:
         if np.count_nonzero(gap & screen.panels) > 4 * screen.cell_px**2:
             shows_screen |= may_be_screen
         elif _is_flecked(screen, box, field[box], gap[box]):
-            dark |= grown(gap, 2)
+            dark |= dilate(gap, 2)
         elif gap[0].any() and (screen.contrast[gap & screen.letters] > _LEAST_INK).any():
             shows_screen = True
         else:
@@ -49,15 +49,15 @@ def dark_tissue_around(screen: Screen, field: Mask) -> Mask:
     return dark & (not is_enclosed) if shows_screen else ~field
 
 
-def _is_flecked(screen: Screen, box: Box, field: Mask, gap: Mask) -> bool:
+def _is_flecked(screen: PixelClasses, box: Box, field: Mask, gap: Mask) -> bool:
     """Whether weak echoes show in it, away from the ringing of the field and of any writing."""
     contrast = screen.contrast[box]
-    clear = contrast[gap & ~grown(field | (contrast > _LEAST_INK), _RINGING_REACH_PX)]
+    clear = contrast[gap & ~dilate(field | (contrast > _LEAST_INK), _RINGING_REACH_PX)]
     is_fleck = clear > np.median(clear) + _LEAST_FLECK if clear.size else clear
     return bool(np.count_nonzero(is_fleck) > _MOST_FLECKED_SHARE * clear.size)
 
 
-def _has_rim(screen: Screen, box: Box, field: Mask, gap: Mask) -> bool:
+def _has_rim(screen: PixelClasses, box: Box, field: Mask, gap: Mask) -> bool:
     """Whether much of the field stops dead at the gap, rather than fading into it."""
     contrast, side = screen.contrast[box], 2 * screen.cell_px
     cells_across = gap.shape[1] // side + 1
@@ -69,8 +69,8 @@ def _has_rim(screen: Screen, box: Box, field: Mask, gap: Mask) -> bool:
         sums, sizes = (np.bincount(cells, weights, count) for weights in (contrast[band], None))
         return np.divide(sums, sizes, out=np.full(count, np.nan), where=sizes > side / 2)
 
-    edge = means_by_cell(field & grown(gap, 3))
-    inland = means_by_cell(field & grown(gap, _RINGING_REACH_PX) & ~grown(gap, 3))
-    outside = means_by_cell(gap & grown(field, 4) & ~grown(field, 1))
+    edge = means_by_cell(field & dilate(gap, 3))
+    inland = means_by_cell(field & dilate(gap, _RINGING_REACH_PX) & ~dilate(gap, 3))
+    outside = means_by_cell(gap & dilate(field, 4) & ~dilate(field, 1))
     is_rim = (edge >= _LEAST_RIM) & (edge > 0.6 * inland) & (outside < edge / 8)
     return bool(is_rim.sum() > _LEAST_RIM_SHARE * np.isfinite(edge + inland + outside).sum())

@@ -16,20 +16,20 @@ from unspeckle._imaging.tissue.field import survey
 from unspeckle._imaging.tissue.layout import boxes_of, untagged_sweep
 from unspeckle._imaging.tissue.lettering import (
     LEAST_LETTER_PX,
-    Line,
+    TextLine,
     covering,
     lines_of,
     next_to,
     widened,
 )
 from unspeckle._imaging.tissue.morphology import (
-    Patches,
+    ConnectedComponents,
     closed,
     connected_to,
+    dilate,
     enlarged,
-    grown,
+    erode,
     opened,
-    shrunk,
 )
 from unspeckle._imaging.tissue.overlays import steady_graphics
 from unspeckle._imaging.tissue.strokes import Sharpness
@@ -69,14 +69,14 @@ def find_diagnostic(clip: SourceClip, field: Mask) -> Mask:
 
     lines = lines_of((beside & ~bars | on_pictures) & ~traces, cell_px)
     # Faint flow stands on a spectrum's baseline much as letters would.
-    baselines = grown(
+    baselines = dilate(
         opened((contrast > _LEAST_INK) & sweeps, (0, len(field[0]) // 4)), (cell_px, 0)
     )
     lines = [
         line for line in lines if line.width > 4 * line.height or not baselines[line.box].any()
     ]
     words, writing, marks = _sorted(lines, field, sweeps, bars, bands, cell_px)
-    kept = grown(pictures | traces, 2) | bands | connected_to(beside | field, field)
+    kept = dilate(pictures | traces, 2) | bands | connected_to(beside | field, field)
     for line in marks:
         kept[widened(line.box, 1, 1)] = True
     if read_overlay := clip.acquisition.read_overlay:
@@ -89,12 +89,12 @@ def find_diagnostic(clip: SourceClip, field: Mask) -> Mask:
 
 
 def _sorted(
-    lines: list[Line], field: Mask, sweeps: Mask, bars: Mask, bands: Mask, cell_px: int
-) -> tuple[list[Line], list[Line], list[Line]]:
+    lines: list[TextLine], field: Mask, sweeps: Mask, bars: Mask, bands: Mask, cell_px: int
+) -> tuple[list[TextLine], list[TextLine], list[TextLine]]:
     """The lines that are words; those that may be; and the small marks and labels of scales."""
     pictures, axes = field | sweeps, sweeps | bars
     field = closed(field, 2 * cell_px)  # its outline may have gone round some writing
-    inland = shrunk(field, cell_px)
+    inland = erode(field, cell_px)
     ticks = [line for line in lines if _is_tick(line, cell_px) and not inland[line.box].any()]
     writing, marks, others = [], [], []
     for line in lines:
@@ -131,7 +131,7 @@ def _sweeps(samples: ExampleFrames, regions: Iterable[Region]) -> tuple[Mask, Ma
 def _banners(contrast: Picture, pictures: Mask, cell_px: int) -> Mask:
     """Wide panels, with all that is on them."""
     solid = opened((contrast > _LEAST_INK // 2) & ~pictures, (cell_px // 2, 2))
-    return grown(opened(solid, (0, _SHORTEST_TRACE * cell_px)), 2) & ~pictures
+    return dilate(opened(solid, (0, _SHORTEST_TRACE * cell_px)), 2) & ~pictures
 
 
 def _heading_rows(pictures: Mask, regions: Iterable[Region], cell_px: int) -> int:
@@ -151,7 +151,7 @@ def _contrast(frames: Iterable[Picture], background: int) -> Picture:
 def _ink(contrast: Picture, cell_px: int) -> Mask:
     """Thin marks, on the background or on a panel, without their ringing."""
     height = contrast - opened(contrast, max(3, cell_px // 2))
-    return (height > _LEAST_INK) & (height > grown(height, 2) // 3)
+    return (height > _LEAST_INK) & (height > dilate(height, 2) // 3)
 
 
 def _ink_on_pictures(samples: ExampleFrames, pictures: Mask, speckled: Mask, cell_px: int) -> Mask:
@@ -164,8 +164,8 @@ def _ink_on_pictures(samples: ExampleFrames, pictures: Mask, speckled: Mask, cel
     dim = sharpness.divided(2).strokes(samples.darkest) & is_on_dark
     drawn = (steady | dim | sharpness.strokes(brightest)) & pictures
     floor = opened(brightest, reach_px)
-    is_black = steady & (brightest <= floor // 2) & (grown(brightest, 3) > 2 * _LEAST_INK)
-    grey_ink = _cores(brightest, floor, drawn) | is_black & ~grown(drawn & (brightest > floor), 2)
+    is_black = steady & (brightest <= floor // 2) & (dilate(brightest, 3) > 2 * _LEAST_INK)
+    grey_ink = _cores(brightest, floor, drawn) | is_black & ~dilate(drawn & (brightest > floor), 2)
 
     frame = samples.frame
     colours = find_tint(frame, typical).other_colours(frame, samples.grey, pictures)
@@ -173,23 +173,25 @@ def _ink_on_pictures(samples: ExampleFrames, pictures: Mask, speckled: Mask, cel
         return grey_ink & pictures
     strongest = _contrast([frame], 0)
     colour_ink = _cores(strongest, opened(strongest, 2 * reach_px), colours) & colours
-    patches = Patches(colours)
+    patches = ConnectedComponents(colours)
     tops, bottoms, _, _ = patches.bounds()
     tall = opened(patches.mask_of(bottoms - tops > _SHORTEST_BAR * cell_px), 2)
     flow = connected_to(colours, tall | opened(colour_ink, max(3, cell_px // 3)))
-    return (grey_ink | colour_ink) & pictures & ~grown(flow, cell_px // 2)
+    return (grey_ink | colour_ink) & pictures & ~dilate(flow, cell_px // 2)
 
 
 def _cores(levels: Picture, floor: Picture, marks: Mask) -> Mask:
     """The strokes at half their height. Halos would join them into blots."""
-    ink = grown(levels * marks, 3)
-    return grown(marks, 1) & (levels > ink // 2 + np.maximum(floor, ink // 4) // 2)
+    ink = dilate(levels * marks, 3)
+    return dilate(marks, 1) & (levels > ink // 2 + np.maximum(floor, ink // 4) // 2)
 
 
 def _traces(ink: Mask, cell_px: int) -> tuple[Mask, Mask]:
     """Long, thin lines such as an ECG; and the bands across the screen that they sweep through."""
     traces, bands = opened(ink, (0, 2 * _SHORTEST_TRACE * cell_px)), np.zeros_like(ink)
-    patches = Patches(closed(ink & ~traces, 1))  # without ruled lines, which writing may touch
+    patches = ConnectedComponents(
+        closed(ink & ~traces, 1)
+    )  # without ruled lines, which writing may touch
     for index, box in enumerate(patches.boxes()):
         if box[1].stop - box[1].start < _SHORTEST_TRACE * cell_px:
             continue
@@ -211,9 +213,9 @@ def _bars(contrast: Picture, pictures: Mask, cell_px: int) -> Mask:
     lit = (contrast > _LEAST_BAR) & ~pictures
     upright = opened(lit, (_SHORTEST_BAR * cell_px // 2 + 2, 0))
     bright = opened(lit & (contrast > 2 * _LEAST_INK), (_SHORTEST_BAR * cell_px // 2, 0))
-    wide = grown(opened(bright, (0, _WIDEST_BAR * cell_px // 2)), (0, 1))
+    wide = dilate(opened(bright, (0, _WIDEST_BAR * cell_px // 2)), (0, 1))
     bars = np.zeros_like(lit)
-    for rows, columns in Patches(bright & ~wide).boxes():
+    for rows, columns in ConnectedComponents(bright & ~wide).boxes():
         middle = (columns.start + columns.stop) // 2
         line = upright[:, middle] & (contrast[:, middle] <= 2 * _LEAST_INK)
         above, below = line[: rows.start][::-1], line[rows.stop :]
@@ -221,16 +223,16 @@ def _bars(contrast: Picture, pictures: Mask, cell_px: int) -> Mask:
         is_broad = columns.stop - columns.start >= cell_px
         if is_broad or rows.stop + down - (rows.start - up) > (_SHORTEST_BAR + 1) * cell_px:
             bars[rows.start - up : rows.stop + down, columns] = True
-    return grown(bars, (0, 1)) & ~pictures
+    return dilate(bars, (0, 1)) & ~pictures
 
 
-def _is_tick(line: Line, cell_px: int) -> bool:
+def _is_tick(line: TextLine, cell_px: int) -> bool:
     is_flat = line.height < max(LEAST_LETTER_PX, cell_px // 2) and line.width <= 2 * cell_px
     is_single = line.strokes <= 1 and max(line.height, line.width) <= 1.5 * cell_px
     return is_flat or is_single
 
 
-def _is_label(line: Line, ticks: list[Line], field: Mask, axes: Mask, cell_px: int) -> bool:
+def _is_label(line: TextLine, ticks: list[TextLine], field: Mask, axes: Mask, cell_px: int) -> bool:
     """A short number at a depth scale, or a number or unit at the edge of a sweep or a bar."""
     characters = line.letters_px / line.height
     is_short = characters <= _FOUR_CHARACTERS and line.width <= (_FOUR_CHARACTERS + 2) * line.height

@@ -9,10 +9,10 @@ from unspeckle._imaging.tissue.grain import Grain, find_grain
 from unspeckle._imaging.tissue.morphology import (
     closed,
     connected_to,
-    grown,
+    dilate,
+    erode,
     level_patches,
     opened,
-    shrunk,
 )
 from unspeckle._imaging.tissue.strokes import Sharpness
 
@@ -29,7 +29,7 @@ _LEAST_BAR_RISE = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Screen:
+class PixelClasses:
     """What each pixel of a screen seems to be, before any thought of the field's shape."""
 
     grey: Picture
@@ -49,7 +49,7 @@ class Screen:
     cell_px: int
 
 
-def read_screen(grey: Picture, darkest: Picture, brightest: Picture) -> Screen:
+def read_screen(grey: Picture, darkest: Picture, brightest: Picture) -> PixelClasses:
     """`grey` is one frame; the others are each pixel's extremes over several."""
     grain = find_grain(brightest)
     cell, background = grain.cell_px, np.uint8(grain.background)
@@ -62,20 +62,20 @@ def read_screen(grey: Picture, darkest: Picture, brightest: Picture) -> Screen:
     even = level_patches(brightest, cell // 2, 1) & ~speckled
 
     sharpness = Sharpness.of(grey, speckled)
-    strokes = grown(sharpness.strokes(brightest) | sharpness.strokes(~darkest), 1)
+    strokes = dilate(sharpness.strokes(brightest) | sharpness.strokes(~darkest), 1)
     letters = sharpness.divided(2).strokes(~brightest if grain.background > 127 else darkest)
-    letters &= ~grown(speckled, cell // 2)
+    letters &= ~dilate(speckled, cell // 2)
     if grain.background > _LIGHT_SCREEN:  # then black around a sharp echo is tissue, not screen
-        letters &= grown(drawn | opened(contrast <= _PANEL_CONTRAST // 2, 1), cell // 2)
+        letters &= dilate(drawn | opened(contrast <= _PANEL_CONTRAST // 2, 1), cell // 2)
     text = opened(closed(letters, cell // 3), 2)
     panels = drawn & (contrast > _PANEL_CONTRAST)
     furniture = text | panels
-    clear = ~grown(furniture | strokes, cell)
+    clear = ~dilate(furniture | strokes, cell)
 
     lit = _lit(contrast, grain, text)
-    echoes = opened(lit & ~(drawn | even | strokes | grown(text, 1)), max(2, cell // 5))
+    echoes = opened(lit & ~(drawn | even | strokes | dilate(text, 1)), max(2, cell // 5))
     moving = opened(echoes & (brightest - darkest > contrast // 3), 2) & clear
-    return Screen(
+    return PixelClasses(
         grey=darkest,
         contrast=contrast,
         echoes=echoes,
@@ -83,9 +83,9 @@ def read_screen(grey: Picture, darkest: Picture, brightest: Picture) -> Screen:
         evidence=speckled & echoes | moving,
         changing=brightest - darkest > _FAINT_CONTRAST,
         soft=(contrast < _SOFT_CONTRAST) & clear,
-        faint=_faint(darkest, brightest, grain) & ~grown(drawn, 2),
+        faint=_faint(darkest, brightest, grain) & ~dilate(drawn, 2),
         blank=even & (contrast <= grain.noise),
-        letters=letters & ~grown(echoes, 2),
+        letters=letters & ~dilate(echoes, 2),
         text=text,
         panels=panels,
         furniture=furniture,
@@ -97,13 +97,13 @@ def read_screen(grey: Picture, darkest: Picture, brightest: Picture) -> Screen:
 def _lit(contrast: Picture, grain: Grain, text: Mask) -> Mask:
     """Off the background by more than noise, or than the ringing of a strong edge nearby."""
     # A file's header may not own up to earlier compression, but the space around its text does.
-    around_text = contrast[grown(text, 4) & ~grown(text, 2)]
+    around_text = contrast[dilate(text, 4) & ~dilate(text, 2)]
     is_clean = around_text.size and np.mean(around_text <= grain.noise) > _LEAST_CLEAN_SHARE
-    ringing = grown(contrast, 1 if is_clean else _RINGING_REACH) // _RINGING_SHARE
+    ringing = dilate(contrast, 1 if is_clean else _RINGING_REACH) // _RINGING_SHARE
     lit = contrast > np.maximum(ringing, max(grain.noise, _FAINT_CONTRAST))
     # Speckle passes through the background's level here and there.
-    is_dim = grown(contrast, 3) < _SOFT_CONTRAST
-    return lit | closed(lit, 1) & (grown(grain.speckled, grain.cell_px) | is_dim & bool(is_clean))
+    is_dim = dilate(contrast, 3) < _SOFT_CONTRAST
+    return lit | closed(lit, 1) & (dilate(grain.speckled, grain.cell_px) | is_dim & bool(is_clean))
 
 
 def _faint(darkest: Picture, brightest: Picture, grain: Grain) -> Mask:
@@ -121,7 +121,7 @@ def _banners(grey: Picture, contrast: Picture, cell_px: int) -> Mask:
     ruled = level_patches(grey, (0, cell_px), 1) | level_patches(grey, (cell_px, 0), 1)
     ruled &= (contrast > _PANEL_CONTRAST) & (grey > _DARKEST_PANEL)
     between_words = opened(closed(opened(ruled, 2), (0, 8 * cell_px)), (0, grey.shape[1] // 4))
-    return grown(closed(opened(ruled, 1) | between_words, cell_px * 2 // 3), 1)
+    return dilate(closed(opened(ruled, 1) | between_words, cell_px * 2 // 3), 1)
 
 
 def _grey_bars(grey: Picture, lit: Mask, cell_px: int) -> Mask:
@@ -129,12 +129,12 @@ def _grey_bars(grey: Picture, lit: Mask, cell_px: int) -> Mask:
     window = (cell_px * 3 // 2, 1)
     rise = np.zeros(grey.shape, np.int16)
     np.subtract(grey[2:], grey[:-2], out=rise[1:-1], dtype=np.int16)
-    one_way = shrunk(lit & (rise >= -1), window) | shrunk(lit & (rise <= 1), window)
-    climbs = grown(grey, window) - shrunk(grey, window) >= _LEAST_BAR_RISE
-    columns = grown(one_way & climbs, window)
+    one_way = erode(lit & (rise >= -1), window) | erode(lit & (rise <= 1), window)
+    climbs = dilate(grey, window) - erode(grey, window) >= _LEAST_BAR_RISE
+    columns = dilate(one_way & climbs, window)
     # A bar also has a straight side that is sharp for all its height.
     jump = np.zeros(grey.shape, np.int16)
     np.subtract(grey[:, 2:], grey[:, :-2], out=jump[:, 1:-1], dtype=np.int16)
     tall = (cell_px, 0)
     sides = opened(jump > _LEAST_BAR_RISE, tall) | opened(jump < -_LEAST_BAR_RISE, tall)
-    return grown(connected_to(columns, grown(sides, (0, 2))), 2)
+    return dilate(connected_to(columns, dilate(sides, (0, 2))), 2)

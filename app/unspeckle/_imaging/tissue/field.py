@@ -7,20 +7,20 @@ import numpy as np
 from unspeckle._arrays import Mask, Picture
 from unspeckle._imaging.calibration import Region
 from unspeckle._imaging.tissue.crops import dark_tissue_around
-from unspeckle._imaging.tissue.echoes import Screen, read_screen
+from unspeckle._imaging.tissue.echoes import PixelClasses, read_screen
 from unspeckle._imaging.tissue.example_frames import ExampleFrames
 from unspeckle._imaging.tissue.grain import without_video_noise
 from unspeckle._imaging.tissue.layout import allowed_area
 from unspeckle._imaging.tissue.morphology import (
-    Patches,
+    ConnectedComponents,
     bounding_box,
     closed,
     connected_to,
     convex_hull,
+    dilate,
     enlarged,
-    grown,
+    erode,
     opened,
-    shrunk,
     solidity,
 )
 from unspeckle._imaging.tissue.panes import find_panes
@@ -34,7 +34,7 @@ _LEAST_PEDESTAL_FILL = 0.75
 _LEAST_RIM_CONTRAST = 16
 
 
-def survey(samples: ExampleFrames) -> tuple[Screen, int] | None:
+def survey(samples: ExampleFrames) -> tuple[PixelClasses, int] | None:
     """The screen, and how many pixels make one of its own. None if it is too small to be one."""
     step = -(-max(samples.grey.shape) // _LONGEST_SIDE_PX)
     if min(samples.grey.shape) < _SHORTEST_SCREEN_PX * step:
@@ -59,12 +59,12 @@ def find_field(samples: ExampleFrames, regions: Sequence[Region]) -> tuple[Mask,
     field |= dark_tissue_around(screen, field)
     field &= allowed
     speckled = enlarged(field & screen.speckled, step, (rows, columns))
-    return shrunk(enlarged(field, step, (rows, columns)), step - 1), speckled
+    return erode(enlarged(field, step, (rows, columns)), step - 1), speckled
 
 
-def _with_pedestal(screen: Screen, echoes: Mask, allowed: Mask) -> Mask:
+def _with_pedestal(screen: PixelClasses, echoes: Mask, allowed: Mask) -> Mask:
     """Add the echo-free part of the field, which many scanners draw just off the background."""
-    pedestal = connected_to(screen.faint & allowed, grown(echoes, screen.cell_px))
+    pedestal = connected_to(screen.faint & allowed, dilate(echoes, screen.cell_px))
     if not pedestal.any() or _is_cut_off(screen.grey, echoes, pedestal):
         return echoes
     whole = closed(echoes | pedestal, screen.cell_px) & ~screen.blank
@@ -81,12 +81,12 @@ def _with_pedestal(screen: Screen, echoes: Mask, allowed: Mask) -> Mask:
     return whole if beyond <= screen.cell_px // 2 and fills_it else echoes
 
 
-def _outline(screen: Screen, echoes: Mask) -> Mask:
+def _outline(screen: PixelClasses, echoes: Mask) -> Mask:
     """The convex hull, less the bays that are screen: a probe's face, the gap between panes."""
     hull = convex_hull(echoes)
     body = closed(echoes, screen.cell_px // 2)
-    shore = ~shrunk(np.pad(hull, 1), 2)[1:-1, 1:-1]
-    bays = Patches(opened(hull & ~body, 2))
+    shore = ~erode(np.pad(hull, 1), 2)[1:-1, 1:-1]
+    bays = ConnectedComponents(opened(hull & ~body, 2))
     mouths = bays.overlaps(shore)
     # A chamber that opens on the outside is deep for the width of its mouth.
     is_wide = (bays.sizes > 2 * screen.cell_px**2) & (mouths**2 > bays.sizes)
@@ -98,23 +98,23 @@ def _outline(screen: Screen, echoes: Mask) -> Mask:
         if solidity(bay) > _SOLID and (
             holds_text or _is_cut_off(screen.contrast[box], body[box], bay[box])
         ):
-            outside[box] |= grown(bay[box], screen.cell_px // 2) & ~body[box]
-    beside = connected_to(grown(screen.furniture, 2) & ~echoes, outside | bays.mask_of(mouths > 0))
+            outside[box] |= dilate(bay[box], screen.cell_px // 2) & ~body[box]
+    beside = connected_to(dilate(screen.furniture, 2) & ~echoes, outside | bays.mask_of(mouths > 0))
     return connected_to(~outside & ~beside, echoes)
 
 
-def _trimmed(screen: Screen, field: Mask) -> Mask:
+def _trimmed(screen: PixelClasses, field: Mask) -> Mask:
     """Drop slivers of background along a bright rim, which filtering would blend into it."""
-    strongest = grown(screen.contrast * screen.echoes, _SLIVER_PX)
+    strongest = dilate(screen.contrast * screen.echoes, _SLIVER_PX)
     is_sliver = (screen.contrast < strongest // 5) & (strongest > _LEAST_BRIGHT_RIM)
-    is_sliver &= ~shrunk(field, _SLIVER_PX)
+    is_sliver &= ~erode(field, _SLIVER_PX)
     return field & closed(field & ~is_sliver, 2)
 
 
 def _is_cut_off(strength: Picture, body: Mask, gap: Mask) -> bool:
     """Whether the echoes end at the gap at full strength, rather than fading into it."""
-    rim = body & grown(gap, 3)
-    inland = body & grown(gap, 8) & ~rim
+    rim = body & dilate(gap, 3)
+    inland = body & dilate(gap, 8) & ~rim
     if not inland.any() or not rim.any():
         return False
     return bool(

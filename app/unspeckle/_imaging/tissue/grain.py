@@ -6,12 +6,12 @@ import numpy as np
 
 from unspeckle._arrays import Array, Mask, Picture
 from unspeckle._imaging.tissue.morphology import (
-    Patches,
+    ConnectedComponents,
     cells_of,
     convex_hull,
+    dilate,
     enlarged,
-    grown,
-    shrunk,
+    erode,
     sorted_cells,
 )
 
@@ -86,8 +86,8 @@ def _is_on_panel(levels: Array) -> Mask:
     """Blurred or compressed text has spread levels, but many of them are the panel's beside it."""
     least, lower, median, upper, most = _quantiles(levels, 0, 0.25, 0.5, 0.75, 1)
     is_panel = upper - lower <= 2
-    brightest_panel = grown(np.where(is_panel, median, -255), 2)
-    darkest_panel = shrunk(np.where(is_panel, median, 510), 2)
+    brightest_panel = dilate(np.where(is_panel, median, -255), 2)
+    darkest_panel = erode(np.where(is_panel, median, 510), 2)
     gaps = [abs(q - panel) for q in (lower, upper) for panel in (brightest_panel, darkest_panel)]
     return (most - least >= _LEAST_TEXT_RANGE) & (np.min(gaps, axis=0) < (most - least) / 12)
 
@@ -112,9 +112,9 @@ def _background(levels: Array, speckled: Mask) -> tuple[int, int]:
     flat = most - least <= _FLAT_RANGE
     votes = flat.astype(float)
     if speckled.any():
-        patches = Patches(speckled)
+        patches = ConnectedComponents(speckled)
         main = patches.mask_of(patches.sizes == patches.sizes.max())
-        tissue_level = grown(np.where(main, median, -1), 3)
+        tissue_level = dilate(np.where(main, median, -1), 3)
         beside = (tissue_level >= 0) & ~convex_hull(main)
         votes *= 1e-3 + beside * (tissue_level - median) ** 2
     if not votes.any():

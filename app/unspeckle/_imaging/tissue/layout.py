@@ -6,14 +6,14 @@ import numpy as np
 
 from unspeckle._arrays import Mask
 from unspeckle._imaging.calibration import TRACES, Region
-from unspeckle._imaging.tissue.echoes import Screen
+from unspeckle._imaging.tissue.echoes import PixelClasses
 from unspeckle._imaging.tissue.morphology import (
-    Patches,
+    ConnectedComponents,
     bounding_box,
     connected_to,
-    grown,
+    dilate,
+    erode,
     opened,
-    shrunk,
 )
 
 _LEAST_SHARE_IN_REGIONS = 0.95
@@ -34,7 +34,7 @@ def boxes_of(regions: Iterable[Region], shape: tuple[int, ...], step: int = 1) -
     return mask
 
 
-def allowed_area(screen: Screen, regions: Sequence[Region], step: int) -> Mask:
+def allowed_area(screen: PixelClasses, regions: Sequence[Region], step: int) -> Mask:
     """`step` is how many of the regions' pixels make one of the screen's."""
 
     def boxes(chosen: Iterable[Region]) -> Mask:
@@ -60,7 +60,7 @@ def _bounds_the_speckle(boxes: Mask, speckled: Mask) -> bool:
     return bool((touched & boxes).sum() > _LEAST_SHARE_IN_REGIONS * touched.sum())
 
 
-def untagged_sweep(screen: Screen) -> Mask:
+def untagged_sweep(screen: PixelClasses) -> Mask:
     """An M-mode or a spectrum, known by a steady line wider than the pane above or beside it.
 
     The line is a spectrum's baseline or frame, or the motionless skin of an M-mode.
@@ -83,16 +83,16 @@ def untagged_sweep(screen: Screen) -> Mask:
     tissue = connected_to(screen.echoes, screen.evidence)
     sweep[:, bounding_box(steady[[lengths.argmax()]])[1]] = True
     beside = tissue & ~connected_to(tissue, sweep)
-    is_pane = Patches(beside).sizes.max(initial=0) >= _LEAST_PANE_BESIDE * sweep.size
+    is_pane = ConnectedComponents(beside).sizes.max(initial=0) >= _LEAST_PANE_BESIDE * sweep.size
     return sweep & (is_pane and _SWEEP_WIDTH_RATIO * _width(beside) <= lengths.max())
 
 
-def _steady_lines(screen: Screen) -> Mask:
+def _steady_lines(screen: PixelClasses) -> Mask:
     window = (0, 2 * screen.cell_px)
-    lowest = shrunk(screen.grey, window)
-    is_even = grown(screen.grey, window) - lowest < lowest // 3
+    lowest = erode(screen.grey, window)
+    is_even = dilate(screen.grey, window) - lowest < lowest // 3
     stands_out = screen.contrast - opened(screen.contrast, (_LINE_CLEARANCE_PX, 0))
-    return grown(is_even, window) & (stands_out > _STEADY_LINE_CONTRAST)
+    return dilate(is_even, window) & (stands_out > _STEADY_LINE_CONTRAST)
 
 
 def _width(pane: Mask) -> int:

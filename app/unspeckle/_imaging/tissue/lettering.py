@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from unspeckle._arrays import Mask
-from unspeckle._imaging.tissue.morphology import Box, Patches, closed, grown, opened
+from unspeckle._imaging.tissue.morphology import Box, ConnectedComponents, closed, dilate, opened
 
 LEAST_LETTER_PX = 5
 _TALLEST_LETTER = 4  # cells
@@ -17,7 +17,7 @@ _MOST_STROKE_GAP = 1.1  # of the height, on average
 _LEAST_ALIGNED_SHARE = 0.4
 
 
-class Line(NamedTuple):
+class TextLine(NamedTuple):
     """Marks that stand side by side. `strokes` is how many a row of it meets, on average."""
 
     box: Box
@@ -45,11 +45,11 @@ class Line(NamedTuple):
         )
 
 
-def lines_of(ink: Mask, cell_px: int) -> list[Line]:
+def lines_of(ink: Mask, cell_px: int) -> list[TextLine]:
     """Ruled lines are taken out first, so that underlined or boxed words stand free."""
     tallest = _TALLEST_LETTER * cell_px
     ink = ink & ~opened(ink, (0, tallest)) & ~opened(ink, (tallest // 2, 0))
-    marks = Patches(ink)
+    marks = ConnectedComponents(ink)
     tops, bottoms, _, _ = marks.bounds()
     ink = marks.mask_of(bottoms - tops <= tallest)
     heights = bottoms - tops
@@ -58,18 +58,18 @@ def lines_of(ink: Mask, cell_px: int) -> list[Line]:
     for least in (LEAST_LETTER_PX, 8, 12, 18, 27, 40):
         if (chosen := (heights >= least) & (heights <= tallest)).any():
             joined |= closed(marks.mask_of(chosen), (0, least * 2 // 3))
-    groups = Patches(joined)
+    groups = ConnectedComponents(joined)
     return [
         _line(ink, box, cell_px)
         if box[0].stop - box[0].start >= LEAST_LETTER_PX
-        else Line(box, 1, 0, 1)
+        else TextLine(box, 1, 0, 1)
         for box in groups.boxes()
     ]
 
 
 def next_to(
-    words: list[Line], lines: list[Line], shape: tuple[int, ...], *, rows_too: bool
-) -> list[Line]:
+    words: list[TextLine], lines: list[TextLine], shape: tuple[int, ...], *, rows_too: bool
+) -> list[TextLine]:
     """A short word or a lone letter gives itself away by the writing in its row or the next."""
     near, found = np.zeros(shape, bool), []
     lines = [line for line in lines if line.height >= LEAST_LETTER_PX]
@@ -83,7 +83,7 @@ def next_to(
     return found
 
 
-def covering(lines: list[Line], shape: tuple[int, ...]) -> Mask:
+def covering(lines: list[TextLine], shape: tuple[int, ...]) -> Mask:
     """Their boxes, with room for soft edges, accents and a letter that was missed."""
     mask = np.zeros(shape, bool)
     for line in lines:
@@ -99,24 +99,24 @@ def widened(box: Box, down_px: int, across_px: int) -> Box:
     )
 
 
-def _line(ink: Mask, box: Box, cell_px: int) -> Line:
+def _line(ink: Mask, box: Box, cell_px: int) -> TextLine:
     within = ink[box]
     strokes = np.count_nonzero(np.diff(within, axis=1, prepend=False) & within, axis=1)
-    marks = Patches(grown(within, (1, 0)) & within.any(axis=0))
+    marks = ConnectedComponents(dilate(within, (1, 0)) & within.any(axis=0))
     tops, bottoms, lefts, rights = marks.bounds()
     is_tall = bottoms - tops >= 0.55 * len(within)
     if not is_tall.any():
-        return Line(box, float(strokes.mean()), 0, 0)
+        return TextLine(box, float(strokes.mean()), 0, 0)
     baseline = np.median(bottoms[is_tall])
     is_aligned = is_tall & (np.abs(bottoms - baseline) <= 1 + len(within) // 8)
     # Every stretch of a word about as long as it is high has ink in its upper and lower parts.
     height = len(within)
     is_small = height <= max(_TALLEST_WORD * cell_px, _TALLEST_WORD_PX)
     upper, lower = (
-        grown(np.atleast_2d(part.any(axis=0)), (0, height // 2))
+        dilate(np.atleast_2d(part.any(axis=0)), (0, height // 2))
         for part in (within[: height * 2 // 5 + 1], within[height * 3 // 5 :])
     )
-    return Line(
+    return TextLine(
         box,
         float(np.percentile(strokes, 65)),
         int(rights[is_tall].max() - lefts[is_tall].min()),

@@ -19,19 +19,19 @@ def _radii(radius: Radius) -> tuple[int, int]:
     return radius if isinstance(radius, tuple) else (radius, radius)
 
 
-def grown(image: Array, radius: Radius) -> Array:
+def dilate(image: Array, radius: Radius) -> Array:
     """The local maximum, which dilates a mask."""
     return extreme(np.maximum, image, *_radii(radius))
 
 
-def shrunk(image: Array, radius: Radius) -> Array:
+def erode(image: Array, radius: Radius) -> Array:
     """The local minimum, which erodes a mask, though not from the picture's border."""
     return extreme(np.minimum, image, *_radii(radius))
 
 
 def opened(image: Array, radius: Radius) -> Array:
     """Remove whatever is bright and thinner than the window."""
-    return grown(shrunk(image, radius), radius)
+    return dilate(erode(image, radius), radius)
 
 
 def closed(mask: Mask, radius: Radius) -> Mask:
@@ -39,12 +39,12 @@ def closed(mask: Mask, radius: Radius) -> Mask:
     down, across = _radii(radius)
     padded = np.pad(mask, ((down, down), (across, across)))
     inside = np.s_[down : down + mask.shape[0], across : across + mask.shape[1]]
-    return shrunk(grown(padded, radius), radius)[inside]
+    return erode(dilate(padded, radius), radius)[inside]
 
 
 def level_patches(grey: Array, radius: Radius, tolerance: int) -> Mask:
     """Every window of this radius whose grey levels differ by no more than `tolerance`."""
-    return grown(grown(grey, radius) - shrunk(grey, radius) <= tolerance, radius)
+    return dilate(dilate(grey, radius) - erode(grey, radius) <= tolerance, radius)
 
 
 def percentiles(levels: Picture, *percents: float) -> Array:
@@ -84,7 +84,7 @@ def bounding_box(mask: Mask, margin: int = 0) -> Box:
     )
 
 
-class Patches:
+class ConnectedComponents:
     """The 8-connected patches of a mask, held as runs along its rows. `sizes` counts pixels."""
 
     def __init__(self, mask: Mask) -> None:
@@ -154,7 +154,7 @@ class Patches:
 
 def connected_to(mask: Mask, seeds: Mask) -> Mask:
     """The patches of `mask` that hold a seed."""
-    patches = Patches(mask)
+    patches = ConnectedComponents(mask)
     return patches.mask_of(patches.overlaps(seeds) > 0)
 
 

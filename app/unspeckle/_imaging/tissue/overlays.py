@@ -9,13 +9,13 @@ from unspeckle._imaging.tissue import kernels
 from unspeckle._imaging.tissue.example_frames import ExampleFrames
 from unspeckle._imaging.tissue.morphology import (
     Box,
-    Patches,
+    ConnectedComponents,
     connected_to,
-    grown,
+    dilate,
+    erode,
     level_patches,
     opened,
     percentiles,
-    shrunk,
 )
 from unspeckle._imaging.tissue.strokes import Sharpness, ridges_of
 from unspeckle._imaging.tissue.tint import Tint, brightness_of
@@ -62,10 +62,10 @@ def find_overlays(
     steady = steady_graphics(samples, speckled, sharpness)
     if is_lossy and len(samples.frames) > 2:
         steady |= _fringes(samples, area, tint)
-    unmarked = ~grown(steady, margin_px)
+    unmarked = ~dilate(steady, margin_px)
     limits = sharpness.local_limits(samples.grey)
     # The field's own edge gives the echoes beside it one sharp flank.
-    rim = grown(area, margin_px) & ~shrunk(area, sharpness.reach + margin_px)
+    rim = dilate(area, margin_px) & ~erode(area, sharpness.reach + margin_px)
     limits += np.minimum(limits // 2, ~limits) * rim
     return Overlays(unmarked, limits, sharpness.reach, margin_px)
 
@@ -85,12 +85,12 @@ def steady_graphics(samples: ExampleFrames, speckled: Mask, sharpness: Sharpness
         | _solid_marks(grey, sharpness)
     )
     # Where a stroke crosses bright tissue it is less sharp, but its ink is the same.
-    ink = grown(grey * (sure & (grey > int(bright))), _INK_REACH_PX)
+    ink = dilate(grey * (sure & (grey > int(bright))), _INK_REACH_PX)
     same_ink = (ink > _INK_TOLERANCE) & (grey >= ink - _INK_TOLERANCE)
     inked = same_ink & possible
     inked |= likely & (ink > 0) & (grey > ink - ink // 4)
-    strokes = (sure | inked) & connected_to(grown(sure | inked, 1), sure)
-    strokes |= same_ink & grown(strokes, sharpness.reach)
+    strokes = (sure | inked) & connected_to(dilate(sure | inked, 1), sure)
+    strokes |= same_ink & dilate(strokes, sharpness.reach)
     return strokes | _dark_strokes(samples, speckled)
 
 
@@ -100,7 +100,7 @@ def _fringes(samples: ExampleFrames, area: Mask, tint: Tint) -> Mask:
     The spill differs in every frame, so sparing it frame by frame would make the mask flicker.
     """
     marks = [tint.other_colours(frame, brightness_of(frame), area) for frame in samples.frames]
-    patches = Patches(grown(np.logical_or.reduce(marks), 1))
+    patches = ConnectedComponents(dilate(np.logical_or.reduce(marks), 1))
     is_steady = patches.overlaps(np.logical_and.reduce(marks)) > 0
     return patches.mask_of(is_steady & (patches.sizes < _LARGEST_FRINGE_PX))
 
@@ -118,8 +118,8 @@ def _ruled_lines(grey: Picture, heights: Picture, sharpness: Sharpness) -> Mask:
     short, long = (_RULED_REACH_PX, sharpness.down // 2, 6), (3 * _RULED_REACH_PX, _FAINT_RIDGE, 2)
     for reach, least_ridge, ridge_over_wobble in (short, long):
         window = (0, reach)
-        weakest, wobble = shrunk(down, window), grown(grey, window) - shrunk(grey, window)
-        lines |= grown((weakest > least_ridge) & (wobble < weakest // ridge_over_wobble), window)
+        weakest, wobble = erode(down, window), dilate(grey, window) - erode(grey, window)
+        lines |= dilate((weakest > least_ridge) & (wobble < weakest // ridge_over_wobble), window)
     return lines
 
 
@@ -129,7 +129,7 @@ def _still_amid_motion(samples: ExampleFrames, heights: Picture) -> Mask:
     A slow echo can do so by chance for a few pixels, so the shorter, the stiller they must be.
     """
     change = samples.brightest - samples.darkest
-    around = grown(change, 3)
+    around = dilate(change, 3)
     very_still = (change < heights // 6) & (change < around // 6)
     still = (change < heights // 2) & (change < around // 3)
     return _without_specks(very_still) | _without_specks(still, _LONGEST_STILL_ECHO_PX)
@@ -138,10 +138,10 @@ def _still_amid_motion(samples: ExampleFrames, heights: Picture) -> Mask:
 def _solid_marks(grey: Picture, sharpness: Sharpness) -> Mask:
     """Arrows and filled labels: one level inside a sharp edge. Saturated echoes have soft edges."""
     filled = level_patches(grey, 1, _INK_TOLERANCE) & (grey > _DARK_LEVEL)
-    edge = filled & ~shrunk(filled, 1)
-    is_cliff = grey - shrunk(grey, 1) > np.minimum(grey // 2, sharpness.across)
-    patches = Patches(filled)
-    is_sharp = patches.overlaps(edge & grown(is_cliff, 1)) > _SHARP_EDGE_SHARE * patches.overlaps(
+    edge = filled & ~erode(filled, 1)
+    is_cliff = grey - erode(grey, 1) > np.minimum(grey // 2, sharpness.across)
+    patches = ConnectedComponents(filled)
+    is_sharp = patches.overlaps(edge & dilate(is_cliff, 1)) > _SHARP_EDGE_SHARE * patches.overlaps(
         edge
     )
     return patches.mask_of(is_sharp & (patches.sizes > _SMALLEST_SOLID_PX))
@@ -154,5 +154,5 @@ def _dark_strokes(samples: ExampleFrames, speckled: Mask) -> Mask:
 
 
 def _without_specks(mask: Mask, largest_px: int = _LARGEST_SPECK_PX) -> Mask:
-    patches = Patches(mask)
+    patches = ConnectedComponents(mask)
     return patches.mask_of(patches.sizes > largest_px)

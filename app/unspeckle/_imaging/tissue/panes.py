@@ -3,13 +3,13 @@
 import numpy as np
 
 from unspeckle._arrays import Mask
-from unspeckle._imaging.tissue.echoes import Screen
+from unspeckle._imaging.tissue.echoes import PixelClasses
 from unspeckle._imaging.tissue.morphology import (
-    Patches,
+    ConnectedComponents,
     bounding_box,
     connected_to,
     convex_hull,
-    grown,
+    dilate,
     solidity,
 )
 
@@ -22,10 +22,10 @@ _BAR_ELONGATION = 3
 _SOLID = 0.85
 
 
-def find_panes(screen: Screen, allowed: Mask) -> list[Mask]:
+def find_panes(screen: PixelClasses, allowed: Mask) -> list[Mask]:
     """The echoes of each pane. Chambers and shadows break a pane into several patches."""
     echoes = screen.echoes & allowed
-    patches = Patches(echoes)
+    patches = ConnectedComponents(echoes)
     if _is_scatter(patches, screen):
         return [allowed]
     evidence = patches.overlaps(screen.evidence)
@@ -55,10 +55,10 @@ def find_panes(screen: Screen, allowed: Mask) -> list[Mask]:
             panes.append(patch)
     wisps = patches.mask_of(patches.overlaps(screen.soft | screen.evidence) == patches.sizes)
     reach = 2 * screen.cell_px
-    return [pane | connected_to(wisps, grown(convex_hull(pane), reach)) for pane in panes]
+    return [pane | connected_to(wisps, dilate(convex_hull(pane), reach)) for pane in panes]
 
 
-def _is_scatter(patches: Patches, screen: Screen) -> bool:
+def _is_scatter(patches: ConnectedComponents, screen: PixelClasses) -> bool:
     """A few small echoes on a screen with no writing, like wires in water: there is no outline."""
     largest = _LARGEST_SCATTERED_SHARE * screen.echoes.size
     return len(patches.sizes) > 2 and patches.sizes.max() < largest and not screen.text.any()
@@ -74,15 +74,15 @@ def _is_bar(patch: Mask) -> bool:
     return max(cropped.shape) > _BAR_ELONGATION * min(cropped.shape) and cropped.mean() > 0.6
 
 
-def _belongs(screen: Screen, patch: Mask, pane: Mask, is_large: bool) -> bool:
+def _belongs(screen: PixelClasses, patch: Mask, pane: Mask, is_large: bool) -> bool:
     (rows, columns), (pane_rows, pane_columns) = bounding_box(patch), bounding_box(pane)
     is_beside = _gap(columns, pane_columns) >= 0
     if is_beside and is_large and min(solidity(patch), solidity(pane)) > _SOLID:
         return False
-    if (patch & grown(pane, screen.cell_px // 2)).any():
+    if (patch & dilate(pane, screen.cell_px // 2)).any():
         return True  # only a line divides them
     is_sizeable = np.count_nonzero(patch) >= _SIZEABLE_SHARE * np.count_nonzero(pane)
-    if is_sizeable and (patch & grown(pane, 2 * screen.cell_px)).any():
+    if is_sizeable and (patch & dilate(pane, 2 * screen.cell_px)).any():
         return True
     size = max(pane_rows.stop - pane_rows.start, pane_columns.stop - pane_columns.start)
     # A bladder or a ventricle may be deep, but little lies far to the side of the rest.

@@ -11,8 +11,8 @@ import numpy as np
 from unspeckle._arrays import Mask, Picture
 from unspeckle._imaging.tissue import kernels
 from unspeckle._imaging.tissue.morphology import (
+    dilate,
     enlarged,
-    grown,
     percentiles,
     sorted_cells,
 )
@@ -65,7 +65,7 @@ class Sharpness:
         for axis, least in enumerate((self.down, self.across)):
             previous = np.roll(grey, 1, axis)
             steps = sorted_cells(np.maximum(grey, previous) - np.minimum(grey, previous), side)
-            typical = grown(steps[..., side * side // 2], 1).astype(int)
+            typical = dilate(steps[..., side * side // 2], 1).astype(int)
             by_cell = np.clip(_LIMIT_OVER_MEDIAN_STEP * typical, least, 255).astype(np.uint8)
             limits[axis] = enlarged(by_cell, side, grey.shape)
         return limits

@@ -15,15 +15,21 @@ from pynetdicom.association import Association
 
 from unspeckle._dicom_values import integer_of, text_of
 from unspeckle._network import statuses
-from unspeckle._network.archive import UID_KEYWORDS, Level, Matches, Retrieve, Selection
+from unspeckle._network.archive import UID_KEYWORDS, Level, Matches, Retrieve, RetrieveSelection
+from unspeckle._network.dimse.connection import PDU_BYTES, ApplicationEntity, finish, messages_of
 from unspeckle._network.dimse.contexts import Context, storage_contexts
 from unspeckle._network.dimse.receiver import VERIFICATION, listening, take_object
-from unspeckle._network.dimse.wire import PDU_BYTES, Entity, finish, messages_of
-from unspeckle._network.failures import DROPPED, ArchiveError, Declined, Dropped, Refused
-from unspeckle._network.intake import Intake
+from unspeckle._network.failures import (
+    DROPPED,
+    ArchiveError,
+    ConnectionLost,
+    RequestRefused,
+    RequestUnsupported,
+)
+from unspeckle._network.intake import ObjectReceiver
 from unspeckle._network.objects import EXPLICIT, IMPLICIT, is_uid
-from unspeckle._network.outgoing import Outgoing
-from unspeckle._network.watch import POLL_S, Watch
+from unspeckle._network.outgoing import OutgoingObject
+from unspeckle._network.watchdog import POLL_S, ConnectionWatchdog
 
 _FIND, _MOVE, _GET = (f"1.2.840.10008.5.1.4.1.2.2.{number}" for number in (1, 2, 3))
 _SERVICES = {VERIFICATION: "C-ECHO", _FIND: "C-FIND", _MOVE: "C-MOVE", _GET: "C-GET"}
@@ -40,9 +46,9 @@ class DimseArchive:
 
     announces_totals = True
 
-    def __init__(self, watch: Watch) -> None:
+    def __init__(self, watch: ConnectionWatchdog) -> None:
         self._watch, self._server = watch, watch.server
-        self._entity = Entity(watch)
+        self._entity = ApplicationEntity(watch)
         self._association: Association | None = None
         self._contexts: Sequence[Context] = ()
 
@@ -76,21 +82,23 @@ class DimseArchive:
             elif not (found and code and (code == statuses.CANCELLED or code >> 8 == 0xA7)):
                 self._check(status)
         if not found and not is_complete:
-            raise Refused(self._server, "its answers to the search cannot be read")
+            raise RequestRefused(self._server, "its answers to the search cannot be read")
         return Matches(list(found.values()), is_complete and code == statuses.SUCCESS)
 
     def retrievals(self) -> Sequence[Retrieve]:
         ways = {"get": self._get, "move": self._move}
         return [way for name, way in ways.items() if self._server.retrieve in ("auto", name)]
 
-    def store(self, outgoing: Outgoing) -> str:
+    def store(self, outgoing: OutgoingObject) -> str:
         contexts = [(outgoing.sop_class, (syntax,)) for syntax in outgoing.syntaxes]
         with self._watch.waiting():
             association = self._associate(contexts)
         agreed = {context.transfer_syntax[0] for context in association.accepted_contexts}
         usable = [syntax for syntax in outgoing.syntaxes if syntax in agreed]
         if not usable:
-            raise Refused(self._server, f"it takes no {UID(outgoing.sop_class).name} objects")
+            raise RequestRefused(
+                self._server, f"it takes no {UID(outgoing.sop_class).name} objects"
+            )
         status = self._store(outgoing, contexts, usable[0])
         is_exotic = usable[0] not in (EXPLICIT, IMPLICIT)
         if status.get("Status") in statuses.CANNOT_UNDERSTAND and is_exotic and usable[1:]:
@@ -105,7 +113,7 @@ class DimseArchive:
                     association.release()
             self._hang_up()
 
-    def _store(self, outgoing: Outgoing, contexts: Sequence[Context], syntax: str) -> Dataset:
+    def _store(self, outgoing: OutgoingObject, contexts: Sequence[Context], syntax: str) -> Dataset:
         stand_in = _identifier(None, {"SOPClassUID": outgoing.sop_class})
         stand_in.update(_identifier(None, {"SOPInstanceUID": outgoing.uid}))
         stand_in.file_meta = FileMetaDataset()
@@ -116,20 +124,20 @@ class DimseArchive:
             messages_of(association).payload = payload
             status = association.send_c_store(stand_in, _MESSAGE_ID)
             if "Status" not in status:
-                raise Dropped(self._server)
+                raise ConnectionLost(self._server)
         return status
 
-    def _get(self, selection: Selection, intake: Intake) -> None:
+    def _get(self, selection: RetrieveSelection, intake: ObjectReceiver) -> None:
         with self._asking(_GET, storage_contexts(selection.classes)) as association:
             messages = messages_of(association)
             messages.intake, messages.has_heard = intake, False
             answers = association.send_c_get(_selecting(selection), _GET, _MESSAGE_ID)
             status, _ = self._follow(association, _GET, answers, intake)
             if "Status" not in status and not messages.has_heard:  # as some refuse a C-GET
-                raise Declined(self._server, DROPPED)
+                raise RequestUnsupported(self._server, DROPPED)
             self._check_retrieval(status)
 
-    def _move(self, selection: Selection, intake: Intake) -> None:
+    def _move(self, selection: RetrieveSelection, intake: ObjectReceiver) -> None:
         server = self._server
         with self._asking(_MOVE) as association:
             assert self._entity.line
@@ -144,12 +152,16 @@ class DimseArchive:
             advice = f"it must know us as {server.own_title} at port {server.own_port}"
             try:
                 self._check_retrieval(status)
-            except Refused as error:
-                raise Refused(server, f"{error.cause}; {advice}") if has_none else error from None
+            except RequestRefused as error:
+                raise (
+                    RequestRefused(server, f"{error.cause}; {advice}") if has_none else error
+                ) from None
             if total and has_none:
-                raise Refused(server, f"it sent the study elsewhere; {advice} of this computer")
+                raise RequestRefused(
+                    server, f"it sent the study elsewhere; {advice} of this computer"
+                )
 
-    def _await_stragglers(self, intake: Intake, total: int) -> None:
+    def _await_stragglers(self, intake: ObjectReceiver, total: int) -> None:
         """Some servers report success while the last objects are still on their way."""
         count, since = -1, 0.0
         while count < total and (count < 0 or time.monotonic() - since < _GOODBYE_S):
@@ -161,7 +173,7 @@ class DimseArchive:
                 time.sleep(POLL_S)
 
     def _follow(
-        self, association: Association, model: str, answers: Any, intake: Intake
+        self, association: Association, model: str, answers: Any, intake: ObjectReceiver
     ) -> tuple[Dataset, int]:
         """The final status, which is empty if none came, and the number of objects announced."""
         total = furthest = 0
@@ -184,25 +196,25 @@ class DimseArchive:
         failed = integer_of(status, "NumberOfFailedSuboperations")
         code = status.get("Status")
         if failed and code is not None and (code == statuses.SUCCESS or statuses.is_warning(code)):
-            raise Refused(self._server, f"it failed to send {failed} of the objects")
+            raise RequestRefused(self._server, f"it failed to send {failed} of the objects")
         self._check(status)
 
     def _check(self, status: Dataset) -> str:
         """The warning, if any."""
         if "Status" not in status:
-            raise Dropped(self._server)
+            raise ConnectionLost(self._server)
         if status.Status == statuses.SUCCESS:
             return ""
         words = statuses.in_words(status.Status, text_of(status, "ErrorComment"))
         if not statuses.is_warning(status.Status):
-            raise Refused(self._server, words)
+            raise RequestRefused(self._server, words)
         return words
 
     @contextmanager
     def _asking(self, service: str, storage: Sequence[Context] = ()) -> Iterator[Association]:
         with self._using([(service, (EXPLICIT, IMPLICIT)), *storage]) as association:
             if all(c.abstract_syntax != service for c in association.accepted_contexts):
-                raise Declined(self._server, f"it does not offer {_SERVICES[service]}")
+                raise RequestUnsupported(self._server, f"it does not offer {_SERVICES[service]}")
             yield association
 
     @contextmanager
@@ -211,13 +223,13 @@ class DimseArchive:
             association = self._associate(contexts)
             try:
                 yield association
-            except Refused:
+            except RequestRefused:
                 raise
             except BaseException as error:
                 was_dropped = isinstance(error, RuntimeError) and not association.is_established
                 self._abort()
                 if was_dropped:
-                    raise Dropped(self._server) from error
+                    raise ConnectionLost(self._server) from error
                 raise
 
     def _associate(self, contexts: Sequence[Context]) -> Association:
@@ -288,7 +300,7 @@ def _identifier(level: Level | None, keys: Mapping[str, object]) -> Dataset:
     return dataset
 
 
-def _selecting(selection: Selection) -> Dataset:
+def _selecting(selection: RetrieveSelection) -> Dataset:
     keys: dict[str, object] = {"StudyInstanceUID": selection.study_uid}
     level: Level = "STUDY"
     if selection.series_uid:

@@ -14,12 +14,12 @@ from pynetdicom.transport import RequestHandler, ThreadedAssociationServer
 
 from unspeckle._errors import UnspeckleError
 from unspeckle._network import tls
-from unspeckle._network.dimse.wire import Entity, adopt, finish, messages_of
-from unspeckle._network.failures import Declined
-from unspeckle._network.intake import Intake
+from unspeckle._network.dimse.connection import ApplicationEntity, adopt, finish, messages_of
+from unspeckle._network.failures import RequestUnsupported
+from unspeckle._network.intake import ObjectReceiver
 from unspeckle._network.objects import EXPLICIT, IMPLICIT
 from unspeckle._network.statuses import CANNOT_UNDERSTAND, SUCCESS
-from unspeckle._network.watch import POLL_S, Watch
+from unspeckle._network.watchdog import POLL_S, ConnectionWatchdog
 
 VERIFICATION = "1.2.840.10008.1.1"
 _STORAGE_SERVICE = "1.2.840.10008.4.2"
@@ -28,7 +28,7 @@ _UNKNOWN_CALLER = (1, 1, 3)  # rejected for good, by the user, for the calling t
 _NOT_FILES = ("1.2.840.10008.1.2.4.94", "1.2.840.10008.1.2.4.95", "1.2.840.10008.1.2.7.")
 
 
-def take_object(event: evt.Event, watch: Watch) -> int:
+def take_object(event: evt.Event, watch: ConnectionWatchdog) -> int:
     messages = messages_of(event.assoc)
     if not (messages.intake and messages.arrived):
         return CANNOT_UNDERSTAND.start
@@ -48,11 +48,13 @@ class _Listener(ThreadedAssociationServer):
 
 
 @contextmanager
-def listening(watch: Watch, intake: Intake, control: socket.socket) -> Iterator[None]:
+def listening(
+    watch: ConnectionWatchdog, intake: ObjectReceiver, control: socket.socket
+) -> Iterator[None]:
     """On the one address by which `control` reaches the server."""
     server = watch.server
     if server.tls and server.certificate_file is None:
-        raise Declined(server, "a C-MOVE over TLS needs a certificate of our own")
+        raise RequestUnsupported(server, "a C-MOVE over TLS needs a certificate of our own")
     context = tls.context_for(server, is_receiver=True) if server.tls else None
     own_host, its_host = control.getsockname()[0], control.getpeername()[0]
     callers: set[socket.socket] = set()
@@ -82,7 +84,7 @@ def listening(watch: Watch, intake: Intake, control: socket.socket) -> Iterator[
                 self.request.shutdown(socket.SHUT_RDWR)
             finish(association)
 
-    entity = Entity(watch)
+    entity = ApplicationEntity(watch)
     entity.require_called_aet = True
     try:
         listener = entity.make_server(
@@ -98,7 +100,7 @@ def listening(watch: Watch, intake: Intake, control: socket.socket) -> Iterator[
         )
     except OSError as error:
         cause = f"we cannot listen at port {server.own_port} for a C-MOVE ({error.strerror})"
-        raise Declined(server, cause) from error
+        raise RequestUnsupported(server, cause) from error
 
     def listen() -> None:
         listener.timeout = POLL_S

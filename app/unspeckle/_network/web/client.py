@@ -13,12 +13,12 @@ from dicomweb_client import DICOMwebClient
 from pydicom.datadict import tag_for_keyword
 
 from unspeckle._network import statuses
-from unspeckle._network.archive import UID_KEYWORDS, Level, Matches, Retrieve, Selection
-from unspeckle._network.failures import Dropped, Refused
-from unspeckle._network.intake import Intake
+from unspeckle._network.archive import UID_KEYWORDS, Level, Matches, Retrieve, RetrieveSelection
+from unspeckle._network.failures import ConnectionLost, RequestRefused
+from unspeckle._network.intake import ObjectReceiver
 from unspeckle._network.objects import EXPLICIT, file_head, is_uid
-from unspeckle._network.outgoing import Outgoing
-from unspeckle._network.watch import Watch
+from unspeckle._network.outgoing import OutgoingObject
+from unspeckle._network.watchdog import ConnectionWatchdog
 from unspeckle._network.web import multipart
 from unspeckle._network.web.session import HttpRefusal, WebSession
 
@@ -32,7 +32,7 @@ _FAILED, _REFERENCED, _FAILURE_REASON, _WARNING_REASON = (f"0008119{n}" for n in
 class WebArchive:
     announces_totals = False
 
-    def __init__(self, watch: Watch) -> None:
+    def __init__(self, watch: ConnectionWatchdog) -> None:
         self._watch, self._server = watch, watch.server
         scheme, _, rest = self._server.address.rstrip("/").partition(":")
         self._root = f"{scheme.lower()}:{rest}"
@@ -66,7 +66,7 @@ class WebArchive:
             offset += len(page)
             expects_more = len(page) == limit or bool(_MORE_TO_COME.search(self._session.warning))
         if not found and not is_readable:
-            raise Refused(self._server, _NOT_DICOMWEB)
+            raise RequestRefused(self._server, _NOT_DICOMWEB)
         is_complete = is_readable and not expects_more and len(found) <= most
         return Matches(list(found.values())[:most], is_complete)
 
@@ -74,7 +74,7 @@ class WebArchive:
         """As they are stored; or else uncompressed, which is the default."""
         return [partial(self._retrieve, f"{_OBJECTS}{end}") for end in ("; transfer-syntax=*", "")]
 
-    def store(self, outgoing: Outgoing) -> str:
+    def store(self, outgoing: OutgoingObject) -> str:
         status, failure, warning = self._post(outgoing, outgoing.syntax)
         is_unwelcome = status in (HTTPStatus.UNSUPPORTED_MEDIA_TYPE, HTTPStatus.BAD_REQUEST)
         if (is_unwelcome or failure in statuses.CANNOT_UNDERSTAND) and outgoing.syntax != EXPLICIT:
@@ -82,7 +82,7 @@ class WebArchive:
         if failure == statuses.DUPLICATE:
             return ""
         if failure is not None:
-            raise Refused(self._server, statuses.in_words(failure))
+            raise RequestRefused(self._server, statuses.in_words(failure))
         if status not in (HTTPStatus.OK, HTTPStatus.CREATED, HTTPStatus.ACCEPTED):
             raise HttpRefusal(self._server, status)
         if warning is not None:
@@ -112,14 +112,16 @@ class WebArchive:
                 raise
             if level != "STUDY":
                 return []
-            raise Refused(self._server, f"{error.cause}; check the URL") from error
+            raise RequestRefused(self._server, f"{error.cause}; check the URL") from error
         except (ValueError, RecursionError):
             page = None
         if not isinstance(page, list) or not all(map(_is_data_set, page)):
-            raise Refused(self._server, _NOT_DICOMWEB)
+            raise RequestRefused(self._server, _NOT_DICOMWEB)
         return page
 
-    def _retrieve(self, accepted: str, selection: Selection, intake: Intake) -> None:
+    def _retrieve(
+        self, accepted: str, selection: RetrieveSelection, intake: ObjectReceiver
+    ) -> None:
         url = f"{self._root}/studies/{selection.study_uid}"
         url += f"/series/{selection.series_uid}" if selection.series_uid else ""
         refusals = []
@@ -127,12 +129,12 @@ class WebArchive:
             try:
                 with self._watch.waiting():
                     self._download(each, accepted, intake)
-            except Refused as refusal:
+            except RequestRefused as refusal:
                 refusals.append(refusal)
         if refusals:
             raise refusals[0]
 
-    def _download(self, url: str, accepted: str, intake: Intake) -> None:
+    def _download(self, url: str, accepted: str, intake: ObjectReceiver) -> None:
         with self._session.ask("GET", url, {"Accept": accepted}) as response:
             status = response.status_code
             if status not in (HTTPStatus.OK, HTTPStatus.PARTIAL_CONTENT):
@@ -143,14 +145,16 @@ class WebArchive:
                 self._take(chain(chunks, [None]), intake)
             elif kind == "multipart/related" and boundary:
                 self._take(multipart.pieces(chunks, boundary), intake)
-                with suppress(Dropped):  # reading to the end lets the connection be used again
+                with suppress(
+                    ConnectionLost
+                ):  # reading to the end lets the connection be used again
                     next(chunks, None)
             else:
-                raise Refused(self._server, _NOT_DICOMWEB)
+                raise RequestRefused(self._server, _NOT_DICOMWEB)
         if status == HTTPStatus.PARTIAL_CONTENT:
-            raise Refused(self._server, "it could send only some of the objects (HTTP 206)")
+            raise RequestRefused(self._server, "it could send only some of the objects (HTTP 206)")
 
-    def _take(self, pieces: Iterator[bytes | None], intake: Intake) -> None:
+    def _take(self, pieces: Iterator[bytes | None], intake: ObjectReceiver) -> None:
         spool = None
         try:
             for piece in pieces:
@@ -161,22 +165,22 @@ class WebArchive:
                 with self._watch.waiting(False):
                     intake.take(spool)
                 spool = None
-        except multipart.Unfinished:
-            raise Dropped(self._server) from None
-        except multipart.Malformed:
-            raise Refused(self._server, _NOT_DICOMWEB) from None
+        except multipart.TruncatedMultipart:
+            raise ConnectionLost(self._server) from None
+        except multipart.MalformedMultipart:
+            raise RequestRefused(self._server, _NOT_DICOMWEB) from None
 
-    def _post(self, outgoing: Outgoing, syntax: str) -> tuple[int, int | None, int | None]:
+    def _post(self, outgoing: OutgoingObject, syntax: str) -> tuple[int, int | None, int | None]:
         """The HTTP status, and the reasons for a failure and for a warning."""
         head = file_head(outgoing.sop_class, outgoing.uid, syntax)
         with outgoing.data_set(syntax) as payload, self._watch.waiting():
-            body = multipart.OneObject(head, *payload, self._watch.moved)
+            body = multipart.SingleObjectBody(head, *payload, self._watch.moved)
             headers = {"Content-Type": body.content_type, "Accept": "application/dicom+json"}
             with self._session.ask("POST", f"{self._root}/studies", headers, body) as response:
                 status, answer = response.status_code, self._session.whole_body(response)
         receipt = _receipt(answer)
         if receipt is None and status < HTTPStatus.BAD_REQUEST:  # such as a page for signing in
-            raise Refused(self._server, _NOT_DICOMWEB)
+            raise RequestRefused(self._server, _NOT_DICOMWEB)
         failure, warning = receipt or (None, None)
         return status, failure, warning
 

@@ -10,11 +10,11 @@ from unspeckle._network.objects import CHUNK_BYTES
 _LONGEST_HEADERS_BYTES = 64 * 1024
 
 
-class Malformed(Exception):
+class MalformedMultipart(Exception):
     pass
 
 
-class Unfinished(Exception):
+class TruncatedMultipart(Exception):
     """The body ends before its closing boundary."""
 
 
@@ -31,7 +31,7 @@ def pieces(chunks: Iterable[bytes], boundary: bytes) -> Iterator[bytes | None]:
 
     def more() -> bytes:
         if (chunk := next(source, None)) is None:
-            raise Unfinished
+            raise TruncatedMultipart
         return chunk
 
     def up_to_delimiter() -> Iterator[bytes]:
@@ -46,11 +46,11 @@ def pieces(chunks: Iterable[bytes], boundary: bytes) -> Iterator[bytes | None]:
     for piece in up_to_delimiter():
         preamble_bytes += len(piece)
         if preamble_bytes > _LONGEST_HEADERS_BYTES:
-            raise Malformed
+            raise MalformedMultipart
     while True:
         while not held.startswith(b"--") and b"\r\n\r\n" not in held:
             if len(held) > _LONGEST_HEADERS_BYTES:
-                raise Malformed
+                raise MalformedMultipart
             held += more()
         if held.startswith(b"--"):
             return
@@ -59,7 +59,7 @@ def pieces(chunks: Iterable[bytes], boundary: bytes) -> Iterator[bytes | None]:
         yield None
 
 
-class OneObject:
+class SingleObjectBody:
     """The body of a request. It has a length, since not every server takes one in chunks."""
 
     def __init__(

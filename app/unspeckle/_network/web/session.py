@@ -13,11 +13,11 @@ import urllib3
 from requests.adapters import HTTPAdapter
 from urllib3.connection import HTTPConnection
 
-from unspeckle._network.failures import ArchiveError, Dropped, Refused
+from unspeckle._network.failures import ArchiveError, ConnectionLost, RequestRefused
 from unspeckle._network.keys import secret_of
 from unspeckle._network.objects import CHUNK_BYTES
 from unspeckle._network.server import SECRET_VARIABLES, Server
-from unspeckle._network.watch import Watch
+from unspeckle._network.watchdog import ConnectionWatchdog
 from unspeckle._version import VERSION
 
 _LARGEST_LIST_BYTES = 64 * 1024**2
@@ -25,7 +25,7 @@ _MOST_REDIRECTS = 3
 _BROKEN = (requests.RequestException, urllib3.exceptions.HTTPError, OSError)
 
 
-class HttpRefusal(Refused):
+class HttpRefusal(RequestRefused):
     def __init__(self, server: Server, status: int) -> None:
         known = {each.value: f" {each.phrase}" for each in HTTPStatus}
         super().__init__(server, f"it answered HTTP {status}{known.get(status, '')}")
@@ -35,7 +35,7 @@ class HttpRefusal(Refused):
 class _Adapter(HTTPAdapter):
     """Every connection comes from the watch, which does the TLS too."""
 
-    def __init__(self, watch: Watch) -> None:
+    def __init__(self, watch: ConnectionWatchdog) -> None:
         super().__init__()
         server = watch.server
 
@@ -60,7 +60,7 @@ class _Adapter(HTTPAdapter):
 class WebSession(requests.Session):
     """`warning` is that header of the last list, which says whether more is to be had."""
 
-    def __init__(self, watch: Watch) -> None:
+    def __init__(self, watch: ConnectionWatchdog) -> None:
         super().__init__()
         self._watch, self._server = watch, watch.server
         self.warning = ""
@@ -93,7 +93,9 @@ class WebSession(requests.Session):
             try:
                 response = self.request(method, url, headers=headers, data=body, stream=True)
             except _BROKEN:  # their text quotes the URL, and so the patient
-                raise Dropped(server, "it dropped the line, or is not a DICOMweb server") from None
+                raise ConnectionLost(
+                    server, "it dropped the line, or is not a DICOMweb server"
+                ) from None
             self._watch.renew()
             status = response.status_code
             if status // 100 != 3 and status not in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
@@ -113,7 +115,7 @@ class WebSession(requests.Session):
             try:
                 chunk = response.raw.read1(CHUNK_BYTES, decode_content=True)
             except _BROKEN:
-                raise Dropped(self._server) from None
+                raise ConnectionLost(self._server) from None
             if not chunk:
                 self._watch.check()  # a cut looks like the end of a body that has no length
                 return

@@ -1,1 +1,1 @@
-"""The numbers and pictures that a workspace asks of a study's results."""
+"""The numbers and pictures that a workspace asks of a processor's results."""

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 from unspeckle._arrays import Mask
 from unspeckle._pipeline.analysis.labelled import rois_of
-from unspeckle._pipeline.analysis.measurements import measure
 from unspeckle._pipeline.analysis.profiles import profiles
+from unspeckle._pipeline.analysis.roi_measurement import measure
 from unspeckle._pipeline.analysis.table import Row, Tabulator
-from unspeckle._pipeline.study.settings import Settings
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.workspace import Workspace
 from unspeckle._readers.labels import Labels
 from unspeckle._runtime.cancelling import IsCancelled, never
@@ -41,15 +41,15 @@ class LabelSet:
                 regions[full] = regions[full] | mask if full in regions else mask
         return regions
 
-    def drawn_on(self, study: Study, workspace: Workspace, index: int) -> Workspace:
+    def drawn_on(self, processor: ClipProcessor, workspace: Workspace, index: int) -> Workspace:
         """With this frame's labels for its ROIs."""
         regions = self.regions(index)
-        rois = rois_of(study, index, regions, self.background_name) if regions else ()
+        rois = rois_of(processor, index, regions, self.background_name) if regions else ()
         return replace(workspace, rois=rois)
 
 
 def frame_rows(
-    study: Study,
+    processor: ClipProcessor,
     workspace: Workspace,
     index: int,
     methods: Sequence[tuple[str, Settings]],
@@ -59,20 +59,22 @@ def frame_rows(
     """The original's, and each method's under its name. Raises ReadError for a damaged frame."""
     solids = None
     if labels and labels.masks[0][0].values.ndim == 4:
-        from unspeckle._pipeline.analysis.solid_labels import SolidLabels
+        from unspeckle._pipeline.analysis.volume_labels import VolumeLabels
 
         workspace = replace(workspace, rois=())
-        solids = SolidLabels(study, workspace, index, labels.regions(index), labels.background_name)
+        solids = VolumeLabels(
+            processor, workspace, index, labels.regions(index), labels.background_name
+        )
     elif labels:
-        workspace = labels.drawn_on(study, workspace, index)
-    if not (workspace.rois or workspace.line or study.reference or (solids and solids.regions)):
+        workspace = labels.drawn_on(processor, workspace, index)
+    if not (workspace.rois or workspace.line or processor.reference or (solids and solids.regions)):
         return
     for number, (name, settings) in enumerate(methods):  # a workspace holds only a few
         alone = replace(workspace, tiles=(settings,), main=0)
-        results = {0: study.result(index, settings, is_cancelled)}
-        found, table = profiles(study, alone, index, results), Tabulator(study, alone)
+        results = {0: processor.result(index, settings, is_cancelled)}
+        found, table = profiles(processor, alone, index, results), Tabulator(processor, alone)
         measured = [*solids.measure(results[0])] if solids else []
-        for each in (*measured, *measure(study, alone, index, results, found)):
+        for each in (*measured, *measure(processor, alone, index, results, found)):
             if each.tile is not None:
                 yield table.measured(each) | {"Method": name}
             elif number == 0:

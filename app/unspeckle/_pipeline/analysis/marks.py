@@ -7,7 +7,7 @@ import numpy as np
 from unspeckle._arrays import Array
 from unspeckle._measure.shapes import Line, Shape
 from unspeckle._pipeline.analysis.table import caliper_length
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.workspace.edits import role_of
 from unspeckle._pipeline.workspace.workspace import Workspace
 from unspeckle._writers.marks import Mark
@@ -15,8 +15,8 @@ from unspeckle._writers.marks import Mark
 _ELLIPSE_POINTS = 73
 
 
-def caliper_reading(study: Study, line: Line) -> str:
-    length, unit = caliper_length(study, line)
+def caliper_reading(processor: ClipProcessor, line: Line) -> str:
+    length, unit = caliper_length(processor, line)
     return f"{length:.1f} {unit}"
 
 
@@ -24,7 +24,9 @@ def plain(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
-def marks_of(study: Study, workspace: Workspace, frame: int | None = None) -> Iterator[Mark]:
+def marks_of(
+    processor: ClipProcessor, workspace: Workspace, frame: int | None = None
+) -> Iterator[Mark]:
     """What is drawn on a frame, which is the workspace's own unless given."""
     for roi in workspace.rois:
         is_background = role_of(workspace, roi) == "background"
@@ -33,7 +35,7 @@ def marks_of(study: Study, workspace: Workspace, frame: int | None = None) -> It
             yield Mark("background" if is_background else "target", name, rim)
     for number, line in workspace.calipers_on(workspace.frame if frame is None else frame).items():
         ends = np.array([line.start, line.end])
-        yield Mark("caliper", str(number + 1), ends, caliper_reading(study, line))
+        yield Mark("caliper", str(number + 1), ends, caliper_reading(processor, line))
     if workspace.line:
         yield Mark("profile", "", np.array([workspace.line.start, workspace.line.end]))
 

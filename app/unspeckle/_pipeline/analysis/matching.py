@@ -7,9 +7,9 @@ from typing import NamedTuple
 from unspeckle._errors import SettingError
 from unspeckle._filters.declaration import Parameter
 from unspeckle._measure.shapes import Roi
-from unspeckle._pipeline.analysis.measurements import FEWEST_PIXELS, tissue_samples
-from unspeckle._pipeline.study.settings import Settings
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.analysis.roi_measurement import FEWEST_PIXELS, tissue_samples
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.workspace import Workspace
 from unspeckle._runtime.cancelling import IsCancelled, never
 
@@ -49,20 +49,20 @@ def control_position(parameter: Parameter, value: float) -> float:
 
 
 def match_smoothing(
-    study: Study,
+    processor: ClipProcessor,
     workspace: Workspace,
     roi: Roi,
     report: Callable[[int, int], None] = lambda done, total: None,
     is_cancelled: IsCancelled = never,
 ) -> tuple[Match, ...]:
     """Each tile with its main control set to leave the main tile's SD, in dB, inside the ROI."""
-    samples = tissue_samples(study, workspace.frame, roi)
+    samples = tissue_samples(processor, workspace.frame, roi)
     if samples.size < FEWEST_PIXELS:
         raise SettingError(f"{roi.name} holds too little tissue to match the smoothing in.")
 
     def speckle_db(settings: Settings) -> float:
-        result = study.result(workspace.frame, settings, is_cancelled, parallel=True)
-        return float(study.scale.convert(result.filtered.ravel()[samples], "db").std())
+        result = processor.result(workspace.frame, settings, is_cancelled, parallel=True)
+        return float(processor.scale.convert(result.filtered.ravel()[samples], "db").std())
 
     wanted_db = speckle_db(workspace.settings)
     matches = []

@@ -11,8 +11,8 @@ from unspeckle._imaging.calibration import Point, Region
 from unspeckle._measure.shapes import Line
 from unspeckle._measure.widths import NO_SPAN, edge_points, half_amplitude_points
 from unspeckle._pipeline.analysis.surroundings import Surroundings
-from unspeckle._pipeline.study.result import Result
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.processing.result import Result
 from unspeckle._pipeline.workspace.workspace import Workspace
 
 ORIGINAL = "Original"
@@ -56,32 +56,32 @@ class Profiles:
         return "; ".join(reasons)
 
 
-def measured_domain(study: Study, workspace: Workspace) -> Domain:
-    return workspace.domain or ("db" if study.clip.domain == "envelope" else "display")
+def measured_domain(processor: ClipProcessor, workspace: Workspace) -> Domain:
+    return workspace.domain or ("db" if processor.clip.domain == "envelope" else "display")
 
 
 def frames_by_tile(
-    study: Study, index: int, results: Mapping[int, Result]
+    processor: ClipProcessor, index: int, results: Mapping[int, Result]
 ) -> dict[int | None, Array]:
     """The original (as None) and each tile's filtered frame, on the data grid."""
-    return {None: study.source(index).values} | {t: r.filtered for t, r in results.items()}
+    return {None: processor.source(index).values} | {t: r.filtered for t, r in results.items()}
 
 
 def name_of(workspace: Workspace, tile: int | None) -> str:
     return ORIGINAL if tile is None else workspace.tile_name(tile)
 
 
-def line_length(study: Study, line: Line) -> tuple[float, str]:
+def line_length(processor: ClipProcessor, line: Line) -> tuple[float, str]:
     """In millimetres only where the calibration vouches for both ends."""
-    length_mm = study.calibration.length_mm(line.start, line.end)
+    length_mm = processor.calibration.length_mm(line.start, line.end)
     return (math.dist(line.start, line.end), "px") if length_mm is None else (length_mm, "mm")
 
 
-def line_through(study: Study, point: Point, is_row: bool) -> Line:
+def line_through(processor: ClipProcessor, point: Point, is_row: bool) -> Line:
     """A whole row or column: of the calibrated region there, if any, so that it has millimetres."""
     x, y = (float(round(value)) for value in point)
-    bottom, right = (size - 1 for size in study.projection.shape)
-    around = [r for r in study.calibration.regions if r.spacing_mm and r.holds((x, y))]
+    bottom, right = (size - 1 for size in processor.projection.shape)
+    around = [r for r in processor.calibration.regions if r.spacing_mm and r.holds((x, y))]
     box = max(around, key=lambda r: r.area_px, default=Region(0, 0, right, bottom))
     if is_row:
         return Line((float(max(box.left, 0)), y), (float(min(box.right, right)), y))
@@ -89,30 +89,32 @@ def line_through(study: Study, point: Point, is_row: bool) -> Line:
 
 
 def profiles(
-    study: Study, workspace: Workspace, index: int, results: Mapping[int, Result]
+    processor: ClipProcessor, workspace: Workspace, index: int, results: Mapping[int, Result]
 ) -> Profiles | None:
     """Profiles of the original and of each tile's result, interpolated on the data's own grid."""
     line = workspace.line
     if line is None or line.start == line.end:
         return None
-    rows, columns = study.projection.grid_coordinates(*_points(line, workspace.line_width_px))
-    inside = study.grid.holds(rows, columns)
-    corners, weights = _bilinear(study.grid.shape, rows[inside], columns[inside])
+    rows, columns = processor.projection.grid_coordinates(*_points(line, workspace.line_width_px))
+    inside = processor.grid.holds(rows, columns)
+    corners, weights = _bilinear(processor.grid.shape, rows[inside], columns[inside])
     in_tissue = np.zeros(rows.shape, bool)
-    in_tissue[inside] = (study.source(index).mask.ravel()[corners] | (weights == 0)).all(axis=0)
-    length, unit = line_length(study, line)
+    in_tissue[inside] = (processor.source(index).mask.ravel()[corners] | (weights == 0)).all(axis=0)
+    length, unit = line_length(processor, line)
     distance = np.linspace(0, length, rows.shape[1])
-    domain = measured_domain(study, workspace)
+    domain = measured_domain(processor, workspace)
     measured = _longest_run(in_tissue.min(axis=0))  # text and the sector's rim are not edges
 
     def along(frame: Array, wanted: Domain) -> Array:
         values = np.full(rows.shape, np.nan)
-        values[inside] = (study.scale.convert(frame.ravel()[corners], wanted) * weights).sum(axis=0)
+        values[inside] = (processor.scale.convert(frame.ravel()[corners], wanted) * weights).sum(
+            axis=0
+        )
         return values.mean(axis=0)
 
-    around = Surroundings(study, index, line, len(distance), workspace.line_width_px)
+    around = Surroundings(processor, index, line, len(distance), workspace.line_width_px)
     traces, original_peak, no_fwhm = [], NO_SPAN, "the line crosses too little tissue"
-    for tile, frame in frames_by_tile(study, index, results).items():
+    for tile, frame in frames_by_tile(processor, index, results).items():
         values, decibels = along(frame, domain), along(frame, "db")
         edge = start = end = math.nan
         if measured.stop - measured.start >= 3 and np.isfinite(values[measured]).all():

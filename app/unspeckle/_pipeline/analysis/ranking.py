@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING, NamedTuple
 from unspeckle._arrays import Array, Floats
 from unspeckle._errors import Cancelled, ReadError, SettingError
 from unspeckle._filters.declaration import PRESET_NAMES
-from unspeckle._filters.framing.frame import filter_frame
+from unspeckle._filters.preprocessing.frame import filter_frame
 from unspeckle._filters.registry import METHODS
 from unspeckle._imaging.clip import SourceClip
-from unspeckle._pipeline.study.settings import Settings
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._runtime.cancelling import IsCancelled, never
 from unspeckle._runtime.threads import run_all
 from unspeckle._writers.table import Cell
 
 if TYPE_CHECKING:
-    from unspeckle._measure.looks import Looks, Verdict
+    from unspeckle._measure.split_band import SplitBandLooks, SplitBandScore
 
 WHOLE_DEPTH = (0.0, 100.0)
 CAVEAT = (
@@ -30,9 +30,9 @@ CAVEAT = (
 _DOUBTFUL_LIKENESS, _USELESS_LIKENESS = 0.15, 0.6
 
 
-class Entry(NamedTuple):
+class RankingEntry(NamedTuple):
     settings: Settings
-    verdict: Verdict
+    verdict: SplitBandScore
 
     @property
     def preset(self) -> str:
@@ -49,13 +49,13 @@ class Entry(NamedTuple):
 class Ranking:
     """`entries` are in order of error, least first. `blur` is the best Gaussian blur's verdict."""
 
-    entries: tuple[Entry, ...]
-    blur: Verdict
-    looks: Looks
+    entries: tuple[RankingEntry, ...]
+    blur: SplitBandScore
+    looks: SplitBandLooks
 
     @property
-    def best_of_each_method(self) -> list[Entry]:
-        best: dict[str, Entry] = {}
+    def best_of_each_method(self) -> list[RankingEntry]:
+        best: dict[str, RankingEntry] = {}
         for entry in self.entries:
             best.setdefault(entry.settings.method, entry)
         return list(best.values())
@@ -104,9 +104,11 @@ def why_not_rankable(clip: SourceClip) -> str | None:
     return None
 
 
-def looks_of(clip: SourceClip, index: int, depth_percent: Sequence[float] = WHOLE_DEPTH) -> Looks:
+def looks_of(
+    clip: SourceClip, index: int, depth_percent: Sequence[float] = WHOLE_DEPTH
+) -> SplitBandLooks:
     """The two looks of one frame, between two shares of its depth. Raises ReadError."""
-    from unspeckle._measure.looks import LEAST_SIDE_PX, split_band  # SciPy is slow to import
+    from unspeckle._measure.split_band import LEAST_SIDE_PX, split_band  # SciPy is slow to import
 
     top, bottom = depth_percent
     if not 0 <= top < bottom <= 100:
@@ -135,7 +137,7 @@ def looks_of(clip: SourceClip, index: int, depth_percent: Sequence[float] = WHOL
 
 
 def rank(
-    looks: Looks,
+    looks: SplitBandLooks,
     tried: Sequence[Settings],
     report: Callable[[int, int], None] = lambda done, total: None,
     is_cancelled: IsCancelled = never,
@@ -144,7 +146,7 @@ def rank(
     blur = looks.judge(looks.best_blurred)
     lock, done = threading.Lock(), 0
 
-    def judged(settings: Settings) -> Entry:
+    def judged(settings: Settings) -> RankingEntry:
         nonlocal done
         if is_cancelled():
             raise Cancelled
@@ -152,7 +154,7 @@ def rank(
         with lock:
             done += 1
             report(done, len(tried))
-        return Entry(settings, verdict)
+        return RankingEntry(settings, verdict)
 
     entries = run_all([partial(judged, settings) for settings in tried])
     entries.sort(key=lambda entry: entry.verdict.over_best_blur_db2)
@@ -160,7 +162,7 @@ def rank(
 
 
 def despeckled(
-    looks: Looks, settings: Settings, envelope: Floats, is_cancelled: IsCancelled = never
+    looks: SplitBandLooks, settings: Settings, envelope: Floats, is_cancelled: IsCancelled = never
 ) -> Array:
     return filter_frame(
         envelope,

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from unspeckle._pipeline.analysis.views import Pane, shown_panes
-from unspeckle._pipeline.study.result import Result
-from unspeckle._pipeline.study.study import Study
-from unspeckle._pipeline.study.volume_study import VolumeStudy
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.processing.result import Result
+from unspeckle._pipeline.processing.volume_processor import VolumeProcessor
 from unspeckle._pipeline.workspace.planes import turned_to
 from unspeckle._pipeline.workspace.workspace import Workspace
 
@@ -15,19 +15,19 @@ from unspeckle._pipeline.workspace.workspace import Workspace
 class SidePlane:
     """The original and the main method's picture, and the workspace as that plane has it."""
 
-    study: VolumeStudy
+    processor: VolumeProcessor
     workspace: Workspace
     panes: tuple[Pane, ...]
 
 
 def side_planes(
-    study: Study, workspace: Workspace, results: Mapping[int, Result]
+    processor: ClipProcessor, workspace: Workspace, results: Mapping[int, Result]
 ) -> tuple[SidePlane, ...]:
-    if not isinstance(study, VolumeStudy):
+    if not isinstance(processor, VolumeProcessor):
         return ()
     found, main = [], workspace.main
-    for plane in (plane for plane in study.planes if plane[0] != study.cut.plane[0]):
-        other = study.showing(replace(study.cut, plane=plane, slab_mm=0.0))
+    for plane in (plane for plane in processor.planes if plane[0] != processor.cut.plane[0]):
+        other = processor.showing(replace(processor.cut, plane=plane, slab_mm=0.0))
         turned = turned_to(workspace, plane).with_view(mode="side_by_side")
         cut = {main: other.adopted(results[main])} if main in results else {}
         found.append(SidePlane(other, turned, shown_panes(other, turned, workspace.frame, cut)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from unspeckle._arrays import Array
 from unspeckle._measure.shapes import Line
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 
 # Over the upper quartile of Rayleigh speckle, which one grain in a million exceeds by as much.
 LEAST_PROMINENCE_DB = 10.0
@@ -23,7 +23,7 @@ _CLIPPED_SAMPLES = 3
 class Surroundings:
     """The original's tissue beside and beyond a line of so many `points`. Places count those."""
 
-    study: Study
+    processor: ClipProcessor
     index: int
     line: Line
     points: int
@@ -44,7 +44,7 @@ class Surroundings:
         if not math.isfinite(start + end):
             return "the highest echo does not fall by 6 dB on both sides"
         peak = decibels[math.ceil(start) : math.floor(end) + 1]
-        if self.study.clip.domain == "display" and np.sum(peak > -0.01) >= _CLIPPED_SAMPLES:
+        if self.processor.clip.domain == "display" and np.sum(peak > -0.01) >= _CLIPPED_SAMPLES:
             return "the highest echo is clipped at white"
         width = max(end - start, 3.0)
         steps, levels = np.linspace(width, 6 * width, 24), []
@@ -65,16 +65,16 @@ class Surroundings:
 
     def _decibels(self, places: Array, offsets_px: Array) -> Array:
         """The nearest samples, a row for each offset from the line; NaN outside the tissue."""
-        (x, y), study = self.line.start, self.study
+        (x, y), processor = self.line.start, self.processor
         right, down = self.line.end[0] - x, self.line.end[1] - y
         along, across = places / (self.points - 1), offsets_px[:, None] / math.hypot(right, down)
-        rows, columns = study.projection.grid_coordinates(
+        rows, columns = processor.projection.grid_coordinates(
             x + along * right - across * down, y + along * down + across * right
         )
-        inside, source = study.grid.holds(rows, columns), study.source(self.index)
+        inside, source = processor.grid.holds(rows, columns), processor.source(self.index)
         nearest = tuple((axis[inside] + 0.5).astype(np.intp) for axis in (rows, columns))
         found = np.full(inside.shape, np.nan)
         found[inside] = np.where(
-            source.mask[nearest], study.scale.convert(source.values[nearest], "db"), np.nan
+            source.mask[nearest], processor.scale.convert(source.values[nearest], "db"), np.nan
         )
         return found

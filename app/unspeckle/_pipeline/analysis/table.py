@@ -11,14 +11,14 @@ from typing import TypeAlias
 from unspeckle._errors import ReadError
 from unspeckle._imaging.calibration import Point
 from unspeckle._measure.shapes import Line
-from unspeckle._pipeline.analysis.measures import MEASURES, Measurement
 from unspeckle._pipeline.analysis.profiles import (
     DOMAIN_LABELS,
     line_length,
     measured_domain,
     name_of,
 )
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.analysis.statistics import MEASURES, Measurement
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.workspace.file import with_checksums
 from unspeckle._pipeline.workspace.planes import turned_to
 from unspeckle._pipeline.workspace.workspace import Workspace
@@ -41,11 +41,11 @@ TEXT_COLUMNS = set(COLUMNS) - _NUMBERS
 _WIDTHS = "Edge width: 10-90 % rise. FWHM: width at -6 dB of the original's highest echo."
 
 
-def domain_note(study: Study, workspace: Workspace) -> str:
+def domain_note(processor: ClipProcessor, workspace: Workspace) -> str:
     """The domain of mean, SD and CNR, with what it assumes."""
-    domain = measured_domain(study, workspace)
-    span = f"{study.scale.dynamic_range_db:g} dB"
-    if study.clip.domain == "display":
+    domain = measured_domain(processor, workspace)
+    span = f"{processor.scale.dynamic_range_db:g} dB"
+    if processor.clip.domain == "display":
         remarks = [f"dB and envelope assume that 255 grey levels span {span}"]
     else:
         remarks = {
@@ -58,10 +58,10 @@ def domain_note(study: Study, workspace: Workspace) -> str:
     return f"{DOMAIN_LABELS[domain]} ({'; '.join(remarks)})"
 
 
-def caliper_length(study: Study, line: Line) -> tuple[float, str]:
+def caliper_length(processor: ClipProcessor, line: Line) -> tuple[float, str]:
     """On an M-mode, whose other axis is time, it is the change in depth."""
-    depth_mm = study.calibration.depth_change_mm(line.start, line.end)
-    return line_length(study, line) if depth_mm is None else (depth_mm, "mm in depth")
+    depth_mm = processor.calibration.depth_change_mm(line.start, line.end)
+    return line_length(processor, line) if depth_mm is None else (depth_mm, "mm in depth")
 
 
 def place(shape: str, points: Iterable[Iterable[float]]) -> Row:
@@ -79,7 +79,7 @@ def as_cells(rows: Iterable[Row], columns: tuple[str, ...] = COLUMNS) -> list[li
 class Tabulator:
     """Makes the rows of one clip. A file's name may be a patient's, so it can be withheld."""
 
-    study: Study
+    processor: ClipProcessor
     workspace: Workspace
     withholds_name: bool = False
 
@@ -87,7 +87,7 @@ class Tabulator:
         workspace, roi = self.workspace, found.roi
         is_hidden = found.tile is None or workspace.view.blind
         settings = workspace.tiles[found.tile or 0]
-        if self.study.place:  # a volume is never fitted to its speckle
+        if self.processor.place:  # a volume is never fitted to its speckle
             settings = replace(settings, fit_scale=False)
         row = self._about(found.frame) | {
             "Subject": found.subject,
@@ -95,7 +95,7 @@ class Tabulator:
             "Pixels": found.pixels,
             "Area unit": found.area_unit,
             "Width unit": found.length_unit,
-            "Domain": domain_note(self.study, workspace),
+            "Domain": domain_note(self.processor, workspace),
             "Warning": found.warning,
             "CNR formula": MEASURES["cnr"][1].partition(",")[0],
             "Settings": None if is_hidden else settings.describe(),
@@ -127,13 +127,13 @@ class Tabulator:
         yield from self._calipers_of_the_plane()
         for shelf in self.workspace.shelves:
             turned = turned_to(self.workspace, shelf.plane)
-            study = self.study.showing(turned.view.cut)
-            yield from replace(self, study=study, workspace=turned)._calipers_of_the_plane()
+            processor = self.processor.showing(turned.view.cut)
+            yield from replace(self, processor=processor, workspace=turned)._calipers_of_the_plane()
 
     def _calipers_of_the_plane(self) -> Iterator[Row]:
         numbered = enumerate(self.workspace.calipers, 1)
         for number, caliper in sorted(numbered, key=lambda each: each[1].frame or 0):
-            length, unit = caliper_length(self.study, caliper)
+            length, unit = caliper_length(self.processor, caliper)
             found: Row = {"Subject": "Caliper", "Caliper": number}
             found |= {"Length": length, "Length unit": unit}
             if caliper.slice is not None:
@@ -150,10 +150,10 @@ class Tabulator:
         return None
 
     def _about(self, index: int | None) -> Row:
-        clip = self.study.clip
+        clip = self.processor.clip
         name = None if self.withholds_name else self.workspace.source.path.name
         row: Row = {"Version": VERSION, "Source": name, "Source SHA-256": self.checksum}
-        row["Plane"] = self.study.place or None
+        row["Plane"] = self.processor.place or None
         if index is not None:
             row["Frame"] = index + 1
             if not clip.acquisition.rate_is_assumed and index < len(clip):

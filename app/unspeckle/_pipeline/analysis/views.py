@@ -11,9 +11,9 @@ from unspeckle._filters.diffusion.pyramid import decompose
 from unspeckle._imaging.grey import GreyMap
 from unspeckle._measure.edges import canny
 from unspeckle._pipeline.analysis.profiles import ORIGINAL
-from unspeckle._pipeline.study.redaction import diagnostic_mask
-from unspeckle._pipeline.study.result import Result
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.processing.redaction import diagnostic_mask
+from unspeckle._pipeline.processing.result import Result
 from unspeckle._pipeline.workspace.workspace import Workspace
 from unspeckle._runtime.cancelling import IsCancelled, never
 
@@ -38,35 +38,35 @@ def columns_for(workspace: Workspace, panes: int) -> int:
 
 
 def shown_results(
-    study: Study, workspace: Workspace, is_cancelled: IsCancelled = never
+    processor: ClipProcessor, workspace: Workspace, is_cancelled: IsCancelled = never
 ) -> dict[int, Result]:
     """The workspace's frame, filtered by each tile on show."""
     return {
-        tile: study.result(workspace.frame, workspace.tiles[tile], is_cancelled)
+        tile: processor.result(workspace.frame, workspace.tiles[tile], is_cancelled)
         for tile in workspace.shown_tiles
     }
 
 
 def shown_panes(
-    study: Study, workspace: Workspace, index: int, results: Mapping[int, Result]
+    processor: ClipProcessor, workspace: Workspace, index: int, results: Mapping[int, Result]
 ) -> tuple[Pane, ...]:
     """The original, then each shown tile. `results` maps tiles to their results for this frame.
 
     In the wipe view the first pane shows left of `view.wipe`; the single view shows the last.
     """
     if workspace.view.mode == "layers":
-        panes = _layer_panes(study, workspace, index, results.get(workspace.main))
+        panes = _layer_panes(processor, workspace, index, results.get(workspace.main))
     else:
-        panes = _tile_panes(study, workspace, index, results)
-    return tuple(covered_pane(study, workspace, pane) for pane in panes)
+        panes = _tile_panes(processor, workspace, index, results)
+    return tuple(covered_pane(processor, workspace, pane) for pane in panes)
 
 
 def _tile_panes(
-    study: Study, workspace: Workspace, index: int, results: Mapping[int, Result]
+    processor: ClipProcessor, workspace: Workspace, index: int, results: Mapping[int, Result]
 ) -> tuple[Pane, ...]:
     view = workspace.view
-    original = study.original_picture(index, view.grey)
-    panes = [Pane(ORIGINAL, None, _annotated(study, workspace, index, original, None))]
+    original = processor.original_picture(index, view.grey)
+    panes = [Pane(ORIGINAL, None, _annotated(processor, workspace, index, original, None))]
     for tile in workspace.shown_tiles:
         name, result = workspace.tile_name(tile), results.get(tile)
         title = f"{name} (processed)"
@@ -75,27 +75,29 @@ def _tile_panes(
         if result is None:
             picture = None
         elif view.removed:
-            picture = _removed(study, result)
+            picture = _removed(processor, result)
         else:
-            picture = _annotated(study, workspace, index, study.picture(result, view.grey), result)
+            picture = _annotated(
+                processor, workspace, index, processor.picture(result, view.grey), result
+            )
         panes.append(Pane(title, tile, picture))
     return tuple(panes)
 
 
 def covered_pane(
-    study: Study, workspace: Workspace, pane: Pane, patient_hidden: bool = False
+    processor: ClipProcessor, workspace: Workspace, pane: Pane, patient_hidden: bool = False
 ) -> Pane:
     if pane.picture is None:
         return pane
-    return replace(pane, picture=covered(study, workspace, pane.picture, patient_hidden))
+    return replace(pane, picture=covered(processor, workspace, pane.picture, patient_hidden))
 
 
 def covered(
-    study: Study, workspace: Workspace, picture: Array, patient_hidden: bool = False
+    processor: ClipProcessor, workspace: Workspace, picture: Array, patient_hidden: bool = False
 ) -> Array:
     """A picture of any depth with the black boxes, and with all that may hold a name if hidden."""
     if patient_hidden:
-        picture = tissue_alone(study, picture)
+        picture = tissue_alone(processor, picture)
     if workspace.black_boxes:
         picture = picture.copy()
     for box in workspace.black_boxes:
@@ -105,14 +107,14 @@ def covered(
     return picture
 
 
-def tissue_alone(study: Study, picture: Picture) -> Picture:
-    area = diagnostic_mask(study)
+def tissue_alone(processor: ClipProcessor, picture: Picture) -> Picture:
+    area = diagnostic_mask(processor)
     return picture * (area if picture.ndim == 2 else area[..., None])
 
 
-def with_overlay(study: Study, index: int, picture: Picture) -> Picture:
+def with_overlay(processor: ClipProcessor, index: int, picture: Picture) -> Picture:
     """The file's overlay planes in white, as the scanner showed them."""
-    read_overlay = study.clip.acquisition.read_overlay
+    read_overlay = processor.clip.acquisition.read_overlay
     if read_overlay is None:
         return picture
     picture = picture.copy()
@@ -120,25 +122,29 @@ def with_overlay(study: Study, index: int, picture: Picture) -> Picture:
     return picture
 
 
-def _signed(study: Study, decibels: Array, mask: Mask, range_db: float) -> Picture:
+def _signed(processor: ClipProcessor, decibels: Array, mask: Mask, range_db: float) -> Picture:
     """Zero as mid-grey, and black outside the tissue."""
-    return study.projection.to_picture(GreyMap(-range_db, range_db).apply(decibels) * mask)
+    return processor.projection.to_picture(GreyMap(-range_db, range_db).apply(decibels) * mask)
 
 
-def _removed(study: Study, result: Result) -> Picture:
-    before, after = (study.scale.convert(v, "db") for v in (result.original, result.filtered))
-    return _signed(study, before - after, result.mask, REMOVED_RANGE_DB)
+def _removed(processor: ClipProcessor, result: Result) -> Picture:
+    before, after = (processor.scale.convert(v, "db") for v in (result.original, result.filtered))
+    return _signed(processor, before - after, result.mask, REMOVED_RANGE_DB)
 
 
 def _annotated(
-    study: Study, workspace: Workspace, index: int, picture: Picture, result: Result | None
+    processor: ClipProcessor,
+    workspace: Workspace,
+    index: int,
+    picture: Picture,
+    result: Result | None,
 ) -> Picture:
     view = workspace.view
-    picture = with_overlay(study, index, picture)
+    picture = with_overlay(processor, index, picture)
     if view.edges.shown == "off" and not view.mask:
         return picture
-    source = study.source(index)
-    tissue = study.projection.mask_to_picture(source.mask)
+    source = processor.source(index)
+    tissue = processor.projection.mask_to_picture(source.mask)
     colour = np.repeat(picture[..., None], 3, axis=2) if picture.ndim == 2 else picture.copy()
     if view.edges.shown == "alone":
         colour[:] = 0
@@ -148,7 +154,7 @@ def _annotated(
             np.copyto(plane, plane - (plane >> 2) + level // 4, where=tissue)
     if view.edges.shown != "off":
         edges = canny(
-            study.grey_picture(result.filtered if result else source.values, view.grey),
+            processor.grey_picture(result.filtered if result else source.values, view.grey),
             sigma_px=view.edges.sigma_px,
             low=min(view.edges.low, view.edges.high),
             high=view.edges.high,
@@ -168,15 +174,15 @@ def layer_names(count: int) -> tuple[str, ...]:
 
 
 def _layer_panes(
-    study: Study, workspace: Workspace, index: int, result: Result | None
+    processor: ClipProcessor, workspace: Workspace, index: int, result: Result | None
 ) -> tuple[Pane, ...]:
     """The band-pass layers of the original above those of the filtered frame."""
     layers = workspace.settings.values.get("layers")
     count = (layers if isinstance(layers, int) else _DEFAULT_LAYERS) - 1
-    source = study.source(index)
+    source = processor.source(index)
 
     def pictures(values: Array) -> list[Picture | None]:
-        decibels = np.nan_to_num(study.scale.convert(values, "db"), posinf=0)
+        decibels = np.nan_to_num(processor.scale.convert(values, "db"), posinf=0)
         rows, columns = (np.arange(size) for size in source.mask.shape)
         found: list[Picture | None] = []
         for level, layer in enumerate(decompose(decibels, count + 1)[:count]):
@@ -185,7 +191,7 @@ def _layer_panes(
                 for axis, size in zip((rows, columns), layer.shape, strict=True)
             )
             enlarged = layer.take(nearest_rows, axis=0).take(nearest_columns, axis=1)
-            found.append(_signed(study, enlarged, source.mask, _LAYER_RANGE_DB))
+            found.append(_signed(processor, enlarged, source.mask, _LAYER_RANGE_DB))
         return found + [None] * (count - len(found))
 
     names, method = layer_names(count), workspace.tile_name(workspace.main)

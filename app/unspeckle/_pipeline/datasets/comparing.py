@@ -46,7 +46,7 @@ class _Pairs:
 
 
 @dataclass
-class Tally:
+class DifferenceAccumulator:
     """Sums by label, method, baseline and measure, then by group."""
 
     methods: dict[str, set[str]] = field(default_factory=dict)  # each one's settings

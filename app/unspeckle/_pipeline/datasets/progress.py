@@ -24,7 +24,7 @@ def _decoded(line: bytes) -> Any:
     return json.loads(zlib.decompress(base64.b64decode(line.partition(b" ")[2])))
 
 
-class Progress:
+class ProgressFile:
     """Only the places of the values are held in memory. Any thread may use it."""
 
     def __init__(self, path: Path) -> None:

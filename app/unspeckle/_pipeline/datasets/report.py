@@ -10,13 +10,18 @@ from pathlib import Path
 
 from unspeckle._errors import FileError
 from unspeckle._pipeline.analysis.marks import plain
-from unspeckle._pipeline.analysis.measures import MEASURES
 from unspeckle._pipeline.analysis.profiles import ORIGINAL
-from unspeckle._pipeline.datasets.comparing import WIDTHS, Difference, Tally, reading
+from unspeckle._pipeline.analysis.statistics import MEASURES
+from unspeckle._pipeline.datasets.comparing import (
+    WIDTHS,
+    Difference,
+    DifferenceAccumulator,
+    reading,
+)
 from unspeckle._pipeline.export.pictures import NOTICE
 from unspeckle._writers.report import html
-from unspeckle._writers.report.content import Table
-from unspeckle._writers.report.differences import Estimate, differences_image
+from unspeckle._writers.report.content import ReportTable
+from unspeckle._writers.report.differences import MeanDifference, differences_image
 
 _MOST_LABELS = 12
 _MOST_LISTED = 50
@@ -34,10 +39,10 @@ _LIMITS = (
 
 
 @dataclass
-class Findings:
+class DataSetSummary:
     """All that a run has to tell. `warnings` counts the files that each sentence is true of."""
 
-    tally: Tally = field(default_factory=Tally)
+    tally: DifferenceAccumulator = field(default_factory=DifferenceAccumulator)
     files: int = 0
     resumed: int = 0
     frames: int = 0
@@ -57,7 +62,7 @@ def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def write_report(path: Path, found: Findings, facts: list[tuple[str, str]]) -> None:
+def write_report(path: Path, found: DataSetSummary, facts: list[tuple[str, str]]) -> None:
     tally = found.tally
     subtitle = (
         f"{_count(len(found.groups), 'independent clip')}, from {_count(found.files, 'file')} "
@@ -90,7 +95,7 @@ def write_report(path: Path, found: Findings, facts: list[tuple[str, str]]) -> N
     html.write_page(path, "Speckle reduction over a data set", subtitle, _METHOD, body, footer)
 
 
-def _section(tally: Tally, label: str) -> Iterator[str]:
+def _section(tally: DifferenceAccumulator, label: str) -> Iterator[str]:
     against = {m: found for m in tally.methods if (found := tally.differences(label, m, ORIGINAL))}
     if not against:
         return
@@ -126,11 +131,11 @@ def _heading(measure: str) -> str:
     return "FWHM at −6 dB" if measure == "FWHM" else measure
 
 
-def _estimate(found: Difference | None) -> Estimate | None:
-    return Estimate(found.each, found.mean, found.low, found.high) if found else None
+def _estimate(found: Difference | None) -> MeanDifference | None:
+    return MeanDifference(found.each, found.mean, found.low, found.high) if found else None
 
 
-def _table(title: str, lines: dict[str, dict[str, Difference]]) -> Table:
+def _table(title: str, lines: dict[str, dict[str, Difference]]) -> ReportTable:
     held = list(dict.fromkeys(measure for found in lines.values() for measure in found))
     measures = sorted(held, key=lambda measure: (measure != "CNR", measure not in WIDTHS))
     rows = [(title, "Reading", "Clips", *(f"Δ {_heading(m)}" for m in measures))]
@@ -138,7 +143,7 @@ def _table(title: str, lines: dict[str, dict[str, Difference]]) -> Table:
         clips = max(each.each.size for each in found.values())
         cells = (_cell(found.get(measure), measure in WIDTHS, clips) for measure in measures)
         rows.append((plain(name), reading(found), str(clips), *cells))
-    return Table(tuple(rows), 2)
+    return ReportTable(tuple(rows), 2)
 
 
 def _cell(found: Difference | None, is_percent: bool, clips: int) -> str:
@@ -156,7 +161,7 @@ def _cell(found: Difference | None, is_percent: bool, clips: int) -> str:
     return "\n".join(lines)
 
 
-def _facts(found: Findings) -> Iterator[tuple[str, str]]:
+def _facts(found: DataSetSummary) -> Iterator[tuple[str, str]]:
     for method, settings in found.tally.methods.items():
         differing = f"{len(settings)} different settings, which the table lists"
         yield plain(method), min(settings) if len(settings) == 1 else differing

@@ -11,17 +11,17 @@ from pathlib import Path
 from unspeckle._errors import Cancelled, FileError, ReadError, WriteError, sentence_for
 from unspeckle._pipeline.analysis.profiles import ORIGINAL
 from unspeckle._pipeline.analysis.table import COLUMNS, Cell
-from unspeckle._pipeline.datasets.cases import Case, DataSet
-from unspeckle._pipeline.datasets.measuring import (
-    Choices,
-    Outcome,
-    WantsEveryCore,
+from unspeckle._pipeline.datasets.case_measurement import (
+    CaseResult,
+    MeasureOptions,
+    NeedsAllCores,
     measure_case,
     recipe_of,
     workspace_of,
 )
-from unspeckle._pipeline.datasets.progress import Progress
-from unspeckle._pipeline.datasets.report import Findings, write_report
+from unspeckle._pipeline.datasets.cases import Case, DataSet
+from unspeckle._pipeline.datasets.progress import ProgressFile
+from unspeckle._pipeline.datasets.report import DataSetSummary, write_report
 from unspeckle._pipeline.export.destination import OutputExists, check_destination
 from unspeckle._runtime.threads import in_place_of_a_worker, run_all
 from unspeckle._writers.atomic import replacing
@@ -33,20 +33,20 @@ _COLUMNS = ("File", "Clip", *COLUMNS)
 
 def measure_data_set(
     data: DataSet,
-    choices: Choices,
+    choices: MeasureOptions,
     table: Path,
     page: Path,
     facts: list[tuple[str, str]],
     *,
     overwrite: bool = False,
     report: Callable[[int, int], None] = lambda done, total: None,
-) -> Findings:
+) -> DataSetSummary:
     """Carries on past files that fail, and skips those that an earlier run has measured.
 
     The outputs of the same command may be replaced unasked, unless they were changed since.
     Nothing is written if nothing could be measured.
     """
-    progress = Progress(table.with_name(f"{table.name}.progress"))
+    progress = ProgressFile(table.with_name(f"{table.name}.progress"))
     sources = [path for case in data.cases for path in (case.path, *dict(case.masks))]
     order = repr((choices, facts))
 
@@ -62,7 +62,7 @@ def measure_data_set(
         if not path.parent.is_dir():  # said now, and not after a night's work
             raise WriteError(path, "it cannot be written, because its folder does not exist")
     progress.start()
-    found = Findings(failures=list(data.failures), notes=list(data.notes))
+    found = DataSetSummary(failures=list(data.failures), notes=list(data.notes))
     keys: dict[Case, str] = {}
     for case, done in zip(data.cases, _measure(data.cases, choices, progress, report), strict=True):
         if isinstance(done, FileError):
@@ -96,7 +96,10 @@ def _key_of_output(path: Path, order: str) -> str:
 
 
 def _measure(
-    cases: list[Case], choices: Choices, progress: Progress, report: Callable[[int, int], None]
+    cases: list[Case],
+    choices: MeasureOptions,
+    progress: ProgressFile,
+    report: Callable[[int, int], None],
 ) -> list[tuple[str, bool] | FileError]:
     """Each case's key in `progress` and whether it was there already, or why it has none."""
     stopped, lock = threading.Event(), threading.Lock()
@@ -119,7 +122,7 @@ def _measure(
                 watch = partial(advance, case), stopped.is_set
                 progress[key] = asdict(measure_case(case, workspace, choices, *watch, is_alone))
             done[case] = key, was_done
-        except (WantsEveryCore, Cancelled):  # the thread that cancels has the error to tell
+        except (NeedsAllCores, Cancelled):  # the thread that cancels has the error to tell
             return
         except (KeyboardInterrupt, WriteError):
             stopped.set()
@@ -137,13 +140,15 @@ def _measure(
     return [done[case] for case in cases]
 
 
-def _rows(keys: dict[Case, str], progress: Progress, found: Findings) -> Iterator[list[Cell]]:
+def _rows(
+    keys: dict[Case, str], progress: ProgressFile, found: DataSetSummary
+) -> Iterator[list[Cell]]:
     """One file's at a time, while `found` takes note of them."""
     yield list(_COLUMNS)
     group_of: dict[Cell, str] = {}  # by checksum
     empty = []
     for case, key in keys.items():
-        outcome = Outcome(**progress[key])
+        outcome = CaseResult(**progress[key])
         if not outcome.rows:
             empty.append(case.name)
             continue

@@ -7,8 +7,8 @@ from functools import partial
 from pathlib import Path
 
 from unspeckle._errors import ReadError
-from unspeckle._pipeline.export.batch_file import Order, Summary, export_one, make_folder
-from unspeckle._pipeline.export.batch_file import streaming_study as streaming_study
+from unspeckle._pipeline.export.batch_file import BatchSummary, ExportTask, export_one, make_folder
+from unspeckle._pipeline.export.batch_file import streaming_processor as streaming_processor
 from unspeckle._pipeline.export.batch_plan import plan_batch
 from unspeckle._pipeline.export.job import Progress, unreported
 from unspeckle._pipeline.export.options import ExportOptions
@@ -36,7 +36,7 @@ def run_batch(
     boxes_drawn_on: tuple[int, int] | None = None,
     report: Progress = unreported,
     is_cancelled: IsCancelled = never,
-) -> Summary:
+) -> BatchSummary:
     """Export files and folders into `folder`, carrying on past any that fail.
 
     An output is already done only if it is whole, and was made from the same content with the same
@@ -49,19 +49,19 @@ def run_batch(
         make_folder(folder)
     sources = {_identity(source): source for source in plan.outputs}
 
-    def order_for(source: Path) -> Order:
+    def order_for(source: Path) -> ExportTask:
         output = plan.outputs[source]
         at_risk = [sources[same]] if (same := _identity(output)) and same in sources else []
-        return Order(
+        return ExportTask(
             source, output, workspace_for(source), options, overwrite, at_risk, boxes_drawn_on
         )
 
     run = _Run(list(plan.outputs), order_for, report, is_cancelled)
     with helpers(run.helper_count, run.serve):
         run.work()
-    summary = Summary(failures=list(plan.failures))
+    summary = BatchSummary(failures=list(plan.failures))
     for source in plan.outputs:
-        summary.add(run.outcomes.get(source) or Summary(was_cancelled=True))
+        summary.add(run.outcomes.get(source) or BatchSummary(was_cancelled=True))
     return summary
 
 
@@ -71,7 +71,7 @@ class _Run:
     def __init__(
         self,
         sources: list[Path],
-        order_for: Callable[[Path], Order],
+        order_for: Callable[[Path], ExportTask],
         report: Progress,
         is_cancelled: IsCancelled,
     ) -> None:
@@ -82,7 +82,7 @@ class _Run:
         self._others = deque(source for source in sources if source not in small)
         self._order_for, self._report, self._is_cancelled = order_for, report, is_cancelled
         self._count, self._reported = len(sources), 0
-        self.outcomes: dict[Path, Summary] = {}
+        self.outcomes: dict[Path, BatchSummary] = {}
 
     def work(self) -> None:
         own = partial(export_one, report=self._progress, is_cancelled=self._is_cancelled)
@@ -101,11 +101,11 @@ class _Run:
                 self._others.append(source)
                 return
 
-    def _do(self, source: Path, run: Callable[[Order], Summary]) -> None:
+    def _do(self, source: Path, run: Callable[[ExportTask], BatchSummary]) -> None:
         try:
             order = self._order_for(source)
         except Exception as error:
-            self.outcomes[source] = Summary.of_failure(source, error)
+            self.outcomes[source] = BatchSummary.of_failure(source, error)
         else:
             self.outcomes[source] = run(order)
 

@@ -13,14 +13,14 @@ from unspeckle._pipeline.export.destination import OutputExists, check_destinati
 from unspeckle._pipeline.export.export import export
 from unspeckle._pipeline.export.job import Progress, unreported
 from unspeckle._pipeline.export.options import ExportOptions
-from unspeckle._pipeline.study.study import Study
-from unspeckle._pipeline.workspace.file import open_study, with_checksums
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.workspace.file import open_processor, with_checksums
 from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
 from unspeckle._runtime.cancelling import IsCancelled, never
 from unspeckle._runtime.threads import thread_count
 from unspeckle._version import VERSION
 from unspeckle._writers.atomic import write_error
-from unspeckle._writers.wholeness import is_whole
+from unspeckle._writers.integrity import is_whole
 
 _BYTES_A_SAMPLE = 9  # the frame, its brightness and its mask
 _BYTES_A_RESULT = 8  # before and after compounding
@@ -29,7 +29,7 @@ _OTHER_SIZE = "Its size is not that of the clip on which the black boxes were dr
 
 
 @dataclass(frozen=True)
-class Order:
+class ExportTask:
     """`at_risk` are the batch's sources that `output` may be another name for."""
 
     source: Path
@@ -42,7 +42,7 @@ class Order:
 
 
 @dataclass
-class Summary:
+class BatchSummary:
     """What a batch did. A cancelled one keeps the files that it had finished."""
 
     written: list[Path] = field(default_factory=list)
@@ -52,12 +52,12 @@ class Summary:
     was_cancelled: bool = False
 
     @classmethod
-    def of_failure(cls, source: Path, error: Exception) -> "Summary":
+    def of_failure(cls, source: Path, error: Exception) -> "BatchSummary":
         if isinstance(error, FileError):
             return cls(failures=[FileError(error.path, error.cause)])  # without its frames
         return cls(failures=[FileError(source, sentence_for(error))])
 
-    def add(self, other: "Summary") -> None:
+    def add(self, other: "BatchSummary") -> None:
         self.written += other.written
         self.skipped += other.skipped
         self.failures += other.failures
@@ -72,40 +72,42 @@ class Summary:
 
 
 @contextmanager
-def streaming_study(workspace: Workspace) -> Iterator[Study]:
-    """A study that caches only the frames in flight, for work that passes through them once."""
-    study = open_study(replace(workspace, trim=None))  # which may reach past a short clip's end
-    with study.clip as clip:
+def streaming_processor(workspace: Workspace) -> Iterator[ClipProcessor]:
+    """A processor that caches only the frames in flight, for work that passes through them once."""
+    processor = open_processor(
+        replace(workspace, trim=None)
+    )  # which may reach past a short clip's end
+    with processor.clip as clip:
         in_flight = 2 * (thread_count() + REACH_FRAMES) + 1
         sample_bytes = _BYTES_A_SAMPLE + _BYTES_A_RESULT * len(workspace.tiles)
         needed_bytes = in_flight * clip.rows * clip.columns * sample_bytes
-        study.cache.limit_bytes = min(study.cache.limit_bytes, needed_bytes)
-        yield study
+        processor.cache.limit_bytes = min(processor.cache.limit_bytes, needed_bytes)
+        yield processor
 
 
 def export_one(
-    order: Order, report: Progress = unreported, is_cancelled: IsCancelled = never
-) -> Summary:
+    order: ExportTask, report: Progress = unreported, is_cancelled: IsCancelled = never
+) -> BatchSummary:
     try:
-        with streaming_study(order.workspace) as study:
-            return _export_unless_done(study, order, report, is_cancelled)
+        with streaming_processor(order.workspace) as processor:
+            return _export_unless_done(processor, order, report, is_cancelled)
     except Cancelled:
-        return Summary(was_cancelled=True)
+        return BatchSummary(was_cancelled=True)
     except Exception as error:  # one strange file must not end a night's work
-        return Summary.of_failure(order.source, error)
+        return BatchSummary.of_failure(order.source, error)
 
 
 def _export_unless_done(
-    study: Study, order: Order, report: Progress, is_cancelled: IsCancelled
-) -> Summary:
+    processor: ClipProcessor, order: ExportTask, report: Progress, is_cancelled: IsCancelled
+) -> BatchSummary:
     output, overwrite, stamp = order.output, order.overwrite, _stamp(order.workspace, order.options)
-    warnings = list(study.clip.warnings)
+    warnings = list(processor.clip.warnings)
     try:
         check_destination(output, order.at_risk, overwrite)
     except OutputExists:
         is_ours, is_complete = _bears(output, stamp), is_whole(output, order.options.format.suffix)
         if is_ours and is_complete:
-            return Summary(skipped=[output])
+            return BatchSummary(skipped=[output])
         if not is_ours and output.stat().st_size:
             cause = "exists from another source or other settings"
             cause = cause if is_complete else f"is cut short, or {cause}"
@@ -114,7 +116,7 @@ def _export_unless_done(
         warnings.append("Its output was cut short, and has been written again.")
     make_folder(output.parent)
     exported = export(
-        study,
+        processor,
         order.workspace,
         output,
         order.options,
@@ -124,9 +126,9 @@ def _export_unless_done(
         is_cancelled=is_cancelled,
     )
     warnings += exported.warnings
-    if order.boxes_drawn_on not in (None, study.projection.shape):
+    if order.boxes_drawn_on not in (None, processor.projection.shape):
         warnings.append(_OTHER_SIZE)
-    return Summary(written=[output], warnings=[Note(f"{order.source}: ", w) for w in warnings])
+    return BatchSummary(written=[output], warnings=[Note(f"{order.source}: ", w) for w in warnings])
 
 
 def make_folder(folder: Path) -> None:

@@ -14,7 +14,7 @@ from unspeckle._writers.pseudonyms import Pseudonyms
 
 
 @dataclass(frozen=True)
-class Plan:
+class BatchPlan:
     """Each source's output, and the inputs that could not even be listed."""
 
     outputs: dict[Path, Path]
@@ -28,7 +28,7 @@ def plan_batch(
     *,
     as_loop: bool = False,
     pseudonyms: Pseudonyms | None = None,
-) -> Plan:
+) -> BatchPlan:
     """Outputs keep their source's name and subfolders, with a number where two would clash.
 
     Any of those names may be a patient's, so `pseudonyms` replaces them all.
@@ -48,7 +48,7 @@ def plan_batch(
                 seen.add(_real(source))
                 stem = _disguised(relative, pseudonyms) if pseudonyms else clip_stem(relative)
                 outputs[source] = folder / _free_name(stem, suffix, taken)
-    return Plan(outputs, tuple(failures))
+    return BatchPlan(outputs, tuple(failures))
 
 
 def _disguised(path: Path, pseudonyms: Pseudonyms) -> Path:

@@ -8,11 +8,11 @@ from pathlib import Path
 from unspeckle._errors import Cancelled, ReadError
 from unspeckle._pipeline.export.destination import check_destination, sources_of
 from unspeckle._pipeline.export.formats import WRITERS
-from unspeckle._pipeline.export.job import Job, Progress, unreported
+from unspeckle._pipeline.export.job import ExportJob, Progress, unreported
 from unspeckle._pipeline.export.options import ExportOptions
 from unspeckle._pipeline.export.pictures import Painter
 from unspeckle._pipeline.export.volumes import subject_of
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.workspace.workspace import Workspace
 from unspeckle._readers.opening import companions_of
 from unspeckle._runtime.cancelling import IsCancelled, never
@@ -22,7 +22,7 @@ _MOST_FRAMES_NAMED = 10
 
 
 @dataclass(frozen=True)
-class Exported:
+class ExportResult:
     """The frames written, by index, and sentences on whatever the user would not expect."""
 
     frames: tuple[int, ...]
@@ -31,7 +31,7 @@ class Exported:
 
 
 def export(
-    study: Study,
+    processor: ClipProcessor,
     workspace: Workspace,
     path: Path,
     options: ExportOptions,
@@ -40,16 +40,18 @@ def export(
     stamp: str = "",
     report: Progress = unreported,
     is_cancelled: IsCancelled = never,
-) -> Exported:
+) -> ExportResult:
     """Damaged frames are left out, and the rest keep their times. `stamp` joins the metadata."""
     check_destination(path, sources_of(workspace), overwrite)
     if workspace.import_options.as_loop and os.path.lexists(path):
-        check_destination(path, companions_of(study.clip.path, workspace.import_options), overwrite)
-    study, workspace, options, warnings, held = subject_of(study, workspace, options)
-    painter = Painter.of(study, workspace, options)
+        check_destination(
+            path, companions_of(processor.clip.path, workspace.import_options), overwrite
+        )
+    processor, workspace, options, warnings, held = subject_of(processor, workspace, options)
+    painter = Painter.of(processor, workspace, options)
 
-    def write(frames: Sequence[int], *notes: str) -> Job:
-        job = Job(painter, frames, notes, stamp, report, is_cancelled)
+    def write(frames: Sequence[int], *notes: str) -> ExportJob:
+        job = ExportJob(painter, frames, notes, stamp, report, is_cancelled)
         with replacing(path) as temporary, job.streams:
             WRITERS[options.format.suffix](job, temporary)
             if is_cancelled():
@@ -57,12 +59,12 @@ def export(
             check_destination(path, (), overwrite)  # it may have appeared meanwhile
         return job
 
-    frames = _wanted_frames(study, workspace, options)
+    frames = _wanted_frames(processor, workspace, options)
     try:
         job = write(frames)
     except ReadError:
         # Headers state the number of frames, so start again; sound files are read only once.
-        damaged = _damaged(study, frames, is_cancelled)
+        damaged = _damaged(processor, frames, is_cancelled)
         if len(damaged) in (0, len(frames)):
             raise
         frames = sorted(set(frames) - set(damaged))
@@ -70,34 +72,38 @@ def export(
         job.warnings.append(f"Damaged frames were left out: {_numbers(damaged)}.")
     if not job.found_tissue:
         job.warnings.append("No tissue was found, so nothing was filtered.")
-    rows, columns = study.projection.shape
+    rows, columns = processor.projection.shape
     if any(box.bounds[0] >= columns or box.bounds[1] >= rows for box in workspace.black_boxes):
         job.warnings.append(f"A black box lies outside the picture of {columns} x {rows} pixels.")
-    return Exported(tuple(frames), (*warnings, *job.warnings), held)
+    return ExportResult(tuple(frames), (*warnings, *job.warnings), held)
 
 
-def _wanted_frames(study: Study, workspace: Workspace, options: ExportOptions) -> Sequence[int]:
-    count = len(study.clip)
+def _wanted_frames(
+    processor: ClipProcessor, workspace: Workspace, options: ExportOptions
+) -> Sequence[int]:
+    count = len(processor.clip)
     # A still is no loop, so a batch's trim leaves it alone.
     first = workspace.trim[0] if workspace.trim and count > 1 else 0
     first = first if options.frame is None else options.frame
     if first >= count:
-        raise ReadError(study.clip.path, f"it has no frame {first + 1}, only {count}")
+        raise ReadError(processor.clip.path, f"it has no frame {first + 1}, only {count}")
     if options.frame is not None:
         return [options.frame]
     kept = workspace.kept_frames(count)
     if options.format.holds_loop:
         return kept
-    return [min(max(workspace.frame, study.first_good_frame, kept[0]), kept[-1])]
+    return [min(max(workspace.frame, processor.first_good_frame, kept[0]), kept[-1])]
 
 
-def _damaged(study: Study, frames: Sequence[int], is_cancelled: IsCancelled) -> list[int]:
+def _damaged(
+    processor: ClipProcessor, frames: Sequence[int], is_cancelled: IsCancelled
+) -> list[int]:
     found = []
     for index in frames:
         if is_cancelled():
             raise Cancelled
         try:
-            study.frame(index)
+            processor.frame(index)
         except ReadError:
             found.append(index)
     return found

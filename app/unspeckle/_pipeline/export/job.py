@@ -9,8 +9,8 @@ from typing import TypeAlias, TypeVar
 from unspeckle._arrays import Array
 from unspeckle._errors import Cancelled
 from unspeckle._pipeline.export.pictures import Painter
-from unspeckle._pipeline.study.result import Result
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.processing.result import Result
 from unspeckle._runtime.ahead import in_order
 from unspeckle._runtime.cancelling import IsCancelled
 from unspeckle._writers.scale import spacing_everywhere
@@ -26,7 +26,7 @@ def unreported(_done: int, _total: int) -> None:
 
 
 @dataclass
-class Job:
+class ExportJob:
     """`streams` must be closed afterwards. A format's writer may add to `warnings`."""
 
     painter: Painter
@@ -40,8 +40,8 @@ class Job:
     found_tissue: bool = False
 
     @property
-    def study(self) -> Study:
-        return self.painter.study
+    def processor(self) -> ClipProcessor:
+        return self.painter.processor
 
     @property
     def description(self) -> str:
@@ -50,18 +50,18 @@ class Job:
     @property
     def particulars(self) -> str:
         """What sets this file apart from others that were processed in the same way."""
-        first, last, count = self.frames[0] + 1, self.frames[-1] + 1, len(self.study.clip)
+        first, last, count = self.frames[0] + 1, self.frames[-1] + 1, len(self.processor.clip)
         part = f"frame {first}" if first == last else f"frames {first} to {last}"
         part = "" if (first, last) == (1, count) else f"{part} of {count}"
         return "; ".join(filter(None, [part, *self.notes, self.stamp]))
 
     @property
     def times_ms(self) -> list[float]:
-        return [self.study.clip.frame_times_ms[index] for index in self.frames]
+        return [self.processor.clip.frame_times_ms[index] for index in self.frames]
 
     @property
     def spacing_mm(self) -> tuple[float, float] | None:
-        return spacing_everywhere(self.study.calibration)
+        return spacing_everywhere(self.processor.calibration)
 
     def each(self, make: Callable[[int, dict[int, Result]], _Made]) -> Iterator[_Made]:
         """What `make` gives for each frame's index and results by tile. It runs on any thread."""
@@ -73,9 +73,9 @@ class Job:
     def _stream(
         self, make: Callable[[int, dict[int, Result]], _Made]
     ) -> Generator[_Made, None, None]:
-        study, workspace, abandoned = self.study, self.painter.workspace, threading.Event()
+        processor, workspace, abandoned = self.processor, self.painter.workspace, threading.Event()
         is_alone = len(self.frames) == 1
-        parallel = is_alone and study.clip.rows * study.clip.columns >= _LEAST_SHARED_PX
+        parallel = is_alone and processor.clip.rows * processor.clip.columns >= _LEAST_SHARED_PX
 
         def stop() -> bool:
             return abandoned.is_set() or self.is_cancelled()
@@ -84,7 +84,7 @@ class Job:
             if stop():
                 raise Cancelled
             results = {
-                tile: study.result(index, workspace.tiles[tile], stop, parallel)
+                tile: processor.result(index, workspace.tiles[tile], stop, parallel)
                 for tile in workspace.shown_tiles
             }
             if results[workspace.main].output.tissue_values.size:
@@ -95,7 +95,7 @@ class Job:
         if is_alone:
             yield work(self.frames[0])
             return
-        study.tissue_picture_mask()  # or the whole pool would wait for it
+        processor.tissue_picture_mask()  # or the whole pool would wait for it
         with closing(in_order(work, self.frames, abandoned.set)) as stream:
             for done, made in enumerate(stream, start=1):
                 yield made

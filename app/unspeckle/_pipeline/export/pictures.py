@@ -12,8 +12,8 @@ from unspeckle._imaging.grey import GreyMap
 from unspeckle._pipeline.analysis.views import columns_for, covered, shown_panes
 from unspeckle._pipeline.export.depth import shown_range, stored_values
 from unspeckle._pipeline.export.options import ExportOptions
-from unspeckle._pipeline.study.result import Result
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.processing.result import Result
 from unspeckle._pipeline.workspace.workspace import Workspace
 from unspeckle._version import VERSION
 from unspeckle._writers.canvas import as_rgb, lay_out, with_band, with_square_pixels
@@ -26,12 +26,14 @@ _MARK = "PROCESSED: speckle reduced. Research use."
 class Painter:
     """Turns one frame's results, by tile, into what the options ask for."""
 
-    study: Study
+    processor: ClipProcessor
     workspace: Workspace
     options: ExportOptions
 
     @classmethod
-    def of(cls, study: Study, workspace: Workspace, options: ExportOptions) -> "Painter":
+    def of(
+        cls, processor: ClipProcessor, workspace: Workspace, options: ExportOptions
+    ) -> "Painter":
         """The workspace's view is narrowed to what this export shows."""
         view = workspace.view
         if options.format.kind == "report":
@@ -41,12 +43,12 @@ class Painter:
             view = replace(view, mode="single", removed=False, mask=False, edges=edges)
         if options.format.kind == "data":  # data must say how it was made, even in a blind trial
             view = replace(view, blind=False)
-        return cls(study, replace(workspace, view=view), options)
+        return cls(processor, replace(workspace, view=view), options)
 
     @property
     def deep(self) -> DeepFrames | None:
         """The source's depth, if it has more than 8 bits and the format keeps them."""
-        return self.study.clip.acquisition.deep if self.options.format.keeps_depth else None
+        return self.processor.clip.acquisition.deep if self.options.format.keeps_depth else None
 
     @property
     def shown_range(self) -> tuple[float, float] | None:
@@ -57,15 +59,15 @@ class Painter:
         """The original and the filtered frame."""
         result, grey = results[self.workspace.main], self.workspace.view.grey
         if not self.deep:
-            original = self.study.original_picture(result.index, grey)
+            original = self.processor.original_picture(result.index, grey)
             return self._blacked_out(original), self.filtered(results)
-        original, filtered = map(self._blacked_out, self.study.precise_pictures(result))
+        original, filtered = map(self._blacked_out, self.processor.precise_pictures(result))
         return stored_values(self.deep, original), stored_values(self.deep, filtered)
 
     def filtered(self, results: Mapping[int, Result]) -> Array:
         if self.deep:
             return self.pair(results)[1]
-        picture = self.study.picture(results[self.workspace.main], self.workspace.view.grey)
+        picture = self.processor.picture(results[self.workspace.main], self.workspace.view.grey)
         return self._blacked_out(picture)
 
     def uncovered(self, mask: Mask) -> Mask:
@@ -80,15 +82,17 @@ class Painter:
 
     @cached_property
     def _samples_under_boxes(self) -> list[Mask]:
-        return [self.study.grid.mask_of(box) for box in self.workspace.black_boxes]
+        return [self.processor.grid.mask_of(box) for box in self.workspace.black_boxes]
 
     def panes(self, index: int, results: Mapping[int, Result]) -> list[tuple[str, Picture]]:
         """Each pane's title and picture, as the view shows them."""
         view = self.workspace.view
-        blank = np.zeros(self.study.projection.shape, np.uint8)  # a layer too coarse for the frame
+        blank = np.zeros(
+            self.processor.projection.shape, np.uint8
+        )  # a layer too coarse for the frame
         panes = [
             (pane.title, blank if pane.picture is None else self._blacked_out(pane.picture))
-            for pane in shown_panes(self.study, self.workspace, index, results)
+            for pane in shown_panes(self.processor, self.workspace, index, results)
         ]
         if view.mode == "wipe":
             (before, left), (after, right) = panes
@@ -103,14 +107,14 @@ class Painter:
                 with_band(picture, _MARK, *self.shown_range or ()) if self.options.mark else picture
             )
         titles, pictures = zip(*self.panes(index, results), strict=True)
-        squared = [with_square_pixels(p, self.study.calibration.pixel_aspect) for p in pictures]
+        squared = [with_square_pixels(p, self.processor.calibration.pixel_aspect) for p in pictures]
         if self.options.comparison:
             from unspeckle._pipeline.analysis.marks import marks_of  # slow to import
             from unspeckle._writers.marks import with_marks
 
-            marks = list(marks_of(self.study, self.workspace, index))
-            squared = [with_marks(each, marks, self.study.projection.shape) for each in squared]
-        facts = [self.study.place, *map(self.settings_of, self.workspace.shown_tiles)]
+            marks = list(marks_of(self.processor, self.workspace, index))
+            squared = [with_marks(each, marks, self.processor.projection.shape) for each in squared]
+        facts = [self.processor.place, *map(self.settings_of, self.workspace.shown_tiles)]
         footer = f"{'; '.join(filter(None, facts))}. {NOTICE}"
         return lay_out(squared, titles, footer, columns_for(self.workspace, len(squared)))
 
@@ -122,8 +126,8 @@ class Painter:
     @cached_property
     def grey_window(self) -> str:
         """Empty for a scanner's picture at its own grey levels."""
-        grey = self.workspace.view.grey or self.study.grey
-        if self.study.clip.domain == "envelope":
+        grey = self.workspace.view.grey or self.processor.grey
+        if self.processor.clip.domain == "envelope":
             return f"{grey.black:.4g} to {grey.white:.4g} dB"
         return "" if grey == GreyMap() else f"levels {grey.black:.4g} to {grey.white:.4g}"
 
@@ -131,14 +135,14 @@ class Painter:
     def description(self) -> str:
         """For metadata. It names no file, since a name may be a patient's."""
         parts = [self.settings_of(tile) for tile in self.workspace.shown_tiles]
-        parts += [self.study.place] if self.study.place else []
+        parts += [self.processor.place] if self.processor.place else []
         parts += [f"grey window {self.grey_window}"] if self.grey_window and not self.deep else []
         parts += ["blacked out outside the tissue"] if self.options.black_out else []
         parts += ["with black boxes"] if self.workspace.black_boxes else []
         return f"Processed by Unspeckle {VERSION} to reduce speckle: {'; '.join(parts)}"
 
     def _blacked_out(self, picture: Array) -> Array:
-        return covered(self.study, self.workspace, picture, self.options.black_out)
+        return covered(self.processor, self.workspace, picture, self.options.black_out)
 
 
 def _wiped(left: Picture, right: Picture, share: float) -> Picture:

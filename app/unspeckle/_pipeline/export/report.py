@@ -10,18 +10,18 @@ import numpy as np
 
 from unspeckle._measure.shapes import Line
 from unspeckle._pipeline.analysis.marks import marks_of, plain
-from unspeckle._pipeline.analysis.measurements import measure
-from unspeckle._pipeline.analysis.measures import MEASURES, Measurement, Subject, heading_of
 from unspeckle._pipeline.analysis.profiles import DOMAIN_LABELS, Profiles, name_of, profiles
+from unspeckle._pipeline.analysis.roi_measurement import measure
+from unspeckle._pipeline.analysis.statistics import MEASURES, Measurement, Subject, heading_of
 from unspeckle._pipeline.analysis.table import Row, Tabulator, domain_note
 from unspeckle._pipeline.analysis.views import columns_for
 from unspeckle._pipeline.export.options import BLACK_OUT_LIMITS
 from unspeckle._pipeline.export.pictures import NOTICE, Painter
-from unspeckle._pipeline.study.result import Result
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.processing.result import Result
 from unspeckle._pipeline.workspace.workspace import Workspace
 from unspeckle._readers.options import in_words
-from unspeckle._writers.report.content import Plot, Report, Table, three_digits
+from unspeckle._writers.report.content import Report, ReportPlot, ReportTable, three_digits
 
 _MOST_WARNINGS = 4
 
@@ -29,11 +29,11 @@ _MOST_WARNINGS = 4
 def report_of(
     painter: Painter, index: int, results: Mapping[int, Result], description: str
 ) -> Report:
-    study, workspace = painter.study, painter.workspace
+    processor, workspace = painter.processor, painter.workspace
     # Widths are measured only along a line that the user chose.
-    drawn = profiles(study, workspace, index, results)
-    measurements = measure(study, workspace, index, results, drawn)
-    with_line = replace(workspace, line=workspace.line or _row_through_tissue(study))
+    drawn = profiles(processor, workspace, index, results)
+    measurements = measure(processor, workspace, index, results, drawn)
+    with_line = replace(workspace, line=workspace.line or _row_through_tissue(processor))
     keys = _keys_in(measurements)
     panes = painter.panes(index, results)
     return Report(
@@ -41,11 +41,11 @@ def report_of(
         subtitle=_subtitle(painter, index),
         pictures=tuple(panes),
         pictures_across=columns_for(workspace, len(panes)),
-        pixel_aspect=study.calibration.pixel_aspect,
-        marks=tuple(marks_of(study, with_line, index)),
-        profile=_plot(drawn or profiles(study, with_line, index, results)),
-        tables=tuple(_tables(study, workspace, measurements)),
-        table_notes=tuple(_table_notes(study, workspace, measurements, keys)),
+        pixel_aspect=processor.calibration.pixel_aspect,
+        marks=tuple(marks_of(processor, with_line, index)),
+        profile=_plot(drawn or profiles(processor, with_line, index, results)),
+        tables=tuple(_tables(processor, workspace, measurements)),
+        table_notes=tuple(_table_notes(processor, workspace, measurements, keys)),
         facts=tuple(_facts(painter, results)),
         footer=f"Made on {date.today().isoformat()} by {NOTICE}",
         description=description,
@@ -53,14 +53,14 @@ def report_of(
 
 
 def _subtitle(painter: Painter, index: int) -> str:
-    clip = painter.study.clip
+    clip = painter.processor.clip
     name = "Source name withheld" if painter.options.black_out else plain(clip.path.name)
     frame = f"frame {index + 1} of {len(clip)}" if len(clip) > 1 else ""
-    return ", ".join(filter(None, [name, frame, painter.study.place]))
+    return ", ".join(filter(None, [name, frame, painter.processor.place]))
 
 
-def _row_through_tissue(study: Study) -> Line | None:
-    tissue = study.tissue_picture_mask()
+def _row_through_tissue(processor: ClipProcessor) -> Line | None:
+    tissue = processor.tissue_picture_mask()
     rows = np.nonzero(tissue)[0]
     if rows.size == 0:
         return None
@@ -69,10 +69,10 @@ def _row_through_tissue(study: Study) -> Line | None:
     return Line((float(columns[0]), row), (float(columns[-1]), row))
 
 
-def _plot(found: Profiles | None) -> Plot | None:
+def _plot(found: Profiles | None) -> ReportPlot | None:
     if found is None:
         return None
-    return Plot(
+    return ReportPlot(
         f"Distance along the yellow line, from its dot ({found.unit})",
         DOMAIN_LABELS[found.domain],
         found.distance,
@@ -86,8 +86,8 @@ def _keys_in(measurements: Sequence[Measurement]) -> list[str]:
 
 
 def _tables(
-    study: Study, workspace: Workspace, measurements: Sequence[Measurement]
-) -> Iterator[Table]:
+    processor: ClipProcessor, workspace: Workspace, measurements: Sequence[Measurement]
+) -> Iterator[ReportTable]:
     """One for each subject, so that no number stands against what it does not measure."""
     for subject in get_args(Subject):
         rows = [row for row in measurements if row.subject == subject]
@@ -97,9 +97,9 @@ def _tables(
             for row in rows:
                 pair = (plain(row.roi.name), plain(row.roi.background or "")) if row.roi else ()
                 cells.append((*pair, name_of(workspace, row.tile), *(_cell(row, k) for k in keys)))
-            yield Table(tuple(cells), len(names))
-    if calipers := [_caliper_cells(row) for row in Tabulator(study, workspace).calipers()]:
-        yield Table((("Calipers", "Length"), *calipers), 1)
+            yield ReportTable(tuple(cells), len(names))
+    if calipers := [_caliper_cells(row) for row in Tabulator(processor, workspace).calipers()]:
+        yield ReportTable((("Calipers", "Length"), *calipers), 1)
 
 
 def _heading(key: str, rows: Sequence[Measurement]) -> str:
@@ -119,7 +119,10 @@ def _cell(row: Measurement, key: str) -> str:
 
 
 def _table_notes(
-    study: Study, workspace: Workspace, measurements: Sequence[Measurement], keys: Sequence[str]
+    processor: ClipProcessor,
+    workspace: Workspace,
+    measurements: Sequence[Measurement],
+    keys: Sequence[str],
 ) -> Iterator[str]:
     warned = {row.roi.name: row.warning for row in measurements if row.roi and row.warning}
     for name, warning in list(warned.items())[:_MOST_WARNINGS]:
@@ -134,38 +137,40 @@ def _table_notes(
         yield "Blur alone raises CNR. A line drawn across an edge or a wire would measure the blur."
     if keys:
         definitions = " ".join(f"{MEASURES[key][0]}: {MEASURES[key][1]}." for key in keys)
-        yield f"Domain: {domain_note(study, workspace)}. {definitions}"
+        yield f"Domain: {domain_note(processor, workspace)}. {definitions}"
 
 
 def _facts(painter: Painter, results: Mapping[int, Result]) -> Iterator[tuple[str, str]]:
-    study, workspace = painter.study, painter.workspace
+    processor, workspace = painter.processor, painter.workspace
     for tile, result in results.items():
         steps = " / ".join(str(layer.iterations) for layer in result.convergence)
         ran = f"; iterations {steps}" if steps and not workspace.view.blind else ""
         yield workspace.tile_name(tile), painter.settings_of(tile) + ran
-    acquisition = study.clip.acquisition
-    size = f"{study.clip.rows} rows x {study.clip.columns} columns"
+    acquisition = processor.clip.acquisition
+    size = f"{processor.clip.rows} rows x {processor.clip.columns} columns"
     if acquisition.volume:
         size = f"{acquisition.volume.shape[0]} slices x {size}"
     yield "Source", f"{acquisition.format_name}, {size}{', lossy' if acquisition.is_lossy else ''}"
-    if checksum := Tabulator(study, workspace).checksum:
+    if checksum := Tabulator(processor, workspace).checksum:
         yield "Source SHA-256", checksum
     if choices := workspace.import_options.given():
         yield "Import choices", ", ".join(f"{name}={value}" for name, value in choices.items())
-    yield "Scale", _scale(study)
+    yield "Scale", _scale(processor)
     if painter.grey_window:
         yield "Grey window", painter.grey_window
     if workspace.corrections.mask_edits:
         yield "Tissue", "outline corrected by the user"
     if painter.options.black_out:
         yield "Blacked out", BLACK_OUT_LIMITS
-    for warning in study.clip.warnings[:_MOST_WARNINGS]:
+    for warning in processor.clip.warnings[:_MOST_WARNINGS]:
         yield "Warning", plain(in_words(warning))
 
 
-def _scale(study: Study) -> str:
-    spacing = study.calibration.spacing_mm
+def _scale(processor: ClipProcessor) -> str:
+    spacing = processor.calibration.spacing_mm
     if spacing is None:
-        return "differs between regions" if study.calibration.has_millimetres else "not calibrated"
-    origin = ", set by the user" if study.corrections.spacing_mm else ""
+        return (
+            "differs between regions" if processor.calibration.has_millimetres else "not calibrated"
+        )
+    origin = ", set by the user" if processor.corrections.spacing_mm else ""
     return f"{spacing[0]:.4g} mm a row, {spacing[1]:.4g} mm a column of the picture{origin}"

@@ -12,15 +12,19 @@ import numpy as np
 from unspeckle._arrays import Array
 from unspeckle._errors import ReadError
 from unspeckle._filters.volume.filtering import filters_in_3d
-from unspeckle._imaging.volume import PLANE_AXES, Lattice, Steps
+from unspeckle._imaging.volume import PLANE_AXES, SampleLattice, Steps
 from unspeckle._pipeline.analysis.views import covered
-from unspeckle._pipeline.export.job import Job
+from unspeckle._pipeline.export.job import ExportJob
 from unspeckle._pipeline.export.options import ExportOptions
-from unspeckle._pipeline.study.result import Result
-from unspeckle._pipeline.study.study import Study
-from unspeckle._pipeline.study.surfaces import projected
-from unspeckle._pipeline.study.sweep import Sweep
-from unspeckle._pipeline.study.volume_study import PlaneOutput, VolumeStudy, slice_by_slice_note
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.processing.frame_adapters import projected
+from unspeckle._pipeline.processing.result import Result
+from unspeckle._pipeline.processing.sweep import Sweep
+from unspeckle._pipeline.processing.volume_processor import (
+    PlaneOutput,
+    VolumeProcessor,
+    slice_by_slice_note,
+)
 from unspeckle._pipeline.workspace.planes import turned_to
 from unspeckle._pipeline.workspace.workspace import Workspace
 from unspeckle._writers import voxel_files
@@ -31,28 +35,30 @@ _EVEN_WITHIN = 0.01
 _UNEVEN = "The frames are unevenly timed: the spacing is their mean, and each has its own stamp."
 
 
-class Subject(NamedTuple):
+class ExportSubject(NamedTuple):
     """What is really exported, and what the user should know about that."""
 
-    study: Study
+    processor: ClipProcessor
     workspace: Workspace
     options: ExportOptions
     warnings: tuple[str, ...] = ()
     held: str = ""  # in words, where "frames" would not be right
 
 
-def subject_of(study: Study, workspace: Workspace, options: ExportOptions) -> Subject:
+def subject_of(
+    processor: ClipProcessor, workspace: Workspace, options: ExportOptions
+) -> ExportSubject:
     """A volume goes whole into its own formats. The others get its slices, or one plane in time."""
     if options.format.holds_volume:
         workspace = workspace.with_view(grey=None)  # values are kept, whatever window shows them
-    if not isinstance(study, VolumeStudy):
+    if not isinstance(processor, VolumeProcessor):
         if options.sweep:
-            raise ReadError(study.clip.path, "it is not a volume, so it has no slices to sweep")
-        return Subject(study, workspace, options)
-    moments, frame = len(study.clip), options.frame
+            raise ReadError(processor.clip.path, "it is not a volume, so it has no slices to sweep")
+        return ExportSubject(processor, workspace, options)
+    moments, frame = len(processor.clip), options.frame
     unfitted = tuple(replace(tile, fit_scale=False) for tile in workspace.tiles)
     workspace = replace(workspace, tiles=unfitted)  # which volumes never are, so say no more
-    study = copy.copy(study.showing(workspace.view.cut).stopping(()))
+    processor = copy.copy(processor.showing(workspace.view.cut).stopping(()))
     tiles = workspace.shown_tiles if options.comparison else (workspace.main,)
     note = slice_by_slice_note(workspace.tiles[tile] for tile in tiles)
     is_whole = all(filters_in_3d(workspace.tiles[tile].declaration) for tile in tiles)
@@ -60,44 +66,50 @@ def subject_of(study: Study, workspace: Workspace, options: ExportOptions) -> Su
         "" if workspace.view.blind else "filtered in 3-D" if is_whole else "filtered slice by slice"
     )
     warnings: tuple[str, ...] = (note,) if note and not workspace.view.blind else ()
-    exported: Study = study
+    exported: ClipProcessor = processor
     if options.format.holds_volume:
-        study.place, held = "", f"{' x '.join(map(str, study.volume.shape))} voxels"
+        processor.place, held = "", f"{' x '.join(map(str, processor.volume.shape))} voxels"
         count = len(workspace.kept_frames(moments)) if frame is None else 1
         held = held if count == 1 else f"{count} volumes of {held}"
     elif options.sweep or (moments == 1 and options.format.holds_loop and frame is None):
         moment = workspace.frame if frame is None else frame
         if moment >= moments:
-            raise ReadError(study.clip.path, f"it has no frame {moment + 1}, only {moments}")
-        exported, options = Sweep(study, moment), replace(options, frame=None)
+            raise ReadError(processor.clip.path, f"it has no frame {moment + 1}, only {moments}")
+        exported, options = Sweep(processor, moment), replace(options, frame=None)
         calipers = (each for each in workspace.calipers if each.frame in (moment, None))
         workspace = replace(
             workspace,
-            frame=study.position,
+            frame=processor.position,
             trim=workspace.trim if moments == 1 else None,
             calipers=tuple(replace(each, frame=each.slice, slice=None) for each in calipers),
         )
-        held = f"{len(workspace.kept_frames(study.slices))} slices of plane {study.cut.plane[0]}"
+        count = len(workspace.kept_frames(processor.slices))
+        held = f"{count} slices of plane {processor.cut.plane[0]}"
     else:
         if moments == 1 and frame is not None:  # a still volume's frames are its slices
-            if frame >= study.slices:
+            if frame >= processor.slices:
                 raise ReadError(
-                    study.clip.path, f"it has no slice {frame + 1}, only {study.slices}"
+                    processor.clip.path, f"it has no slice {frame + 1}, only {processor.slices}"
                 )
-            exported = study = study.at_slice(frame)
-            workspace, options = workspace.with_view(cut=study.cut), replace(options, frame=None)
-        study.clip, held = study.plane_clip(), study.place if moments == 1 else ""
+            exported = processor = processor.at_slice(frame)
+            workspace, options = (
+                workspace.with_view(cut=processor.cut),
+                replace(options, frame=None),
+            )
+        processor.clip, held = processor.plane_clip(), processor.place if moments == 1 else ""
         if moments > 1 and options.format.kind == "data":
-            warnings += (f"Only {study.place} was written; NIfTI, NRRD or MetaImage holds it all.",)
+            warnings += (
+                f"Only {processor.place} was written; NIfTI, NRRD or MetaImage holds it all.",
+            )
     exported.place = ", ".join(filter(None, [exported.place, how]))
-    return Subject(exported, workspace, options, warnings, held)
+    return ExportSubject(exported, workspace, options, warnings, held)
 
 
-def write(job: Job, path: Path) -> None:
-    suffix, study = job.painter.options.format.suffix, job.study
-    if isinstance(study, VolumeStudy):
-        arrays, spacing_mm = _volumes(job, study), study.volume.spacing_mm
-        lattice = study.clip.acquisition.lattice
+def write(job: ExportJob, path: Path) -> None:
+    suffix, processor = job.painter.options.format.suffix, job.processor
+    if isinstance(processor, VolumeProcessor):
+        arrays, spacing_mm = _volumes(job, processor), processor.volume.spacing_mm
+        lattice = processor.clip.acquisition.lattice
     else:
         arrays, spacing_mm, lattice = _frames(job)
     first = next(arrays)
@@ -112,19 +124,19 @@ def write(job: Job, path: Path) -> None:
         voxel_files.write_nrrd(path, layout, arrays, _is_sequence(lattice, suffix))
 
 
-def _is_sequence(lattice: Lattice | None, suffix: str) -> bool:
+def _is_sequence(lattice: SampleLattice | None, suffix: str) -> bool:
     was_one = lattice is not None and lattice.layout == "sequence"
     return suffix == ".seq.nrrd" or (was_one and suffix == ".nrrd")
 
 
-def _volumes(job: Job, study: VolumeStudy) -> Iterator[Array]:
+def _volumes(job: ExportJob, processor: VolumeProcessor) -> Iterator[Array]:
     """In the file's own values and type. What was not scanned is copied as it was."""
-    workspace, volume = job.painter.workspace, study.volume
+    workspace, volume = job.painter.workspace, processor.volume
     total, reported = _STEPS_A_VOLUME * len(job.frames), -1
 
     def is_cancelled() -> bool:  # asked between a method's steps, which is when progress changes
         nonlocal reported
-        share = study.progress(index, workspace.settings)
+        share = processor.progress(index, workspace.settings)
         if (steps := min(int(_STEPS_A_VOLUME * (done + share)), total - 1)) > reported:
             reported = steps
             job.report(steps, total)
@@ -133,7 +145,7 @@ def _volumes(job: Job, study: VolumeStudy) -> Iterator[Array]:
     for done, index in enumerate(job.frames):  # noqa: B007 - is_cancelled reads it
         if is_cancelled():
             return
-        output = study.result(index, workspace.settings, is_cancelled).output
+        output = processor.result(index, workspace.settings, is_cancelled).output
         assert isinstance(output, PlaneOutput)
         voxels = output.moment.stored.copy()
         for at in range(len(voxels)):
@@ -146,22 +158,22 @@ def _volumes(job: Job, study: VolumeStudy) -> Iterator[Array]:
             if (turned := turned_to(workspace, plane)).black_boxes:
                 seen = voxels.transpose(down, across, through)
                 blank = volume.coding.encoded(np.zeros(1, np.float32), volume.stored_type)
-                seen[~covered(study, turned, np.ones(seen.shape[:2], bool))] = blank
+                seen[~covered(processor, turned, np.ones(seen.shape[:2], bool))] = blank
         yield voxels
 
 
-def _frames(job: Job) -> tuple[Iterator[Array], Steps, Lattice | None]:
+def _frames(job: ExportJob) -> tuple[Iterator[Array], Steps, SampleLattice | None]:
     """A loop's frames, each as one slice: upright samples as they are, and a fan as a picture."""
-    painter, study, found = job.painter, job.study, job.study.clip.acquisition
+    painter, processor, found = job.painter, job.processor, job.processor.clip.acquisition
     geometry, lattice = found.geometry, found.lattice
     is_upright = geometry is not None and geometry.radius_mm is None and not geometry.steering_rad
-    is_on_grid = study.clip.domain == "envelope" and is_upright
+    is_on_grid = processor.clip.domain == "envelope" and is_upright
     down, across = job.spacing_mm or (None, None)
     if geometry and is_on_grid:
         down, across = geometry.depth_step_mm, abs(geometry.line_step)
         down, across = (down, across) if geometry.calibrated else (None, None)
         if lattice is None and geometry.calibrated:
-            lattice = Lattice(
+            lattice = SampleLattice(
                 origin_mm=(geometry.line_start, geometry.depth_start_mm, 0.0),
                 vectors_mm=((0, 0, 1), (0, 1, 0), (geometry.line_step, 0, 0)),
                 layout="flat",
@@ -170,10 +182,10 @@ def _frames(job: Job) -> tuple[Iterator[Array], Steps, Lattice | None]:
         lattice = lattice if is_upright else None
 
     def frame(_index: int, tiles: dict[int, Result]) -> Array:
-        if study.clip.domain == "display":
+        if processor.clip.domain == "display":
             return painter.filtered(tiles)[None]
         envelope = painter.covered_samples(tiles[painter.workspace.main].filtered)
-        envelope = envelope if is_on_grid else projected(study.grid, envelope, envelope, np.nan)
+        envelope = envelope if is_on_grid else projected(processor.grid, envelope, envelope, np.nan)
         with np.errstate(divide="ignore"):
             return (20 * np.log10(envelope) if found.was_decibels else envelope)[None]
 
@@ -181,11 +193,15 @@ def _frames(job: Job) -> tuple[Iterator[Array], Steps, Lattice | None]:
 
 
 def _layout(
-    job: Job, first: Array, spacing_mm: Steps, found: Lattice | None, suffix: str
+    job: ExportJob, first: Array, spacing_mm: Steps, found: SampleLattice | None, suffix: str
 ) -> VoxelLayout:
     """The source's own layout where it has one, so that the two lie over each other."""
-    clip, count, is_volume = job.study.clip, len(job.frames), isinstance(job.study, VolumeStudy)
-    lattice = found or Lattice(layout="plain" if is_volume else "flat")
+    clip, count, is_volume = (
+        job.processor.clip,
+        len(job.frames),
+        isinstance(job.processor, VolumeProcessor),
+    )
+    lattice = found or SampleLattice(layout="plain" if is_volume else "flat")
     stated = np.array(lattice.vectors_mm, float)
     lengths = np.linalg.norm(stated, axis=1)
     scales = [
@@ -205,8 +221,8 @@ def _layout(
     if not is_scaled:
         job.warnings.append("The scale is not known, so the file's spacing is a placeholder.")
     is_decibels = clip.acquisition.was_decibels
-    if isinstance(job.study, VolumeStudy):
-        is_decibels = job.study.volume.coding.kind == "db"
+    if isinstance(job.processor, VolumeProcessor):
+        is_decibels = job.processor.volume.coding.kind == "db"
     return VoxelLayout(
         sizes=(columns, rows, slices)[:spatial],
         vectors_mm=(across, down, through)[:spatial],
@@ -224,12 +240,12 @@ def _layout(
     )
 
 
-def _timing(job: Job, lattice: Lattice) -> tuple[list[float] | None, TimeAxis | None]:
+def _timing(job: ExportJob, lattice: SampleLattice) -> tuple[list[float] | None, TimeAxis | None]:
     """Each frame's time if it is known, and the axis: in the source's unit, or else in seconds."""
     count, first = len(job.frames), job.frames[0]
     if count == 1:
         return None, None
-    if job.study.clip.acquisition.rate_is_assumed:
+    if job.processor.clip.acquisition.rate_is_assumed:
         step = lattice.time_step or 1.0
         return None, TimeAxis(count, step, "", lattice.time_start + first * step)
     times_ms = job.times_ms

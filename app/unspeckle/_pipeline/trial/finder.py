@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from unspeckle._pipeline.analysis.matching import control_value
-from unspeckle._pipeline.study.settings import Settings
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.trial.trial import Side
 
 _RUNGS = 13  # which five choices narrow to one

@@ -10,8 +10,8 @@ from unspeckle._arrays import Picture
 from unspeckle._errors import Cancelled, ReadError
 from unspeckle._imaging.clip import mean_frame_time_ms
 from unspeckle._pipeline.analysis.views import covered
-from unspeckle._pipeline.study.settings import Settings
-from unspeckle._pipeline.study.study import Study
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.workspace import Workspace
 from unspeckle._runtime.cancelling import IsCancelled
 
@@ -38,7 +38,7 @@ class Pair:
 
     def fill(
         self,
-        study: Study,
+        processor: ClipProcessor,
         workspace: Workspace,
         sides: Sequence[Settings | None],
         patient_hidden: bool,
@@ -46,23 +46,25 @@ class Pair:
         is_cancelled: IsCancelled,
     ) -> None:
         """None is the original. Raises ReadError if the clip has nothing to compare."""
-        clip, grey = study.clip, workspace.view.grey
-        tissue = study.tissue_picture_mask()
+        clip, grey = processor.clip, workspace.view.grey
+        tissue = processor.tissue_picture_mask()
         if not tissue.any():
             raise ReadError(clip.path, "no tissue was found in it, so both sides would be the same")
         rows, columns = (np.flatnonzero(tissue.any(axis)) for axis in (1, 0))
         box = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
-        self.pixel_aspect = study.calibration.pixel_aspect
+        self.pixel_aspect = processor.calibration.pixel_aspect
 
         def picture(index: int, settings: Settings | None) -> Picture:
             if settings is None:
-                whole = study.original_picture(index, grey)
+                whole = processor.original_picture(index, grey)
             else:
-                whole = study.picture(study.result(index, settings, is_cancelled, True), grey)
-            return covered(study, workspace, whole, patient_hidden)[box].copy()
+                whole = processor.picture(
+                    processor.result(index, settings, is_cancelled, True), grey
+                )
+            return covered(processor, workspace, whole, patient_hidden)[box].copy()
 
         kept, times_ms = workspace.kept_frames(len(clip)), clip.frame_times_ms
-        first = max(kept[0], min(study.first_good_frame, kept[-1]))
+        first = max(kept[0], min(processor.first_good_frame, kept[-1]))
         indices = [i for i in kept if 0 <= times_ms[i] - times_ms[first] < _LONGEST_MS]
         indices = indices[: max(_MOST_BYTES // (6 * tissue[box].size), 1)]
         for done, index in enumerate(indices, start=1):

@@ -11,7 +11,7 @@ from unspeckle._writers.table import Cell
 _TAIL = 0.025  # on each side of a 95 % interval
 
 
-class Tally(NamedTuple):
+class PairTally(NamedTuple):
     """One pair. The share, its interval and p leave out the clips with no difference."""
 
     first: Contender
@@ -48,14 +48,14 @@ class Tally(NamedTuple):
         return self.first if self.first_wins > self.second_wins else self.second
 
 
-def tallies(trial: Trial) -> list[Tally]:
+def tallies(trial: Trial) -> list[PairTally]:
     """Each pair, with the one that won more often first."""
     found = []
     for pair in itertools.combinations(range(len(trial.contenders)), 2):
         winners = [r.winner for r in trial.rounds if r.choice and {r.left, r.right} == set(pair)]
         first, second = sorted(pair, key=winners.count, reverse=True)
         counts = (winners.count(each) for each in (first, second, None))
-        found.append(Tally(trial.contenders[first], trial.contenders[second], *counts))
+        found.append(PairTally(trial.contenders[first], trial.contenders[second], *counts))
     return found
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Literal, TypeAlias
 
 from unspeckle._errors import SettingError
-from unspeckle._pipeline.study.settings import Settings
+from unspeckle._pipeline.processing.settings import Settings
 
 Side: TypeAlias = Literal["left", "right", "same"]
 MOST_CONTENDERS = 6

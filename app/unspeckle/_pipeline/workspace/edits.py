@@ -9,7 +9,7 @@ from unspeckle._errors import SettingError
 from unspeckle._filters.registry import METHODS
 from unspeckle._imaging.volume import Cut
 from unspeckle._measure.shapes import Roi, Shape
-from unspeckle._pipeline.study.settings import Settings
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.workspace import Workspace
 
 _MARKINGS = ("rois", "calipers", "line", "corrections", "trim", "black_boxes", "shelves")

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from unspeckle._arrays import Array
 from unspeckle._errors import ReadError, WriteError
-from unspeckle._pipeline.study.study import Study
-from unspeckle._pipeline.study.volume_study import study_of
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.processing.volume_processor import processor_for
 from unspeckle._pipeline.workspace import stored
 from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
 from unspeckle._readers.byte_source import ByteStream, FileBytes, is_file
@@ -22,7 +22,7 @@ from unspeckle._readers.volumes.released import as_first_released
 WORKSPACE_SUFFIX = ".unspeckle"
 
 
-class LinkBroken(ReadError):
+class BrokenLinkError(ReadError):
     """A file that a workspace names has moved or changed, and may be located again."""
 
 
@@ -104,19 +104,21 @@ def within_its_clip(workspace: Workspace) -> Workspace:
 
 def _verified(link: LinkedFile, options: ImportOptions) -> Path:
     if not is_file(link.path):
-        raise LinkBroken(link.path, "the workspace needs this file, and it is not there")
+        raise BrokenLinkError(link.path, "the workspace needs this file, and it is not there")
     try:
         is_same = not link.sha256 or _checksum(link.path, options) == link.sha256.lower()
     except ReadError as error:
-        raise LinkBroken(link.path, error.cause) from error
+        raise BrokenLinkError(link.path, error.cause) from error
     if not is_same:
-        raise LinkBroken(link.path, "it differs from the file that the workspace was saved with")
+        raise BrokenLinkError(
+            link.path, "it differs from the file that the workspace was saved with"
+        )
     return link.path
 
 
-def open_reference(study: Study, path: Path) -> Callable[[int], Array]:
-    """The frames of a speckle-free counterpart of the study's clip."""
-    clip, reference = study.clip, Study(open_clip(path), cache_bytes=32 * 1024**2)
+def open_reference(processor: ClipProcessor, path: Path) -> Callable[[int], Array]:
+    """The frames of a speckle-free counterpart of the processor's clip."""
+    clip, reference = processor.clip, ClipProcessor(open_clip(path), cache_bytes=32 * 1024**2)
     other = reference.clip
     if (other.rows, other.columns, other.domain) != (clip.rows, clip.columns, clip.domain):
         raise ReadError(
@@ -129,14 +131,16 @@ def open_reference(study: Study, path: Path) -> Callable[[int], Array]:
     return lambda index: reference.source(index % len(other)).values
 
 
-def open_study(workspace: Workspace, source: Path | None = None) -> Study:
+def open_processor(workspace: Workspace, source: Path | None = None) -> ClipProcessor:
     """Open the workspace's clip, or the same file at `source` if it has moved."""
     link = replace(workspace.source, path=source) if source else workspace.source
-    study = study_of(open_clip(_verified(link, workspace.import_options), workspace.import_options))
+    processor = processor_for(
+        open_clip(_verified(link, workspace.import_options), workspace.import_options)
+    )
     named = (workspace.frame, *(workspace.trim or ()), *(c.frame or 0 for c in workspace.calipers))
-    if max(named) >= len(study.clip):
+    if max(named) >= len(processor.clip):
         raise ReadError(link.path, f"it has no frame {max(named) + 1}")
     if workspace.reference:
         reference = _verified(workspace.reference, ImportOptions())
-        study = study.with_reference(open_reference(study, reference))
-    return study.corrected(workspace.corrections).showing(workspace.view.cut)
+        processor = processor.with_reference(open_reference(processor, reference))
+    return processor.corrected(workspace.corrections).showing(workspace.view.cut)

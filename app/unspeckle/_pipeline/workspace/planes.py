@@ -6,7 +6,7 @@ from unspeckle._imaging.volume import Plane
 from unspeckle._measure.ellipsoids import seen_from
 from unspeckle._measure.shapes import Roi
 from unspeckle._pipeline.workspace import edits
-from unspeckle._pipeline.workspace.workspace import Shelf, Workspace
+from unspeckle._pipeline.workspace.workspace import PlaneDrawings, Workspace
 
 
 def turned_to(workspace: Workspace, plane: Plane) -> Workspace:
@@ -15,7 +15,7 @@ def turned_to(workspace: Workspace, plane: Plane) -> Workspace:
     if plane == cut.plane:
         return workspace
     solid = [replace(r, shape=seen_from(r.shape, plane)) for r in workspace.rois if r.shape.through]
-    leaving = Shelf(
+    leaving = PlaneDrawings(
         plane=cut.plane,
         rois=tuple(roi for roi in workspace.rois if not roi.shape.through),
         calipers=workspace.calipers,
@@ -23,13 +23,13 @@ def turned_to(workspace: Workspace, plane: Plane) -> Workspace:
         black_boxes=workspace.black_boxes,
     )
     shelves = {shelf.plane: shelf for shelf in (*workspace.shelves, leaving)}
-    coming = shelves.pop(plane, Shelf(plane=plane))
+    coming = shelves.pop(plane, PlaneDrawings(plane=plane))
     turned = replace(
         edits.with_rois(workspace, _together(solid, list(coming.rois))),
         calipers=coming.calipers,
         line=coming.line,
         black_boxes=coming.black_boxes,
-        shelves=tuple(s for _, s in sorted(shelves.items()) if s != Shelf(plane=s.plane)),
+        shelves=tuple(s for _, s in sorted(shelves.items()) if s != PlaneDrawings(plane=s.plane)),
     )
     return turned.with_view(cut=replace(cut, plane=plane), zoom=1.0, centre=None)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from unspeckle._errors import SettingError
 from unspeckle._filters.declaration import PRESET_NAMES
-from unspeckle._pipeline.study.settings import Settings
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace import stored
 
 

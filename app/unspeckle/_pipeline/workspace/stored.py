@@ -16,7 +16,7 @@ from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_
 import platformdirs
 
 from unspeckle._errors import ReadError, WriteError
-from unspeckle._pipeline.study.settings import Settings
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.migrations import FORMAT_VERSION, migrated
 from unspeckle._version import VERSION
 from unspeckle._writers.atomic import replacing

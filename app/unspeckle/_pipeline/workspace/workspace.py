@@ -10,8 +10,8 @@ from unspeckle._imaging.calibration import Point
 from unspeckle._imaging.grey import GreyMap
 from unspeckle._imaging.volume import Cut, Plane
 from unspeckle._measure.shapes import Line, Roi, Shape
-from unspeckle._pipeline.study.corrections import Corrections
-from unspeckle._pipeline.study.settings import Settings, default_settings
+from unspeckle._pipeline.processing.corrections import Corrections
+from unspeckle._pipeline.processing.settings import Settings, default_settings
 from unspeckle._readers.options import ImportOptions
 
 Mode: TypeAlias = Literal["side_by_side", "single", "wipe", "grid", "layers"]
@@ -47,7 +47,7 @@ class Caliper(Line):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Shelf:
+class PlaneDrawings:
     """What is drawn on a plane of a volume that is not on show."""
 
     plane: Plane
@@ -109,7 +109,7 @@ class Workspace:
     calipers: tuple[Caliper, ...] = ()
     line: Line | None = None
     line_width_px: int = 1
-    shelves: tuple[Shelf, ...] = ()
+    shelves: tuple[PlaneDrawings, ...] = ()
     domain: Domain | None = None  # of measurements; None is dB for I/Q, grey levels for a picture
     view: View = field(default_factory=View)
 

@@ -4,7 +4,7 @@ import re
 import struct
 from typing import Literal, NamedTuple, TypeAlias
 
-from unspeckle._readers.byte_source import Damaged
+from unspeckle._readers.byte_source import DamagedData
 
 Codec: TypeAlias = Literal["jpeg", "jpeg_lossless", "jpeg_ls", "jpeg_2000", "jpeg_xl"]
 _Segments: TypeAlias = list[tuple[int, bytes]]  # each marker, and its content
@@ -62,7 +62,7 @@ def is_lossy(head: bytes) -> bool:
     """Whether a frame starts as an ordinary JPEG does."""
     try:
         segments = _jpeg_header(head)[0] if head.startswith(_JPEG) else []
-    except (Damaged, struct.error):
+    except (DamagedData, struct.error):
         return False
     return any(_START_OF_FRAME.get(marker) == "jpeg" for marker, _ in segments)
 
@@ -77,8 +77,8 @@ def inspect(data: bytes) -> Codestream:
         if data.startswith((_JPEG_XL, _JPEG_XL_BOXES)):
             return _inspect_jpeg_xl(data)
     except (struct.error, IndexError, ValueError):
-        raise Damaged("its compressed data has a broken header") from None
-    raise Damaged("its data is in no known compression")
+        raise DamagedData("its compressed data has a broken header") from None
+    raise DamagedData("its data is in no known compression")
 
 
 def _inspect_jpeg(data: bytes) -> Codestream:
@@ -94,7 +94,7 @@ def _inspect_jpeg(data: bytes) -> Codestream:
         end = _end_of_scans(data, position)
         is_ended = end < len(data)
         if marker in _SEQUENTIAL and _is_zeroed(data, position, end, segments):
-            raise Damaged("part of its JPEG data has been overwritten with zeros")
+            raise DamagedData("part of its JPEG data has been overwritten with zeros")
     is_ycbcr = _jpeg_is_ycbcr(frame, segments) if codec == "jpeg" and components == 3 else None
     return Codestream(codec, data, rows, columns, components, is_ycbcr, is_ended)
 
@@ -107,7 +107,7 @@ def _jpeg_header(data: bytes) -> tuple[_Segments, int]:
         segments.append((found[0][1], data[found.end() + 2 : position]))
         if found[0][1] == _START_OF_SCAN:
             return segments, position
-    raise Damaged("its JPEG data is cut short")
+    raise DamagedData("its JPEG data is cut short")
 
 
 def _end_of_scans(data: bytes, position: int) -> int:
@@ -115,7 +115,7 @@ def _end_of_scans(data: bytes, position: int) -> int:
         if found[0] == END_OF_IMAGE:
             return found.start()
         if found[0][1] not in _BETWEEN_SCANS:
-            raise Damaged("its JPEG data is corrupt")  # a decoder would fill the rest with grey
+            raise DamagedData("its JPEG data is corrupt")  # a decoder would fill the rest with grey
         position = found.end() + struct.unpack_from(">H", data, found.end())[0]
     return len(data)
 
@@ -150,12 +150,12 @@ def _inspect_jpeg_2000(data: bytes) -> Codestream:
     right, bottom, left, top, tile_columns, tile_rows = struct.unpack_from(">6L", data, 8)
     (components,) = struct.unpack_from(">H", data, 40)
     if min(tile_columns, right) * min(tile_rows, bottom) * 4096 < right * bottom:
-        raise Damaged("its JPEG 2000 data declares too many tiles")
+        raise DamagedData("its JPEG 2000 data declares too many tiles")
     position = 2
     while data[position + 1] != 0x52:  # the coding style
         position += 2 + struct.unpack_from(">H", data, position + 2)[0]
     if END_OF_IMAGE not in data[-64:]:
-        raise Damaged("its JPEG 2000 data is cut short")
+        raise DamagedData("its JPEG 2000 data is cut short")
     # The decoder undoes the stream's own colour transform, which leaves RGB.
     is_ycbcr = False if data[position + 8] else None
     return Codestream("jpeg_2000", data, bottom - top, right - left, components, is_ycbcr)

@@ -12,7 +12,7 @@ import numpy as np
 
 from unspeckle._arrays import Array
 from unspeckle._errors import Option, assumed
-from unspeckle._readers.byte_source import Damaged
+from unspeckle._readers.byte_source import DamagedData
 from unspeckle._readers.dicom.layout import Layout
 from unspeckle._readers.display_frames import spread_over
 from unspeckle._readers.options import ImportOptions
@@ -73,7 +73,7 @@ def settle_colours(
             if look.is_rgb:
                 break
             stored = decode(index, replace(layout, conversions=0))
-        except Damaged:
+        except DamagedData:
             continue
         made = int(not np.array_equal(shown, stored))
         if look.is_ycbcr or _look_of(stored, layout).is_rgb:

@@ -7,7 +7,7 @@ import imagecodecs
 import numpy as np
 
 from unspeckle._arrays import Array
-from unspeckle._readers.byte_source import Damaged
+from unspeckle._readers.byte_source import DamagedData
 from unspeckle._readers.dicom.codestreams import END_OF_IMAGE, Codestream, inspect, is_rle
 from unspeckle._readers.dicom.layout import Layout
 
@@ -24,7 +24,7 @@ def decode_native(data: bytes, layout: Layout, *, is_subsampled: bool = False) -
     rows, columns = layout.rows, layout.columns
     count = rows * columns * (2 if is_subsampled else layout.samples)
     if len(data) < count * layout.dtype.itemsize:
-        raise Damaged("its data is missing")
+        raise DamagedData("its data is missing")
     values = np.frombuffer(data, layout.dtype, count)
     if is_subsampled:  # two luma samples, then the chroma that they share
         pairs = values.reshape(-1, 4)
@@ -44,12 +44,12 @@ def decode_compressed(data: bytes, layout: Layout) -> Array:
             return _finished(values, layout, _conversions(layout, layout.is_ycbcr))
         values, conversions = _decode_codestream(_checked(inspect(data), layout), layout)
     except _CODEC_ERRORS as error:
-        raise Damaged("its compressed data cannot be decoded") from error
+        raise DamagedData("its compressed data cannot be decoded") from error
     values = np.atleast_3d(values)[: layout.rows, : layout.columns]
     if values.shape not in ((layout.rows, layout.columns, 1), (layout.rows, layout.columns, 3)):
-        raise Damaged("its compressed data does not match the header")
+        raise DamagedData("its compressed data does not match the header")
     if values.dtype.kind == "f" or values.dtype.itemsize > layout.dtype.itemsize:
-        raise Damaged("its compressed data has more bits than the header says")
+        raise DamagedData("its compressed data has more bits than the header says")
     values = values.astype(layout.dtype.newbyteorder("="), copy=False)
     return _finished(_stored_bits(values, layout, layout.bits_stored - 1), layout, conversions)
 
@@ -57,12 +57,12 @@ def decode_compressed(data: bytes, layout: Layout) -> Array:
 def _checked(stream: Codestream, layout: Layout) -> Codestream:
     spare = (stream.rows - layout.rows, stream.columns - layout.columns)
     if not all(0 <= side < _BLOCK_PADDING for side in spare):
-        raise Damaged(
+        raise DamagedData(
             f"its compressed data is {stream.rows} x {stream.columns}, "
             f"but the header says {layout.rows} x {layout.columns}"
         )
     if stream.components not in (None, 1, 3):
-        raise Damaged(f"its compressed data has {stream.components} samples a pixel")
+        raise DamagedData(f"its compressed data has {stream.components} samples a pixel")
     return stream
 
 
@@ -99,7 +99,7 @@ def _decode_unended_jpeg(stream: Codestream, layout: Layout) -> tuple[Array, int
         for ending in (END_OF_IMAGE, b"\x5a" * 256 + END_OF_IMAGE)
     )
     if not np.array_equal(plain[0], padded[0]):
-        raise Damaged("its JPEG data is cut short")
+        raise DamagedData("its JPEG data is cut short")
     return plain
 
 
@@ -118,16 +118,16 @@ def _decode_rle(data: bytes, layout: Layout) -> Array:
     count, *starts = struct.unpack_from("<16L", data.ljust(_RLE_HEADER_BYTES))
     width, pixels = layout.dtype.itemsize, layout.rows * layout.columns
     if count != layout.samples * width:
-        raise Damaged("its RLE segments do not match the header")
+        raise DamagedData("its RLE segments do not match the header")
     if pixels * count > 64 * len(data):
-        raise Damaged("its RLE data is too short for the size in the header")
+        raise DamagedData("its RLE data is too short for the size in the header")
     bounds = [*starts[:count], len(data)]
     planes = np.empty((pixels, count), np.uint8)
     for index in range(count):
         segment = data[bounds[index] : bounds[index + 1]]
         plane = imagecodecs.packbits_decode(segment, out=pixels + layout.rows + 128)
         if len(plane) < pixels:
-            raise Damaged("its RLE data is cut short")
+            raise DamagedData("its RLE data is cut short")
         planes[:, index] = np.frombuffer(plane, np.uint8, pixels)
     return planes.view(layout.dtype.newbyteorder(">")).reshape(layout.rows, layout.columns, -1)
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from unspeckle._dicom_values import ITEM_TAG, SEQUENCE_END_TAG
-from unspeckle._readers.byte_source import ByteSource, Damaged, JoinedBytes, Span
+from unspeckle._readers.byte_source import ByteSource, DamagedData, JoinedBytes, Span
 from unspeckle._readers.dicom.codestreams import is_unended, starts_frame
 
 MOST_FRAGMENTS = 400_000
@@ -34,10 +34,10 @@ class Fragments:
         start, stop = self.bounds[index : index + 2]
         frame = JoinedBytes(self.source, list(_items(self.source, start, stop)))
         if frame.size > most_bytes:
-            raise Damaged("it is far larger than a frame of this size can be")
+            raise DamagedData("it is far larger than a frame of this size can be")
         data = frame.read(0, frame.size)
         if not data or len(data) < frame.size:
-            raise Damaged("its data is missing")
+            raise DamagedData("its data is missing")
         return data
 
 
@@ -70,7 +70,7 @@ def find_frames(source: ByteSource, offset: int, declared: int) -> Fragments:
     """The frames that are there, which may be more or fewer than those `declared`."""
     table = next(_items(source, offset, source.size), None)
     if table is None or _end_of(table) > source.size:
-        raise Damaged("its pixel data is damaged or cut short")
+        raise DamagedData("its pixel data is damaged or cut short")
     if table.length != 4 * declared and starts_frame(source.read(table.offset, _SIGNATURE_BYTES)):
         return _by_scanning(source, offset, declared)  # even the empty table was left out
     return _by_table(source, table, declared) or _by_scanning(source, _end_of(table), declared)
@@ -89,7 +89,7 @@ def _items(source: ByteSource, offset: int, stop: int) -> Iterator[Span]:
         span = Span(offset + _ITEM_HEADER_BYTES, int.from_bytes(head[4:], "little"))
         yield span
         offset = _end_of(span)
-    raise Damaged(f"its pixel data exceeds the limit of {MOST_FRAGMENTS:,} fragments")
+    raise DamagedData(f"its pixel data exceeds the limit of {MOST_FRAGMENTS:,} fragments")
 
 
 def _by_table(source: ByteSource, table: Span, declared: int) -> Fragments | None:

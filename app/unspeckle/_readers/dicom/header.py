@@ -9,7 +9,7 @@ from pydicom.filereader import read_dataset
 
 from unspeckle._dicom_values import ITEM_TAG, SEQUENCE_END_TAG, text_of
 from unspeckle._errors import ReadError
-from unspeckle._readers.byte_source import ByteSource, ByteStream, Damaged
+from unspeckle._readers.byte_source import ByteSource, ByteStream, DamagedData
 from unspeckle._readers.dicom.signature import HEAD_BYTES, dataset_offset
 from unspeckle._readers.dicom.syntaxes import is_compressed
 from unspeckle._readers.inflate import InflatedBytes
@@ -61,7 +61,7 @@ class _HeaderStream(ByteStream):
         self._reads += 1
         self._bytes += min(wanted, self._source.size)
         if self._reads > _MOST_READS or self._bytes > MOST_HEADER_BYTES:
-            raise Damaged("its DICOM header is damaged, or too large to be read")
+            raise DamagedData("its DICOM header is damaged, or too large to be read")
         data = super().read(wanted)
         self.is_cut_short |= 0 < len(data) < wanted or (wanted > 8 and not data)
         return data
@@ -70,14 +70,14 @@ class _HeaderStream(ByteStream):
 def read_header(file: ByteSource) -> Header:
     offset = dataset_offset(file.read(0, HEAD_BYTES))
     if offset is None:
-        raise Damaged("it is not a DICOM file")
+        raise DamagedData("it is not a DICOM file")
     try:
         with quiet("pydicom"):
             return _parse(file, offset)
-    except (Damaged, ReadError):
+    except (DamagedData, ReadError):
         raise
     except Exception:  # of many kinds, and their text may quote the patient's details
-        raise Damaged("its DICOM header is damaged or cut short") from None
+        raise DamagedData("its DICOM header is damaged or cut short") from None
 
 
 def _parse(source: ByteSource, offset: int) -> Header:
@@ -122,7 +122,7 @@ def _opens_with_items(source: ByteSource, offset: int, length: int, syntax: str)
 def _encoding(first_element: bytes, syntax: str) -> tuple[bool, str]:
     """Whether VRs are implicit, and the byte order. The bytes outrank the declared syntax."""
     if len(first_element) < 6:
-        raise Damaged("it is cut short within its DICOM header")
+        raise DamagedData("it is cut short within its DICOM header")
     is_implicit = not (first_element[4:].isalpha() and first_element[4:].isupper())
     (little,), (big,) = (
         struct.unpack_from("<H", first_element),
@@ -144,7 +144,7 @@ def _read_elements(
         nonlocal count
         count += 1
         if count > _MOST_TOP_LEVEL_ELEMENTS:
-            raise Damaged("its DICOM header is damaged")
+            raise DamagedData("its DICOM header is damaged")
         return is_end(int(tag), vr, length)
 
     dataset = read_dataset(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from unspeckle._dicom_values import integer_of, text_of
-from unspeckle._readers.byte_source import Damaged
+from unspeckle._readers.byte_source import DamagedData
 from unspeckle._readers.dicom.header import Header
 
 
@@ -40,11 +40,11 @@ def layout_of(header: Header) -> Layout:
     photometric = text_of(dataset, "PhotometricInterpretation").upper()
     samples = integer_of(dataset, "SamplesPerPixel", 3 if photometric[:3] in ("RGB", "YBR") else 1)
     if samples not in (1, 3) or photometric in ("HSV", "CMYK", "ARGB"):
-        raise Damaged(f"its colour model, with {samples} samples a pixel, is not supported")
+        raise DamagedData(f"its colour model, with {samples} samples a pixel, is not supported")
     bits = integer_of(dataset, "BitsAllocated", 8)
     is_float = header.pixels is not None and header.pixels.is_float
     if bits not in ((32, 64) if is_float else (8, 16, 32)):
-        raise Damaged(f"its {bits}-bit samples are not supported")
+        raise DamagedData(f"its {bits}-bit samples are not supported")
     is_signed = samples == 1 and integer_of(dataset, "PixelRepresentation") == 1
     kind = "f" if is_float else "i" if is_signed else "u"
     stored = integer_of(dataset, "BitsStored", bits)

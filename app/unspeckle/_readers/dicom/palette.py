@@ -7,7 +7,7 @@ from pydicom.dataset import Dataset
 
 from unspeckle._arrays import Array, Picture
 from unspeckle._dicom_values import numbers_of, values_of
-from unspeckle._readers.byte_source import Damaged
+from unspeckle._readers.byte_source import DamagedData
 from unspeckle._readers.dicom.header import Header
 
 _MOST_ENTRIES = 65_536
@@ -27,13 +27,13 @@ class Palette(NamedTuple):
 def palette_of(header: Header) -> Palette:
     descriptor = numbers_of(header.dataset, "RedPaletteColorLookupTableDescriptor")
     if len(descriptor) != 3:
-        raise Damaged(_BROKEN)
+        raise DamagedData(_BROKEN)
     entries, first_value, bits = map(int, descriptor)
     entries = entries % _MOST_ENTRIES or _MOST_ENTRIES
     channels = [_channel(header, name, entries, bits) for name in ("Red", "Green", "Blue")]
     entries = min(map(len, channels))
     if entries == 0:
-        raise Damaged(_BROKEN)
+        raise DamagedData(_BROKEN)
     colours = np.column_stack([channel[:entries] for channel in channels])
     # The declared depth is often wrong: 8-bit values come padded to 16, in either byte.
     return Palette((colours >> 8 if colours.max() > 255 else colours).astype(np.uint8), first_value)
@@ -49,7 +49,7 @@ def _channel(header: Header, name: str, entries: int, bits: int) -> Array:
     try:
         return _expand(segments.view(np.uint8) if bits == 8 else segments, entries)
     except (IndexError, ValueError):
-        raise Damaged(_BROKEN) from None
+        raise DamagedData(_BROKEN) from None
 
 
 def words_of(dataset: Dataset, keyword: str, byte_order: str) -> Array:
@@ -82,7 +82,7 @@ def _expand(segments: Array, entries: int) -> Array:
                 if len(table) < entries:
                     copied = expand_one(copied, may_copy=False)
             return end
-        raise Damaged(_BROKEN)
+        raise DamagedData(_BROKEN)
 
     position = 0
     while position + 2 < len(codes) and len(table) < entries:

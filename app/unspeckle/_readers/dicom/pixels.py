@@ -10,7 +10,7 @@ import numpy as np
 
 from unspeckle._arrays import Array
 from unspeckle._imaging.clip import DeepFrames
-from unspeckle._readers.byte_source import ByteSource, Damaged, JoinedBytes, Span
+from unspeckle._readers.byte_source import ByteSource, DamagedData, JoinedBytes, Span
 from unspeckle._readers.dicom.codestreams import is_lossy, is_rle
 from unspeckle._readers.dicom.colours import looks_subsampled, settle_colours
 from unspeckle._readers.dicom.decoding import decode_compressed, decode_native
@@ -71,7 +71,7 @@ def frames_of(
     stored = _stored(header, pixels, layout)
     count, warnings = stored.count, stored.warnings
     if count == 0:
-        raise Damaged("it is cut short before the end of its first frame")
+        raise DamagedData("it is cut short before the end of its first frame")
     check_frames(path, count, layout.rows, layout.columns)
     if layout.samples == 3:
         layout, doubts = settle_colours(stored.decode, count, layout, options, stored.is_planar)
@@ -119,9 +119,9 @@ def _stored(header: Header, pixels: PixelElement, layout: Layout) -> _Stored:
     return _encapsulated(header, pixels, layout)
 
 
-def _promises_too_much(layout: Layout, held: str) -> Damaged:
+def _promises_too_much(layout: Layout, held: str) -> DamagedData:
     frames = "a frame" if layout.frames == 1 else f"{layout.frames:,} frames"
-    return Damaged(
+    return DamagedData(
         f"its header promises {frames} of {layout.rows} x {layout.columns}, "
         f"but the file holds {held}"
     )
@@ -194,7 +194,7 @@ def _encapsulated(header: Header, pixels: PixelElement, layout: Layout) -> _Stor
         try:
             data = zlib.decompressobj(-zlib.MAX_WBITS).decompress(data, layout.frame_bytes)
         except zlib.error as error:
-            raise Damaged("its deflated data cannot be unpacked") from error
+            raise DamagedData("its deflated data cannot be unpacked") from error
         return decode_native(data, layout)
 
     count = len(fragments)

@@ -11,7 +11,7 @@ from pydicom.uid import UID_dictionary
 from unspeckle._arrays import Array
 from unspeckle._dicom_values import RATE_ASSUMED_NOTE, text_of
 from unspeckle._imaging.clip import Acquisition, SourceClip, even_times_ms
-from unspeckle._readers.byte_source import Damaged, opened_for_clip
+from unspeckle._readers.byte_source import DamagedData, opened_for_clip
 from unspeckle._readers.dicom import syntaxes
 from unspeckle._readers.dicom.functional_groups import tissue_frames
 from unspeckle._readers.dicom.header import Header, read_header
@@ -33,13 +33,13 @@ def read_clip(path: Path, options: ImportOptions | None = None) -> SourceClip:
         header = read_header(file)
         dataset = header.dataset
         if header.pixels is None:
-            raise Damaged(_why_no_image(header))
+            raise DamagedData(_why_no_image(header))
         layout = layout_of(header)
         check_frames(path, layout.frames, layout.rows, layout.columns)
         frames = frames_of(path, header, header.pixels, layout, options)
         shown = tissue_frames(dataset, frames.count)
         if not shown:
-            raise Damaged("it holds maps of flow or elasticity alone, and no frames of tissue")
+            raise DamagedData("it holds maps of flow or elasticity alone, and no frames of tissue")
         stored = [index // frames.fields_a_frame for index in shown]
         calibration, warnings = calibration_of(dataset, layout.rows, layout.columns)
         times_ms = _times_ms(dataset, frames, shown)

@@ -21,7 +21,7 @@ from unspeckle._readers.options import (
     PICTURE_OPTIONS,
     SIGNALS,
     ChoicesNeeded,
-    Findings,
+    ImportFindings,
     ImportOptions,
     offers_in,
 )
@@ -37,7 +37,7 @@ _SLOWEST_HZ, _FASTEST_HZ = 1e-3, 1e6
 
 
 def assemble(
-    file: OpenFile, format_name: str, recording: Recording, findings: Findings
+    file: OpenFile, format_name: str, recording: Recording, findings: ImportFindings
 ) -> SourceClip:
     path, options = file.path, file.options
     if options.sound_speed_m_s and not options.sampling_mhz:

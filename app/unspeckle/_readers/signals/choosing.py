@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from unspeckle._readers.byte_source import Damaged
+from unspeckle._readers.byte_source import DamagedData
 from unspeckle._readers.options import ImportOptions
 from unspeckle._readers.signals import verasonics
 from unspeckle._readers.signals.channels import must, picmus, receive_buffers
 from unspeckle._readers.signals.channels.description import ChannelData
 from unspeckle._readers.signals.conventions import describe
-from unspeckle._readers.signals.recording import Choice, Contents, OpenFile, Recording
+from unspeckle._readers.signals.recording import Contents, OpenFile, Recording, RecordingChoice
 from unspeckle._readers.signals.stored_array import StoredArray, paired, stacked
 from unspeckle._readers.signals.variables import (
     Variables,
@@ -48,7 +48,7 @@ def named_contents(format_name: str, variables: Variables, file: OpenFile) -> Co
     images |= _asked_for(options.variable, variables, images)
     names = sorted(images, key=lambda name: _rank(name, images[name]))
     if not names:
-        raise Damaged("it holds no numeric array that could be an image")
+        raise DamagedData("it holds no numeric array that could be an image")
     likely = [name for name in names if not _is_auxiliary(name) and not is_channel_data(name)]
     if is_verasonics and any(map(is_channel_data, names)):  # a workspace is full of other arrays
         likely = [name for name in likely if _LIKELY.search(leaf(name))]
@@ -73,7 +73,9 @@ def named_contents(format_name: str, variables: Variables, file: OpenFile) -> Co
         rivals = [name for name in rivals if images[name].is_complex]
     if rivals and not is_verasonics and must.cell_array_of(likely[0]) and is_of_channels(likely[0]):
         rivals = [name for name in rivals if _stack_name(name) != _stack_name(likely[0])]
-    choices = {name: Choice(images[name].describe(), partial(load, name)) for name in names}
+    choices = {
+        name: RecordingChoice(images[name].describe(), partial(load, name)) for name in names
+    }
     return Contents(format_name, choices, is_obvious=bool(likely) and not rivals)
 
 

@@ -11,7 +11,7 @@ from unspeckle._errors import Note, Option, assumed
 from unspeckle._imaging.clip import SourceClip
 from unspeckle._readers.byte_source import FileBytes
 from unspeckle._readers.failures import printable
-from unspeckle._readers.options import ChoicesNeeded, Findings, ImportOptions
+from unspeckle._readers.options import ChoicesNeeded, ImportFindings, ImportOptions
 from unspeckle._readers.signals.axes import shaped
 from unspeckle._readers.signals.channels import must
 from unspeckle._readers.signals.channels.description import ChannelData
@@ -45,7 +45,7 @@ def recognises(path: Path, head: bytes, options: ImportOptions) -> bool:
     return _format_of(path, head, options) is not None
 
 
-def read(path: Path, head: bytes, options: ImportOptions, findings: Findings) -> SourceClip:
+def read(path: Path, head: bytes, options: ImportOptions, findings: ImportFindings) -> SourceClip:
     """A file of no known format is read as headerless samples, or refused."""
     resources = ExitStack()
     try:
@@ -71,7 +71,9 @@ def read(path: Path, head: bytes, options: ImportOptions, findings: Findings) ->
         raise
 
 
-def _chosen(file: OpenFile, contents: Contents, findings: Findings) -> Recording | ChannelData:
+def _chosen(
+    file: OpenFile, contents: Contents, findings: ImportFindings
+) -> Recording | ChannelData:
     findings.variables = {name: choice.description for name, choice in contents.choices.items()}
     names = list(contents.choices)
     wanted = file.options.variable
@@ -93,7 +95,7 @@ def _chosen(file: OpenFile, contents: Contents, findings: Findings) -> Recording
     return replace(recording, assumptions=(assumed(warning, "variable"), *recording.assumptions))
 
 
-def _as_channel_data(file: OpenFile, recording: Recording, findings: Findings) -> ChannelData:
+def _as_channel_data(file: OpenFile, recording: Recording, findings: ImportFindings) -> ChannelData:
     """A bare array, of which the options must say everything."""
     samples = shaped(file.path, recording, file.options).samples
     findings.relevant.add("signal")

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path, PureWindowsPath
 
-from unspeckle._readers.byte_source import ByteSource, Damaged, FileBytes, is_file, names_in
+from unspeckle._readers.byte_source import ByteSource, DamagedData, FileBytes, is_file, names_in
 from unspeckle._readers.failures import printable
 from unspeckle._readers.options import ImportOptions
 from unspeckle._readers.signals.channels.description import ChannelData
@@ -38,7 +38,7 @@ class Recording:
 
 
 @dataclass(frozen=True)
-class Choice:
+class RecordingChoice:
     description: str
     load: Callable[[], Recording | ChannelData]
 
@@ -48,12 +48,14 @@ class Contents:
     """A file's recordings by name, likeliest first. `is_obvious` if the first has no rival."""
 
     format_name: str
-    choices: Mapping[str, Choice]
+    choices: Mapping[str, RecordingChoice]
     is_obvious: bool = True
 
     @classmethod
     def only(cls, format_name: str, recording: Recording) -> "Contents":
-        return cls(format_name, {"": Choice(recording.samples.describe(), lambda: recording)})
+        return cls(
+            format_name, {"": RecordingChoice(recording.samples.describe(), lambda: recording)}
+        )
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,7 @@ class OpenFile:
         relative = PureWindowsPath(name)  # understands both kinds of slash
         companion = folder.joinpath(*relative.parts).resolve()
         if relative.anchor or not companion.is_relative_to(folder):
-            raise Damaged(f"it points to {printable(name)}, which is outside its own folder")
+            raise DamagedData(f"it points to {printable(name)}, which is outside its own folder")
         if not is_file(companion) and len(relative.parts) == 1:
             # Files made on Windows or macOS may differ in case from the header that names them.
             alike = [other for other in names_in(folder) if other.lower() == name.lower()]

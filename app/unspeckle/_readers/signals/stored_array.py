@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from unspeckle._arrays import Array
-from unspeckle._readers.byte_source import ByteSource, Damaged
+from unspeckle._readers.byte_source import ByteSource, DamagedData
 from unspeckle._readers.signals.unpacking import check_held_whole, check_holds, exactly
 
 Index: TypeAlias = tuple[int | slice, ...]  # one entry an axis: a position, or ALL
@@ -106,7 +106,7 @@ def stored(
     """A row-major array in a source, with `gap_bytes` before each entry of its first axis."""
     shape = tuple(shape)
     if min(shape, default=0) < 0:
-        raise Damaged("it gives an array a negative length")
+        raise DamagedData("it gives an array a negative length")
     strides = [math.prod(shape[axis + 1 :]) * dtype.itemsize for axis in range(len(shape))]
     if gap_bytes:
         strides[0] += gap_bytes
@@ -148,7 +148,7 @@ def as_complex(real: Array, imaginary: Array) -> Array:
 
 def paired(real: StoredArray, imaginary: StoredArray) -> StoredArray:
     if real.shape != imaginary.shape or real.is_complex or imaginary.is_complex:
-        raise Damaged(f"its I ({real.describe()}) and Q ({imaginary.describe()}) do not match")
+        raise DamagedData(f"its I ({real.describe()}) and Q ({imaginary.describe()}) do not match")
 
     def take(index: Index) -> Array:
         return as_complex(real.take(index), imaginary.take(index))

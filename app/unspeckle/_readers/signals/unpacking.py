@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from unspeckle._errors import ReadError
-from unspeckle._readers.byte_source import ByteSource, ByteStream, Damaged, JoinedBytes, Span
+from unspeckle._readers.byte_source import ByteSource, ByteStream, DamagedData, JoinedBytes, Span
 from unspeckle._readers.limits import check_unpacked
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ _MOST_MEMBERS = 10_000
 
 def check_holds(source: ByteSource, end: int) -> None:
     if end > source.size:
-        raise Damaged(f"it is cut short: it promises {end:,} bytes and holds {source.size:,}")
+        raise DamagedData(f"it is cut short: it promises {end:,} bytes and holds {source.size:,}")
 
 
 def check_held_whole(size_bytes: int) -> None:
@@ -36,14 +36,14 @@ def check_held_whole(size_bytes: int) -> None:
     try:
         check_unpacked(Path(), size_bytes)
     except ReadError as error:
-        raise Damaged(error.cause) from None
+        raise DamagedData(error.cause) from None
 
 
 def exactly(source: ByteSource, offset: int, length: int) -> bytes:
     check_holds(source, offset + length)
     data = source.read(offset, length)
     if len(data) != length:
-        raise Damaged("it is cut short")
+        raise DamagedData("it is cut short")
     return data
 
 
@@ -93,7 +93,9 @@ class Inflated(BlockBytes):
     ) -> None:
         super().__init__()
         if size > packed.size * _BEST_DEFLATE_RATIO:
-            raise Damaged(f"it promises {size:,} bytes, more than {packed.size:,} can unpack to")
+            raise DamagedData(
+                f"it promises {size:,} bytes, more than {packed.size:,} can unpack to"
+            )
         check_held_whole(size)
         self.size = size
         self._packed = packed
@@ -107,7 +109,7 @@ class Inflated(BlockBytes):
                 self._inflate(len(self._states) - 1)
             return index * _BLOCK_BYTES, self._inflate(index)
         except zlib.error as error:
-            raise Damaged("its compressed data is damaged") from error
+            raise DamagedData("its compressed data is damaged") from error
 
     def _inflate(self, index: int) -> bytes:
         inflater, position, crc = self._states[index]
@@ -124,7 +126,7 @@ class Inflated(BlockBytes):
             position += len(feed) - len(inflater.unconsumed_tail)
             block += piece
         if len(block) < (length if inflater.eof else wanted):
-            raise Damaged("its compressed data is cut short")
+            raise DamagedData("its compressed data is cut short")
         del block[length:]
         if self._crc is not None:
             crc = zlib.crc32(block, crc)
@@ -160,14 +162,14 @@ def zip_members(archive: ByteSource) -> Members:
         with zipfile.ZipFile(ByteStream(archive)) as listing:
             entries = listing.infolist()
     except zipfile.BadZipFile as error:
-        raise Damaged("it is a zip archive that is cut short or damaged") from error
+        raise DamagedData("it is a zip archive that is cut short or damaged") from error
     _check_count(len(entries))
     return {entry.filename: partial(_zip_member, archive, entry) for entry in entries}
 
 
 def _zip_member(archive: ByteSource, entry: "ZipInfo") -> ByteSource:
     if entry.flag_bits & 1:
-        raise Damaged("it is encrypted")
+        raise DamagedData("it is encrypted")
     name_length, extra_length = unpack("<HH", archive, entry.header_offset + 26)
     start = entry.header_offset + 30 + name_length + extra_length
     packed = part(archive, start, entry.compress_size)
@@ -176,13 +178,13 @@ def _zip_member(archive: ByteSource, entry: "ZipInfo") -> ByteSource:
     if entry.compress_type == _ZIP_DEFLATED:
         return Inflated(packed, entry.file_size, RAW_DEFLATE, entry.CRC)
     if entry.compress_type != _ZIP_ZSTANDARD:
-        raise Damaged(f"its zip compression (method {entry.compress_type}) is not supported")
+        raise DamagedData(f"its zip compression (method {entry.compress_type}) is not supported")
     from imagecodecs import zstd_decode
 
     check_held_whole(entry.file_size)
     data = bytes(zstd_decode(exactly(packed, 0, packed.size), out=entry.file_size))
     if zlib.crc32(data) != entry.CRC:
-        raise Damaged("its compressed data is damaged")
+        raise DamagedData("its compressed data is damaged")
     return _HeldBytes(data)
 
 
@@ -198,10 +200,10 @@ def tar_members(archive: ByteSource) -> Members:
                 if entry.isreg() and not entry.issparse():
                     members[entry.name] = partial(part, archive, entry.offset_data, entry.size)
     except tarfile.TarError as error:
-        raise Damaged("it is a tar archive that is cut short or damaged") from error
+        raise DamagedData("it is a tar archive that is cut short or damaged") from error
     return members
 
 
 def _check_count(members: int) -> None:
     if members > _MOST_MEMBERS:
-        raise Damaged(f"it holds more than the limit of {_MOST_MEMBERS:,} files")
+        raise DamagedData(f"it holds more than the limit of {_MOST_MEMBERS:,} files")

@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from unspeckle._arrays import Array
-from unspeckle._readers.byte_source import Damaged
+from unspeckle._readers.byte_source import DamagedData
 from unspeckle._readers.signals.stored_array import StoredArray
 
 MOST_NESTING = 16
@@ -61,7 +61,7 @@ class Variables(dict[str, StoredArray]):
 
     def add(self, name: str, samples: StoredArray) -> None:
         if len(self) >= _MOST_VARIABLES:
-            raise Damaged(f"it holds more than the limit of {_MOST_VARIABLES:,} variables")
+            raise DamagedData(f"it holds more than the limit of {_MOST_VARIABLES:,} variables")
         self[name] = samples
 
     def entries_worth_reading(self, name: str, count: int) -> Iterator[int]:

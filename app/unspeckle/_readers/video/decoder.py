@@ -5,7 +5,7 @@ from collections import OrderedDict
 
 import av
 
-from unspeckle._readers.byte_source import ByteSource, Damaged
+from unspeckle._readers.byte_source import ByteSource, DamagedData
 from unspeckle._readers.video.index import VideoIndex, decoded_alone, is_predicted
 
 _RECENT_BYTES = 96 * 1024**2
@@ -48,7 +48,7 @@ class FrameDecoder:
         if not self._is_built_on_damage(number, key):
             self._decode(number, key)
         if number not in self._recent or self._is_built_on_damage(number, self._key_for(number)):
-            raise Damaged("it, or a frame that it is built from, cannot be decoded")
+            raise DamagedData("it, or a frame that it is built from, cannot be decoded")
         self._recent.move_to_end(number)
         return self._recent[number]
 

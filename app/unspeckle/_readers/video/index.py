@@ -10,7 +10,7 @@ from av.video.frame import PictureType
 from av.video.stream import VideoStream as Track
 
 from unspeckle._imaging.clip import even_times_ms
-from unspeckle._readers.byte_source import ByteSource, Damaged, Span
+from unspeckle._readers.byte_source import ByteSource, DamagedData, Span
 from unspeckle._readers.limits import MOST_FRAMES, check_frames, check_unpacked
 from unspeckle._readers.video.packets import Role, role_of
 
@@ -24,7 +24,7 @@ _PROGRESSIVE = 1  # FFmpeg's field order
 
 
 @dataclass(frozen=True)
-class Entry:
+class PacketEntry:
     """A packet. Most containers store it in one piece, and then only its place is remembered."""
 
     data: Span | av.Packet
@@ -44,7 +44,7 @@ class Entry:
         if isinstance(self.data, Span):
             data = source.read(*self.data)
             if len(data) < self.data.length:
-                raise Damaged("its data is missing")
+                raise DamagedData("its data is missing")
             packet = av.Packet(len(data))  # a buffer of FFmpeg's own, which has room to overread
             packet.update(data)
             packet.is_keyframe = self.is_key
@@ -56,7 +56,7 @@ class Entry:
 
 @dataclass(frozen=True)
 class VideoIndex:
-    entries: list[Entry]  # in decoding order
+    entries: list[PacketEntry]  # in decoding order
     shown: list[int]  # each frame's entry; a repeated picture's comes again
     times_ms: tuple[float, ...] | None
 
@@ -77,7 +77,7 @@ def index_video(path: Path, source: ByteSource, track: Track, container: str) ->
     if first_key is not None and all(entry.is_shown for entry in entries):
         numbers = numbers[numbers.index(first_key) :]  # a recording that starts between key frames
     if not numbers:
-        raise Damaged("its video holds no frames")
+        raise DamagedData("its video holds no frames")
     shown = numbers[:1]
     for number in numbers[1:]:
         shown.append(shown[-1] if number in repeats else number)
@@ -87,7 +87,7 @@ def index_video(path: Path, source: ByteSource, track: Track, container: str) ->
 
 
 def decoded_alone(
-    source: ByteSource, decoder: av.VideoCodecContext, entries: list[Entry], number: int
+    source: ByteSource, decoder: av.VideoCodecContext, entries: list[PacketEntry], number: int
 ) -> av.VideoFrame | None:
     """A packet's picture, if it needs no earlier one. A second field is decoded with it."""
     has_partner = number + 1 < len(entries) and entries[number + 1].role == "hidden"
@@ -96,7 +96,7 @@ def decoded_alone(
     try:
         packets = [*(entries[each].packet(source, each) for each in fed), None]
         frames = [frame for packet in packets for frame in decoder.decode(packet)]
-    except (av.FFmpegError, Damaged):
+    except (av.FFmpegError, DamagedData):
         frames = []
     decoder.flush_buffers()
     return frames[0] if frames and not is_predicted(frames[0]) else None
@@ -106,7 +106,7 @@ def is_predicted(frame: av.VideoFrame) -> bool:
     return frame.pict_type in (PictureType.P, PictureType.B)
 
 
-def _may_lack_pictures(source: ByteSource, track: Track, entries: list[Entry]) -> bool:
+def _may_lack_pictures(source: ByteSource, track: Track, entries: list[PacketEntry]) -> bool:
     """Whether some packets may give no picture: single fields, repeats, or a gradual start."""
     decoder = track.codec_context
     codec = decoder.codec.canonical_name
@@ -120,7 +120,7 @@ def _may_lack_pictures(source: ByteSource, track: Track, entries: list[Entry]) -
     return first is not None and decoded_alone(source, decoder, entries, first) is None
 
 
-def _from_table(source: ByteSource, track: Track, container: str) -> list[Entry]:
+def _from_table(source: ByteSource, track: Track, container: str) -> list[PacketEntry]:
     """Spare a pass over the largest files, where each frame stands alone and is listed."""
     decoder, table = track.codec_context, track.index_entries
     if container not in _CHUNK_HEADER_BYTES or not decoder.codec.intra_only or len(table) == 0:
@@ -130,14 +130,14 @@ def _from_table(source: ByteSource, track: Track, container: str) -> list[Entry]
         return []
     spans = ((Span(row.pos + _CHUNK_HEADER_BYTES[container], row.size), row) for row in table)
     return [
-        Entry(span, True, not row.is_discard, row.timestamp, row.timestamp)
+        PacketEntry(span, True, not row.is_discard, row.timestamp, row.timestamp)
         for span, row in spans
         if span.length > 0 and span.offset + span.length <= source.size
     ]
 
 
-def _by_reading(path: Path, source: ByteSource, track: Track) -> list[Entry]:
-    entries: list[Entry] = []
+def _by_reading(path: Path, source: ByteSource, track: Track) -> list[PacketEntry]:
+    entries: list[PacketEntry] = []
     held_bytes, codec = 0, track.codec_context.codec.canonical_name
     with contextlib.suppress(av.FFmpegError, IndexError):  # what precedes the damage still plays
         for packet in track.container.demux(track):  # type: ignore[attr-defined]
@@ -147,7 +147,7 @@ def _by_reading(path: Path, source: ByteSource, track: Track) -> list[Entry]:
             held_bytes += 0 if span else packet.size
             check_unpacked(path, held_bytes)
             entries.append(
-                Entry(
+                PacketEntry(
                     span or packet,
                     packet.is_keyframe,
                     not packet.is_discard,
@@ -178,7 +178,7 @@ def _place_of(packet: av.Packet, source: ByteSource) -> Span | None:
 
 
 def _learnt_by_decoding(
-    source: ByteSource, track: Track, entries: list[Entry]
+    source: ByteSource, track: Track, entries: list[PacketEntry]
 ) -> tuple[list[int], set[int]]:
     """The packets that stand for a frame, as shown, and those of them that repeat the last.
 
@@ -217,7 +217,7 @@ def _learnt_by_decoding(
     return sorted((n for n in places if entries[n].is_shown), key=places.__getitem__), repeats
 
 
-def _times_ms(track: Track, shown: list[Entry], container: str) -> tuple[float, ...] | None:
+def _times_ms(track: Track, shown: list[PacketEntry], container: str) -> tuple[float, ...] | None:
     tick_ms = 1000 * float(track.time_base or 0)
     displayed, decoded = [e.display_time for e in shown], [e.decode_time for e in shown]
     for stamps in (decoded,) if container == "avi" else (displayed, decoded):

@@ -11,7 +11,7 @@ from av.video.reformatter import Interpolation, VideoReformatter
 from unspeckle._arrays import Picture
 from unspeckle._errors import Option, assumed
 from unspeckle._imaging.clip import even_times_ms
-from unspeckle._readers.byte_source import ByteSource, ByteStream, Damaged
+from unspeckle._readers.byte_source import ByteSource, ByteStream, DamagedData
 from unspeckle._readers.display_frames import with_half_steps
 from unspeckle._readers.limits import MOST_PIXELS_A_FRAME, check_frames
 from unspeckle._readers.video import interlace
@@ -44,19 +44,19 @@ class VideoStream:
     def __init__(self, path: Path, source: ByteSource, fields: str | None = None) -> None:
         container = embedded_container_of(source.read(0, HEAD_BYTES))
         if container is None:
-            raise Damaged("its video is in no known format")
+            raise DamagedData("its video is in no known format")
         self._container = _open_container(source, container)
         still = av.stream.Disposition.attached_pic
         tracks = [track for track in self._container.streams.video if not track.disposition & still]
         if not tracks:
-            raise Damaged("it holds no video track")
+            raise DamagedData("it holds no video track")
         track = tracks[0]
         if track.codec_context is None:
-            raise Damaged("its video is in a compression that is not supported")
+            raise DamagedData("its video is in a compression that is not supported")
         decoder = track.codec_context
         self.shape = (decoder.height, decoder.width)
         if 0 in self.shape:
-            raise Damaged("its video is damaged, cut short, or has frames that are too large")
+            raise DamagedData("its video is damaged, cut short, or has frames that are too large")
         self.declared_frames = track.frames
         check_frames(path, max(1, track.frames), *self.shape)
         # Decoders that predict flag the damage that they paint over; the rest must be told to stop.
@@ -99,7 +99,7 @@ class VideoStream:
     def _opening_pictures(self) -> list[Picture]:
         pictures = []
         for index in range(min(len(self.times_ms), _OPENING_FRAMES)):
-            with suppress(Damaged):
+            with suppress(DamagedData):
                 pictures.append(self._stored(index, is_colour=False))
         return pictures
 
@@ -113,7 +113,7 @@ class VideoStream:
                 )
             self._is_flagged |= frame.interlaced_frame
             if (frame.height, frame.width) != self.shape:
-                raise Damaged("its size differs from the first frame's")
+                raise DamagedData("its size differs from the first frame's")
             try:
                 converted = self._reformatter.reformat(
                     frame,
@@ -124,7 +124,7 @@ class VideoStream:
                     threads=1,
                 )
             except av.FFmpegError as error:
-                raise Damaged("its colours cannot be converted") from error
+                raise DamagedData("its colours cannot be converted") from error
             return np.array(converted.to_ndarray(), np.uint8, order="C")
 
     def close(self) -> None:
@@ -158,4 +158,4 @@ def _open_container(source: ByteSource, container: str) -> av.container.InputCon
             metadata_errors="replace",
         )
     except av.FFmpegError as error:
-        raise Damaged("its video is damaged or cut short") from error
+        raise DamagedData("its video is damaged or cut short") from error

@@ -13,10 +13,10 @@ import numpy as np
 from unspeckle._arrays import Array
 from unspeckle._errors import Note, Option, assumed
 from unspeckle._imaging.clip import SourceClip, Tag
-from unspeckle._imaging.volume import Coding, Steps
-from unspeckle._readers.byte_source import Damaged
+from unspeckle._imaging.volume import Steps, ValueCoding
+from unspeckle._readers.byte_source import DamagedData
 from unspeckle._readers.display_frames import Levels
-from unspeckle._readers.options import SIGNALS, ChoicesNeeded, Findings
+from unspeckle._readers.options import SIGNALS, ChoicesNeeded, ImportFindings
 from unspeckle._readers.signals.assembly import assemble
 from unspeckle._readers.signals.axes import FrameStack, arranged, shaped
 from unspeckle._readers.signals.geometry import settle_grid
@@ -31,7 +31,12 @@ from unspeckle._readers.volumes.building import (
     volume_clip,
 )
 from unspeckle._readers.volumes.grid_header import GriddedRecording, Timing
-from unspeckle._readers.volumes.third_axis import AS_LOOP, Verdict, header_clues, picture_clues
+from unspeckle._readers.volumes.third_axis import (
+    AS_LOOP,
+    ThirdAxisGuess,
+    header_clues,
+    picture_clues,
+)
 
 _OVERSHOOT = 0.2  # of the brightest value: how far below zero resampling may take grey levels
 _SQUARE_WITHIN = 0.02  # the cosine between two axes
@@ -67,7 +72,7 @@ class _Stack:
 
 
 def clip_or_volume(
-    file: OpenFile, format_name: str, recording: Recording, findings: Findings
+    file: OpenFile, format_name: str, recording: Recording, findings: ImportFindings
 ) -> SourceClip:
     options = file.options
     asked = options.third_axis or ("space" if options.slice_step_mm else None)
@@ -96,7 +101,7 @@ def _as_loop(
     clip: SourceClip,
     recording: Recording,
     stack: _Stack | None,
-    findings: Findings,
+    findings: ImportFindings,
     warnings: tuple[str, ...],
 ) -> SourceClip:
     lattice = None
@@ -159,12 +164,12 @@ def _third_axis(stack: _Stack) -> tuple[Literal["time", "space"], tuple[str, ...
     if stack.moments > 1 or recording.stated_third_axis:
         return "space" if stack.moments > 1 else recording.stated_third_axis or "time", ()
     is_called_list = recording.header.axes[stack.axis].is_called_list
-    verdict = Verdict(tuple(header_clues(stack.shape, _header_steps(stack), is_called_list)))
+    verdict = ThirdAxisGuess(tuple(header_clues(stack.shape, _header_steps(stack), is_called_list)))
     is_slow = stack.frames.samples.size_bytes > QUICK_BYTES
     if math.prod(stack.shape) <= MOST_VOXELS and not (is_slow and verdict.score >= 3):
-        with suppress(Damaged):  # which is reported when the frames are read
+        with suppress(DamagedData):  # which is reported when the frames are read
             seen = picture_clues(stack.shape[0], lambda index: stack.read(0, index))
-            verdict = Verdict((*verdict.clues, *seen))
+            verdict = ThirdAxisGuess((*verdict.clues, *seen))
     return verdict.axis, verdict.warnings
 
 
@@ -203,7 +208,11 @@ def _spacing_mm(file: OpenFile, stack: _Stack) -> Steps:
 
 
 def _volume(
-    file: OpenFile, format_name: str, stack: _Stack, findings: Findings, warnings: tuple[str, ...]
+    file: OpenFile,
+    format_name: str,
+    stack: _Stack,
+    findings: ImportFindings,
+    warnings: tuple[str, ...],
 ) -> SourceClip:
     path, options, recording = file.path, file.options, stack.recording
     gridded = recording if isinstance(recording, GriddedRecording) else None
@@ -240,7 +249,7 @@ def _volume(
     if signal in ("rf", "iq"):
         detection = conversion_for(signal, examples, options.decimation)
         findings.settled["decimation"] = detection.factor
-        coding, noted = Coding("envelope"), detection.warnings
+        coding, noted = ValueCoding("envelope"), detection.warnings
         down = down and down * detection.factor
         if options.steps_mm:
             *before, given_down, given_across = options.steps_mm
@@ -330,18 +339,18 @@ def _was_8_bit(slices: Slices) -> bool:
     return (160 if _padding_of(first) == 0 else 245) < brightest <= 255
 
 
-def _coding(signal: str, slices: Slices) -> tuple[Coding, tuple[str, ...]]:
+def _coding(signal: str, slices: Slices) -> tuple[ValueCoding, tuple[str, ...]]:
     if signal == "envelope":
-        return Coding("envelope"), ()
+        return ValueCoding("envelope"), ()
     if signal == "display" and slices.stored_type == np.uint8:
-        return Coding(), ()
+        return ValueCoding(), ()
     first = slices.reader()(0)
     if signal == "db":
         is_padded = (padding := _padding_of(first)) == np.fmin.reduce(first, axis=None)
-        return Coding("db", black=padding if is_padded and padding else -math.inf), ()
+        return ValueCoding("db", black=padding if is_padded and padding else -math.inf), ()
     [first] = _without_overshoot([first])
     levels = Levels.spanning(lambda _index: first, 1)
-    return Coding("grey", levels.black, levels.white), levels.warnings
+    return ValueCoding("grey", levels.black, levels.white), levels.warnings
 
 
 def _shear_warnings(vectors: tuple[tuple[float, float, float], ...]) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ from unspeckle._arrays import Array
 from unspeckle._errors import Note, Option, ReadError
 from unspeckle._imaging.clip import Acquisition, DeepFrames, SourceClip, even_times_ms
 from unspeckle._imaging.grey import rounded
-from unspeckle._imaging.volume import Coding, Steps, Volume, Voxel
+from unspeckle._imaging.volume import Steps, ValueCoding, Volume, Voxel
 from unspeckle._readers.display_frames import RATE_ASSUMED
 from unspeckle._readers.failures import explained
 from unspeckle._readers.limits import check_frames
@@ -69,7 +69,7 @@ def volume_clip(
     options: ImportOptions,
     *,
     spacing_mm: Steps,
-    coding: Coding = Coding(),  # noqa: B008 - frozen
+    coding: ValueCoding = ValueCoding(),  # noqa: B008 - frozen
     times_ms: Sequence[float] | None = None,
     warnings: tuple[str, ...] = (),
     **facts: Any,
@@ -89,7 +89,7 @@ def volume_clip(
         return coding.decoded(slices.middle(moment))
 
     is_grey = coding.kind == "grey"
-    is_deep = is_grey and (coding != Coding() or slices.stored_type != np.uint8)
+    is_deep = is_grey and (coding != ValueCoding() or slices.stored_type != np.uint8)
     deep = DeepFrames(
         read=middle, black=coding.black, white=coding.white, stored_type=slices.stored_type.name
     )

@@ -13,8 +13,8 @@ from unspeckle._arrays import Array
 from unspeckle._dicom_values import items_of, number_of, numbers_of, text_of
 from unspeckle._errors import assumed
 from unspeckle._imaging.clip import SourceClip
-from unspeckle._imaging.volume import Coding, Lattice, Steps
-from unspeckle._readers.byte_source import Damaged, FileBytes
+from unspeckle._imaging.volume import SampleLattice, Steps, ValueCoding
+from unspeckle._readers.byte_source import DamagedData, FileBytes
 from unspeckle._readers.dicom import syntaxes
 from unspeckle._readers.dicom.functional_groups import tissue_frames
 from unspeckle._readers.dicom.header import Header, read_header
@@ -41,7 +41,7 @@ class _Arrangement:
     stored_count: int
     spacing_mm: Steps
     times_ms: tuple[float, ...] | None
-    lattice: Lattice | None = None
+    lattice: SampleLattice | None = None
     warnings: tuple[str, ...] = ()
 
 
@@ -62,9 +62,9 @@ def clip_of(path: Path, file: FileBytes, options: ImportOptions) -> SourceClip |
     frames = frames_of(path, header, header.pixels, layout)
     if frames.count < found.stored_count:
         raise _cut_short(moments, count, frames.count)
-    deep, read, coding = frames.deep, frames.read, Coding()
+    deep, read, coding = frames.deep, frames.read, ValueCoding()
     if deep and deep.stored_type == layout.dtype.name and frames.read_words:
-        read, coding = frames.read_words, Coding("grey", deep.black, deep.white)
+        read, coding = frames.read_words, ValueCoding("grey", deep.black, deep.white)
     elif deep:
         read = deep.read
     is_lossy = text_of(dataset, "LossyImageCompression") == "01"
@@ -91,9 +91,9 @@ def clip_of(path: Path, file: FileBytes, options: ImportOptions) -> SourceClip |
     )
 
 
-def _cut_short(moments: int, count: int, held: int) -> Damaged:
+def _cut_short(moments: int, count: int, held: int) -> DamagedData:
     volumes = "a volume" if moments == 1 else f"{moments:,} volumes"
-    return Damaged(
+    return DamagedData(
         f"it is cut short: it promises {volumes} of {count:,} slices, and holds {held:,} slices"
     )
 
@@ -202,7 +202,7 @@ def _enhanced(path: Path, dataset: Any, layout: Layout) -> _Arrangement | None:
         stored_count=len(groups),
         spacing_mm=(deep, high, wide),
         times_ms=times_ms,
-        lattice=Lattice(
+        lattice=SampleLattice(
             origin_mm=tuple(first.tolist()),
             vectors_mm=tuple(tuple(vector.tolist()) for vector in vectors),  # type: ignore[arg-type]
         ),

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from unspeckle._imaging.volume import Lattice, Vector
+from unspeckle._imaging.volume import SampleLattice, Vector
 from unspeckle._readers.signals.recording import Recording
 
 MM_PER_UNIT = {
@@ -87,7 +87,9 @@ class GridHeader:
         is_square = all(max(map(abs, axis.direction or (1,))) == 1 for axis in axes)
         return is_square and not any(self.origin_mm) and all(a.step in (1, None) for a in axes)
 
-    def lattice(self, shape: Sequence[int], roles: Sequence[str], flip: str) -> Lattice | None:
+    def lattice(
+        self, shape: Sequence[int], roles: Sequence[str], flip: str
+    ) -> SampleLattice | None:
         """Where the samples lie once they are arranged as the roles say, and flipped."""
         spatial, depth, line = self.spatial, roles.index("depth"), roles.index("line")
         if not {depth, line} <= set(spatial):
@@ -100,7 +102,7 @@ class GridHeader:
                 origin, vectors[at] = origin + vectors[at] * (shape[at] - 1), -vectors[at]
         through = next((vectors[a] for a in spatial if a not in (depth, line)), None)
         time = next((axis for axis in self.axes if axis.role == "frame"), Axis())
-        return Lattice(
+        return SampleLattice(
             origin_mm=tuple(origin.tolist()),
             vectors_mm=(
                 (0.0, 0.0, 1.0) if through is None else tuple(through.tolist()),

@@ -12,8 +12,8 @@ import numpy as np
 
 from unspeckle._arrays import Array
 from unspeckle._imaging.clip import SourceClip
-from unspeckle._imaging.volume import Lattice, Vector, Voxel
-from unspeckle._readers.byte_source import ByteSource, Damaged, Span
+from unspeckle._imaging.volume import SampleLattice, Vector, Voxel
+from unspeckle._readers.byte_source import ByteSource, DamagedData, Span
 from unspeckle._readers.options import ImportOptions
 from unspeckle._readers.volumes.building import Slices, check_voxels, volume_clip
 
@@ -41,7 +41,7 @@ class _Items:
             if at + 8 + length > source.size:
                 if self.spans.keys() & {_VOXELS, _CINE_VOXELS}:
                     return  # what follows the volume in a DICOM file
-                raise Damaged("its Kretz volume is cut short")
+                raise DamagedData("its Kretz volume is cut short")
             self.spans.setdefault(group << 16 | element, Span(at + 8, length))
             at += 8 + length
 
@@ -112,7 +112,7 @@ def _fan(items: _Items, shape: Voxel) -> _Fan | None:
         for angles in (planes, lines)
     )
     if not (are_angles and 1e-4 < step_mm < 10 and max(abs(first), abs(offset)) < 1e6):
-        raise Damaged("the angles and ranges of its Kretz volume do not describe a scan")
+        raise DamagedData("the angles and ranges of its Kretz volume do not describe a scan")
     return _Fan((first + np.arange(shape[2])) * step_mm, lines, planes, offset * step_mm)
 
 
@@ -125,10 +125,10 @@ def clip_of(
     shape, size = (planes, lines, samples), planes * lines * samples
     voxels = items.spans.get(_VOXELS) or items.spans.get(_CINE_VOXELS)
     if min(shape) < 2 or voxels is None:
-        raise Damaged("its Kretz volume is cut short, or holds no echoes")
+        raise DamagedData("its Kretz volume is cut short, or holds no echoes")
     check_voxels(path, shape)
     if voxels.length < size or (_VOXELS not in items.spans and voxels.length % size):
-        raise Damaged(
+        raise DamagedData(
             "its Kretz volume is compressed in a way that GE does not publish; export it from the "
             "scanner with wavelet compression off"
         )
@@ -149,7 +149,7 @@ def clip_of(
 
         # SlicerHeart takes x, y and z for right, anterior and superior.
         vectors = (0.0, -step_mm, 0.0), (0.0, 0.0, step_mm), (-step_mm, 0.0, 0.0)
-        lattice, side_mm = Lattice(origin_mm=(-x, -y, z), vectors_mm=vectors), step_mm
+        lattice, side_mm = SampleLattice(origin_mm=(-x, -y, z), vectors_mm=vectors), step_mm
     else:
         step = items.number(_CARTESIAN_STEP)
         side_mm = 1000 * step if step < 0.01 else step  # no voxel is 10 mm, or under 0.01

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from unspeckle._arrays import Array
-from unspeckle._readers.byte_source import ByteSource, Damaged
+from unspeckle._readers.byte_source import ByteSource, DamagedData
 from unspeckle._readers.signals.formats.sequences import Fields, ends_early, sequence_recording
 from unspeckle._readers.signals.recording import Contents, OpenFile, decode_text
 from unspeckle._readers.signals.stored_array import Index, StoredArray, stored
@@ -53,10 +53,10 @@ def contents(file: OpenFile) -> Contents:
     header, fields = _parsed(file)
     count, *lengths = header["dim"].tolist()
     if not 2 <= count <= 7 or min(lengths[:count]) < 1:
-        raise Damaged(f"its dimensions of {lengths[: max(count, 0)]} are not those of an image")
+        raise DamagedData(f"its dimensions of {lengths[: max(count, 0)]} are not those of an image")
     lengths = lengths[:count]
     if math.prod(lengths[5:]) > 1 or lengths[4:5] not in ([], [1], [3]):
-        raise Damaged("it holds a vector or a tensor at each voxel, which is not an echo")
+        raise DamagedData("it holds a vector or a tensor at each voxel, which is not an echo")
     lengths = lengths[:5]
     dtype, channels = _sample_type(header)
     shape = (*lengths[::-1], channels)
@@ -91,7 +91,7 @@ def _parsed(file: OpenFile) -> tuple[Any, Fields]:
     start = _start(file.data.read(0, _MOST_EXTENSION_BYTES), _MOST_EXTENSION_BYTES)
     version = _version(start)
     if version is None or len(start) < _HEADER_BYTES[version]:
-        raise Damaged("its NIfTI header is cut short or damaged")
+        raise DamagedData("its NIfTI header is cut short or damaged")
     kind, end = (Nifti1Header, Nifti2Header)[version - 1], _HEADER_BYTES[version]
     header = kind(start[:end], check=False)
     fields = Fields()
@@ -114,20 +114,20 @@ def _sample_type(header: Any) -> tuple[np.dtype, int]:
     if dtype.names:
         return np.dtype(np.uint8), len(dtype.names)
     if dtype.kind not in "iufc":
-        raise Damaged(f"its data type, {int(header['datatype'])}, is not supported")
+        raise DamagedData(f"its data type, {int(header['datatype'])}, is not supported")
     return dtype, 1
 
 
 def _voxel_source(file: OpenFile, header: Any) -> tuple[ByteSource, int]:
     offset = float(header["vox_offset"])
     if not 0 <= offset < 2**40:
-        raise Damaged("its NIfTI header is damaged")
+        raise DamagedData("its NIfTI header is damaged")
     if header["magic"].item().startswith(b"n+"):
         return file.data, max(int(offset), len(header.binaryblock) + 4)
     name = file.path.name.removesuffix(".gz").rpartition(".")[0] + ".img"
     source = file.beside(name) or file.beside(f"{name}.gz")
     if source is None:
-        raise Damaged(f"its data file {name} is missing")
+        raise DamagedData(f"its data file {name} is missing")
     return source, int(offset)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from unspeckle._dicom_values import text_of
 from unspeckle._imaging.clip import SourceClip
 from unspeckle._readers import dicom
-from unspeckle._readers.byte_source import Damaged, opened_for_clip
+from unspeckle._readers.byte_source import DamagedData, opened_for_clip
 from unspeckle._readers.options import ImportOptions
 
 _KRETZ = b"KRETZFILE 1.0"
@@ -66,7 +66,7 @@ def _with_any_kretz(picture: SourceClip, options: ImportOptions) -> SourceClip:
             volume = kretz.clip_of(
                 picture.path, file, start, options, third_axis="space", close=file.close, **facts
             )
-        except Damaged as error:
+        except DamagedData as error:
             file.close()
             warning = f"Only a picture is shown, because {error}."
             return replace(picture, warnings=(*picture.warnings, warning))

@@ -19,14 +19,14 @@ _BLOCKS_A_SIDE = 12
 _MOST_SAMPLES_A_SIDE = 256
 
 
-class Clue(NamedTuple):
+class ThirdAxisHint(NamedTuple):
     weight: float  # above 0 for space, and below it for time
     words: str
 
 
 @dataclass(frozen=True)
-class Verdict:
-    clues: tuple[Clue, ...]
+class ThirdAxisGuess:
+    clues: tuple[ThirdAxisHint, ...]
 
     @property
     def score(self) -> float:
@@ -51,32 +51,32 @@ class Verdict:
 
 def header_clues(
     shape: tuple[int, int, int], steps_mm: tuple[float | None, ...], is_called_list: bool
-) -> Iterator[Clue]:
+) -> Iterator[ThirdAxisHint]:
     """`steps_mm` are None where the header has none, or a placeholder."""
     count, rows, columns = shape
     through, down, across = steps_mm
     if is_called_list:
-        yield Clue(-1, "the header calls it a list")
+        yield ThirdAxisHint(-1, "the header calls it a list")
     if count < _FEW:
-        yield Clue(-3 if count <= 5 else -1, f"it is only {count} long")
+        yield ThirdAxisHint(-3 if count <= 5 else -1, f"it is only {count} long")
     elif count >= 16:
-        yield Clue(0.5, f"it is {count} long")
+        yield ThirdAxisHint(0.5, f"it is {count} long")
     if not (through and down and across):
-        yield Clue(-4, "it has no spacing")
+        yield ThirdAxisHint(-4, "it has no spacing")
         return
     ratio = through / max(down, across)
     if through == 1 and ratio > 2.5:
-        yield Clue(-2, "its step of 1 looks like a placeholder")
+        yield ThirdAxisHint(-2, "its step of 1 looks like a placeholder")
     elif ratio > 4.5:
-        yield Clue(-1, "its step is far longer than a pixel")
+        yield ThirdAxisHint(-1, "its step is far longer than a pixel")
     else:
         is_like = any(abs(through / step - 1) < 0.01 for step in (down, across))
-        yield Clue(3 if is_like else 2, f"the header gives it a step of {through:.3g} mm")
+        yield ThirdAxisHint(3 if is_like else 2, f"the header gives it a step of {through:.3g} mm")
     if count * through < 0.1 * min(rows * down, columns * across):
-        yield Clue(-1, "it would be very thin as a volume")
+        yield ThirdAxisHint(-1, "it would be very thin as a volume")
 
 
-def picture_clues(count: int, read: Callable[[int], Array]) -> Iterator[Clue]:
+def picture_clues(count: int, read: Callable[[int], Array]) -> Iterator[ThirdAxisHint]:
     """A loop shows much the same scene in one outline. A volume's slices change by degrees."""
 
     def picture(index: int) -> Array:
@@ -98,9 +98,9 @@ def picture_clues(count: int, read: Callable[[int], Array]) -> Iterator[Clue]:
     if not areas.any():
         return
     if areas.min() < 0.7 * areas.max():
-        yield Clue(4, "the scanned area changes along it")
+        yield ThirdAxisHint(4, "the scanned area changes along it")
     elif areas.max() < 0.95 and areas.min() > 0.95 * areas.max():
-        yield Clue(-2, "the scanned area never changes")
+        yield ThirdAxisHint(-2, "the scanned area never changes")
 
     coarse = {index: _coarse(each) for index, each in pictures.items()}
     inside = _coarse((pictures[middle] > blank).astype(float)) > 0.5
@@ -108,9 +108,9 @@ def picture_clues(count: int, read: Callable[[int], Array]) -> Iterator[Clue]:
     lit = (pictures[middle] > blank) & (pictures[middle - 1] > blank)
     is_smooth = _correlation(pictures[middle][lit], pictures[middle - 1][lit]) > 0.3
     if likeness > 0.7:
-        yield Clue(-2, "the scene stays the same along it")
+        yield ThirdAxisHint(-2, "the scene stays the same along it")
     elif likeness < 0.4 and count >= _FEW and is_smooth:
-        yield Clue(3, "the scene changes steadily along it")
+        yield ThirdAxisHint(3, "the scene changes steadily along it")
 
 
 def _scanned_share(lit: Array) -> float:

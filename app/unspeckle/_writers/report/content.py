@@ -7,7 +7,7 @@ from unspeckle._writers.marks import Mark
 
 
 @dataclass(frozen=True, eq=False)
-class Plot:
+class ReportPlot:
     """Curves over one axis. The first is the original's."""
 
     x_label: str
@@ -17,7 +17,7 @@ class Plot:
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     """`rows` start with the header. The first `name_columns` are text, and the rest numbers."""
 
     rows: tuple[tuple[str, ...], ...]
@@ -36,8 +36,8 @@ class Report:
     pictures_across: int
     pixel_aspect: float
     marks: tuple[Mark, ...]
-    profile: Plot | None
-    tables: tuple[Table, ...]
+    profile: ReportPlot | None
+    tables: tuple[ReportTable, ...]
     table_notes: tuple[str, ...]
     facts: tuple[tuple[str, str], ...]
     footer: str

@@ -17,7 +17,7 @@ _SPREAD = 0.28  # of a row, up and down
 _GOLDEN_STEP = 0.6180339887
 
 
-class Estimate(NamedTuple):
+class MeanDifference(NamedTuple):
     """`low` and `high` are NaN if there is no interval."""
 
     each: Array
@@ -27,7 +27,7 @@ class Estimate(NamedTuple):
 
 
 def differences_image(
-    names: Sequence[str], panels: Sequence[tuple[str, Sequence[Estimate | None]]]
+    names: Sequence[str], panels: Sequence[tuple[str, Sequence[MeanDifference | None]]]
 ) -> str:
     """As HTML. Each panel has its axis's title and an estimate for each name, side by side."""
     with figures.report_style():
@@ -46,7 +46,7 @@ def differences_image(
         return html.image(figure, "; ".join(title for title, _ in panels))
 
 
-def _draw(axes: Axes, place: int, estimate: Estimate) -> None:
+def _draw(axes: Axes, place: int, estimate: MeanDifference) -> None:
     count = estimate.each.size
     offsets = ((np.arange(count) * _GOLDEN_STEP + 0.5) % 1 * 2 - 1) * _SPREAD
     opacity = min(0.6, 3 / math.sqrt(count))

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from unspeckle._writers.marks import MARK_COLOURS, Mark
-from unspeckle._writers.report.content import Plot, Report
+from unspeckle._writers.report.content import Report, ReportPlot
 
 MM_AN_INCH = 25.4
 WIDTH_MM = 182.0
@@ -101,7 +101,7 @@ def _name_mark(axes: Axes, mark: Mark) -> None:
     )
 
 
-def draw_profile(figure: Figure, plot: Plot, left: float, top: float) -> None:
+def draw_profile(figure: Figure, plot: ReportPlot, left: float, top: float) -> None:
     axes = _axes(figure, left + 13, top + 5, WIDTH_MM - 14, PROFILE_HEIGHT_MM - 15)
     for (name, values), colour in zip(plot.curves, _CURVE_COLOURS, strict=False):
         is_original = colour == _CURVE_COLOURS[0]

@@ -9,7 +9,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from unspeckle._writers.report import figures
-from unspeckle._writers.report.content import Report, Table
+from unspeckle._writers.report.content import Report, ReportTable
 
 _DOTS_AN_INCH = 260
 _TALLEST_PICTURES_MM = 150
@@ -76,7 +76,7 @@ def note(text: str) -> str:
     return f'<p class="quiet">{escape(text)}</p>'
 
 
-def table(content: Table) -> str:
+def table(content: ReportTable) -> str:
     rows = (_row(r, "td" if n else "th", content.name_columns) for n, r in enumerate(content.rows))
     style = "measures narrow" if len(content.rows[0]) <= _NARROW_COLUMNS else "measures"
     return "\n".join([f'<table class="{style}">', *rows, "</table>"])

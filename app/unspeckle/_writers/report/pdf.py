@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from unspeckle._version import VERSION
 from unspeckle._writers.lettering import shipped_font, wrapped
 from unspeckle._writers.report import figures
-from unspeckle._writers.report.content import Report, Table
+from unspeckle._writers.report.content import Report, ReportTable
 
 _PAGE_MM = (210.0, 297.0)
 _MARGIN_MM = 14.0
@@ -138,7 +138,7 @@ def _body(report: Report) -> _Block:
     return block
 
 
-def _set_table(block: _Block, table: Table) -> None:
+def _set_table(block: _Block, table: ReportTable) -> None:
     """Headings may wrap between words. A table that is still too wide gets smaller type."""
     needed = [
         _CELL_GAP_MM

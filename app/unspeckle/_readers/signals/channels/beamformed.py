@@ -7,17 +7,17 @@ from functools import lru_cache
 import numpy as np
 
 from unspeckle._arrays import Array
-from unspeckle._beamforming.beamformer import DEFAULT_F_NUMBER, Beamformer, Shots
-from unspeckle._beamforming.evidence import disagreement
-from unspeckle._beamforming.field import Field, Grid, fanned_grid, upright_grid
-from unspeckle._beamforming.probe import Contradiction
+from unspeckle._beamforming.beamformer import DEFAULT_F_NUMBER, Beamformer, TransmitSequence
+from unspeckle._beamforming.field import FieldOfView, ImageGrid, fanned_grid, upright_grid
+from unspeckle._beamforming.geometry_check import disagreement
+from unspeckle._beamforming.probe import GeometryError
 from unspeckle._errors import Note, Option
 from unspeckle._imaging.clip import SourceClip
-from unspeckle._readers.options import CHANNEL_OPTIONS, ChoicesNeeded, Findings, ImportOptions
+from unspeckle._readers.options import CHANNEL_OPTIONS, ChoicesNeeded, ImportFindings, ImportOptions
 from unspeckle._readers.signals.assembly import assemble, tags_of
 from unspeckle._readers.signals.axes import FrameStack
 from unspeckle._readers.signals.channels.description import ChannelData
-from unspeckle._readers.signals.channels.settling import settle_shots
+from unspeckle._readers.signals.channels.resolve_geometry import settle_shots
 from unspeckle._readers.signals.placement import Placement, Steps
 from unspeckle._readers.signals.recording import OpenFile, Recording
 from unspeckle._readers.signals.stored_array import Index, StoredArray, held
@@ -33,7 +33,7 @@ _PICTURE = {"sound_speed_m_s", "f_number", "depth_start_mm", "depth_end_mm"}
 
 
 def beamformed_clip(
-    file: OpenFile, format_name: str, data: ChannelData, findings: Findings
+    file: OpenFile, format_name: str, data: ChannelData, findings: ImportFindings
 ) -> SourceClip:
     options, echoes = file.options, data.echoes
     findings.is_channel_data = True
@@ -66,7 +66,7 @@ def beamformed_clip(
         assumptions=data.assumptions,
     )
     as_iq = ImportOptions(frame_rate_hz=options.frame_rate_hz, flip=options.flip, decimation=1)
-    of_the_image = Findings()
+    of_the_image = ImportFindings()
     format_name += ", beamformed"
     clip = assemble(replace(file, options=as_iq), format_name, recording, of_the_image)
     findings.frames = of_the_image.frames
@@ -83,8 +83,8 @@ def beamformed_clip(
 
 
 def _checked_beamformer(
-    file: OpenFile, data: ChannelData, findings: Findings
-) -> tuple[Beamformer, Grid, tuple[str, ...]]:
+    file: OpenFile, data: ChannelData, findings: ImportFindings
+) -> tuple[Beamformer, ImageGrid, tuple[str, ...]]:
     path, options = file.path, file.options
     first = data.echoes.read(0)
     f_number = DEFAULT_F_NUMBER if options.f_number is None else options.f_number
@@ -93,7 +93,7 @@ def _checked_beamformer(
         shots, warnings = settle_shots(path, data, example, options, findings)
         field, grid = _field_and_grid(shots, options)
         beamformer = Beamformer(shots, field, grid, f_number)
-    except Contradiction as error:
+    except GeometryError as error:
         findings.relevant |= _ACQUISITION
         raise ChoicesNeeded(
             path, Note("its channel data cannot be beamformed: ", str(error))
@@ -114,7 +114,9 @@ def _checked_beamformer(
     return beamformer, grid, warnings
 
 
-def _field_and_grid(shots: Shots, options: ImportOptions) -> tuple[Field, Grid]:
+def _field_and_grid(
+    shots: TransmitSequence, options: ImportOptions
+) -> tuple[FieldOfView, ImageGrid]:
     field = shots.field()
     if options.depth_start_mm is not None:
         field = replace(field, near_mm=max(options.depth_start_mm, 0))
@@ -135,7 +137,7 @@ def _field_and_grid(shots: Shots, options: ImportOptions) -> tuple[Field, Grid]:
     if options.geometry not in ("sector", "curved"):
         return field, upright_grid(field, shots.wavelength_mm, options.steps_mm[-2:])
     if not field.radius_mm and not field.is_spread:
-        raise Contradiction(
+        raise GeometryError(
             Note("its waves do not fan out, so a sector needs ", Option("angle_deg"))
         )
     return field, fanned_grid(field, shots.probe, shots.wavelength_mm)

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from unspeckle._arrays import Array
-from unspeckle._readers.byte_source import Damaged
+from unspeckle._readers.byte_source import DamagedData
 from unspeckle._readers.signals.stored_array import ALL, StoredArray, as_complex, held
 
 Transmits: TypeAlias = Callable[[int], Array]  # one frame: (time, channel) by transmit, from 0
@@ -19,7 +19,7 @@ _MOST_FRAME_BYTES = 256 * 1024**2  # a larger frame is read a transmit at a time
 
 
 @dataclass(frozen=True, kw_only=True)
-class Echoes:
+class ChannelSamples:
     """Samples that stay in their file until a frame is wanted."""
 
     frames: int
@@ -44,7 +44,7 @@ class ChannelData:
     is the time of each transmit's first sample on the same clock.
     """
 
-    echoes: Echoes
+    echoes: ChannelSamples
     positions_mm: Array | None = None  # (channel, xyz); or else the next two
     pitch_mm: float | None = None
     radius_mm: float | None = None
@@ -62,14 +62,14 @@ class ChannelData:
     assumptions: tuple[str, ...] = ()
 
 
-def echoes_in(samples: StoredArray, axes: Sequence[str]) -> Echoes:
+def echoes_in(samples: StoredArray, axes: Sequence[str]) -> ChannelSamples:
     """`axes` are as in the import option: depth is time, line a channel, and sum a transmit."""
 
     def lengths(role: str) -> list[int]:
         return [n for its_role, n in zip(axes, samples.shape, strict=True) if its_role == role]
 
     if lengths("iq") not in ([], [2]):
-        raise Damaged(f"its channel data of {samples.describe()} is neither RF nor I/Q")
+        raise DamagedData(f"its channel data of {samples.describe()} is neither RF nor I/Q")
     order = "F" if samples.is_column_major else "C"
     frames = math.prod(lengths("frame"))
     within = [role for role in axes if role not in ("frame", "first")]
@@ -94,7 +94,7 @@ def echoes_in(samples: StoredArray, axes: Sequence[str]) -> Echoes:
 
         return read_transmit
 
-    return Echoes(
+    return ChannelSamples(
         frames=frames,
         transmits=math.prod(lengths("sum")),
         samples=lengths("depth")[0],
@@ -107,14 +107,16 @@ def echoes_in(samples: StoredArray, axes: Sequence[str]) -> Echoes:
 def trailing_axes(samples: StoredArray, *roles: str) -> tuple[str, ...]:
     """Roles for an array whose leading axes may have been dropped for being 1 long."""
     if not 2 <= len(samples.shape) <= len(roles):
-        raise Damaged(f"its channel data of {samples.describe()} has the wrong number of axes")
+        raise DamagedData(f"its channel data of {samples.describe()} has the wrong number of axes")
     return roles[-len(samples.shape) :]
 
 
 def columns_of(table: Array, width: int) -> Array:
     """A table with `width` columns, whichever way round it was stored."""
     if table.ndim != 2 or width not in table.shape:
-        raise Damaged(f"its element positions, of shape {table.shape}, are not a table of points")
+        raise DamagedData(
+            f"its element positions, of shape {table.shape}, are not a table of points"
+        )
     return (table if table.shape[1] == width else table.T).astype(float)
 
 

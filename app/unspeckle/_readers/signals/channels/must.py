@@ -8,12 +8,12 @@ import numpy as np
 
 from unspeckle._arrays import Array
 from unspeckle._errors import Note, Option, assumed
-from unspeckle._readers.byte_source import Damaged
+from unspeckle._readers.byte_source import DamagedData
 from unspeckle._readers.options import ImportOptions
 from unspeckle._readers.signals.axes import given_axes
 from unspeckle._readers.signals.channels.description import (
     ChannelData,
-    Echoes,
+    ChannelSamples,
     Transmits,
     echoes_in,
     fixed,
@@ -65,7 +65,9 @@ def describe(
     echoes = each[0] if len(each) == 1 else _joined(each, len(each) == transmits)
     if elements and elements != echoes.channels:
         cause = f"its probe has {elements} elements, but its data {echoes.channels} channels"
-        raise Damaged(Note(cause, "; if it is beamformed already, say what it is with ", _SIGNAL))
+        raise DamagedData(
+            Note(cause, "; if it is beamformed already, say what it is with ", _SIGNAL)
+        )
 
     def scalar(pattern: str) -> float | None:
         return variables.scalar(pattern, name)
@@ -102,7 +104,7 @@ def _table_of(name: str) -> tuple[str, str]:
 def _cells(variables: Variables, owner: str, field: str = "") -> list[StoredArray]:
     names = [variables.entry(owner, n + 1, field) for n in range(variables.count(owner, field))]
     if not names or not all(name in variables for name in names):
-        raise Damaged("some cells of its channel data are empty")
+        raise DamagedData("some cells of its channel data are empty")
     return [variables[name] for name in names]
 
 
@@ -116,7 +118,7 @@ def _delay_tables(variables: Variables, near: str, channels: int) -> list[Array]
             continue
         rows = [cell.flat().real.astype(float) for cell in _cells(variables, owner, field)]
         if len({len(row) for row in rows}) > 1:
-            raise Damaged("its transmits have delays for different numbers of elements")
+            raise DamagedData("its transmits have delays for different numbers of elements")
         tables.append(np.array(rows))
     return [table for table in tables if table.ndim == 2]
 
@@ -132,7 +134,7 @@ def _axes(samples: StoredArray, elements: int | None, transmits: int) -> list[st
     """Time is the longest axis that is not the elements'; one more may be the transmits'."""
     shape, free = samples.shape, list(samples.long_axes)
     if len(free) < 2:
-        raise Damaged(f"its channel data of {samples.describe()} has the wrong number of axes")
+        raise DamagedData(f"its channel data of {samples.describe()} has the wrong number of axes")
     axes = ["frame"] * len(shape)
 
     def give(role: str, axis: int) -> None:
@@ -152,10 +154,10 @@ def _axes(samples: StoredArray, elements: int | None, transmits: int) -> list[st
     return axes
 
 
-def _joined(layers: list[Echoes], are_transmits: bool) -> Echoes:
+def _joined(layers: list[ChannelSamples], are_transmits: bool) -> ChannelSamples:
     first = layers[0]
     if len({replace(layer, samples=0, read=first.read) for layer in layers}) > 1:
-        raise Damaged("the cells of its channel data do not match one another")
+        raise DamagedData("the cells of its channel data do not match one another")
 
     def read(frame: int) -> Transmits:
         if are_transmits:

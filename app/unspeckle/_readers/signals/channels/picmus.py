@@ -4,7 +4,7 @@ import numpy as np
 
 from unspeckle._arrays import Array
 from unspeckle._beamforming.waves import plane_delays_s
-from unspeckle._readers.byte_source import Damaged
+from unspeckle._readers.byte_source import DamagedData
 from unspeckle._readers.signals.channels.description import (
     ChannelData,
     Delays,
@@ -35,7 +35,7 @@ def describe(variables: Variables, owner: str, samples: StoredArray) -> ChannelD
 
 def plane_waves(angles_rad: Array) -> Delays:
     if not np.all(np.abs(angles_rad) < np.pi / 2):
-        raise Damaged("its plane waves' angles are not radians that point into the body")
+        raise DamagedData("its plane waves' angles are not radians that point into the body")
     return lambda positions_mm, speed_m_s: np.array(
         [plane_delays_s(positions_mm, angle, speed_m_s) for angle in angles_rad]
     )

@@ -8,9 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from unspeckle._arrays import Array
-from unspeckle._readers.byte_source import Damaged
+from unspeckle._readers.byte_source import DamagedData
 from unspeckle._readers.failures import printable
-from unspeckle._readers.signals.channels.description import ChannelData, Echoes, Transmits, fixed
+from unspeckle._readers.signals.channels.description import (
+    ChannelData,
+    ChannelSamples,
+    Transmits,
+    fixed,
+)
 from unspeckle._readers.signals.placement import SOUND_SPEED_M_S
 from unspeckle._readers.signals.stored_array import ALL, StoredArray, as_complex
 from unspeckle._readers.signals.variables import Variables
@@ -38,7 +43,7 @@ class _Sampling(NamedTuple):
 def describe(variables: Variables, buffer: int, samples: StoredArray) -> ChannelData:
     frequency_mhz = variables.number("Trans.frequency")
     if not frequency_mhz or not variables.count("Receive", "startDepth"):
-        raise Damaged(
+        raise DamagedData(
             "its RcvData cannot be beamformed without the Trans and Receive that describe it"
         )
     speed_m_s = variables.number("Resource.Parameters.speedOfSound")
@@ -46,7 +51,7 @@ def describe(variables: Variables, buffer: int, samples: StoredArray) -> Channel
     unit_mm = 1.0 if _is_in_mm(variables, wavelength_mm) else wavelength_mm
     positions = variables.get("Trans.ElementPos")
     if positions and (len(positions.shape) != 2 or positions.shape[1] < 3):
-        raise Damaged("its Trans.ElementPos is not a table of points")
+        raise DamagedData("its Trans.ElementPos is not a table of points")
     elements = positions.shape[0] if positions else variables.number("Trans.numelements")
     elements = int(elements or samples.shape[1])
 
@@ -115,9 +120,9 @@ def _acquisitions(variables: Variables, buffer: int) -> list[_Acquisition]:
         if receive and found and found[-1].wait_us:  # what comes between takes its time too
             found[-1] = found[-1]._replace(wait_us=wait_us and found[-1].wait_us + wait_us)
     if not found:
-        raise Damaged(f"no transmit in its sequence fills receive buffer {buffer}")
+        raise DamagedData(f"no transmit in its sequence fills receive buffer {buffer}")
     if not events and transmits and len(found) % transmits:
-        raise Damaged(
+        raise DamagedData(
             f"it has {transmits} transmits for {len(found)} acquisitions, and no Event to pair them"
         )
     return found
@@ -156,7 +161,7 @@ def _sampling(variables: Variables, receive: int, frequency_mhz: float) -> _Samp
 
     mode = variables.text(variables.entry("Receive", receive, "sampleMode"))
     if mode not in _PAIRS_ONE_IN | _REAL_MODES:
-        raise Damaged(f"its sample mode, {printable(mode)}, is not one that can be beamformed")
+        raise DamagedData(f"its sample mode, {printable(mode)}, is not one that can be beamformed")
     decimated_mhz, a_period = stated("decimSampleRate"), stated("samplesPerWave")
     if mode in _PAIRS_ONE_IN:
         mixing_mhz = decimated_mhz / 4 if decimated_mhz else stated("demodFrequency")
@@ -181,7 +186,7 @@ def _connections(variables: Variables, struct: str, number: int, elements: int) 
         if "Mux" in name:
             channels = channels[(aperture - 1) * table.shape[0] :][: table.shape[0]]
         if len(channels) != elements:
-            raise Damaged(f"its Trans.{name} does not match its {elements} elements")
+            raise DamagedData(f"its Trans.{name} does not match its {elements} elements")
         return channels
     return np.arange(1, elements + 1)
 
@@ -198,7 +203,9 @@ def _delays(variables: Variables, transmit: int, elements: int) -> Array | None:
         return delays
     connected = np.flatnonzero(_connections(variables, "TX", transmit, elements))
     if len(delays) != len(connected):
-        raise Damaged(f"its probe has {elements} elements, but TX({transmit}) {len(delays)} delays")
+        raise DamagedData(
+            f"its probe has {elements} elements, but TX({transmit}) {len(delays)} delays"
+        )
     spread = np.full(elements, np.nan)
     spread[connected] = delays
     return spread
@@ -227,15 +234,15 @@ def _echoes(
     shots: int,
     elements: int,
     sampling: _Sampling,
-) -> Echoes:
+) -> ChannelSamples:
     if len(samples.shape) not in (2, 3) or samples.is_complex:
-        raise Damaged(f"its RcvData of {samples.describe()} is not a receive buffer")
+        raise DamagedData(f"its RcvData of {samples.describe()} is not a receive buffer")
     rows = [
         _rows(variables, each.receive, place, sampling.rows_hz)
         for place, each in enumerate(acquisitions)
     ]
     if not all(0 <= span.start < span.stop <= samples.shape[0] for span in rows):
-        raise Damaged(
+        raise DamagedData(
             f"its Receive entries run to row {max(span.stop for span in rows):,}, but RcvData has "
             f"{samples.shape[0]:,}"
         )
@@ -243,7 +250,7 @@ def _echoes(
         _connections(variables, "Receive", a.receive, elements) for a in acquisitions[:shots]
     ]
     if np.min(channels) < 0 or np.max(channels) > samples.shape[1]:
-        raise Damaged(
+        raise DamagedData(
             f"its probe needs {np.max(channels)} channels, but RcvData has {samples.shape[1]}"
         )
     order = oldest_first(variables, "RcvBuffer", buffer, math.prod(samples.shape[2:]))
@@ -266,7 +273,7 @@ def _echoes(
 
         return read_transmit
 
-    return Echoes(
+    return ChannelSamples(
         frames=len(order) * turns,
         transmits=shots,
         samples=max(span.stop - span.start for span in rows) // (1 + sampling.is_paired),

@@ -7,7 +7,7 @@ import numpy as np
 
 from unspeckle._arrays import Array
 from unspeckle._beamforming.waves import plane_delays_s, spherical_delays_s
-from unspeckle._readers.byte_source import Damaged
+from unspeckle._readers.byte_source import DamagedData
 from unspeckle._readers.signals.channels.description import (
     ChannelData,
     columns_of,
@@ -41,7 +41,7 @@ def describe(variables: Variables, group: str, samples: StoredArray) -> ChannelD
         axes = axes[::-1]  # not reversed as MATLAB's arrays are
     echoes = echoes_in(samples, axes)
     if elements and elements != echoes.channels:
-        raise Damaged(
+        raise DamagedData(
             f"its probe has {elements:g} elements, but its data {echoes.channels} channels"
         )
     prefix = f"{group}/sequence/"
@@ -86,10 +86,10 @@ def _wave(variables: Variables, name: str) -> _Wave:
     variables.open(name)
     kind, source = variables.number(f"{name}/wavefront"), _point(variables, f"{name}/source")
     if kind == _PHOTOACOUSTIC:
-        raise Damaged("it holds photoacoustic data, which has no transmitted wave")
+        raise DamagedData("it holds photoacoustic data, which has no transmitted wave")
     is_plane = kind == _PLANE or math.isinf(source[0])
     if is_plane and not abs(source[1]) < math.pi / 2:
-        raise Damaged("its plane waves' angles are not radians that point into the body")
+        raise DamagedData("its plane waves' angles are not radians that point into the body")
     return _Wave(
         source[1],
         None if is_plane else _xyz(*source),

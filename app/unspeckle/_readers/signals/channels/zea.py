@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from unspeckle._arrays import Array
-from unspeckle._readers.byte_source import Damaged
+from unspeckle._readers.byte_source import DamagedData
 from unspeckle._readers.signals.channels.description import (
     ChannelData,
-    Echoes,
+    ChannelSamples,
     Transmits,
     columns_of,
     echoes_in,
@@ -26,7 +26,7 @@ def describe(
 ) -> ChannelData:
     samples, scan = variables[name], f"{track}scan/"
     if len(samples.shape) not in (4, 5):
-        raise Damaged(f"its channel data of {samples.describe()} has the wrong number of axes")
+        raise DamagedData(f"its channel data of {samples.describe()} has the wrong number of axes")
     axes = ("frame", "sum", "depth", "line", "first" if samples.shape[-1] == 1 else "iq")
     echoes = echoes_in(samples, axes[: len(samples.shape)])
     geometry = variables.get("probe/probe_geometry") or variables.get(f"{scan}probe_geometry")
@@ -62,7 +62,9 @@ def _delays_s(variables: Variables, scan: str) -> Array | None:
     if delays is None or weights is None:
         return None if delays is None else np.atleast_2d(delays.whole()).astype(float)
     if weights.shape != delays.shape:
-        raise Damaged(f"its delays are {delays.describe()}, but their weights {weights.describe()}")
+        raise DamagedData(
+            f"its delays are {delays.describe()}, but their weights {weights.describe()}"
+        )
     return np.atleast_2d(np.where(weights.whole() != 0, delays.whole().astype(float), np.nan))
 
 
@@ -85,10 +87,10 @@ def _lens_delay_s(variables: Variables, speed_m_s: float | None) -> float:
     return 2 * thickness_m * (1 / lens_m_s - 1 / (speed_m_s or SOUND_SPEED_M_S))
 
 
-def _on_every_element(echoes: Echoes, apertures: Array, elements: int) -> Echoes:
+def _on_every_element(echoes: ChannelSamples, apertures: Array, elements: int) -> ChannelSamples:
     is_sound = apertures.shape == (echoes.transmits, echoes.channels)
     if not is_sound or apertures.min() < 0 or apertures.max() >= elements:
-        raise Damaged("its rx_aperture_indices do not match its probe and its channel data")
+        raise DamagedData("its rx_aperture_indices do not match its probe and its channel data")
 
     def read(frame: int) -> Transmits:
         transmits = echoes.read(frame)

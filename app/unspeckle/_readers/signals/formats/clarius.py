@@ -10,15 +10,15 @@ from pathlib import Path
 import numpy as np
 
 from unspeckle._errors import assumed
-from unspeckle._readers.byte_source import ByteSource, Damaged, FileBytes, size_of
+from unspeckle._readers.byte_source import ByteSource, DamagedData, FileBytes, size_of
 from unspeckle._readers.limits import MOST_FRAMES, MOST_SAMPLES_A_SIDE
 from unspeckle._readers.signals.formats import lzop
 from unspeckle._readers.signals.formats.clarius_sidecar import Sidecar
 from unspeckle._readers.signals.recording import (
-    Choice,
     Contents,
     OpenFile,
     Recording,
+    RecordingChoice,
 )
 from unspeckle._readers.signals.stored_array import QUICK_BYTES, stored
 from unspeckle._readers.signals.unpacking import (
@@ -73,7 +73,9 @@ def contents(file: OpenFile) -> Contents:
         is_b_mode = stem.lower().endswith(_B_MODE_ENDINGS) and sidecar.pulses == 1
         rank = (not is_b_mode, [not stem.lower().endswith(end) for end in _B_MODE_ENDINGS])
         description = "colour Doppler I/Q" if sidecar.pulses > 1 else stem.rpartition("_")[2]
-        ranked.append((rank, stem, Choice(description, partial(_recording, stem, stream, sidecar))))
+        ranked.append(
+            (rank, stem, RecordingChoice(description, partial(_recording, stem, stream, sidecar)))
+        )
     ranked.sort(key=lambda entry: entry[:2])
     captures = {stem.rpartition("_")[0] for (is_other, _), stem, _ in ranked if not is_other}
     choices = {stem: choice for _, stem, choice in ranked}
@@ -93,11 +95,13 @@ def _streams(members: Members) -> Members:
 def _recording(stem: str, stream: Callable[[], ByteSource], sidecar: Sidecar) -> Recording:
     source = stream()
     if source.read(0, len(lzop.MAGIC)) == lzop.MAGIC:
-        source = lzop.Unlzopped(source)
+        source = lzop.LzopBytes(source)
     kind, frames, lines, samples, sample_bytes = unpack(_HEADER.format, source, 0)
     _refuse_other_modes(stem.lower(), kind)
     if sample_bytes not in _SIGNALS or frames > MOST_FRAMES:
-        raise Damaged(f"its header is damaged ({frames:,} frames, {sample_bytes:,} bytes a sample)")
+        raise DamagedData(
+            f"its header is damaged ({frames:,} frames, {sample_bytes:,} bytes a sample)"
+        )
     warnings: tuple[str, ...] = ()
     if sidecar.lines and sidecar.lines != lines:
         warnings += (f"Its .yml lists {sidecar.lines} lines, not {lines}, so it is not used.",)
@@ -133,10 +137,10 @@ def _recording(stem: str, stream: Callable[[], ByteSource], sidecar: Sidecar) ->
 
 def _refuse_other_modes(stem: str, kind: int) -> None:
     if stem.endswith("_ch") or kind == _CHANNEL_DATA_ID:
-        raise Damaged("it holds Clarius channel data, whose layout is not published")
+        raise DamagedData("it holds Clarius channel data, whose layout is not published")
     for ending, mode in _OTHER_MODES.items():
         if stem.endswith(ending):
-            raise Damaged(f"it holds {mode} data, not a B-mode image")
+            raise DamagedData(f"it holds {mode} data, not a B-mode image")
 
 
 def _times_ms(
@@ -148,6 +152,6 @@ def _times_ms(
     offsets = range(_HEADER.size, source.size, _STAMP_BYTES + frame_bytes)[:frames]
     try:
         stamps_ns = [unpack("<Q", source, offset)[0] for offset in offsets]
-    except Damaged:
+    except DamagedData:
         return None  # the damage is reported with the frame that it spoils
     return [(stamp - stamps_ns[0]) / 1e6 for stamp in stamps_ns]

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from unspeckle._readers.byte_source import Damaged
+from unspeckle._readers.byte_source import DamagedData
 from unspeckle._readers.signals.choosing import named_contents
 from unspeckle._readers.signals.formats import picmus, uff, zea
 from unspeckle._readers.signals.recording import Contents, OpenFile
@@ -30,7 +30,9 @@ def contents(file: OpenFile) -> Contents:
             if found and (not wanted or wanted in found.choices or wanted not in variables):
                 return found
         return named_contents("HDF5", variables, file)
-    except Damaged as error:
+    except DamagedData as error:
         if has_outside_data:
-            raise Damaged("it keeps its data in other files, which are never followed") from error
+            raise DamagedData(
+                "it keeps its data in other files, which are never followed"
+            ) from error
         raise

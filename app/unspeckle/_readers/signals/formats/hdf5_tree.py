@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 
 from unspeckle._arrays import Array
-from unspeckle._readers.byte_source import ByteStream, Damaged
+from unspeckle._readers.byte_source import ByteStream, DamagedData
 from unspeckle._readers.signals.recording import OpenFile
 from unspeckle._readers.signals.stored_array import ALL, Index, StoredArray, as_complex, held
 from unspeckle._readers.signals.unpacking import check_held_whole
@@ -32,7 +32,7 @@ def read_tree(file: OpenFile, is_matlab: bool) -> tuple[Variables, bool]:
         root = file.resources.enter_context(h5py.File(source, "r", locking=False))
     except OSError as error:
         state = "cut short" if "truncated" in str(error) else "cut short or damaged"
-        raise Damaged(f"it is an HDF5 file that is {state}") from error
+        raise DamagedData(f"it is an HDF5 file that is {state}") from error
     walker = _MatlabWalker(root) if is_matlab else _Walker(root)
     walker.visit(root, "", 0)
     return walker.variables, walker.has_outside_data
@@ -51,7 +51,7 @@ class _Walker:
     def visit(self, node: Any, name: str, nesting: int) -> None:
         self._objects += 1
         if self._objects > _MOST_OBJECTS:
-            raise Damaged(f"it holds more than the limit of {_MOST_OBJECTS:,} objects")
+            raise DamagedData(f"it holds more than the limit of {_MOST_OBJECTS:,} objects")
         if nesting > MOST_NESTING:
             return
         if isinstance(node, h5py.Dataset):
@@ -183,7 +183,7 @@ def _samples(dataset: h5py.Dataset) -> StoredArray | None:
 
     def take(index: Index) -> Array:
         if not dataset:
-            raise Damaged("it has been closed")
+            raise DamagedData("it has been closed")
         _prepare(dataset)
         lengths = (length for at, length in zip(index, shape, strict=True) if at == ALL)
         check_held_whole(math.prod(lengths) * dtype.itemsize)
@@ -195,7 +195,7 @@ def _samples(dataset: h5py.Dataset) -> StoredArray | None:
 
 def _prepare(dataset: h5py.Dataset) -> None:
     if dataset.size and dataset.id.get_space_status() == h5py.h5d.SPACE_STATUS_NOT_ALLOCATED:
-        raise Damaged("it promises an array that was never written")
+        raise DamagedData("it promises an array that was never written")
     check_held_whole(math.prod(dataset.chunks or ()) * dataset.dtype.itemsize)
     settings = dataset.id.get_create_plist()
     filters = (settings.get_filter(at)[0] for at in range(settings.get_nfilters()))

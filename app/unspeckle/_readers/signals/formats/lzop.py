@@ -4,7 +4,7 @@ import bisect
 import zlib
 from typing import NamedTuple
 
-from unspeckle._readers.byte_source import ByteSource, Damaged
+from unspeckle._readers.byte_source import ByteSource, DamagedData
 from unspeckle._readers.signals.unpacking import BlockBytes, exactly, unpack
 
 MAGIC = b"\x89LZO\x00\r\n\x1a\n"
@@ -22,12 +22,12 @@ class _Block(NamedTuple):
     checksum: int | None
 
 
-class Unlzopped(BlockBytes):
+class LzopBytes(BlockBytes):
     def __init__(self, packed: ByteSource) -> None:
         super().__init__()
         flags, name_length = unpack(">17xI12xB", packed, 0)
         if exactly(packed, 0, len(MAGIC)) != MAGIC or flags & (_HAS_EXTRA_FIELD | _HAS_FILTER):
-            raise Damaged("its LZO header is damaged or of an unsupported kind")
+            raise DamagedData("its LZO header is damaged or of an unsupported kind")
         self._packed = packed
         self._checksum = zlib.adler32 if flags & _PLAIN_ADLER else zlib.crc32
         self._blocks: list[_Block] = []
@@ -40,7 +40,7 @@ class Unlzopped(BlockBytes):
             packed_length, checksum = unpack(">II", packed, offset + 4)
             most = min(_LARGEST_BLOCK, _BEST_RATIO * packed_length)
             if not packed_length <= plain_length <= most or len(self._blocks) > _MOST_BLOCKS:
-                raise Damaged("its LZO blocks are damaged")
+                raise DamagedData("its LZO blocks are damaged")
             offset += 8 + 4 * (plain_sums + packed_sums * (packed_length < plain_length))
             self._blocks.append(
                 _Block(plain_length, offset, packed_length, checksum if plain_sums else None)
@@ -59,7 +59,7 @@ class Unlzopped(BlockBytes):
             try:
                 data = LZOCompressor.decompress(data, output_size_hint=block.plain_length)
             except LZOError as error:
-                raise Damaged("its compressed data is damaged") from error
+                raise DamagedData("its compressed data is damaged") from error
         if len(data) != block.plain_length or block.checksum not in (None, self._checksum(data)):
-            raise Damaged("its compressed data is damaged")
+            raise DamagedData("its compressed data is damaged")
         return self._starts[index], data

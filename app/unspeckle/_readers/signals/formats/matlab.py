@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from unspeckle._arrays import Array
-from unspeckle._readers.byte_source import ByteSource, Damaged
+from unspeckle._readers.byte_source import ByteSource, DamagedData
 from unspeckle._readers.signals.choosing import named_contents
 from unspeckle._readers.signals.recording import Contents, OpenFile
 from unspeckle._readers.signals.stored_array import Index, StoredArray, check_end, paired, stored
@@ -68,7 +68,7 @@ class _Element(NamedTuple):
 
     def label_bytes(self) -> bytes:
         if self.length > _LONGEST_LABELS:
-            raise Damaged("a variable's header is damaged")
+            raise DamagedData("a variable's header is damaged")
         return exactly(self.source, self.start, self.length)
 
 
@@ -77,7 +77,7 @@ def _inflated(element: _Element, order: str) -> ByteSource:
     try:
         tag = zlib.decompressobj().decompress(packed.read(0, 4096), 8)
     except zlib.error as error:
-        raise Damaged("its compressed data is damaged") from error
+        raise DamagedData("its compressed data is damaged") from error
     return Inflated(packed, 8 + int.from_bytes(tag[4:], "little" if order == "<" else "big"))
 
 
@@ -90,7 +90,7 @@ class _Walker:
     def element(self, source: ByteSource, offset: int) -> _Element:
         self._elements += 1
         if self._elements > _MOST_ELEMENTS:
-            raise Damaged(f"it has more than the limit of {_MOST_ELEMENTS:,} parts")
+            raise DamagedData(f"it has more than the limit of {_MOST_ELEMENTS:,} parts")
         kind, length = unpack(f"{self.order}II", source, offset)
         if kind >> 16:  # up to four bytes are packed into the tag itself
             return _Element(source, kind & 0xFFFF, offset + 4, min(kind >> 16, 4), offset + 8)
@@ -111,7 +111,7 @@ class _Walker:
             return
         lengths = self._after(flags_element)
         if lengths.length % 4 or not 2 <= lengths.length // 4 <= _MOST_AXES:
-            raise Damaged("a variable's header is damaged")
+            raise DamagedData("a variable's header is damaged")
         shape = tuple(np.frombuffer(lengths.label_bytes(), f"{self.order}u4").tolist())
         label = self._after(lengths)
         name = name or label.label_bytes().decode("latin-1")
@@ -177,11 +177,11 @@ class _Walker:
 
     def _stored_type(self, element: _Element) -> np.dtype[np.generic]:
         if element.kind not in _STORED_TYPES:
-            raise Damaged("a variable's header is damaged")
+            raise DamagedData("a variable's header is damaged")
         return np.dtype(self.order + _STORED_TYPES[element.kind])
 
     def _stored(self, element: _Element, shape: tuple[int, ...]) -> StoredArray:
         dtype = self._stored_type(element)
         if element.length != math.prod(shape) * dtype.itemsize:
-            raise Damaged("a variable does not hold as many numbers as its header promises")
+            raise DamagedData("a variable does not hold as many numbers as its header promises")
         return stored(element.source, element.start, shape[::-1], dtype).transposed()

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from unspeckle._imaging.volume import Vector
-from unspeckle._readers.byte_source import Damaged
+from unspeckle._readers.byte_source import DamagedData
 from unspeckle._readers.failures import printable
 from unspeckle._readers.signals.formats.sequences import (
     Fields,
@@ -49,9 +49,9 @@ def contents(file: OpenFile) -> Contents:
     code = _TYPES.get(type_name.upper().removeprefix("MET_").removesuffix("_ARRAY"))
     (channels,) = fields.numbers("ElementNumberOfChannels", int)[:1] or [1]
     if code is None or channels not in _CHANNEL_ROLES:
-        raise Damaged(f"its pixels of {channels} x {printable(type_name)} are not supported")
+        raise DamagedData(f"its pixels of {channels} x {printable(type_name)} are not supported")
     if not _is_true(fields, "binarydata", default=True):
-        raise Damaged("its pixels are written as text, which is not supported")
+        raise DamagedData("its pixels are written as text, which is not supported")
     is_big = _is_true(fields, "binarydatabyteordermsb") or _is_true(fields, "elementbyteordermsb")
     samples, seems_cut_short = pixel_data(
         file,

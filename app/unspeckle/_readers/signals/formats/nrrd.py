@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from unspeckle._imaging.volume import Vector
-from unspeckle._readers.byte_source import Damaged
+from unspeckle._readers.byte_source import DamagedData
 from unspeckle._readers.failures import printable
 from unspeckle._readers.signals.formats.sequences import (
     Fields,
@@ -58,9 +58,13 @@ def contents(file: OpenFile) -> Contents:
     lengths = fields.lengths("sizes")
     encoding = fields.required("encoding").lower()
     if encoding not in ("raw", "gz", "gzip"):
-        raise Damaged(f"its encoding, {printable(encoding)}, is not supported (raw and gzip are)")
+        raise DamagedData(
+            f"its encoding, {printable(encoding)}, is not supported (raw and gzip are)"
+        )
     if any(fields.numbers("line skip", int)):
-        raise Damaged("it asks for lines of its data file to be skipped, which is not supported")
+        raise DamagedData(
+            "it asks for lines of its data file to be skipped, which is not supported"
+        )
     samples, seems_cut_short = pixel_data(
         file,
         fields.get("datafile") or None,
@@ -89,7 +93,7 @@ def _dtype(fields: Fields) -> np.dtype[np.generic]:
     name = " ".join(fields.required("type").lower().split()).removesuffix("_t")
     code = next((code for code, names in _TYPE_NAMES.items() if re.fullmatch(names, name)), None)
     if code is None:
-        raise Damaged(f"its type, {printable(name)}, is not supported")
+        raise DamagedData(f"its type, {printable(name)}, is not supported")
     return np.dtype((">" if fields.get("endian", "").lower() == "big" else "<") + code)
 
 
@@ -113,9 +117,9 @@ def _vectors(fields: Fields, key: str) -> list[list[float]]:
     try:
         vectors = [[float(part) for part in text.split(",")] if text else [] for text in found]
     except ValueError as error:
-        raise Damaged(f"its {key} are not lists of numbers") from error
+        raise DamagedData(f"its {key} are not lists of numbers") from error
     if len({len(vector) for vector in vectors if vector}) > 1:  # as decimal commas would make them
-        raise Damaged(f"its {key} are not all of one length")
+        raise DamagedData(f"its {key} are not all of one length")
     return [vector if all(map(math.isfinite, vector)) else [] for vector in vectors]
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from numpy.lib import format as npy
 
-from unspeckle._readers.byte_source import ByteSource, Damaged
+from unspeckle._readers.byte_source import ByteSource, DamagedData
 from unspeckle._readers.signals.choosing import named_contents
 from unspeckle._readers.signals.recording import Contents, OpenFile, Recording
 from unspeckle._readers.signals.stored_array import StoredArray, stored
@@ -24,7 +24,9 @@ def contents(file: OpenFile) -> Contents:
     if not is_zip(file.head):
         samples = _array(file.data)
         if samples is None:
-            raise Damaged("it holds no numbers, but text, records, truth values or pickled objects")
+            raise DamagedData(
+                "it holds no numbers, but text, records, truth values or pickled objects"
+            )
         return Contents.only("NumPy", Recording(samples=samples))
     variables = Variables()
     for name, member in zip_members(file.data).items():
@@ -40,13 +42,13 @@ def _array(source: ByteSource) -> StoredArray | None:
     length_layout, length_bytes = ("<H", 2) if version == 1 else ("<I", 4)
     (length,) = unpack(length_layout, source, 8)
     if magic != npy.MAGIC_PREFIX or length > _LONGEST_HEADER:
-        raise Damaged("its NumPy header is damaged")
+        raise DamagedData("its NumPy header is damaged")
     header = io.BytesIO(exactly(source, 8, length_bytes + length))
     read_header = npy.read_array_header_1_0 if version == 1 else npy.read_array_header_2_0
     try:
         shape, is_column_major, dtype = read_header(header)
     except Exception as error:  # Python's parser, under NumPy's, raises many kinds
-        raise Damaged("its NumPy header is damaged") from error
+        raise DamagedData("its NumPy header is damaged") from error
     if dtype.kind not in "iufc":
         return None
     offset = 8 + length_bytes + length

@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from unspeckle._readers.byte_source import Damaged
+from unspeckle._readers.byte_source import DamagedData
 from unspeckle._readers.signals.channels import picmus as channels
 from unspeckle._readers.signals.placement import Placement
-from unspeckle._readers.signals.recording import Choice, Contents, Recording
+from unspeckle._readers.signals.recording import Contents, Recording, RecordingChoice
 from unspeckle._readers.signals.stored_array import StoredArray, held, paired
 from unspeckle._readers.signals.variables import Variables
 
@@ -21,13 +21,15 @@ def contents(variables: Variables) -> Contents | None:
     groups = [match[1] for match in matches if match]
     images = [group for group in groups if f"{group}/scan/z_axis" in variables]
     choices = {
-        group: Choice(_data(variables, group).describe(), partial(_recording, variables, group))
+        group: RecordingChoice(
+            _data(variables, group).describe(), partial(_recording, variables, group)
+        )
         for group in images
     }
     for group in (group for group in groups if group not in images):
         samples = _data(variables, group)
         load = partial(channels.describe, variables, f"{group}/", samples)
-        choices[group] = Choice(f"channel data, {samples.describe()}", load)
+        choices[group] = RecordingChoice(f"channel data, {samples.describe()}", load)
     return Contents("PICMUS", choices, is_obvious=len(images) == 1) if choices else None
 
 
@@ -48,7 +50,7 @@ def _recording(variables: Variables, group: str) -> Recording:
     samples = _data(variables, group)
     x_m, z_m = (variables.numbers(f"{group}/scan/{axis}_axis") for axis in "xz")
     if x_m is None or z_m is None or samples.shape[-2:] != (len(x_m), len(z_m)):
-        raise Damaged(f"its scan does not match its data of {samples.describe()}")
+        raise DamagedData(f"its scan does not match its data of {samples.describe()}")
     warnings: tuple[str, ...] = ()
     if len(samples.long_axes) > 2:
         waves = variables.numbers(f"{group}/number_plane_waves")

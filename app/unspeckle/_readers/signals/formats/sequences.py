@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from unspeckle._errors import Option, assumed
-from unspeckle._readers.byte_source import ByteSource, Damaged
+from unspeckle._readers.byte_source import ByteSource, DamagedData
 from unspeckle._readers.display_frames import earlier_filtering
 from unspeckle._readers.failures import printable
 from unspeckle._readers.limits import MOST_FRAMES
@@ -42,10 +42,10 @@ def split_header(source: ByteSource, ending: re.Pattern[bytes]) -> tuple[str, in
             end = match.end() if match else len(data)
             text = decode_text(data[:end])
             if "\0" in text:
-                raise Damaged("its header is cut short or damaged")
+                raise DamagedData("its header is cut short or damaged")
             return text, end
         if length >= MOST_HEADER_BYTES:
-            raise Damaged("its header does not end")
+            raise DamagedData("its header does not end")
         length *= 4
 
 
@@ -57,7 +57,7 @@ class Fields(dict[str, str]):
 
     def required(self, key: str) -> str:
         if not self.get(key.lower().replace(" ", "")):
-            raise Damaged(f"its header is cut short or has no {key}")
+            raise DamagedData(f"its header is cut short or has no {key}")
         return self[key.lower().replace(" ", "")]
 
     def numbers(self, key: str, kind: Callable[[str], _Number]) -> list[_Number]:
@@ -65,13 +65,15 @@ class Fields(dict[str, str]):
         try:
             return [kind(word) for word in text.split()]
         except ValueError as error:
-            raise Damaged(f"its {key} of '{printable(text)}' is not a list of numbers") from error
+            raise DamagedData(
+                f"its {key} of '{printable(text)}' is not a list of numbers"
+            ) from error
 
     def lengths(self, key: str) -> list[int]:
         """Axis lengths, fastest first."""
         text, lengths = self.required(key), self.numbers(key, int)
         if not 2 <= len(lengths) <= _MOST_AXES or min(lengths) < 1:
-            raise Damaged(f"its {key} of '{printable(text)}' is not that of an image")
+            raise DamagedData(f"its {key} of '{printable(text)}' is not that of an image")
         return lengths
 
 
@@ -93,10 +95,10 @@ def pixel_data(
     source: ByteSource | None = part(file.data, header_end, file.data.size - header_end)
     if name is not None:
         if name.split()[0].upper() == "LIST" or re.search(r"%\d*d\S* +-?\d", name):
-            raise Damaged("its frames are in separate files, which is not supported")
+            raise DamagedData("its frames are in separate files, which is not supported")
         source = file.beside(name)
     if source is None:
-        raise Damaged(f"its data file {printable(name or '')} is missing")
+        raise DamagedData(f"its data file {printable(name or '')} is missing")
     size, seems_cut_short = math.prod(shape) * dtype.itemsize, False
     if is_compressed:
         unpacked_bytes = max(skip_bytes, 0) + size
@@ -121,7 +123,7 @@ def sequence_recording(
 ) -> Recording:
     """The array as a loop. `listed_times_ms` are those that a header lists for its time axis."""
     if len(header.spatial) < 2:
-        raise Damaged("it has fewer than two spatial axes")
+        raise DamagedData("it has fewer than two spatial axes")
     faster, slower = header.spatial[:2]
     kind = fields.get("ultrasoundimagetype", "").upper()
     orientation = fields.get("ultrasoundimageorientation", "").upper()[:2]
@@ -227,7 +229,7 @@ def _with_iq_axis(recording: Recording, axis: int) -> Recording:
     """I and Q alternate along an axis. These are scan lines, and never a volume."""
     length, axes = recording.samples.shape[axis], recording.axes or ()
     if length % 2:
-        raise Damaged(f"it cannot hold I and Q in turn along an axis of {length}")
+        raise DamagedData(f"it cannot hold I and Q in turn along an axis of {length}")
     return Recording(
         samples=recording.samples.split(axis, (length // 2, 2)),
         signal="iq",
@@ -248,7 +250,7 @@ def _with_valid_frames(
     statuses = (field(n, "imagestatus") or field(n, "status") or "OK" for n in range(frames))
     valid = [frame for frame, status in enumerate(statuses) if status.upper() == "OK"]
     if not valid:
-        raise Damaged("every one of its frames is marked as invalid")
+        raise DamagedData("every one of its frames is marked as invalid")
     times_ms = timing.times_ms if timing.times_ms and len(timing.times_ms) == frames else None
     left_out = f"{frames - len(valid):,} of {frames:,} frames are marked invalid, and left out."
     return replace(

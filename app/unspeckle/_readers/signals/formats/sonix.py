@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from unspeckle._arrays import Array
-from unspeckle._readers.byte_source import Damaged, size_of
+from unspeckle._readers.byte_source import DamagedData, size_of
 from unspeckle._readers.signals.placement import Placement, Steps, sample_step_mm
 from unspeckle._readers.signals.recording import Contents, OpenFile, Recording
 from unspeckle._readers.signals.stored_array import ALL, Index, stored
@@ -66,7 +66,7 @@ def contents(file: OpenFile) -> Contents:
     header = _Header(*_HEADER.unpack_from(file.head))
     if _BITS.get(header.kind) != header.bits:
         mode = _OTHER_MODES.get(header.kind, f"type {header.kind}")
-        raise Damaged(f"it holds Sonix {mode} data, not a B-mode image")
+        raise DamagedData(f"it holds Sonix {mode} data, not a B-mode image")
     tag_bytes = header.tag_bytes(file.data.size)
     is_screen = header.kind in (_SCREEN, _COLOUR_SCREEN)
     shape: tuple[int, ...] = (header.frames, header.width, header.height)
@@ -78,7 +78,7 @@ def contents(file: OpenFile) -> Contents:
     dtype = np.dtype("<i2" if header.kind == _RF else "u1")
     samples = stored(file.data, _HEADER.size, shape, dtype, tag_bytes or 0)
     if tag_bytes is None:
-        raise Damaged(f"its size does not match the {header.frames:,} frames in its header")
+        raise DamagedData(f"its size does not match the {header.frames:,} frames in its header")
     if header.kind == _COLOUR_SCREEN:
         samples = replace(samples, take=_red_first(samples.take))
     recording = Recording(

@@ -7,10 +7,10 @@ import numpy as np
 
 from unspeckle._arrays import Array
 from unspeckle._errors import Option, assumed
-from unspeckle._readers.byte_source import Damaged
+from unspeckle._readers.byte_source import DamagedData
 from unspeckle._readers.signals.channels import uff as channel_data
 from unspeckle._readers.signals.placement import Placement, fit_points
-from unspeckle._readers.signals.recording import Choice, Contents, Recording
+from unspeckle._readers.signals.recording import Contents, Recording, RecordingChoice
 from unspeckle._readers.signals.stored_array import StoredArray, paired
 from unspeckle._readers.signals.unpacking import check_held_whole
 from unspeckle._readers.signals.variables import Variables
@@ -25,16 +25,16 @@ def contents(variables: Variables) -> Contents | None:
     groups = [name for name, kind in kinds.items() if kind == "uff.beamformed_data"]
     arrays = {group: data for group in groups if (data := _data(variables, group))}
     choices = {
-        group: Choice(data.describe(), partial(_recording, variables, group, data))
+        group: RecordingChoice(data.describe(), partial(_recording, variables, group, data))
         for group, data in arrays.items()
     }
     for group in (name for name, kind in kinds.items() if kind == "uff.channel_data"):
         variables.open(group)
         if data := _data(variables, group):
             load = partial(channel_data.describe, variables, group, data)
-            choices[group] = Choice(f"channel data, {data.describe()}", load)
+            choices[group] = RecordingChoice(f"channel data, {data.describe()}", load)
     if not choices and "uff.channel_data" in kinds.values():
-        raise Damaged("its channel_data holds no samples")
+        raise DamagedData("its channel_data holds no samples")
     return Contents("UFF", choices, is_obvious=len(arrays) == 1) if choices else None
 
 
@@ -47,16 +47,16 @@ def _recording(variables: Variables, group: str, data: StoredArray) -> Recording
     scan = f"{group}/scan"
     found = _scan_from_points(variables, scan) or _scan_from_axes(variables, scan)
     if found is None:
-        raise Damaged(_NO_GRID)
+        raise DamagedData(_NO_GRID)
     lengths, depth_is_slower, placement = found
     pixels = math.prod(lengths)
     if not data.shape or pixels not in (data.shape[0], data.shape[-1]):
-        raise Damaged(f"its scan has {pixels:,} pixels, but its data is {data.describe()}")
+        raise DamagedData(f"its scan has {pixels:,} pixels, but its data is {data.describe()}")
     if data.shape[0] != pixels:
         data = data.transposed()  # MATLAB's order
     channels, waves = (*data.shape[1:], 1, 1)[:2]
     if channels > 1:
-        raise Damaged(f"it is half beamformed: its {channels} channels have not been summed")
+        raise DamagedData(f"it is half beamformed: its {channels} channels have not been summed")
     image_axes = ("depth", "line") if depth_is_slower else ("line", "depth")
     other_axes = ("first", "sum", *("frame",) * len(data.shape))[: len(data.shape) - 1]
     warnings = []
@@ -85,13 +85,13 @@ def _scan_from_points(variables: Variables, scan: str) -> _Scan | None:
     if x_m is None or z_m is None or x_m.shape != z_m.shape or x_m.size < 4:
         return None
     if y_m is not None and np.ptp(y_m) > 1e-6:
-        raise Damaged(_NO_GRID)
+        raise DamagedData(_NO_GRID)
     run = _run_length(x_m, z_m)
     if x_m.size % run:
-        raise Damaged(_NO_GRID)
+        raise DamagedData(_NO_GRID)
     fit = fit_points(1000 * x_m.reshape(-1, run), 1000 * z_m.reshape(-1, run))
     if fit is None:
-        raise Damaged(_NO_GRID)
+        raise DamagedData(_NO_GRID)
     return (x_m.size // run, run), fit[1], fit[0]
 
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from unspeckle._arrays import Array
 from unspeckle._errors import assumed
-from unspeckle._readers.byte_source import Damaged
+from unspeckle._readers.byte_source import DamagedData
 from unspeckle._readers.signals.channels import zea as channels
 from unspeckle._readers.signals.channels.description import ChannelData
 from unspeckle._readers.signals.placement import Placement, fit_points
-from unspeckle._readers.signals.recording import Choice, Contents, Recording
+from unspeckle._readers.signals.recording import Contents, Recording, RecordingChoice
 from unspeckle._readers.signals.stored_array import ALL, Index, StoredArray
 from unspeckle._readers.signals.variables import Variables
 
@@ -30,13 +30,13 @@ def contents(variables: Variables) -> Contents | None:
     raws = [m for name in variables if (m := re.fullmatch(f"{_DATA}raw_data(/values)?", name))]
     if not matches and not raws:
         if any(re.match(f"{_DATA}aligned_data", name) for name in variables):
-            raise Damaged("it is half beamformed: its aligned_data has not been summed")
+            raise DamagedData("it is half beamformed: its aligned_data has not been summed")
         return None
     if not is_marked and not raws and all(match[2] == "image" for match in matches):
         return None  # too common a name to go by
     matches.sort(key=lambda match: (_KINDS.index(match[2]), match[1]))
     choices = {
-        match[0]: Choice(
+        match[0]: RecordingChoice(
             variables[match[0]].describe(),
             partial(_recording, variables, match[0], match[1], match[2]),
         )
@@ -44,7 +44,7 @@ def contents(variables: Variables) -> Contents | None:
     }
     for match in raws:
         load = partial(_channel_data, variables, match[0], match[1])
-        choices[match[0]] = Choice(f"channel data, {variables[match[0]].describe()}", load)
+        choices[match[0]] = RecordingChoice(f"channel data, {variables[match[0]].describe()}", load)
     return Contents("zea", choices, is_obvious=len({match[1] for match in matches + raws}) == 1)
 
 

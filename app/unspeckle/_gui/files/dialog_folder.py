@@ -1,0 +1,64 @@
+"""Where file dialogs start."""
+
+import os
+from pathlib import Path
+
+from PySide6.QtCore import QStandardPaths
+
+from unspeckle._gui.files import io_queue
+from unspeckle._gui.session import Session
+from unspeckle._locations import SAMPLE_LOOP
+from unspeckle._pipeline.pacs.fetched import fetched_folder
+from unspeckle._pipeline.workspace.preferences import update_preferences
+
+_folder: Path | None = None
+
+
+def real_echo_sample() -> Path | None:
+    """The echo loop that pydicom ships. Its own look-up is avoided, since that may download."""
+    from importlib.util import find_spec
+
+    package = find_spec("pydicom")
+    folder = Path(package.origin).parent if package and package.origin else Path()
+    path = folder / "data" / "test_files" / "examples_ybr_color.dcm"
+    return path if path.is_file() else None
+
+
+def is_sample(path: Path) -> bool:
+    return path.parent == SAMPLE_LOOP.parent or path == real_echo_sample()
+
+
+def is_fetched(path: Path) -> bool:
+    """From an archive, under a name of ours that means nothing to the user."""
+    return path.is_relative_to(fetched_folder())
+
+
+def start_dialogs_in(folder: Path | None) -> None:
+    global _folder
+    _folder = folder
+
+
+def remember_place(chosen: Path) -> None:
+    """The user has opened or saved this, so the next dialog of any kind starts beside it."""
+    if not (is_sample(chosen) or is_fetched(chosen)):
+        start_dialogs_in(chosen.absolute() if os.path.isdir(chosen) else chosen.absolute().parent)  # noqa: PTH112
+        io_queue.start(update_preferences, folder=_folder)
+
+
+def working_folder(session: Session) -> Path:
+    """The folder last chosen; else the open clip's, unless that is one of ours."""
+    clip = session.processor.clip.path if session.processor else SAMPLE_LOOP
+    is_ours = is_sample(clip) or is_fetched(clip)
+    for folder in (_folder, None if is_ours else clip.parent):
+        if folder and os.path.isdir(folder):  # noqa: PTH112 - Path's raises if it is forbidden
+            return folder
+    documents = Path(
+        QStandardPaths.writableLocation(QStandardPaths.StandardLocation.DocumentsLocation)
+    )
+    return documents if documents.is_dir() else Path.home()
+
+
+def suggested_file(session: Session, ending: str) -> Path:
+    source = session.workspace.source.path
+    name = "clip" if session.patient_hidden or is_fetched(source) else source.stem
+    return working_folder(session) / f"{name}{ending}"

@@ -1,0 +1,214 @@
+"""The two-look test, which judges a filter on living tissue, where there is no truth.
+
+The lower and upper halves of an echo's band show one anatomy with independent speckle. So the
+squared difference of one half, filtered, from the other, unfiltered, is the filter's error against
+the truth plus a constant that is the same for every filter.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, ndimage
+
+from unspeckle._arrays import Array, Floats, Mask
+
+LEAST_SIDE_PX = 32
+SPECK_DB = 6.0  # how far a speck stands out from every side
+
+_BLUR_SIGMAS_PX = ((1, 1.5, 2, 3, 4, 6), (1, 1.5, 2, 3, 4.5, 7, 10))  # down, then across
+_LOBE_IN_BANDS = 0.75  # each look's width, in the band that holds the middle 80 % of the power
+_FLOOR_BELOW_MEDIAN = 1e-4
+_BORDER_PX = 4
+_TREND_SHARES = (1 / 12, 1 / 6)  # of the frame; attenuation parts the halves on this scale
+_BLOCKS = 4  # a side; the spread between blocks gives the standard error
+_SPECK_RADIUS_PX, _SPECK_SIDE_PX = 5, 7
+_WITNESSED_DB, _SURROUNDINGS_PX = 4.0, 21
+_LEAST_PADDING_PX = 5  # a square of zeros this wide was not scanned
+
+
+class Specks(NamedTuple):
+    """Dots in both filtered looks, and how many of them the other look does not show."""
+
+    bright: int
+    bright_denied: int
+    dark: int
+    dark_denied: int
+
+    @property
+    def denied(self) -> int:
+        return self.bright_denied + self.dark_denied
+
+
+class SplitBandScore(NamedTuple):
+    """An error below zero is better than that of any Gaussian blur."""
+
+    over_best_blur_db2: float
+    standard_error_db2: float
+    specks: Specks
+
+
+@dataclass(frozen=True, eq=False)
+class SplitBandLooks:
+    """Two envelopes of one anatomy, which are zero outside `scanned`."""
+
+    envelopes: tuple[Floats, Floats]
+    scanned: Mask
+
+    def judge(self, despeckle: Callable[[Floats], Array]) -> SplitBandScore:
+        """`despeckle` takes an envelope, and gives one."""
+        results_db = [self._decibels(despeckle(look)) for look in self.envelopes]
+        excess = self._squared_errors(results_db) - self._best_blur[1]
+        found = [
+            self._specks(*pair) for pair in zip(results_db, self._witnesses_db[::-1], strict=True)
+        ]
+        return SplitBandScore(
+            float(excess[self._counted].mean()),
+            self._standard_error(excess),
+            Specks(*np.sum(found, axis=0).tolist()),
+        )
+
+    @property
+    def best_sigmas_px(self) -> tuple[float, float]:
+        """Those of the Gaussian blur with the least error, down and across."""
+        return self._best_blur[0]
+
+    def best_blurred(self, envelope: Floats) -> Array:
+        return 10 ** (self._blurred(self._decibels(envelope), self.best_sigmas_px) / 20)
+
+    @property
+    def is_large_enough(self) -> bool:
+        is_wide = min(self.scanned.shape) >= LEAST_SIDE_PX
+        return is_wide and 2 * int(np.count_nonzero(self._counted)) >= LEAST_SIDE_PX**2
+
+    @cached_property
+    def likeness(self) -> float:
+        """The correlation of the looks' finest grain: near 0, or the test means nothing."""
+        low, high = ((db - self._blurred(db, (1, 1)))[self._counted] for db in self._looks_db)
+        spread = float(low.std() * high.std())
+        return float(np.mean(low * high)) / spread if spread > 1e-6 else 1.0
+
+    @cached_property
+    def _looks_db(self) -> list[Array]:
+        return [self._decibels(look) for look in self.envelopes]
+
+    @cached_property
+    def _counted(self) -> Mask:
+        return np.asarray(ndimage.minimum_filter(self.scanned, 2 * _BORDER_PX + 1, mode="constant"))
+
+    @cached_property
+    def _best_blur(self) -> tuple[tuple[float, float], Array]:
+        tried = (
+            (sigmas, self._squared_errors([self._blurred(db, sigmas) for db in self._looks_db]))
+            for sigmas in product(*_BLUR_SIGMAS_PX)
+        )
+        (down, across), errors = min(tried, key=lambda each: each[1][self._counted].mean())
+        return (down, across), errors
+
+    @cached_property
+    def _witnesses_db(self) -> list[Array]:
+        """How far each look's power, lightly averaged, stands over its surroundings."""
+        levels = [
+            10 * np.log10(self._blurred(10 ** (db.astype(float) / 10), (1, 1)) + 1e-300)
+            for db in self._looks_db
+        ]
+        return [level - ndimage.median_filter(level, _SURROUNDINGS_PX) for level in levels]
+
+    def _decibels(self, envelope: Array) -> Array:
+        floor = max(_FLOOR_BELOW_MEDIAN * float(np.median(envelope[self.scanned])), 1e-30)
+        return 20 * np.log10(np.maximum(envelope, floor), dtype=np.float32)
+
+    def _blurred(
+        self, image: Array, sigmas: tuple[float, ...], blur: Callable[..., Array] | None = None
+    ) -> Array:
+        blur = blur or ndimage.gaussian_filter
+        if self.scanned.all():
+            return blur(image, sigmas)
+        weight = blur(self.scanned.astype(np.float32), sigmas)
+        return blur(image * self.scanned, sigmas) / np.maximum(weight, 1e-6)
+
+    def _squared_errors(self, results_db: list[Array]) -> Array:
+        sigmas = tuple(np.multiply(_TREND_SHARES, self.scanned.shape))
+        gaps = [db - other for db, other in zip(results_db, self._looks_db[::-1], strict=True)]
+        first, second = (gap - self._blurred(gap, sigmas, _wide_blur) for gap in gaps)
+        return (first**2 + second**2) / 2
+
+    def _standard_error(self, excess: Array) -> float:
+        rows, columns = (np.arange(size) * _BLOCKS // size for size in excess.shape)
+        block, values = (rows[:, None] * _BLOCKS + columns)[self._counted], excess[self._counted]
+        sums = np.bincount(block, values - values.mean())
+        blocks = max(int(np.count_nonzero(np.bincount(block))), 2)
+        return math.sqrt(np.sum(sums**2) * blocks / (blocks - 1)) / values.size
+
+    def _specks(self, result_db: Array, witness_db: Array) -> list[int]:
+        reach = np.arange(-_SPECK_RADIUS_PX, _SPECK_RADIUS_PX + 1)
+        ring = np.argwhere(np.rint(np.hypot(reach[:, None], reach)) == _SPECK_RADIUS_PX)
+        is_fit = self.scanned if self.scanned.all() else self._counted
+        counts = []
+        for sign in (1, -1):
+            heights = sign * result_db
+            y, x = np.nonzero(is_fit & (heights == ndimage.maximum_filter(heights, _SPECK_SIDE_PX)))
+            padded = np.pad(heights, _SPECK_RADIUS_PX, mode="symmetric")
+            sides = padded[y[:, None] + ring[:, 0], x[:, None] + ring[:, 1]]
+            is_speck = heights[y, x] - sides.max(axis=1) > SPECK_DB
+            is_denied = is_speck & (sign * witness_db[y, x] < _WITNESSED_DB)
+            counts += [int(is_speck.sum()), int(is_denied.sum())]
+        return counts
+
+
+def split_band(signal: Array) -> SplitBandLooks:
+    """The looks of one RF (real) or I/Q (complex) frame, depth first, at 3 rows a speckle or so."""
+    scanned = ~ndimage.maximum_filter(
+        ndimage.minimum_filter(signal == 0, _LEAST_PADDING_PX), _LEAST_PADDING_PX
+    )
+    signal = signal.astype(np.result_type(signal.dtype, np.float64))
+    signal /= np.abs(signal).max() or 1
+    if signal.dtype.kind != "c":
+        signal = _analytic(signal)
+    from_centre, band = _band_of(signal)
+    spectrum, step = fft.fft(signal, axis=0), max(int(0.5 / band), 1)
+    scanned = np.ascontiguousarray(scanned[::step])
+
+    def look(side: int) -> Floats:
+        lobe = np.sin(np.pi * np.clip(side * from_centre / (_LOBE_IN_BANDS * band), 0, 1))
+        echo = fft.ifft(spectrum * lobe[:, None], axis=0)[::step]
+        return np.ascontiguousarray(np.abs(echo) * scanned, np.float32)
+
+    return SplitBandLooks((look(-1), look(1)), scanned)
+
+
+def _analytic(rf: Array) -> Array:
+    spectrum = fft.rfft(rf, axis=0)
+    spectrum[0] = 0  # a digitiser's offset is no echo
+    spectrum[1 : (len(rf) + 1) // 2] *= 2
+    return fft.ifft(spectrum, len(rf), axis=0)
+
+
+def _band_of(signal: Array) -> tuple[Array, float]:
+    """Each frequency's distance from the band's median, and the band's width, in cycles a sample.
+
+    The signal is levelled first, so that every depth counts alike.
+    """
+    rows = len(signal)
+    level = _wide_blur(np.abs(signal), (rows / 20, 8))
+    power = np.square(np.abs(fft.fft(signal / np.maximum(level, 1e-9), axis=0))).sum(axis=1)
+    cycles = fft.fftfreq(rows)
+    mean = np.angle(np.sum(power * np.exp(2j * np.pi * cycles))) / (2 * np.pi)
+    offsets = (cycles - mean + 0.5) % 1 - 0.5  # a band may wrap round the sampling rate
+    low, median, high = np.quantile(
+        offsets, (0.1, 0.5, 0.9), weights=power + 1e-300, method="inverted_cdf"
+    )
+    return offsets - median, max(float(high - low), 1 / rows)
+
+
+def _wide_blur(image: Array, sigmas: tuple[float, ...]) -> Array:
+    """A Gaussian blur with mirrored borders, at a cost that does not grow with its width."""
+    down, across = (
+        np.exp(-0.5 * (np.pi * sigma * np.arange(size) / size) ** 2).astype(image.dtype)
+        for sigma, size in zip(sigmas, image.shape, strict=True)
+    )
+    return fft.idctn(fft.dctn(image) * down[:, None] * across)

@@ -1,0 +1,168 @@
+"""Connections to one server, which are cut when it falls silent or the user cancels."""
+
+import socket
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
+from contextlib import contextmanager, suppress
+
+from unspeckle._errors import Cancelled
+from unspeckle._network import tls
+from unspeckle._network.failures import ArchiveError
+from unspeckle._network.server import Server
+from unspeckle._runtime.cancelling import IsCancelled
+
+POLL_S = 0.05
+_PROGRESS_BYTES = 16 * 1024  # less than this in a whole timeout is a trickle, not a transfer
+
+
+class ConnectionWatchdog:
+    """Whatever waits on a socket that it holds wakes up, and then learns why from `check`."""
+
+    def __init__(
+        self, server: Server, is_cancelled: IsCancelled, on_moved: Callable[[int], None]
+    ) -> None:
+        self.server, self._on_moved = server, on_moved
+        self.before_cancelling: Callable[[], object] | None = None
+        self._is_cancelled = is_cancelled
+        self._fault: Exception | None = None
+        self._is_waiting = False
+        self._deadline = 0.0
+        self._moved_bytes = 0
+        self._held: set[socket.socket] = set()
+        self._outward: socket.socket | None = None
+        self._lock = threading.Lock()
+        self._ended = threading.Event()
+        self._thread = threading.Thread(target=self._keep_watch, name="unspeckle-watch")
+
+    def __enter__(self) -> "ConnectionWatchdog":
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_details: object) -> None:
+        self._ended.set()
+        self._thread.join()
+        for held in list(self._held):
+            self.cut(held)
+
+    def check(self) -> None:
+        if self._is_cancelled():
+            raise Cancelled
+        if self._fault:
+            raise self._fault
+
+    def fail(self, fault: Exception) -> None:
+        """From any thread. The first fault is the one reported."""
+        self._fault = self._fault or fault
+        for held in list(self._held):
+            self.cut(held)
+
+    @contextmanager
+    def waiting(self, is_waiting: bool = True) -> Iterator[None]:
+        """The time inside counts against the server; or, for our own work, does not."""
+        self.check()
+        before = self._is_waiting
+        self.renew()
+        self._is_waiting = is_waiting
+        try:
+            yield
+        except Exception:
+            self.check()  # which is the cause of whatever the cut made go wrong
+            raise
+        finally:
+            self.renew()
+            self._is_waiting = before
+
+    def renew(self) -> None:
+        self._moved_bytes, self._deadline = 0, time.monotonic() + self.server.timeout_s
+
+    def moved(self, size_bytes: int) -> None:
+        """Count bytes of an object or of a list, but not of mere assurances that work goes on."""
+        self._on_moved(size_bytes)
+        self._moved_bytes += size_bytes
+        if self._moved_bytes >= _PROGRESS_BYTES:
+            self.renew()
+
+    def hold(self, line: socket.socket) -> socket.socket:
+        """Gives a handle for `cut`, which still works once TLS has taken the socket over."""
+        line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        line.settimeout(None)
+        held = line.dup()
+        with self._lock:
+            self._held.add(held)
+        if self._fault:
+            self.cut(held)
+        return held
+
+    def cut(self, held: socket.socket | None) -> None:
+        with self._lock:
+            if held is not None and held in self._held:
+                self._held.remove(held)
+                with held, suppress(OSError):
+                    held.shutdown(socket.SHUT_RDWR)
+
+    def hang_up(self) -> None:
+        self.cut(self._outward)
+
+    def connect(self) -> socket.socket:
+        """The only way out, and it leads only to the server. It ends the previous connection."""
+        server = self.server
+        self.hang_up()
+        context = tls.context_for(server) if server.is_encrypted else None
+        line = self._dial()
+        self._outward = self.hold(line)
+        self.renew()
+        try:
+            return context.wrap_socket(line, server_hostname=server.host) if context else line
+        except OSError as error:
+            line.close()
+            self.check()
+            raise ArchiveError(server, tls.cause_of(error)) from error
+
+    def _dial(self) -> socket.socket:
+        """On a thread that can be left behind, since looking up a name cannot be interrupted."""
+        server = self.server
+        dialled: Future[socket.socket] = Future()
+
+        def dial() -> None:
+            try:
+                address = (server.host, server.port)
+                dialled.set_result(socket.create_connection(address, server.timeout_s))
+            except (OSError, UnicodeError) as error:
+                dialled.set_exception(ArchiveError(server, self._why_unreached(error)))
+
+        threading.Thread(target=dial, name="unspeckle-dial", daemon=True).start()
+        try:
+            while not wait([dialled], POLL_S).done:
+                self.check()
+        except BaseException:
+            dialled.add_done_callback(
+                lambda late: None if late.exception() else late.result().close()
+            )
+            raise
+        return dialled.result()
+
+    def _why_unreached(self, error: Exception) -> str:
+        if isinstance(error, ConnectionRefusedError):
+            return f"it refused the connection, so it is down or not at port {self.server.port}"
+        if isinstance(error, TimeoutError):
+            return self._silence
+        if isinstance(error, OSError) and not isinstance(error, socket.gaierror):
+            return f"it cannot be reached ({error.strerror})"
+        return f"no computer called {self.server.host} can be found"
+
+    @property
+    def _silence(self) -> str:
+        return f"it did not answer within {self.server.timeout_s:g} s"
+
+    def _keep_watch(self) -> None:
+        while not self._ended.wait(POLL_S) and not self._fault:
+            if self._is_cancelled():
+                if last_word := self.before_cancelling:
+                    with suppress(RuntimeError):  # the association has just ended
+                        last_word()
+                    self._ended.wait(POLL_S)
+                self.fail(Cancelled())
+            elif self._is_waiting and time.monotonic() > self._deadline:
+                self.fail(ArchiveError(self.server, self._silence))

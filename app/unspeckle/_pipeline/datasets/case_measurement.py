@@ -1,0 +1,149 @@
+"""One clip of a data set, measured by each method, as the window would measure it."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import count
+from pathlib import Path
+
+from unspeckle._arrays import Domain
+from unspeckle._errors import Cancelled, ReadError
+from unspeckle._pipeline.analysis.label_set import LabelSet, frame_rows
+from unspeckle._pipeline.analysis.labelled import labels_for
+from unspeckle._pipeline.analysis.table import Row, Tabulator
+from unspeckle._pipeline.datasets.cases import Case
+from unspeckle._pipeline.export.batch_file import streaming_processor
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.processing.settings import Settings
+from unspeckle._pipeline.workspace.file import load_workspace, with_checksums
+from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
+from unspeckle._readers.options import ImportOptions
+from unspeckle._runtime.cancelling import IsCancelled
+from unspeckle._runtime.threads import run_all
+from unspeckle._version import VERSION
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeasureOptions:
+    """With no `methods`, a workspace is measured with its own. Each method has a name to go by."""
+
+    methods: tuple[tuple[str, Settings], ...] = ()
+    frame: int | None = None
+    all_frames: bool = False
+    domain: Domain | None = None
+    background: str | None = None  # a label's number or name, in place of a ring round each
+    import_options: ImportOptions = field(default_factory=ImportOptions)
+
+
+class NeedsAllCores(Exception):
+    """A volume shares the cores by itself, and several at once might not fit in memory."""
+
+
+@dataclass(frozen=True)
+class CaseResult:
+    rows: list[Row]
+    warnings: list[str]
+
+
+def workspace_of(case: Case, choices: MeasureOptions) -> Workspace:
+    """With its source's checksum, for which the file is read whole."""
+    if case.masks:
+        workspace = Workspace(source=LinkedFile(case.path), tiles=(Settings.of("lpnd"),))
+    else:  # names that a blind trial gave would stand for another method in each workspace
+        workspace = load_workspace(case.path).with_view(blind=False)
+    imports = replace(workspace.import_options, **choices.import_options.given())
+    domain = choices.domain or workspace.domain
+    return with_checksums(replace(workspace, import_options=imports, domain=domain))
+
+
+def recipe_of(case: Case, workspace: Workspace, choices: MeasureOptions) -> str:
+    """Stands for all that the numbers depend on."""
+    masks = [with_checksums(Workspace(source=LinkedFile(path))).source for path, _ in case.masks]
+    links = [
+        (link.path.name, link.sha256)
+        for link in (workspace.source, workspace.reference, *masks)
+        if link
+    ]
+    drawn = replace(workspace, source=LinkedFile(Path()), reference=None)
+    titles = [title for _, title in case.masks]
+    recipe = repr((VERSION, links, drawn, titles, case.label_names, choices))
+    return hashlib.sha256(recipe.encode(errors="backslashreplace")).hexdigest()[:32]
+
+
+def measure_case(
+    case: Case,
+    workspace: Workspace,
+    choices: MeasureOptions,
+    report: Callable[[float], None],
+    is_cancelled: IsCancelled,
+    is_alone: bool,
+) -> CaseResult:
+    """`report` is told the share that is done. Raises ReadError, or WantsEveryCore."""
+    drawn = workspace.rois or workspace.line or workspace.calipers
+    if not (case.masks or drawn or workspace.reference):
+        raise ReadError(case.path, "it has nothing to measure; draw an ROI in the viewer")
+    methods = choices.methods or tuple(
+        (workspace.tile_name(tile), workspace.tiles[tile]) for tile in workspace.shown_tiles
+    )
+    with streaming_processor(workspace) as processor:
+        is_volume = processor.clip.acquisition.volume is not None
+        if is_volume and not is_alone:
+            raise NeedsAllCores
+        labels = _labels(processor, case, choices.background)
+        frames, done = _frames(processor, case, workspace, choices, labels), count(1)
+
+        def rows_of(index: int) -> list[Row]:
+            if is_cancelled():
+                raise Cancelled
+            try:
+                return list(frame_rows(processor, workspace, index, methods, labels, is_cancelled))
+            except ReadError as error:
+                if len(frames) == 1:
+                    raise
+                return [Tabulator(processor, workspace).damaged(index, error)]
+            finally:
+                report(next(done) / len(frames))
+
+        tasks = [partial(rows_of, index) for index in frames]
+        rows = [
+            row for some in ([t() for t in tasks] if is_volume else run_all(tasks)) for row in some
+        ]
+        rows += Tabulator(processor, workspace).calipers()
+    warnings = list(processor.clip.warnings)
+    if labels:
+        warnings += [f"Of a mask: {each}" for mask, _ in labels.masks for each in mask.warnings]
+        if wanted := labels.background_name:
+            labelled = {row["Frame"] for row in rows if row.get("ROI")}
+            if labelled - {row["Frame"] for row in rows if row.get("ROI") == wanted}:
+                warnings.append(f"A frame has no {wanted}, and so no CNR.")
+    return CaseResult(rows, warnings)
+
+
+def _labels(processor: ClipProcessor, case: Case, background: str | None) -> LabelSet | None:
+    masks = [(labels_for(processor, path), title) for path, title in case.masks]
+    named = [(replace(m, names={**m.names, **dict(case.label_names)}), t) for m, t in masks]
+    return LabelSet(named, background) if named else None
+
+
+def _frames(
+    processor: ClipProcessor,
+    case: Case,
+    workspace: Workspace,
+    choices: MeasureOptions,
+    labels: LabelSet | None,
+) -> list[int]:
+    frames = len(processor.clip)
+    if choices.frame is not None:
+        if choices.frame >= frames:
+            raise ReadError(case.path, f"it has no frame {choices.frame + 1}, only {frames}")
+        return [choices.frame]
+    if choices.all_frames or (labels and all(len(m.values) == frames for m, _ in labels.masks)):
+        return list(range(frames))
+    if labels:
+        raise ReadError(
+            case.path,
+            f"it has {frames} frames, and its mask only one; --frame says which that is, and "
+            "--all-frames uses it for all",
+        )
+    return [workspace.frame]

@@ -1,0 +1,171 @@
+"""Turns the newest request into a scene on a thread of its own, and filters the frames ahead."""
+
+import threading
+import time
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from functools import partial
+
+from unspeckle._pipeline.preview.scene import Composer, Request, Scene
+from unspeckle._pipeline.preview.scheduler import FrameJob, Scheduler
+from unspeckle._pipeline.processing.result import Result
+
+# A request keeps its turn this long, even if a newer one arrives. Otherwise a steady drag would
+# cancel every picture just before it was ready.
+_PATIENCE_S = 0.1
+# Frames ahead wait until a slider has rested, so that they do not compete with the one on screen.
+_SETTLE_S = 0.15
+# What a drag made this quickly is not kept once it has moved on: taking fresh memory for each
+# position would stall it for longer, and push the other frames out of the cache.
+_QUICK_TO_REDO_S = 0.03
+_MOST_FRAMES_AHEAD = 300
+
+
+class PreviewRenderer:
+    """`publish` is called on the worker thread."""
+
+    def __init__(self, publish: Callable[[Scene], None]) -> None:
+        self._publish = publish
+        self._wake = threading.Condition()
+        self._pending: Request | None = None
+        self._is_stopping = False
+        self._scheduler = Scheduler(self._notify)
+        self._composer = Composer()
+        self._filtering: Hashable = None
+        self._settled_at = 0.0
+        self._frame_bytes = 0
+        self._passing: list[FrameJob] = []
+        self._thread = threading.Thread(target=self._serve, name="unspeckle-live", daemon=True)
+        self._thread.start()
+
+    def request(self, request: Request) -> None:
+        with self._wake:
+            self._pending = request
+            self._wake.notify()
+
+    def progress(self) -> tuple[int, int]:
+        return self._scheduler.progress()
+
+    def shutdown(self) -> None:
+        with self._wake:
+            self._is_stopping = True
+            self._wake.notify()
+        self._thread.join()
+        self._scheduler.stop()
+
+    def _notify(self) -> None:
+        with self._wake:
+            self._wake.notify()
+
+    def _is_wanted_elsewhere(self) -> bool:
+        return self._pending is not None or self._is_stopping
+
+    def _wait(self, until: Callable[[], bool], timeout_s: float | None = None) -> bool:
+        with self._wake:
+            return self._wake.wait_for(until, timeout_s)
+
+    def _serve(self) -> None:
+        while self._wait(self._is_wanted_elsewhere) and not self._is_stopping:
+            with self._wake:
+                request, self._pending = self._pending, None
+            assert request is not None
+            try:
+                self._show(request)
+            except Exception as error:  # a damaged frame or a fault: either way the user is told
+                self._publish(Scene(request, (), error=error))
+            if not self._wait(self._is_wanted_elsewhere, self._settled_at - time.monotonic()):
+                self._scheduler.plan((), self._jobs_ahead(request))
+
+    def _show(self, request: Request) -> None:
+        processor, workspace = request.processor.whole, request.workspace
+        only_advanced = request.playing and request.filtering == self._filtering
+        if request.filtering != self._filtering:
+            self._filtering, self._settled_at = request.filtering, time.monotonic() + _SETTLE_S
+            self._frame_bytes = 0
+        processor.watched.turn_to(None if request.playing else workspace.frame)
+        jobs = {
+            t: FrameJob(processor, workspace.frame, workspace.tiles[t])
+            for t in workspace.shown_tiles
+        }
+        missing = list(dict.fromkeys(job for job in jobs.values() if not job.is_cached))
+        for job in set(self._passing) - set(jobs.values()):
+            job.processor.forget_result(job.frame, job.settings)
+        self._passing, started_at = [], time.monotonic()
+        is_settled = started_at >= self._settled_at
+        self._scheduler.plan(missing, self._jobs_ahead(request) if is_settled else ())
+
+        def done() -> int:
+            return len(self._scheduler.outcomes())
+
+        def has_news(seen: int) -> bool:
+            return done() > seen or self._is_wanted_elsewhere()
+
+        self._wait(lambda: done() == len(missing) or self._is_stopping, _PATIENCE_S)
+        while not self._is_stopping:
+            outcomes = self._scheduler.outcomes()
+            is_final = len(outcomes) == len(missing)
+            # A slow method holds the last pair of frames during play, rather than flashing.
+            if is_final or not only_advanced:
+                ready = {
+                    tile: outcomes[job]
+                    if job in missing
+                    else processor.result(job.frame, job.settings)
+                    for tile, job in jobs.items()
+                    if job in outcomes or job not in missing
+                }
+                is_drag = is_final and request.sliding and not request.playing
+                if is_drag and time.monotonic() - started_at < _QUICK_TO_REDO_S:
+                    self._passing = missing
+                self._publish(self._scene(request, ready, is_final, numbers_follow=is_drag))
+                if is_drag and self._are_numbers_due(request):
+                    self._publish(self._scene(request, ready, is_final))
+            if is_final:
+                return
+            self._wait(partial(has_news, len(outcomes)))
+            if self._is_wanted_elsewhere():
+                return
+
+    def _are_numbers_due(self, request: Request) -> bool:
+        """Waits until they are, unless the slider moves on first."""
+        if not (request.workspace.rois or request.workspace.line):
+            return False
+        left_s = self._composer.numbers_due_in_s
+        return left_s <= 0 or not self._wait(self._is_wanted_elsewhere, left_s)
+
+    def _scene(
+        self,
+        request: Request,
+        ready: dict[int, Result | Exception],
+        is_final: bool,
+        numbers_follow: bool = False,
+    ) -> Scene:
+        adopted = request.processor.adopted
+        results = {tile: adopted(done) for tile, done in ready.items() if isinstance(done, Result)}
+        errors = [outcome for outcome in ready.values() if isinstance(outcome, Exception)]
+        if results and is_final:
+            source = next(iter(results.values())).source
+            self._frame_bytes = (
+                request.processor.frame(request.workspace.frame).nbytes + source.nbytes
+            )
+            for result in results.values():
+                stages = 2 if result.settings.temporal or result.settings.blend < 1 else 1
+                self._frame_bytes += stages * result.output.nbytes
+        is_hurried = self._pending is not None or (request.playing and self._scheduler.is_busy)
+        scene = self._composer.compose(request, results, is_final, is_hurried, numbers_follow)
+        return replace(scene, error=errors[0]) if errors else scene
+
+    def _jobs_ahead(self, request: Request) -> list[FrameJob]:
+        """The whole loop if the cache holds it; else few enough that none is dropped unseen."""
+        processor, workspace = request.processor, request.workspace
+        kept = workspace.kept_frames(len(processor.clip))
+        kept = kept if workspace.frame in kept else range(len(processor.clip))
+        frames, place = len(kept), workspace.frame - kept.start
+        if not self._frame_bytes:
+            return []
+        room = processor.cache.limit_bytes / self._frame_bytes
+        count = min(frames - 1 if frames <= 0.9 * room else int(0.35 * room), _MOST_FRAMES_AHEAD)
+        return [
+            FrameJob(processor.whole, kept[(place + step) % frames], workspace.tiles[tile])
+            for step in range(1, count + 1)
+            for tile in workspace.shown_tiles
+        ]
