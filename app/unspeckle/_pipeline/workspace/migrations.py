@@ -2,11 +2,12 @@
 
 Version 2 adds a caliper's frame, the trim, black boxes, `fit_scale` and `follow_motion`, whose
 defaults are what version 1 did. It also opens volumes, which version 1 played as loops.
+Version 3 only adds entries whose defaults are what version 2 did.
 """
 
 from typing import Any
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def migrated(entries: dict[str, Any], kind: str, version: int) -> dict[str, Any]:
