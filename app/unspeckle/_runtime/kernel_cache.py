@@ -8,13 +8,12 @@ process may read an older version's code, or another signature's.
 import re
 import zlib
 from contextlib import suppress
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
-from llvmlite.binding import add_symbol, parse_assembly, parse_bitcode
+from llvmlite.binding import add_symbol
 from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
-from numba.core.runtime import _nrt_python
 
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"^from (unspeckle[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
@@ -24,8 +23,7 @@ class _LabelledFiles(IndexDataCacheFile):
     """Code is stored with what it was compiled from, and is a miss for anything else."""
 
     def save(self, key: Any, data: Any) -> None:
-        # Last come the callees' environments: unused, yet loading them would import their modules.
-        super().save(key, ((self._source_stamp, key), (*data[:-1], ())))
+        super().save(key, ((self._source_stamp, key), data))
 
     def load(self, key: Any) -> Any:
         stored = super().load(key)
@@ -71,16 +69,15 @@ def _imports_stamp(module: str) -> tuple[int, ...]:
 
 
 class KernelCache:
-    """Stands in for one kernel's cache. It reaches into Numba, which a test watches.
+    """One kernel's disk cache. It uses Numba's internals, so Numba's version is capped.
 
     It is set up on first use, since a run calls few of the kernels that it imports.
     """
 
     def __init__(self, function: Any) -> None:
         self._function = function
-        self._imports = _imports_stamp(
-            function.__module__
-        )  # now, before an upgrade can change them
+        # Read now, before an upgrade can change the files.
+        self._imports = _imports_stamp(function.__module__)
 
     @cached_property
     def _own(self) -> Any:
@@ -96,27 +93,20 @@ class KernelCache:
         return getattr(self._own, name)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """Numba's own first imports all that it can compile, which takes half a second."""
-        if isinstance(self._own, NullCache):
-            return None
-        _name_runtime_functions()
-        with self._own._guard_against_spurious_io_errors():
-            stored = self._own._cache_file.load(self._own._index_key(signature, context.codegen()))
-            return stored and self._rebuilt(stored, context)
-
-    def _rebuilt(self, stored: Any, context: Any) -> Any:
-        """Parsing the bitcode is most of the work, and only a caller that is compiled needs it."""
-        (name, kind, (machine_code, bitcode)), description, *rest = stored
-        entry = f'define void @"{description.llvm_cpython_wrapper_name}"() {{ ret void }}'
-        library = name, kind, (machine_code, parse_assembly(entry).as_bitcode())
-        compiled = self._own._impl.rebuild(context, (library, description, *rest))
-        compiled.library._get_module_for_linking = cache(partial(parse_bitcode, bitcode))
-        return compiled
+        """Skips the half second in which Numba's own loader imports all that it can compile."""
+        try:
+            _register_runtime_symbols()
+            with self._own._guard_against_spurious_io_errors():
+                return self._own._load_overload(signature, context)
+        except (AttributeError, ImportError):  # no cache, or a Numba without these internals
+            return self._own.load_overload(signature, context)
 
 
 @cache
-def _name_runtime_functions() -> None:
-    """All that stored code needs of Numba's run time: the rest was linked into it."""
+def _register_runtime_symbols() -> None:
+    """All that cached code needs of Numba's run time: the rest was linked into it."""
+    from numba.core.runtime import _nrt_python
+
     for name, address in _nrt_python.c_helpers.items():
         add_symbol(name if name.startswith("_") else f"NRT_{name}", address)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.extending import intrinsic
 
 from unspeckle._filters.kernels.simd import LANES, lanes_type
@@ -79,3 +79,12 @@ def logarithm(_typing_context: Any, _value_type: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<=", value, real(0)), real(-math.inf), found)
 
     return types.float32(types.float32), build
+
+
+if config.DISABLE_JIT:  # plain forms, so that the scalar kernels can be stepped through
+
+    def exp2(exponent: float) -> np.float32:
+        return np.exp2(np.float32(max(exponent, _LOWEST_EXPONENT)))
+
+    def logarithm(value: float) -> np.float32:
+        return np.float32(-math.inf) if value <= 0 else np.log(np.float32(value))
