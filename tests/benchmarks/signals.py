@@ -8,8 +8,8 @@ import numpy as np
 from tests.benchmarks.rows import Row, best_seconds
 from unspeckle._imaging.geometry import ScanGeometry
 from unspeckle._imaging.projection import project
+from unspeckle._readers.interpretation.signals.demodulation import Detector
 from unspeckle._readers.opening import open_clip
-from unspeckle._readers.signals.demodulation import Detector
 
 _GRID = (736, 160)
 _CURVED = ScanGeometry(

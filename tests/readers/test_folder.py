@@ -6,8 +6,9 @@ from pydicom import uid
 
 from tests.readers.dicom.files import item, noise, write
 from unspeckle._errors import ReadError
-from unspeckle._readers import dicom, folder
+from unspeckle._readers import folder
 from unspeckle._readers.folder import is_collection, list_clips
+from unspeckle._readers.formats import dicom
 
 
 def write_dicomdir(path, *file_ids):

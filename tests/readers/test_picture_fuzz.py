@@ -21,7 +21,7 @@ from pydicom.encaps import encapsulate
 from tests.readers.dicom.files import noise, palette, region, rle, write
 from tests.readers.video import videos
 from unspeckle._errors import ReadError
-from unspeckle._readers import dicom, stills, video
+from unspeckle._readers.formats import dicom, stills, video
 from unspeckle._writers.dicom.derived import write_dicom
 
 ROUNDS = int(os.environ.get("UNSPECKLE_FUZZ_ROUNDS", "40"))

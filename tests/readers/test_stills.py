@@ -9,8 +9,8 @@ from PIL import Image, PngImagePlugin
 
 from tests.readers.dicom.files import noise
 from unspeckle._errors import ReadError
-from unspeckle._readers import stills
-from unspeckle._readers.display_frames import RATE_ASSUMED, UNCALIBRATED
+from unspeckle._readers.formats import stills
+from unspeckle._readers.interpretation.display_frames import RATE_ASSUMED, UNCALIBRATED
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ from tests.readers.dicom.files import noise, write
 from tests.readers.test_loops import AS_LOOP, FRAMES, pictures
 from tests.readers.video.videos import number_on, numbered, write_video
 from unspeckle._errors import ReadError
-from unspeckle._readers import limits, zips
 from unspeckle._readers.folder import is_collection, list_clips
+from unspeckle._readers.io import limits, zips
 from unspeckle._readers.opening import open_clip
 
 LARGE = noise(8, shape=(600, 600))

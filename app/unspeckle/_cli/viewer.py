@@ -9,7 +9,7 @@ from unspeckle._cli import desktop, options
 from unspeckle._errors import ReadError, UnspeckleError
 from unspeckle._filters.declaration import PRESET_NAMES
 from unspeckle._pipeline.processing.settings import default_settings
-from unspeckle._readers.zips import on_disk
+from unspeckle._readers.io.zips import on_disk
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,10 +10,10 @@ from pydicom.uid import UID_dictionary
 
 from unspeckle._dicom_values import integer_of, text_of
 from unspeckle._errors import ReadError
-from unspeckle._readers.byte_source import DamagedData, FileBytes
-from unspeckle._readers.dicom.fragments import find_frames
-from unspeckle._readers.dicom.header import Header, read_header
-from unspeckle._readers.dicom.syntaxes import is_video
+from unspeckle._readers.formats.dicom.fragments import find_frames
+from unspeckle._readers.formats.dicom.header import Header, read_header
+from unspeckle._readers.formats.dicom.syntaxes import is_video
+from unspeckle._readers.io.byte_source import DamagedData, FileBytes
 from unspeckle._version import VERSION
 
 IMPLICIT, EXPLICIT = "1.2.840.10008.1.2", "1.2.840.10008.1.2.1"

@@ -24,11 +24,11 @@ from unspeckle._network.objects import (
     is_uid,
     whole_object,
 )
-from unspeckle._readers.byte_source import DamagedData
-from unspeckle._readers.dicom.header import Header, PixelElement
-from unspeckle._readers.dicom.layout import layout_of
-from unspeckle._readers.dicom.signature import HEAD_BYTES, dataset_offset
-from unspeckle._readers.dicom.syntaxes import is_lossy
+from unspeckle._readers.formats.dicom.header import Header, PixelElement
+from unspeckle._readers.formats.dicom.layout import layout_of
+from unspeckle._readers.formats.dicom.signature import HEAD_BYTES, dataset_offset
+from unspeckle._readers.formats.dicom.syntaxes import is_lossy
+from unspeckle._readers.io.byte_source import DamagedData
 from unspeckle._runtime.quiet import quiet
 from unspeckle._writers.atomic import write_error
 
@@ -127,7 +127,7 @@ def _plain_pixels(path: Path, header: Header) -> tuple[int, Iterator[bytes]]:
     if pixels.length is not None:
         return pixels.length, _copied(header, pixels, pixels.length)
 
-    from unspeckle._readers.dicom.pixels import frames_of  # the codecs are slow to import
+    from unspeckle._readers.formats.dicom.pixels import frames_of  # the codecs are slow to import
 
     layout = layout_of(header)
     decoded = frames_of(path, header, pixels, layout)

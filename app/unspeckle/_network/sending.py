@@ -10,7 +10,7 @@ from unspeckle._network.connecting import opened
 from unspeckle._network.failures import ArchiveError, ConnectionLost, RequestRefused
 from unspeckle._network.outgoing import OutgoingObject
 from unspeckle._network.server import Server
-from unspeckle._readers.dicom.signature import HEAD_BYTES, dataset_offset
+from unspeckle._readers.formats.dicom.signature import HEAD_BYTES, dataset_offset
 from unspeckle._runtime.cancelling import IsCancelled, never
 
 

@@ -9,11 +9,11 @@ from pathlib import Path
 
 from unspeckle._errors import Note, Option, ReadError
 from unspeckle._imaging.clip import SourceClip
-from unspeckle._readers import zips
-from unspeckle._readers.byte_source import FileBytes, is_file, names_in, opened_for_clip
-from unspeckle._readers.dicom.signature import HEAD_BYTES, dataset_offset
+from unspeckle._readers.formats.dicom.signature import HEAD_BYTES, dataset_offset
 from unspeckle._readers.identity import identity_of
-from unspeckle._readers.limits import MOST_FILES
+from unspeckle._readers.io import zips
+from unspeckle._readers.io.byte_source import FileBytes, is_file, names_in, opened_for_clip
+from unspeckle._readers.io.limits import MOST_FILES
 from unspeckle._readers.loop_reading import read_loop
 from unspeckle._readers.loops import Loop, find_loops, natural_key
 from unspeckle._readers.opening import is_readable, open_clip
@@ -213,7 +213,7 @@ def _is_within(path: Path, folder: Path) -> bool:
 
 def _files_listed(dicomdir: Path) -> Iterator[Path]:
     from unspeckle._dicom_values import items_of, values_of
-    from unspeckle._readers.dicom.header import read_header
+    from unspeckle._readers.formats.dicom.header import read_header
 
     with opened_for_clip(dicomdir) as file:
         records = items_of(read_header(file).dataset, "DirectoryRecordSequence")

@@ -11,11 +11,11 @@ from typing import Any
 
 from unspeckle._dicom_values import integer_of, items_of, number_of, numbers_of, text_of
 from unspeckle._imaging.calibration import Calibration
-from unspeckle._readers import dicom, stills
-from unspeckle._readers.byte_source import FileBytes
-from unspeckle._readers.dicom.signature import HEAD_BYTES
-from unspeckle._readers.limits import MOST_FILES
-from unspeckle._readers.zips import on_disk
+from unspeckle._readers.formats import dicom, stills
+from unspeckle._readers.formats.dicom.signature import HEAD_BYTES
+from unspeckle._readers.io.byte_source import FileBytes
+from unspeckle._readers.io.limits import MOST_FILES
+from unspeckle._readers.io.zips import on_disk
 
 _TIME = re.compile(r"(\d\d):?(\d\d)?:?(\d\d(?:[.,]\d+)?)?")
 _DATE = re.compile(r"(\d{4})[.-]?(\d\d)[.-]?(\d\d)")
@@ -80,9 +80,9 @@ def _read(path: Path, *_version: int) -> Identity:
 
 
 def _of_dicom(file: FileBytes) -> Identity:
-    from unspeckle._readers.dicom import grey_levels, overlays, syntaxes
-    from unspeckle._readers.dicom.header import read_header
-    from unspeckle._readers.dicom.regions import calibration_of
+    from unspeckle._readers.formats.dicom import grey_levels, overlays, syntaxes
+    from unspeckle._readers.formats.dicom.header import read_header
+    from unspeckle._readers.formats.dicom.regions import calibration_of
 
     header = read_header(file)
     dataset = header.dataset

@@ -13,7 +13,7 @@ from unspeckle._arrays import Array, Mask
 from unspeckle._errors import ReadError
 from unspeckle._imaging.calibration import Calibration
 from unspeckle._imaging.clip import DeepFrames, SourceClip, even_times_ms
-from unspeckle._readers.display_frames import RATE_ASSUMED, Levels
+from unspeckle._readers.interpretation.display_frames import RATE_ASSUMED, Levels
 from unspeckle._readers.loops import Loop
 
 SCALES_DIFFER = "The files differ in their calibration, so lengths are in pixels."

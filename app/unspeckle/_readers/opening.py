@@ -9,9 +9,9 @@ from types import ModuleType
 
 from unspeckle._errors import ReadError
 from unspeckle._imaging.clip import SourceClip
-from unspeckle._readers import zips
-from unspeckle._readers.byte_source import FileBytes
-from unspeckle._readers.failures import explained
+from unspeckle._readers.io import zips
+from unspeckle._readers.io.byte_source import FileBytes
+from unspeckle._readers.io.failures import explained
 from unspeckle._readers.options import ImportFindings, ImportOptions
 
 # For file dialogs only: no reader depends on a suffix that its format does not need.
@@ -48,7 +48,7 @@ def open_clip(
             return open_first(path, options, findings)
         reader = _picture_reader(path, head) if _may_be_picture(path, head, options) else None
         if reader is None:
-            from unspeckle._readers.signals import importing
+            from unspeckle._readers.formats.arrays import importing
 
             return importing.read(path, head, options, findings or ImportFindings())
         clip: SourceClip = reader.read(path, options)
@@ -112,21 +112,21 @@ def _may_be_picture(path: Path, head: bytes, options: ImportOptions) -> bool:
     """Sure marks are looked for first, so that such files import no signal reader."""
     if head[128:132] == b"DICM" or (head.startswith(_PNG_AND_JFIF) and not options.sample_type):
         return True
-    from unspeckle._readers.signals import importing
+    from unspeckle._readers.formats.arrays import importing
 
     return not importing.recognises(path, head, options)
 
 
 def _picture_reader(path: Path, head: bytes) -> ModuleType | None:
     """Each reader is imported only once those before it have declined."""
-    from unspeckle._readers.volumes import scanners
+    from unspeckle._readers.formats import scanners
 
     if scanners.recognises(path, head):
         return scanners
-    from unspeckle._readers import stills
+    from unspeckle._readers.formats import stills
 
     if stills.recognises(path, head):
         return stills
-    from unspeckle._readers import video
+    from unspeckle._readers.formats import video
 
     return video if video.recognises(path, head) else None

@@ -12,7 +12,7 @@ from tests.pipeline import export_clips as clips
 from tests.pipeline.export.test_export import run
 from tests.readers.dicom import files
 from unspeckle._imaging.grey import GreyMap
-from unspeckle._readers.display_frames import ALREADY_FILTERED
+from unspeckle._readers.interpretation.display_frames import ALREADY_FILTERED
 from unspeckle._readers.opening import open_clip
 
 

@@ -24,7 +24,7 @@ from unspeckle._pipeline.export.export import export
 from unspeckle._pipeline.export.options import FORMATS, ExportOptions, format_of
 from unspeckle._pipeline.processing.corrections import Corrections
 from unspeckle._pipeline.workspace.file import open_processor
-from unspeckle._readers.display_frames import ALREADY_FILTERED
+from unspeckle._readers.interpretation.display_frames import ALREADY_FILTERED
 from unspeckle._readers.opening import open_clip
 from unspeckle._writers import atomic
 from unspeckle._writers.marks import MARK_COLOURS

@@ -11,7 +11,7 @@ from pydicom.encaps import encapsulate
 
 from tests.readers.dicom.files import PIXEL_DATA_TAG, noise, palette, rle, write
 from unspeckle._errors import ReadError
-from unspeckle._readers import dicom
+from unspeckle._readers.formats import dicom
 
 ENCODERS = {
     uid.JPEGBaseline8Bit: imagecodecs.jpeg8_encode,

@@ -7,9 +7,9 @@ from numpy.testing import assert_array_equal
 from pydicom import examples, uid
 
 from tests.readers.dicom.files import PIXEL_DATA_TAG, item, noise, region, write
-from unspeckle._readers import dicom
-from unspeckle._readers.dicom import regions
-from unspeckle._readers.display_frames import RATE_ASSUMED, UNCALIBRATED
+from unspeckle._readers.formats import dicom
+from unspeckle._readers.formats.dicom import regions
+from unspeckle._readers.interpretation.display_frames import RATE_ASSUMED, UNCALIBRATED
 
 FRAME_TIME, VECTOR = 0x00181063, 0x00181065
 

@@ -11,7 +11,7 @@ from pydicom.encaps import encapsulate
 
 from tests.readers.dicom.files import noise, palette, ramps, rle, to_ycbcr, write
 from tests.readers.video import videos
-from unspeckle._readers import dicom
+from unspeckle._readers.formats import dicom
 
 JPEG_XL_LOSSLESS, JPEG_XL_FROM_JPEG = "1.2.840.10008.1.2.4.110", "1.2.840.10008.1.2.4.111"
 

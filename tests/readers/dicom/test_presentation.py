@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.readers.dicom.files import COLUMNS, ROWS, item, noise, write
 from unspeckle._errors import ReadError
-from unspeckle._readers import dicom
+from unspeckle._readers.formats import dicom
 
 RAMP = np.arange(ROWS * COLUMNS, dtype=np.uint16).reshape(1, ROWS, COLUMNS) * 5
 

@@ -8,7 +8,7 @@ import pydicom
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from unspeckle._readers import dicom
+from unspeckle._readers.formats import dicom
 
 
 @pytest.fixture(scope="module")

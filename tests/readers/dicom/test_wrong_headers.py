@@ -12,7 +12,7 @@ from pydicom.encaps import encapsulate
 
 from tests.imaging.tissue.screens import speckle
 from tests.readers.dicom.files import PIXEL_DATA_TAG, noise, rle, to_ycbcr, write
-from unspeckle._readers import dicom
+from unspeckle._readers.formats import dicom
 from unspeckle._readers.options import ImportOptions, offers_in
 
 SHAPE = (60, 80)

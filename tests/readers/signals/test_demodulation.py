@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.readers.signals.files import echoes, opened
-from unspeckle._readers.signals.demodulation import Detector, choose_detector
+from unspeckle._readers.interpretation.signals.demodulation import Detector, choose_detector
 
 
 @pytest.mark.parametrize("carrier", [0.08, 0.125, 0.25, 0.4])

@@ -34,7 +34,7 @@ from tests.readers.signals.files import (
 )
 from unspeckle._errors import ReadError
 from unspeckle._imaging.projection import projection_for
-from unspeckle._readers.byte_source import DamagedData
+from unspeckle._readers.io.byte_source import DamagedData
 from unspeckle._readers.options import ChoicesNeeded
 
 ROUNDS = int(os.environ.get("UNSPECKLE_FUZZ_ROUNDS", "60"))

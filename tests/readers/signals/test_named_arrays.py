@@ -23,8 +23,8 @@ from tests.readers.signals.files import (
     written,
 )
 from unspeckle._imaging.projection import projection_for
+from unspeckle._readers.interpretation.signals import variables
 from unspeckle._readers.options import ChoicesNeeded
-from unspeckle._readers.signals import variables
 
 IQ, LOOP = speckle(), speckle(3)
 MATLAB_LOOP = LOOP.transpose(1, 2, 0)

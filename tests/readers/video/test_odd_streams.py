@@ -12,9 +12,9 @@ from PIL import Image
 from tests.imaging.tissue.screens import speckle
 from tests.readers.video.fields import write_field_coded
 from tests.readers.video.videos import FINE, H264, number_on, numbered, write_video
-from unspeckle._readers import video
+from unspeckle._readers.formats import video
+from unspeckle._readers.formats.video import decoder as video_decoder
 from unspeckle._readers.options import ImportOptions, offers_in
-from unspeckle._readers.video import decoder as video_decoder
 
 TISSUE = speckle(1, (64, 280), (1.5, 2)).astype(np.uint8)
 PANNING = np.array([np.dstack([TISSUE[:, 3 * n : 3 * n + 160]] * 3) for n in range(40)])

@@ -19,10 +19,10 @@ from tests.readers.video.videos import (
     write_video,
 )
 from unspeckle._errors import ReadError
-from unspeckle._readers import video
-from unspeckle._readers.video import decoder as video_decoder
-from unspeckle._readers.video import index as video_index
-from unspeckle._readers.video.index import PacketEntry
+from unspeckle._readers.formats import video
+from unspeckle._readers.formats.video import decoder as video_decoder
+from unspeckle._readers.formats.video import index as video_index
+from unspeckle._readers.formats.video.index import PacketEntry
 
 FRAMES = numbered(30)
 

@@ -11,8 +11,8 @@ from tests.readers.signals.files import metaimage, nrrd, opened, refusal, writte
 from tests.readers.volumes.files import SPACING_MM, by_itk, ventricle, volumes_of
 from unspeckle._imaging.projection import projection_for
 from unspeckle._imaging.volume import deepens_through_slices
+from unspeckle._readers.first_release import as_first_released
 from unspeckle._readers.options import ImportOptions, offers_in
-from unspeckle._readers.volumes.released import as_first_released
 
 BEATS = ventricle(3)
 VOLUME = BEATS[0]

@@ -14,8 +14,8 @@ from tests.readers.dicom.files import item, noise, palette, region, write
 from unspeckle._errors import ReadError, WriteError
 from unspeckle._imaging.calibration import Calibration
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
-from unspeckle._readers.display_frames import ALREADY_FILTERED
 from unspeckle._readers.folder import list_clips
+from unspeckle._readers.interpretation.display_frames import ALREADY_FILTERED
 from unspeckle._readers.opening import open_clip
 from unspeckle._version import VERSION
 from unspeckle._writers.dicom import derived as writer

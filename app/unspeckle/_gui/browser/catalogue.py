@@ -7,8 +7,8 @@ from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
-from unspeckle._readers.failures import printable
 from unspeckle._readers.identity import Identity, identity_of
+from unspeckle._readers.io.failures import printable
 from unspeckle._readers.loops import Loop, grouped
 
 # IM0001, I_000031, H2AB3C4D, a UID or a checksum

@@ -9,8 +9,8 @@ from PySide6.QtGui import QImage, QPainter
 
 from unspeckle._errors import ReadError
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
-from unspeckle._readers import dicom
-from unspeckle._readers.byte_source import size_of
+from unspeckle._readers.formats import dicom
+from unspeckle._readers.io.byte_source import size_of
 from unspeckle._readers.opening import open_clip, read_head
 from unspeckle._readers.options import ChoicesNeeded, ImportOptions
 

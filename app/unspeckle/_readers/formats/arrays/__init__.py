@@ -1,0 +1,1 @@
+"""Formats that hold arrays. Each has `recognises(path, head)` and `contents(file)`."""

@@ -1,0 +1,1 @@
+"""Layouts of per-element channel data, each parsed into a ChannelData."""

@@ -1,0 +1,283 @@
+"""Verasonics RcvData. Lengths and times are in wavelengths and periods of Trans.frequency."""
+
+import math
+from functools import lru_cache
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from unspeckle._arrays import Array
+from unspeckle._readers.formats.verasonics import oldest_first, setting
+from unspeckle._readers.interpretation.channels.description import (
+    ChannelData,
+    ChannelSamples,
+    Transmits,
+    fixed,
+)
+from unspeckle._readers.interpretation.signals.placement import SOUND_SPEED_M_S
+from unspeckle._readers.interpretation.signals.stored_array import ALL, StoredArray, as_complex
+from unspeckle._readers.interpretation.signals.variables import Variables
+from unspeckle._readers.io.byte_source import DamagedData
+from unspeckle._readers.io.failures import printable
+
+# Of every so many samples at four a period, these modes keep two neighbours: I, and minus Q.
+_PAIRS_ONE_IN = {"BS100BW": 4, "BS50BW": 8}
+_REAL_MODES = {"": 4, "NS200BW": 4, "BS67BW": 4 / 3, "custom": 4}  # with the usual samples a period
+_ROW_MULTIPLE = 128
+_ACCUMULATE = 1
+
+
+class _Acquisition(NamedTuple):
+    transmit: int
+    receive: int
+    wait_us: float | None
+
+
+class _Sampling(NamedTuple):
+    rows_hz: float
+    mixing_hz: float
+    is_paired: bool
+
+
+def describe(variables: Variables, buffer: int, samples: StoredArray) -> ChannelData:
+    frequency_mhz = variables.number("Trans.frequency")
+    if not frequency_mhz or not variables.count("Receive", "startDepth"):
+        raise DamagedData(
+            "its RcvData cannot be beamformed without the Trans and Receive that describe it"
+        )
+    speed_m_s = variables.number("Resource.Parameters.speedOfSound")
+    wavelength_mm = (speed_m_s or SOUND_SPEED_M_S) / 1000 / frequency_mhz
+    unit_mm = 1.0 if _is_in_mm(variables, wavelength_mm) else wavelength_mm
+    positions = variables.get("Trans.ElementPos")
+    if positions and (len(positions.shape) != 2 or positions.shape[1] < 3):
+        raise DamagedData("its Trans.ElementPos is not a table of points")
+    elements = positions.shape[0] if positions else variables.number("Trans.numelements")
+    elements = int(elements or samples.shape[1])
+
+    acquisitions = _acquisitions(variables, buffer)
+    shots = acquisitions[: _period(variables, acquisitions)]
+    sampling = _sampling(variables, shots[0].receive, frequency_mhz)
+    echoes = _echoes(variables, buffer, samples, acquisitions, len(shots), elements, sampling)
+    lens = (variables.number("Trans.lensCorrection") or 0) * unit_mm / wavelength_mm
+
+    def start(shot: _Acquisition) -> float:
+        waveform = int(setting(variables, "TX", shot.transmit, "waveform") or 1)
+        peak = setting(variables, "TW", waveform, "peak") or 0
+        return 2 * ((setting(variables, "Receive", shot.receive, "startDepth") or 0) - lens) - peak
+
+    delays = [_delays(variables, shot.transmit, elements) for shot in shots]
+    period_s = 1e-6 / frequency_mhz
+    return ChannelData(
+        echoes=echoes,
+        positions_mm=positions.whole()[:, :3] * unit_mm if positions else None,
+        pitch_mm=_length_mm(variables, "spacing", wavelength_mm),
+        radius_mm=_length_mm(variables, "radius", wavelength_mm),
+        delays=None if any(d is None for d in delays) else fixed(np.array(delays) * period_s),
+        start_s=np.array([start(shot) for shot in shots]) * period_s,
+        sampling_hz=sampling.rows_hz / (1 + sampling.is_paired),
+        centre_hz=sampling.mixing_hz,
+        quadrature_lag_s=sampling.is_paired / (4 * sampling.mixing_hz),
+        speed_m_s=speed_m_s,
+        frame_times_ms=_frame_times_ms(acquisitions, len(shots), echoes.frames),
+    )
+
+
+def _length_mm(variables: Variables, name: str, wavelength_mm: float) -> float | None:
+    wavelengths = variables.number(f"Trans.{name}")
+    return variables.number(f"Trans.{name}Mm") or (wavelengths and wavelengths * wavelength_mm)
+
+
+def _is_in_mm(variables: Variables, wavelength_mm: float) -> bool:
+    """Trans.units is the unit of ElementPos and lensCorrection. Older software had none."""
+    units, positions = variables.text("Trans.units").lower(), variables.get("Trans.ElementPos")
+    pitch_mm = _length_mm(variables, "spacing", wavelength_mm)
+    if units or not pitch_mm or not positions or min(positions.shape) < 2:
+        return units == "mm"
+    step = float(np.linalg.norm(np.subtract(*positions.whole()[:2, :3])))
+    return abs(step - pitch_mm) < abs(step * wavelength_mm - pitch_mm)
+
+
+def _acquisitions(variables: Variables, buffer: int) -> list[_Acquisition]:
+    """Those of the buffer's first frame, as the Event list pairs them; or else in order."""
+    found: list[_Acquisition] = []
+    events, transmits = variables.count("Event", "rcv"), variables.count("TX", "Apod")
+    transmits = transmits or variables.count("TX", "Delay")
+    for number in range(1, (events or variables.count("Receive", "startDepth")) + 1):
+        receive = int(setting(variables, "Event", number, "rcv") or 0) if events else number
+        is_ours = receive and (setting(variables, "Receive", receive, "bufnum") or 1) == buffer
+        if is_ours and (setting(variables, "Receive", receive, "framenum") or 1) > 1:
+            break
+        wait_us = _wait_us(variables, number) if receive and events else None
+        if is_ours and setting(variables, "Receive", receive, "mode") != _ACCUMULATE:
+            if found and setting(variables, "Receive", receive, "startSample") == 1:
+                break  # the next frame, though no number says so
+            in_turn = len(found) % max(transmits, 1) + 1
+            transmit = int(setting(variables, "Event", number, "tx") or 0) if events else in_turn
+            if transmit:
+                found.append(_Acquisition(transmit, receive, wait_us))
+                continue
+        if receive and found and found[-1].wait_us:  # what comes between takes its time too
+            found[-1] = found[-1]._replace(wait_us=wait_us and found[-1].wait_us + wait_us)
+    if not found:
+        raise DamagedData(f"no transmit in its sequence fills receive buffer {buffer}")
+    if not events and transmits and len(found) % transmits:
+        raise DamagedData(
+            f"it has {transmits} transmits for {len(found)} acquisitions, and no Event to pair them"
+        )
+    return found
+
+
+def _wait_us(variables: Variables, event: int) -> float | None:
+    controls = variables.numbers(variables.entry("Event", event, "seqControl"))
+    for control in () if controls is None else controls.astype(int):
+        if variables.text(variables.entry("SeqControl", control, "command")) == "timeToNextAcq":
+            return setting(variables, "SeqControl", control, "argument")
+    return None
+
+
+def _period(variables: Variables, acquisitions: list[_Acquisition]) -> int:
+    """An ultrafast sequence repeats within a frame of the buffer, and each turn is a picture."""
+    keys = [
+        (a.transmit, setting(variables, "Receive", a.receive, "aperture")) for a in acquisitions
+    ]
+    lengths = (length for length in range(1, len(keys) + 1) if len(keys) % length == 0)
+    return next(length for length in lengths if keys == keys[:length] * (len(keys) // length))
+
+
+def _frame_times_ms(
+    acquisitions: list[_Acquisition], shots: int, frames: int
+) -> list[float] | None:
+    waits_ms = [each.wait_us / 1000 for each in acquisitions if each.wait_us]
+    if len(waits_ms) < len(acquisitions):
+        return None
+    turns_ms = [sum(waits_ms[start : start + shots]) for start in range(0, len(waits_ms), shots)]
+    return [0.0, *accumulate(turns_ms[turn % len(turns_ms)] for turn in range(frames - 1))]
+
+
+def _sampling(variables: Variables, receive: int, frequency_mhz: float) -> _Sampling:
+    def stated(field: str) -> float | None:
+        return setting(variables, "Receive", receive, field)
+
+    mode = variables.text(variables.entry("Receive", receive, "sampleMode"))
+    if mode not in _PAIRS_ONE_IN | _REAL_MODES:
+        raise DamagedData(f"its sample mode, {printable(mode)}, is not one that can be beamformed")
+    decimated_mhz, a_period = stated("decimSampleRate"), stated("samplesPerWave")
+    if mode in _PAIRS_ONE_IN:
+        mixing_mhz = decimated_mhz / 4 if decimated_mhz else stated("demodFrequency")
+        mixing_mhz = stated("demodFrequency") or mixing_mhz or frequency_mhz
+        return _Sampling(8e6 * mixing_mhz / _PAIRS_ONE_IN[mode], 1e6 * mixing_mhz, True)
+    mixing_mhz = stated("demodFrequency") or frequency_mhz
+    if decimated_mhz:
+        rows_mhz = decimated_mhz / (stated("quadDecim") or 1)
+    else:
+        rows_mhz = a_period * frequency_mhz if a_period else _REAL_MODES[mode] * mixing_mhz
+    return _Sampling(1e6 * rows_mhz, 1e6 * mixing_mhz, False)
+
+
+def _connections(variables: Variables, struct: str, number: int, elements: int) -> Array:
+    """The channel, from 1, of each element; 0 for one that a multiplexer leaves out."""
+    aperture = int(setting(variables, struct, number, "aperture") or 1)
+    for name in ("HVMux.Aperture", "HVMux.ApertureES", "Connector", "ConnectorES"):
+        table = variables.get(f"Trans.{name}")
+        if table is None:
+            continue
+        channels = table.flat().astype(int)
+        if "Mux" in name:
+            channels = channels[(aperture - 1) * table.shape[0] :][: table.shape[0]]
+        if len(channels) != elements:
+            raise DamagedData(f"its Trans.{name} does not match its {elements} elements")
+        return channels
+    return np.arange(1, elements + 1)
+
+
+def _delays(variables: Variables, transmit: int, elements: int) -> Array | None:
+    delays, weights = (
+        variables.numbers(variables.entry("TX", transmit, field)) for field in ("Delay", "Apod")
+    )
+    if delays is None:
+        return None
+    if weights is not None and weights.shape == delays.shape:
+        delays = np.where(weights != 0, delays, np.nan)
+    if len(delays) == elements:
+        return delays
+    connected = np.flatnonzero(_connections(variables, "TX", transmit, elements))
+    if len(delays) != len(connected):
+        raise DamagedData(
+            f"its probe has {elements} elements, but TX({transmit}) {len(delays)} delays"
+        )
+    spread = np.full(elements, np.nan)
+    spread[connected] = delays
+    return spread
+
+
+def _rows(variables: Variables, receive: int, place: int, rows_hz: float) -> slice:
+    """Where an acquisition lies in its frame. The scanner fills this in only when it runs."""
+    first, last, near, far, number = (
+        setting(variables, "Receive", receive, field)
+        for field in ("startSample", "endSample", "startDepth", "endDepth", "acqNum")
+    )
+    if first and last:
+        return slice(int(first) - 1, int(last))
+    periods = 2 * ((far or 0) - (near or 0))
+    length = periods * rows_hz / (1e6 * (variables.number("Trans.frequency") or 1))
+    length = _ROW_MULTIPLE * math.ceil(length / _ROW_MULTIPLE - 1e-9)
+    start = (int(number) - 1 if number else place) * length
+    return slice(start, start + length)
+
+
+def _echoes(
+    variables: Variables,
+    buffer: int,
+    samples: StoredArray,
+    acquisitions: list[_Acquisition],
+    shots: int,
+    elements: int,
+    sampling: _Sampling,
+) -> ChannelSamples:
+    if len(samples.shape) not in (2, 3) or samples.is_complex:
+        raise DamagedData(f"its RcvData of {samples.describe()} is not a receive buffer")
+    rows = [
+        _rows(variables, each.receive, place, sampling.rows_hz)
+        for place, each in enumerate(acquisitions)
+    ]
+    if not all(0 <= span.start < span.stop <= samples.shape[0] for span in rows):
+        raise DamagedData(
+            f"its Receive entries run to row {max(span.stop for span in rows):,}, but RcvData has "
+            f"{samples.shape[0]:,}"
+        )
+    channels = [
+        _connections(variables, "Receive", a.receive, elements) for a in acquisitions[:shots]
+    ]
+    if np.min(channels) < 0 or np.max(channels) > samples.shape[1]:
+        raise DamagedData(
+            f"its probe needs {np.max(channels)} channels, but RcvData has {samples.shape[1]}"
+        )
+    order = oldest_first(variables, "RcvBuffer", buffer, math.prod(samples.shape[2:]))
+    turns = len(acquisitions) // shots
+
+    @lru_cache(maxsize=1)
+    def stored(frame: int) -> Array:
+        return samples.take((ALL, ALL, frame)[: len(samples.shape)])
+
+    def read(frame: int) -> Transmits:
+        block = stored(order[frame // turns])
+
+        def read_transmit(shot: int) -> Array:
+            heard = block[rows[frame % turns * shots + shot]].T[channels[shot] - 1]
+            heard[channels[shot] == 0] = 0
+            if not sampling.is_paired:
+                return heard.T
+            pairs = heard.shape[1] // 2
+            return as_complex(heard[:, : 2 * pairs : 2], heard[:, 1::2]).conj().T
+
+        return read_transmit
+
+    return ChannelSamples(
+        frames=len(order) * turns,
+        transmits=shots,
+        samples=max(span.stop - span.start for span in rows) // (1 + sampling.is_paired),
+        channels=elements,
+        is_complex=sampling.is_paired,
+        read=read,
+    )

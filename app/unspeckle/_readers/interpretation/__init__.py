@@ -1,0 +1,1 @@
+"""Turns what a format's parser found into a clip, whatever the format."""

@@ -1,0 +1,1 @@
+"""Turns per-element channel data into a beamformed clip."""

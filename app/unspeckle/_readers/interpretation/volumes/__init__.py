@@ -1,0 +1,1 @@
+"""Tells volumes from loops, and makes the clip of a volume."""

@@ -1,0 +1,1 @@
+"""Bytes from files, zips and compressed streams, with size limits and error messages."""

@@ -1,1 +1,0 @@
-"""I/Q, RF and envelope files: each format gives a Recording, and one path makes it a clip."""

@@ -1,1 +1,0 @@
-"""One module a format, each with `recognises(path, head)` and `contents(file)`."""

@@ -1,1 +1,0 @@
-"""Volumes: their own formats, and telling them from loops in the formats that hold both."""
