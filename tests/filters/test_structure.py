@@ -145,7 +145,7 @@ def test_a_drag_on_the_watched_frame_runs_the_network_once_and_gives_the_same_pi
     steps = [Settings.of("structure", strength=s, texture=s / 3) for s in (0.5, 1, 1.5)]
     with open_clip(SAMPLE_LOOP) as clip:
         watched, fresh = ClipProcessor(clip), ClipProcessor(clip)
-        watched.watched.turn_to(3)
+        watched.pause_on(3)
         dragged = [watched.result(3, settings).filtered for settings in steps]
         assert len(runs) == 1
         assert watched.result(3, steps[1]).seconds >= watched.result(3, steps[0]).seconds

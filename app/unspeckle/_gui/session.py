@@ -15,6 +15,7 @@ from unspeckle._pipeline.preview.renderer import PreviewRenderer
 from unspeckle._pipeline.preview.scene import Request, Scene
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.processing.settings import Settings
+from unspeckle._pipeline.processing.volume_plane import VolumePlane
 from unspeckle._pipeline.workspace.history import History
 from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
 
@@ -52,6 +53,11 @@ class Session(QObject):
         self._newest: tuple[Scene, tuple[QImage | None, ...]] | None = None
         self._composed.connect(self._show, Qt.ConnectionType.QueuedConnection)
         self.live = PreviewRenderer(self._convert)
+
+    @property
+    def plane(self) -> VolumePlane | None:
+        """The plane on show, if a volume is open."""
+        return self.processor.plane if self.processor else None
 
     @property
     def is_up_to_date(self) -> bool:

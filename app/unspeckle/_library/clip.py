@@ -89,11 +89,9 @@ class Clip:
 
     def tissue_mask(self, index: int = 0) -> Mask:
         """What is filtered of a frame or volume: not text, traces, flow or empty space."""
-        from unspeckle._pipeline.processing.volume_processor import VolumeProcessor
-
         processor, index = self._processor, self._index(index)
-        if isinstance(processor, VolumeProcessor):
-            return np.array(processor.voxels.moment(index).scanned())
+        if processor.plane:
+            return np.array(processor.plane.voxels.moment(index).scanned())
         return processor.source(index).mask.copy()
 
     def scan_convert(self, values: ArrayLike) -> Array:
@@ -169,7 +167,7 @@ class Clip:
 
     @cached_property
     def _processor(self) -> "ClipProcessor":
-        from unspeckle._pipeline.processing.volume_processor import processor_for
+        from unspeckle._pipeline.processing.clip_processor import processor_for
 
         processor = processor_for(self._source)
         if not self._source.acquisition.volume:

@@ -29,7 +29,7 @@ from unspeckle._pipeline.export.options import (
     format_of,
 )
 from unspeckle._pipeline.processing.result import Result
-from unspeckle._pipeline.processing.volume_processor import PlaneOutput
+from unspeckle._pipeline.processing.volume_plane import PlaneOutput
 from unspeckle._pipeline.workspace.file import WORKSPACE_SUFFIX, save_workspace, with_checksums
 from unspeckle._pipeline.workspace.workspace import Workspace
 from unspeckle._runtime.threads import in_place_of_a_worker

@@ -12,7 +12,6 @@ from unspeckle._imaging.calibration import Point
 from unspeckle._measure.ellipsoids import cross_section
 from unspeckle._measure.shapes import Line, Shape
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
-from unspeckle._pipeline.processing.volume_processor import VolumeProcessor
 from unspeckle._pipeline.workspace.edits import role_of
 
 _HANDLE_PX = 3.0
@@ -100,11 +99,11 @@ class Overlay:
 
     def _roi(self, shape: Shape, processor: ClipProcessor | None, colour: str) -> None:
         """An ellipsoid is solid where this slice cuts it, and dotted at its widest."""
-        if not (shape.through and isinstance(processor, VolumeProcessor)):
+        if not (shape.through and processor and (plane := processor.plane)):
             self.shape(shape, colour)
             return
         self.shape(shape, colour, Qt.PenStyle.DotLine)
-        if section := cross_section(shape, processor.cut.plane, processor.position):
+        if section := cross_section(shape, plane.cut.plane, plane.position):
             self.shape(section, colour)
 
     def _profile_line(self, line: Line, width_px: int) -> None:

@@ -14,7 +14,6 @@ from unspeckle._imaging.calibration import Point
 from unspeckle._measure.ellipsoids import ellipsoid_round
 from unspeckle._measure.shapes import Line, MaskEdit, Shape
 from unspeckle._pipeline.analysis.marks import caliper_reading
-from unspeckle._pipeline.processing.volume_processor import VolumeProcessor
 from unspeckle._pipeline.workspace import edits
 from unspeckle._pipeline.workspace.workspace import Caliper
 
@@ -154,7 +153,7 @@ class Tools(QObject):
 
     def _finish(self, points: tuple[Point, ...]) -> None:
         tool, session, workspace = cast(Tool, self.tool), self._session, self._session.workspace
-        volume = session.processor if isinstance(session.processor, VolumeProcessor) else None
+        plane = session.plane
         has_own_purpose = self.hint != _HINTS[tool]
         self._untold = None
         self.choose(None)
@@ -165,7 +164,7 @@ class Tools(QObject):
             session.select(DrawingSelection("line"))
         elif tool == "caliper":
             caliper = Caliper(
-                points[0], points[1], workspace.frame, volume.position if volume else None
+                points[0], points[1], workspace.frame, plane.position if plane else None
             )
             session.edit(calipers=(*workspace.calipers, caliper))
             session.select(DrawingSelection("caliper", len(workspace.calipers)))
@@ -174,10 +173,8 @@ class Tools(QObject):
             session.select(DrawingSelection("black_box", len(workspace.black_boxes)))
         elif tool == "ellipse" or tool == "ellipsoid" or tool == "rectangle" or tool == "polygon":
             shape = Shape("ellipse" if tool == "ellipsoid" else tool, points)
-            if tool == "ellipsoid" and volume:
-                shape = ellipsoid_round(
-                    shape, volume.cut.plane, volume.position, volume.volume.steps
-                )
+            if tool == "ellipsoid" and plane:
+                shape = ellipsoid_round(shape, plane.cut.plane, plane.position, plane.volume.steps)
             added = edits.with_new_roi(workspace, shape)
             session.set(added)
             session.select(DrawingSelection("roi", len(workspace.rois)))

@@ -12,7 +12,6 @@ from unspeckle._gui.session import DrawingSelection, Session
 from unspeckle._gui.widgets import action_button, button, column, label, row
 from unspeckle._pipeline.analysis.marks import caliper_reading
 from unspeckle._pipeline.preview.playback import slow_motion
-from unspeckle._pipeline.processing.volume_processor import VolumeProcessor
 
 _NUMBER = Qt.ItemDataRole.UserRole
 
@@ -54,9 +53,9 @@ class CaliperList(QWidget):
             number = item.data(0, _NUMBER)
             if (frame := self._session.workspace.calipers[number].frame) is not None:
                 self._player.go_to(frame)
-            processor, at = self._session.processor, self._session.workspace.calipers[number].slice
-            if at is not None and isinstance(processor, VolumeProcessor):
-                self._session.edit_view(cut=processor.at_slice(at).cut)
+            plane, at = self._session.plane, self._session.workspace.calipers[number].slice
+            if at is not None and plane:
+                self._session.edit_view(cut=plane.cut_at(at))
             self._session.select(DrawingSelection("caliper", number))
 
     def _refresh(self) -> None:

@@ -18,7 +18,7 @@ from unspeckle._gui.files.dialog_folder import working_folder
 from unspeckle._gui.files.presenter import ClipPresenter, OpenedClip
 from unspeckle._gui.files.saving import SaveController
 from unspeckle._gui.session import Session
-from unspeckle._pipeline.processing.volume_processor import processor_for
+from unspeckle._pipeline.processing.clip_processor import processor_for
 from unspeckle._pipeline.workspace.autosave import AutosavedWork, read_autosave
 from unspeckle._pipeline.workspace.file import (
     BrokenLinkError,

@@ -16,7 +16,6 @@ from unspeckle._imaging.volume import PLANE_AXES
 from unspeckle._measure.shapes import Roi
 from unspeckle._pipeline.analysis.labelled import labels_for, rois_of
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
-from unspeckle._pipeline.processing.volume_processor import VolumeProcessor
 from unspeckle._pipeline.workspace import edits
 
 _KINDS = "Label masks (*.png *.nii *.nii.gz *.nrrd *.mha *.mhd *.tif *.tiff *.bmp);;All files (*)"
@@ -27,9 +26,9 @@ def _read(processor: ClipProcessor, index: int, path: Path) -> tuple[tuple[Roi, 
     labels = labels_for(processor, path)
     is_by_frame = len(labels.values) > 1
     regions = labels.regions(index if is_by_frame else 0)
-    if isinstance(processor, VolumeProcessor):
-        axes = PLANE_AXES[processor.cut.plane]
-        regions = {name: mask.transpose(axes)[processor.position] for name, mask in regions.items()}
+    if plane := processor.plane:
+        axes = PLANE_AXES[plane.cut.plane]
+        regions = {name: mask.transpose(axes)[plane.position] for name, mask in regions.items()}
     where = ", ".join(filter(None, [f"frame {index + 1}" if is_by_frame else "", processor.place]))
     if not (rois := rois_of(processor, index, regions)):
         raise ReadError(path, f"it has no label{where and f' in {where}'}")

@@ -82,40 +82,38 @@ class SidePlanes(QWidget):
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         if place := self._pressed:
-            processor, cut = place.side.processor, self._session.workspace.view.cut
-            to = (processor.cut.plane, place.viewport, event.position())
-            self._session.edit_view(cut=crosshair.pointed_at(processor.volume, cut, *to))
+            plane, cut = place.side.plane, self._session.workspace.view.cut
+            to = (plane.cut.plane, place.viewport, event.position())
+            self._session.edit_view(cut=crosshair.pointed_at(plane.volume, cut, *to))
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         self._pressed = None
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         if place := self._place_at(event.position()):
-            self._session.set(turned_to(self._session.workspace, place.side.processor.cut.plane))
+            self._session.set(turned_to(self._session.workspace, place.side.plane.cut.plane))
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         if place := self._place_at(event.position()):
-            processor, cut = place.side.processor, self._session.workspace.view.cut
+            plane, cut = place.side.plane, self._session.workspace.view.cut
             slices = self._notches.of(event)
             self._session.edit_view(
-                cut=crosshair.stepped(processor.volume, cut, processor.cut.plane, slices)
+                cut=crosshair.stepped(plane.volume, cut, plane.cut.plane, slices)
             )
 
     def _place_at(self, position: QPointF) -> _Place | None:
         return next((place for place in self.places() if place.frame.contains(position)), None)
 
     def _paint_picture(self, painter: QPainter, place: _Place) -> None:
-        processor, area = place.side.processor, place.viewport.area
+        plane, area = place.side.plane, place.viewport.area
         pane = place.side.panes[0 if self._canvas.shows_original else place.pane]
         painter.fillRect(area, Qt.GlobalColor.black)
         if pane.picture is not None:
             painter.drawImage(place.viewport.picture_rect, self._images[id(pane)])
         title, colour = pane.title, theme.tile_colour(pane.tile)
         if place.pane == 0:
-            title = (
-                f"{processor.cut.plane[0]}  {processor.position + 1} / {processor.slices}  {title}"
-            )
-            colour = crosshair.PLANE_COLOURS[processor.cut.plane[0]]
+            title = f"{plane.cut.plane[0]}  {plane.position + 1} / {plane.slices}  {title}"
+            colour = crosshair.PLANE_COLOURS[plane.cut.plane[0]]
         strip = QRectF(place.frame.topLeft(), area.topRight()).adjusted(8, 0, -2, 0)
         title = self.fontMetrics().elidedText(
             title, Qt.TextElideMode.ElideMiddle, int(strip.width())
@@ -124,15 +122,15 @@ class SidePlanes(QWidget):
         painter.drawText(strip, Qt.AlignmentFlag.AlignVCenter, title)
 
     def _paint_marks(self, painter: QPainter, place: _Place) -> None:
-        processor, workspace = place.side.processor, self._session.workspace
+        plane, workspace = place.side.plane, self._session.workspace
         painter.setClipRect(place.viewport.area)
         if self.shows_crosshair:
             crosshair.paint(
-                painter, processor.volume, workspace.view.cut, processor.cut.plane, place.viewport
+                painter, plane.volume, workspace.view.cut, plane.cut.plane, place.viewport
             )
         for roi in workspace.rois:
             if roi.shape.through and (
-                cut := cross_section(roi.shape, processor.cut.plane, processor.position)
+                cut := cross_section(roi.shape, plane.cut.plane, plane.position)
             ):
                 is_background = role_of(workspace, roi) == "background"
                 colour = theme.BACKGROUND_COLOUR if is_background else theme.TARGET_COLOUR

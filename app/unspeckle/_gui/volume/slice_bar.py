@@ -12,7 +12,7 @@ from unspeckle._gui.volume.crosshair import PLANE_COLOURS
 from unspeckle._gui.widgets import ChoiceBox, action_button, button, label, row
 from unspeckle._imaging.volume import PLANE_AXES
 from unspeckle._pipeline.processing.settings import Settings
-from unspeckle._pipeline.processing.volume_processor import VolumeProcessor, slice_by_slice_note
+from unspeckle._pipeline.processing.volume_plane import slice_by_slice_note
 
 _SLABS = (2, 3, 5, 10, 20, 40, 80)
 _POLL_MS = 150
@@ -63,43 +63,38 @@ class SliceBar(QWidget):
         session.changed.connect(self._refresh)
 
     @property
-    def _processor(self) -> VolumeProcessor | None:
-        processor = self._session.processor
-        return processor if isinstance(processor, VolumeProcessor) else None
-
-    @property
     def _shown(self) -> list[Settings]:
         workspace = self._session.workspace
         return [workspace.tiles[tile] for tile in workspace.shown_tiles]
 
     def _go_to(self, position: int) -> None:
-        if processor := self._processor:
-            self._session.edit_view(cut=processor.at_slice(position).cut)
+        if plane := self._session.plane:
+            self._session.edit_view(cut=plane.cut_at(position))
 
     def _change(self, **changes: object) -> None:
         self._session.edit_view(cut=replace(self._session.workspace.view.cut, **changes))  # type: ignore[arg-type]
 
     def _stop_or_resume(self) -> None:
-        if processor := self._processor:
+        if processor := self._session.processor:
             is_stopped = any(map(processor.is_stopped, self._shown))
             self._session.set_processor(processor.stopping(() if is_stopped else self._shown))
 
     def _refresh(self) -> None:
-        processor = self._processor
-        if processor is None:
+        plane = self._session.plane
+        if plane is None:
             self._timer.stop()
             return
         if not self._timer.isActive():
             self._timer.start()
         with QSignalBlocker(self.slider):
-            self.slider.setRange(0, processor.slices - 1)
-            self.slider.setValue(processor.position)
-        self.counter.setText(f"{processor.position + 1} / {processor.slices}")
-        cut = processor.cut
-        step_mm = processor.volume.spacing_mm[PLANE_AXES[cut.plane][0]]
+            self.slider.setRange(0, plane.slices - 1)
+            self.slider.setValue(plane.position)
+        self.counter.setText(f"{plane.position + 1} / {plane.slices}")
+        cut = plane.cut
+        step_mm = plane.volume.spacing_mm[PLANE_AXES[cut.plane][0]]
         step, unit = (step_mm, "mm") if step_mm else (1.0, "px")
         slabs = {
-            *(mm for mm in _SLABS if 2 * step <= mm <= 2 * step * processor.slices),
+            *(mm for mm in _SLABS if 2 * step <= mm <= 2 * step * plane.slices),
             cut.slab_mm,
         }
         items = [
@@ -113,8 +108,8 @@ class SliceBar(QWidget):
         self._show_progress()
 
     def _show_progress(self) -> None:
-        processor, workspace = self._processor, self._session.workspace
-        if processor is None:
+        processor, workspace = self._session.processor, self._session.workspace
+        if processor is None or processor.plane is None:
             return
         shown, scene = self._shown, self._session.scene
         is_stopped = any(map(processor.is_stopped, shown))

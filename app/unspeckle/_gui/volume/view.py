@@ -18,7 +18,7 @@ from unspeckle._gui.volume.side_planes import SidePlanes
 from unspeckle._gui.volume.slice_bar import SliceBar
 from unspeckle._imaging.volume import Cut
 from unspeckle._locations import SAMPLE_VOLUME
-from unspeckle._pipeline.processing.volume_processor import VolumeProcessor
+from unspeckle._pipeline.processing.volume_plane import VolumePlane
 from unspeckle._pipeline.workspace import edits
 from unspeckle._pipeline.workspace.planes import turned_to
 
@@ -52,18 +52,10 @@ class VolumeView(QObject):
         opening.clip_opened.connect(self._turn_upright)
         session.changed.connect(self._show_plane)
 
-    @property
-    def _processor(self) -> VolumeProcessor | None:
-        processor = self._session.processor
-        return processor if isinstance(processor, VolumeProcessor) else None
-
     def refresh(self) -> None:
         """Call it once the menus are built, too."""
-        processor, commands, is_volume = (
-            self._session.processor,
-            self._commands,
-            self._processor is not None,
-        )
+        processor, commands = self._session.processor, self._commands
+        is_volume = self._session.plane is not None
         self.bar.setVisible(is_volume)
         self.planes.setVisible(is_volume and commands["three_planes"].isChecked())
         self.planes.shows_crosshair = commands["crosshair"].isChecked()
@@ -83,10 +75,10 @@ class VolumeView(QObject):
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         """The wheel steps slices, a click places the crosshair, and its middle can be dragged."""
-        if not isinstance(event, QWheelEvent | QMouseEvent) or self._processor is None:
+        if not isinstance(event, QWheelEvent | QMouseEvent) or self._session.plane is None:
             return False
         if isinstance(event, QMouseEvent):
-            return self._on_mouse(self._processor, event)
+            return self._on_mouse(self._session.plane, event)
         if event.modifiers() & Qt.KeyboardModifier.ControlModifier:
             return False
         self._step(self._notches.of(event))
@@ -116,21 +108,21 @@ class VolumeView(QObject):
 
     def _swap_third_axis(self) -> None:
         workspace, options = self._session.workspace, self._session.workspace.import_options
-        other = replace(options, third_axis="time" if self._processor else "space")
+        other = replace(options, third_axis="time" if self._session.plane else "space")
         self._opening.open(workspace.source.path, other)
 
     def _turn(self, letter: str, _is_on: bool = True) -> None:
-        if processor := self._processor:
+        if shown := self._session.plane:
             self._canvas.tools.choose(None)
-            plane = next(plane for plane in processor.planes if plane[0] == letter)
+            plane = next(plane for plane in shown.planes if plane[0] == letter)
             self._session.set(turned_to(self._session.workspace, plane))
             self._show_plane()
 
     def _turn_upright(self) -> None:
         """A fresh volume starts on a plane in which depth runs down."""
-        processor, workspace = self._processor, self._session.workspace
-        if processor and workspace.view.cut == Cut() and not edits.is_marked(workspace):
-            self._turn(processor.upright_plane)
+        shown, workspace = self._session.plane, self._session.workspace
+        if shown and workspace.view.cut == Cut() and not edits.is_marked(workspace):
+            self._turn(shown.upright_plane)
 
     def _turn_to_next(self) -> None:
         planes = list(_PLANE_TIPS)
@@ -139,27 +131,27 @@ class VolumeView(QObject):
         )
 
     def _step(self, slices: int) -> None:
-        if processor := self._processor:
-            cut = crosshair.stepped(processor.volume, processor.cut, processor.cut.plane, slices)
+        if shown := self._session.plane:
+            cut = crosshair.stepped(shown.volume, shown.cut, shown.cut.plane, slices)
             self._session.edit_view(cut=cut)
 
     def _show_plane(self) -> None:
-        if processor := self._processor:
+        if shown := self._session.plane:
             for plane in _PLANE_TIPS:
-                self._commands[f"plane_{plane}"].setChecked(plane == processor.cut.plane[0])
+                self._commands[f"plane_{plane}"].setChecked(plane == shown.cut.plane[0])
             self.planes.update()
 
     def _paint_crosshair(self, painter: QPainter, viewport: Viewport) -> None:
-        if (processor := self._processor) and self._commands["crosshair"].isChecked():
-            crosshair.paint(painter, processor.volume, processor.cut, processor.cut.plane, viewport)
+        if (shown := self._session.plane) and self._commands["crosshair"].isChecked():
+            crosshair.paint(painter, shown.volume, shown.cut, shown.cut.plane, viewport)
 
-    def _on_mouse(self, processor: VolumeProcessor, event: QMouseEvent) -> bool:
+    def _on_mouse(self, shown: VolumePlane, event: QMouseEvent) -> bool:
         position, kind = event.position(), event.type()
         if kind == QEvent.Type.MouseButtonPress:
             self._pressed, self._is_dragging = self._free_spot(event), False
             if self._pressed and self._commands["crosshair"].isChecked():
                 middle = crosshair.crossing(
-                    processor.volume, processor.cut, processor.cut.plane, self._pressed[1]
+                    shown.volume, shown.cut, shown.cut.plane, self._pressed[1]
                 )
                 self._is_dragging = QLineF(middle, position).length() <= _GRIP_PX
             return self._is_dragging
@@ -168,9 +160,7 @@ class VolumeView(QObject):
         (start, viewport), was_dragging = self._pressed, self._is_dragging
         is_release = kind == QEvent.Type.MouseButtonRelease
         if was_dragging or (is_release and QLineF(start, position).length() <= _CLICK_PX):
-            cut = crosshair.pointed_at(
-                processor.volume, processor.cut, processor.cut.plane, viewport, position
-            )
+            cut = crosshair.pointed_at(shown.volume, shown.cut, shown.cut.plane, viewport, position)
             self._session.edit_view(cut=cut)
         if is_release:
             self._pressed, self._is_dragging = None, False

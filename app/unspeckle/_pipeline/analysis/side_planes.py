@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from unspeckle._pipeline.analysis.views import Pane, shown_panes
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.processing.result import Result
-from unspeckle._pipeline.processing.volume_processor import VolumeProcessor
+from unspeckle._pipeline.processing.volume_plane import VolumePlane
 from unspeckle._pipeline.workspace.planes import turned_to
 from unspeckle._pipeline.workspace.workspace import Workspace
 
@@ -15,7 +15,8 @@ from unspeckle._pipeline.workspace.workspace import Workspace
 class SidePlane:
     """The original and the main method's picture, and the workspace as that plane has it."""
 
-    processor: VolumeProcessor
+    processor: ClipProcessor
+    plane: VolumePlane
     workspace: Workspace
     panes: tuple[Pane, ...]
 
@@ -23,12 +24,15 @@ class SidePlane:
 def side_planes(
     processor: ClipProcessor, workspace: Workspace, results: Mapping[int, Result]
 ) -> tuple[SidePlane, ...]:
-    if not isinstance(processor, VolumeProcessor):
+    if (shown := processor.plane) is None:
         return ()
     found, main = [], workspace.main
-    for plane in (plane for plane in processor.planes if plane[0] != processor.cut.plane[0]):
-        other = processor.showing(replace(processor.cut, plane=plane, slab_mm=0.0))
+    for plane in (plane for plane in shown.planes if plane[0] != shown.cut.plane[0]):
+        other = processor.showing(replace(shown.cut, plane=plane, slab_mm=0.0))
         turned = turned_to(workspace, plane).with_view(mode="side_by_side")
         cut = {main: other.adopted(results[main])} if main in results else {}
-        found.append(SidePlane(other, turned, shown_panes(other, turned, workspace.frame, cut)))
+        assert other.plane
+        found.append(
+            SidePlane(other, other.plane, turned, shown_panes(other, turned, workspace.frame, cut))
+        )
     return tuple(found)

@@ -18,7 +18,7 @@ from unspeckle._pipeline.analysis.statistics import (
 )
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.processing.result import Result
-from unspeckle._pipeline.processing.volume_processor import PlaneOutput, VolumeProcessor
+from unspeckle._pipeline.processing.volume_plane import PlaneOutput
 from unspeckle._pipeline.workspace.workspace import Workspace
 
 
@@ -40,11 +40,12 @@ class VolumeLabels:
         labels: Mapping[str, Mask],
         background: str | None,
     ) -> None:
-        assert isinstance(processor, VolumeProcessor)
+        plane = processor.plane
+        assert plane
         self._processor, self._domain = processor, measured_domain(processor, workspace)
-        moment, spacing = processor.voxels.moment(index), processor.volume.spacing_mm
+        moment, spacing = plane.voxels.moment(index), plane.volume.spacing_mm
         self._original, tissue = moment.values(), moment.scanned()
-        self._unit, steps = "mm" if all(spacing) else "px", processor.volume.steps
+        self._unit, steps = "mm" if all(spacing) else "px", plane.volume.steps
         self._steps = steps if all(spacing) else tuple(step / min(steps) for step in steps)
         self._voxel = math.prod(steps) if all(spacing) else 1.0
         pairs = paired(labels, background, lambda mask: ring_round(mask, tissue, steps))

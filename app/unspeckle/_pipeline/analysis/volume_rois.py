@@ -18,7 +18,7 @@ from unspeckle._pipeline.analysis.statistics import (
 )
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.processing.result import Result
-from unspeckle._pipeline.processing.volume_processor import PlaneOutput, VolumeProcessor
+from unspeckle._pipeline.processing.volume_plane import PlaneOutput
 from unspeckle._pipeline.processing.voxels import FilteredVolumeFrame, VolumeFrame
 from unspeckle._pipeline.workspace.workspace import Workspace
 
@@ -36,16 +36,13 @@ class _Region:
 def is_solid(processor: ClipProcessor, workspace: Workspace, roi: Roi) -> bool:
     """Whether it, or its background, is an ellipsoid."""
     pair = (each for each in workspace.rois if each.name in (roi.name, roi.background))
-    return isinstance(processor, VolumeProcessor) and any(each.shape.through for each in pair)
+    return processor.plane is not None and any(each.shape.through for each in pair)
 
 
 def slab_warning(processor: ClipProcessor) -> str:
     """A projection is smoother than any slice, which would flatter a flat ROI's numbers."""
-    return (
-        f"measured on the {processor.slab}"
-        if isinstance(processor, VolumeProcessor) and processor.slab
-        else ""
-    )
+    plane = processor.plane
+    return f"measured on the {plane.slab}" if plane and plane.slab else ""
 
 
 def measure_solid(
@@ -55,17 +52,16 @@ def measure_solid(
     results: Mapping[int, Result],
     roi: Roi,
 ) -> Iterator[Measurement]:
-    assert isinstance(processor, VolumeProcessor)
-    moment, domain = processor.voxels.moment(index), measured_domain(processor, workspace)
+    plane = processor.plane
+    assert plane
+    moment, domain = plane.voxels.moment(index), measured_domain(processor, workspace)
     own = _region(processor, moment, roi.shape)
     background = next((each for each in workspace.rois if each.name == roi.background), None)
     other = _region(processor, moment, background.shape) if background else None
     warnings = [own.warning, f"background: {other.warning}" if other and other.warning else ""]
-    count, through = int(np.count_nonzero(own.inside)), PLANE_AXES[processor.cut.plane][0]
+    count, through = int(np.count_nonzero(own.inside)), PLANE_AXES[plane.cut.plane][0]
     sides = [
-        s
-        for axis, s in enumerate(processor.volume.spacing_mm)
-        if roi.shape.through or axis != through
+        s for axis, s in enumerate(plane.volume.spacing_mm) if roi.shape.through or axis != through
     ]
     unit = ("mm" if all(sides) else "px") + ("³" if roi.shape.through else "²")
     size = count * (math.prod(side or 1 for side in sides) if all(sides) else 1)
@@ -89,13 +85,15 @@ def measure_solid(
         )
 
 
-def _region(processor: VolumeProcessor, moment: VolumeFrame, shape: Shape) -> _Region:
+def _region(processor: ClipProcessor, moment: VolumeFrame, shape: Shape) -> _Region:
+    plane = processor.plane
+    assert plane
     if shape.through:
-        box, drawn, is_cut = voxels_in(shape, processor.volume.shape)
+        box, drawn, is_cut = voxels_in(shape, plane.volume.shape)
     else:  # its voxels on the one slice
         axes, at = (
-            PLANE_AXES[processor.cut.plane],
-            slice(processor.position, processor.position + 1),
+            PLANE_AXES[plane.cut.plane],
+            slice(plane.position, plane.position + 1),
         )
         box = tuple(at if axis == axes[0] else slice(None) for axis in range(3))
         drawn = processor.grid.mask_of(shape)[None].transpose(np.argsort(axes))
@@ -103,6 +101,6 @@ def _region(processor: VolumeProcessor, moment: VolumeFrame, shape: Shape) -> _R
     inside = drawn & moment.scanned(box)
     is_cut = is_cut or not np.array_equal(inside, drawn)
     values = np.ascontiguousarray(moment.values(box))
-    values = values if shape.through else values.squeeze(PLANE_AXES[processor.cut.plane][0])
+    values = values if shape.through else values.squeeze(PLANE_AXES[plane.cut.plane][0])
     warning = doubts_about_region(processor.scale, values, np.flatnonzero(inside), is_cut)
     return _Region(box, inside, warning)

@@ -19,10 +19,10 @@ from unspeckle._pipeline.export.options import ExportOptions
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.processing.frame_adapters import projected
 from unspeckle._pipeline.processing.result import Result
-from unspeckle._pipeline.processing.sweep import Sweep
-from unspeckle._pipeline.processing.volume_processor import (
+from unspeckle._pipeline.processing.sweep import SliceSweep
+from unspeckle._pipeline.processing.volume_plane import (
     PlaneOutput,
-    VolumeProcessor,
+    VolumePlane,
     slice_by_slice_note,
 )
 from unspeckle._pipeline.workspace.planes import turned_to
@@ -51,7 +51,7 @@ def subject_of(
     """A volume goes whole into its own formats. The others get its slices, or one plane in time."""
     if options.format.holds_volume:
         workspace = workspace.with_view(grey=None)  # values are kept, whatever window shows them
-    if not isinstance(processor, VolumeProcessor):
+    if processor.plane is None:
         if options.sweep:
             raise ReadError(processor.clip.path, "it is not a volume, so it has no slices to sweep")
         return ExportSubject(processor, workspace, options)
@@ -59,6 +59,8 @@ def subject_of(
     unfitted = tuple(replace(tile, fit_scale=False) for tile in workspace.tiles)
     workspace = replace(workspace, tiles=unfitted)  # which volumes never are, so say no more
     processor = copy.copy(processor.showing(workspace.view.cut).stopping(()))
+    plane = processor.plane
+    assert plane
     tiles = workspace.shown_tiles if options.comparison else (workspace.main,)
     note = slice_by_slice_note(workspace.tiles[tile] for tile in tiles)
     is_whole = all(filters_in_3d(workspace.tiles[tile].declaration) for tile in tiles)
@@ -68,35 +70,38 @@ def subject_of(
     warnings: tuple[str, ...] = (note,) if note and not workspace.view.blind else ()
     exported: ClipProcessor = processor
     if options.format.holds_volume:
-        processor.place, held = "", f"{' x '.join(map(str, processor.volume.shape))} voxels"
+        processor.place, held = "", f"{' x '.join(map(str, plane.volume.shape))} voxels"
         count = len(workspace.kept_frames(moments)) if frame is None else 1
         held = held if count == 1 else f"{count} volumes of {held}"
     elif options.sweep or (moments == 1 and options.format.holds_loop and frame is None):
         moment = workspace.frame if frame is None else frame
         if moment >= moments:
             raise ReadError(processor.clip.path, f"it has no frame {moment + 1}, only {moments}")
-        exported, options = Sweep(processor, moment), replace(options, frame=None)
+        sweep = SliceSweep(plane, moment)
+        exported, options = processor.with_frames(sweep), replace(options, frame=None)
+        exported.clip = sweep.as_clip()
         calipers = (each for each in workspace.calipers if each.frame in (moment, None))
         workspace = replace(
             workspace,
-            frame=processor.position,
+            frame=plane.position,
             trim=workspace.trim if moments == 1 else None,
             calipers=tuple(replace(each, frame=each.slice, slice=None) for each in calipers),
         )
-        count = len(workspace.kept_frames(processor.slices))
-        held = f"{count} slices of plane {processor.cut.plane[0]}"
+        count = len(workspace.kept_frames(plane.slices))
+        held = f"{count} slices of plane {plane.cut.plane[0]}"
     else:
         if moments == 1 and frame is not None:  # a still volume's frames are its slices
-            if frame >= processor.slices:
+            if frame >= plane.slices:
                 raise ReadError(
-                    processor.clip.path, f"it has no slice {frame + 1}, only {processor.slices}"
+                    processor.clip.path, f"it has no slice {frame + 1}, only {plane.slices}"
                 )
-            exported = processor = processor.at_slice(frame)
+            plane = plane.showing(plane.cut_at(frame))
+            exported = processor = processor.with_frames(plane)
             workspace, options = (
-                workspace.with_view(cut=processor.cut),
+                workspace.with_view(cut=plane.cut),
                 replace(options, frame=None),
             )
-        processor.clip, held = processor.plane_clip(), processor.place if moments == 1 else ""
+        processor.clip, held = plane.plane_clip(), processor.place if moments == 1 else ""
         if moments > 1 and options.format.kind == "data":
             warnings += (
                 f"Only {processor.place} was written; NIfTI, NRRD or MetaImage holds it all.",
@@ -107,8 +112,8 @@ def subject_of(
 
 def write(job: ExportJob, path: Path) -> None:
     suffix, processor = job.painter.options.format.suffix, job.processor
-    if isinstance(processor, VolumeProcessor):
-        arrays, spacing_mm = _volumes(job, processor), processor.volume.spacing_mm
+    if plane := processor.plane:
+        arrays, spacing_mm = _volumes(job, plane), plane.volume.spacing_mm
         lattice = processor.clip.acquisition.lattice
     else:
         arrays, spacing_mm, lattice = _frames(job)
@@ -129,9 +134,9 @@ def _is_sequence(lattice: SampleLattice | None, suffix: str) -> bool:
     return suffix == ".seq.nrrd" or (was_one and suffix == ".nrrd")
 
 
-def _volumes(job: ExportJob, processor: VolumeProcessor) -> Iterator[Array]:
+def _volumes(job: ExportJob, plane: VolumePlane) -> Iterator[Array]:
     """In the file's own values and type. What was not scanned is copied as it was."""
-    workspace, volume = job.painter.workspace, processor.volume
+    processor, workspace, volume = job.processor, job.painter.workspace, plane.volume
     total, reported = _STEPS_A_VOLUME * len(job.frames), -1
 
     def is_cancelled() -> bool:  # asked between a method's steps, which is when progress changes
@@ -154,8 +159,8 @@ def _volumes(job: ExportJob, processor: VolumeProcessor) -> Iterator[Array]:
             job.found_tissue |= bool(scanned.any())
             filtered = volume.coding.encoded(output.filtered.values(box), volume.stored_type)
             np.copyto(voxels[box], filtered, where=scanned)
-        for plane, (through, down, across) in PLANE_AXES.items():
-            if (turned := turned_to(workspace, plane)).black_boxes:
+        for name, (through, down, across) in PLANE_AXES.items():
+            if (turned := turned_to(workspace, name)).black_boxes:
                 seen = voxels.transpose(down, across, through)
                 blank = volume.coding.encoded(np.zeros(1, np.float32), volume.stored_type)
                 seen[~covered(processor, turned, np.ones(seen.shape[:2], bool))] = blank
@@ -199,7 +204,7 @@ def _layout(
     clip, count, is_volume = (
         job.processor.clip,
         len(job.frames),
-        isinstance(job.processor, VolumeProcessor),
+        job.processor.plane is not None,
     )
     lattice = found or SampleLattice(layout="plain" if is_volume else "flat")
     stated = np.array(lattice.vectors_mm, float)
@@ -221,8 +226,8 @@ def _layout(
     if not is_scaled:
         job.warnings.append("The scale is not known, so the file's spacing is a placeholder.")
     is_decibels = clip.acquisition.was_decibels
-    if isinstance(job.processor, VolumeProcessor):
-        is_decibels = job.processor.volume.coding.kind == "db"
+    if job.processor.plane:
+        is_decibels = job.processor.plane.volume.coding.kind == "db"
     return VoxelLayout(
         sizes=(columns, rows, slices)[:spatial],
         vectors_mm=(across, down, through)[:spatial],

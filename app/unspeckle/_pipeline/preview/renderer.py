@@ -82,7 +82,7 @@ class PreviewRenderer:
         if request.filtering != self._filtering:
             self._filtering, self._settled_at = request.filtering, time.monotonic() + _SETTLE_S
             self._frame_bytes = 0
-        processor.watched.turn_to(None if request.playing else workspace.frame)
+        processor.pause_on(None if request.playing else workspace.frame)
         jobs = {
             t: FrameJob(processor, workspace.frame, workspace.tiles[t])
             for t in workspace.shown_tiles

@@ -2,107 +2,111 @@
 
 import copy
 import threading
-from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Generator, Iterable
 from dataclasses import replace
-from functools import partial
-from typing import TypeVar
 
 import numpy as np
 
 from unspeckle._arrays import Array, Floats, Mask, Picture
-from unspeckle._errors import Cancelled, ReadError
-from unspeckle._filters.context import Memory
-from unspeckle._filters.preprocessing.frame import filter_frame
-from unspeckle._filters.temporal import REACH_FRAMES, compound
+from unspeckle._errors import Cancelled, ReadError, UnspeckleError
 from unspeckle._imaging.calibration import TRACES, Calibration
 from unspeckle._imaging.clip import SourceClip
 from unspeckle._imaging.grey import GreyMap, Scale, peak_and_window
 from unspeckle._imaging.volume import Cut
-from unspeckle._pipeline.processing.cache import CACHE_BYTES, Cache
+from unspeckle._pipeline.processing.cache import CACHE_BYTES
+from unspeckle._pipeline.processing.clip_frames import ClipFrames, result_key
 from unspeckle._pipeline.processing.corrections import Corrections
-from unspeckle._pipeline.processing.frame_adapters import projected, surface_of
-from unspeckle._pipeline.processing.grid import DataGrid
-from unspeckle._pipeline.processing.result import Output, Result, Source
+from unspeckle._pipeline.processing.frame_adapters import projected
+from unspeckle._pipeline.processing.frame_provider import FrameProvider
+from unspeckle._pipeline.processing.result import Result, Source
 from unspeckle._pipeline.processing.settings import Settings
-from unspeckle._pipeline.processing.timing import timed_without_compiling
+from unspeckle._pipeline.processing.volume_plane import VolumePlane
 from unspeckle._runtime.ahead import in_order
 from unspeckle._runtime.cancelling import IsCancelled, never
 
-_Value = TypeVar("_Value")
-_WATCHED_BYTES = 64 * 1024**2
+
+class FilteringStopped(UnspeckleError):
+    """The user has stopped the filtering of this volume."""
 
 
-def _cached_frame(clip: SourceClip, cache: Cache, index: int) -> Array:
-    return cache.get(("frame", index), lambda: clip.precise_frame(index))
-
-
-class PausedFrameCache:
-    """The frame that is at rest on screen, if any, and the work that a slider can use again."""
-
-    def __init__(self) -> None:
-        self.frame: int | None = None
-        self.work = Cache(_WATCHED_BYTES)
-        self._longest_s: dict[str, float] = {}
-
-    def turn_to(self, frame: int | None) -> None:
-        if frame != self.frame:
-            self.frame = frame
-            self.work.clear()
-            self._longest_s = {}
-
-    def fair_seconds(self, frame: int, method: str, seconds: float) -> float:
-        """A run that reuses kept work would flatter its method, so the longest one counts."""
-        if frame == self.frame:
-            seconds = self._longest_s[method] = max(seconds, self._longest_s.get(method, 0))
-        return seconds
+def processor_for(clip: SourceClip) -> "ClipProcessor":
+    return ClipProcessor(clip, frames=VolumePlane(clip) if clip.acquisition.volume else None)
 
 
 class ClipProcessor:
-    """An open clip with its tissue, scale and cache."""
+    """An open clip with its frames, grey scale and the user's corrections.
 
-    place = ""  # which part of a volume the frames are, in words
+    Of a volume, the frames are one `plane` of each moment, and `grid` and `projection` are that
+    plane's; `clip` stays the file's own. For any other clip, `plane` is None.
+    """
 
-    def __init__(self, clip: SourceClip, cache_bytes: int = CACHE_BYTES) -> None:
+    def __init__(
+        self, clip: SourceClip, cache_bytes: int = CACHE_BYTES, frames: FrameProvider | None = None
+    ) -> None:
         self.clip = clip
-        self.grid = DataGrid(clip)
-        self.projection = self.grid.projection
-        self.cache = Cache(cache_bytes)
-        self._frame = partial(_cached_frame, clip, self.cache)
         self.corrections = Corrections()
-        self.watched = PausedFrameCache()
         self.reference: Callable[[int], Array] | None = clip.acquisition.read_truth
-        self.first_good_frame = self._first_good_frame()
-        self._surface = surface_of(clip, self.grid, self.cache, self._frame)
+        self._whole: ClipProcessor | None = None
+        self._stopped: frozenset[Settings] = frozenset()
+        self._use(frames or ClipFrames(clip, cache_bytes))
         self._peak, self.grey = 1.0, GreyMap()
         if clip.domain == "envelope":
-            self._peak, self.grey = peak_and_window(self.frame(self.first_good_frame))
+            first = self.first_good_frame
+            values = self.plane.sample_with_peak() if self.plane else self.frame(first)
+            self._peak, self.grey = peak_and_window(values)
+
+    def _use(self, frames: FrameProvider) -> None:
+        self._frames = frames
+        self.plane: VolumePlane | None = frames if isinstance(frames, VolumePlane) else None
+        self.grid, self.projection = frames.grid, frames.grid.projection
+        self.cache, self.place = frames.cache, frames.place
+        self.first_good_frame = frames.first_good_frame
+
+    def with_frames(self, frames: FrameProvider) -> "ClipProcessor":
+        """The same grey scale and corrections, on other frames of the same data."""
+        processor = copy.copy(self)
+        processor._use(frames)
+        return processor
+
+    def _replaced(self, **changes: object) -> "ClipProcessor":
+        whole = copy.copy(self.whole)
+        vars(whole).update(changes)
+        return whole.showing(self.plane.cut) if self.plane else whole
 
     def corrected(self, corrections: Corrections) -> "ClipProcessor":
         """The same clip and cache under other corrections. Work under way keeps the old ones."""
-        if corrections == self.corrections:
-            return self
-        processor = copy.copy(self)
-        processor.corrections = corrections
-        return processor
+        if self.plane:  # a mask or a scale drawn on one plane says nothing of the others
+            corrections = replace(corrections, mask_edits=(), spacing_mm=None)
+        return self if corrections == self.corrections else self._replaced(corrections=corrections)
 
     def with_reference(self, reference: Callable[[int], Array] | None) -> "ClipProcessor":
-        processor = copy.copy(self)
-        processor.reference = reference or self.clip.acquisition.read_truth
-        return processor
+        if reference and self.plane:
+            raise ReadError(self.clip.path, "a volume cannot be compared with a reference file")
+        return self._replaced(reference=reference or self.clip.acquisition.read_truth)
+
+    def stopping(self, settings: Iterable[Settings]) -> "ClipProcessor":
+        """The same, but with these settings `result` starts no work. `results` still does."""
+        return self._replaced(_stopped=frozenset(settings))
+
+    def is_stopped(self, settings: Settings) -> bool:
+        return settings in self._stopped
 
     @property
     def whole(self) -> "ClipProcessor":
         """The processor that does the filtering: for a volume, the same for every plane."""
-        return self
+        return self._whole or self
 
     def showing(self, cut: Cut) -> "ClipProcessor":
         """The same, on another plane of a volume."""
-        return self
+        if self.plane is None or cut == self.plane.cut:
+            return self
+        processor = self.with_frames(self.plane.showing(cut))
+        processor._whole = self.whole
+        return processor
 
     def adopted(self, result: Result) -> Result:
         """A result of `whole`, as this processor shows it."""
-        return result
+        return self.plane.cut_from(result) if self.plane else result
 
     @property
     def scale(self) -> Scale:
@@ -119,12 +123,10 @@ class ClipProcessor:
 
     def frame(self, index: int) -> Array:
         """As it is stored: a picture is uint8, or float32 grey levels if it is deep."""
-        return self._frame(index)
+        return self._frames.frame(index)
 
     def source(self, index: int) -> Source:
-        edits = self.corrections.mask_edits
-        key = ("source", index, edits)
-        return self.cache.get(key, lambda: self._surface.prepare(self.frame(index), edits))
+        return self._frames.source(index, self.corrections)
 
     def result(
         self,
@@ -134,27 +136,9 @@ class ClipProcessor:
         parallel: bool = False,
     ) -> Result:
         """Raises ReadError for a damaged frame. `parallel` spends every core on this one frame."""
-        source = self.source(index)
-        plain = replace(settings, temporal=0.0, blend=1.0, follow_motion=False)
-
-        def compute() -> Output:
-            if settings == plain:
-                return self._filter(index, settings, is_cancelled, parallel)
-            return self._finish(
-                self.result(index, plain, is_cancelled, parallel), settings, is_cancelled
-            )
-
-        output = self.cache.get(self._key(index, settings), compute, is_cancelled)
-        return Result(index, settings, source, output)
-
-    def has_source(self, index: int) -> bool:
-        return ("source", index, self.corrections.mask_edits) in self.cache
-
-    def has_result(self, index: int, settings: Settings) -> bool:
-        return self._key(index, settings) in self.cache
-
-    def forget_result(self, index: int, settings: Settings) -> None:
-        self.cache.forget(self._key(index, settings))
+        if settings in self._stopped and not self.has_result(index, settings):
+            raise FilteringStopped("Filtering was stopped.")
+        return self._frames.result(index, settings, self.corrections, is_cancelled, parallel)
 
     def results(
         self, settings: Settings, indices: Iterable[int], is_cancelled: IsCancelled = never
@@ -166,12 +150,39 @@ class ClipProcessor:
             if is_cancelled():
                 raise Cancelled
             try:
-                return self.result(index, settings, lambda: abandoned.is_set() or is_cancelled())
+                return self._frames.result(
+                    index, settings, self.corrections, lambda: abandoned.is_set() or is_cancelled()
+                )
             except ReadError as error:
                 return error
 
-        self._surface.area(self.corrections.mask_edits)  # or the whole pool would wait for it
+        if self.plane:  # several volumes at once might not fit in memory
+            yield from map(compute, indices)
+            return
+        self._frames.adapter.area(
+            self.corrections.mask_edits
+        )  # or the whole pool would wait for it
         yield from in_order(compute, indices, abandoned.set)
+
+    def has_source(self, index: int) -> bool:
+        return self._frames.has_source(index, self.corrections)
+
+    def has_result(self, index: int, settings: Settings) -> bool:
+        return self._frames.has_result(index, settings, self.corrections)
+
+    def forget_result(self, index: int, settings: Settings) -> None:
+        self.cache.forget(result_key(index, settings, self.corrections))
+
+    def progress(self, index: int, settings: Settings) -> float:
+        """The share of a result that is done, from 0 to 1. Only a volume has steps between."""
+        if self.plane:
+            return self.plane.voxels.progress(index, settings, self.corrections.dynamic_range_db)
+        return float(self.has_result(index, settings))
+
+    def pause_on(self, frame: int | None) -> None:
+        """Keep this frame's part-done work for the next move of a slider."""
+        if isinstance(self._frames, ClipFrames):
+            self._frames.paused.turn_to(frame)
 
     def original_picture(self, index: int, grey: GreyMap | None = None) -> Picture:
         return self.grey_picture(self.frame(index), grey)
@@ -194,94 +205,11 @@ class ClipProcessor:
 
     def tissue_picture_mask(self) -> Mask:
         """The steady tissue field on the picture, with whatever is drawn over it."""
-        return self.projection.mask_to_picture(self._surface.area(self.corrections.mask_edits))
+        return self.projection.mask_to_picture(
+            self._frames.adapter.area(self.corrections.mask_edits)
+        )
 
     def _painted(self, result: Result) -> Array:
-        return self._surface.paint(self.frame(result.index), result, self.corrections.mask_edits)
-
-    def _first_good_frame(self) -> int:
-        for index in range(len(self.clip) - 1):
-            with suppress(ReadError):
-                self.frame(index)
-                return index
-        self.frame(len(self.clip) - 1)
-        return len(self.clip) - 1
-
-    def _key(self, index: int, settings: Settings) -> Hashable:
-        return (index, settings, self.corrections.mask_edits, self.corrections.dynamic_range_db)
-
-    def _filter(
-        self, index: int, settings: Settings, is_cancelled: IsCancelled, parallel: bool
-    ) -> Output:
-        source = self.source(index)
-        box = source.box
-        uniform = self.grid.mask_of(settings.uniform_roi)[box] if settings.uniform_roi else None
-        neighbours = {
-            other - index: np.where(near.mask[box], near.values[box], np.float32(np.nan))
-            for other, near in self._around(index, settings.declaration._reach_frames, self.source)
-        }
-        filtered, seconds = timed_without_compiling(
-            lambda: filter_frame(
-                source.values[box],
-                settings.declaration,
-                settings.values,
-                domain=self.clip.domain,
-                dynamic_range_db=self.corrections.dynamic_range_db,
-                mask=source.mask[box],
-                uniform_roi=uniform,
-                sampling=self._surface.sampling.from_row(box[0].start),
-                neighbours=neighbours,
-                fit_scale=settings.fit_scale,
-                is_cancelled=is_cancelled,
-                parallel=parallel,
-                memory=self._memory(index, settings, is_cancelled),
-            ),
-            self.watched.work.clear,
+        return self._frames.adapter.paint(
+            self.frame(result.index), result, self.corrections.mask_edits
         )
-        seconds = self.watched.fair_seconds(index, settings.method, seconds)
-        values = source.runs.packed(filtered.image, (box[0].start, box[1].start))
-        return Output(values, filtered.convergence, seconds)
-
-    def _memory(self, index: int, settings: Settings, is_cancelled: IsCancelled) -> Memory | None:
-        """Part-done work is kept for the frame under the slider alone, since it is large."""
-        if self.watched.frame != index:
-            return None
-        corrections = self.corrections.mask_edits, self.corrections.dynamic_range_db
-        inputs = (index, *corrections, settings.method, settings.is_fitted, settings.uniform_roi)
-        return lambda key, compute: self.watched.work.get((inputs, key), compute, is_cancelled)
-
-    def _finish(self, plain: Result, settings: Settings, is_cancelled: IsCancelled) -> Output:
-        """Apply the options that any method takes: compounding over time, then the blend."""
-        image = plain.filtered
-        if settings.temporal:
-            result = partial(self.result, settings=plain.settings, is_cancelled=is_cancelled)
-            image = compound(
-                image,
-                [
-                    np.where(other.mask, other.filtered, np.float32(np.nan))
-                    for _, other in self._around(plain.index, REACH_FRAMES, result)
-                ],
-                domain=self.clip.domain,
-                strength=settings.temporal,
-                dynamic_range_db=self.corrections.dynamic_range_db,
-                mask=plain.mask,
-                follow_motion=settings.follow_motion,
-            )
-        values: Array = image[plain.mask]
-        share = np.float32(settings.blend)
-        if share < 1:
-            original = plain.original[plain.mask]
-            if self.clip.domain == "envelope":  # blend what is seen, which is the logarithm
-                values = np.power(np.abs(original), 1 - share) * np.power(np.abs(values), share)
-            else:
-                values = original * (1 - share) + values * share
-        return replace(plain.output, tissue_values=values)
-
-    def _around(
-        self, index: int, reach: int, get: Callable[[int], _Value]
-    ) -> Iterator[tuple[int, _Value]]:
-        """The undamaged frames up to `reach` before and after this one."""
-        for other in range(max(index - reach, 0), min(index + reach + 1, len(self.clip))):
-            if other != index:
-                with suppress(ReadError):
-                    yield other, get(other)

@@ -40,7 +40,7 @@ class FrameAdapter(Protocol):
         """The filtered frame on the grid, like `frame` in depth and colour."""
 
 
-def surface_of(
+def adapter_for(
     clip: SourceClip, grid: DataGrid, cache: Cache, frame: Callable[[int], Array]
 ) -> FrameAdapter:
     if clip.domain == "display" and clip.acquisition.geometry is None:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from unspeckle._arrays import Array, Floats, Mask
+from unspeckle._arrays import Array, Domain, Floats, Mask
 from unspeckle._filters.context import Convergence
 from unspeckle._filters.preprocessing.box import box_around
 from unspeckle._imaging.runs import Runs
@@ -78,3 +78,11 @@ class Result:
     @property
     def seconds(self) -> float:
         return self.output.seconds
+
+
+def blended(original: Array, filtered: Array, filtered_share: float, domain: Domain) -> Array:
+    """An envelope is blended as it is seen, in its logarithm."""
+    share = np.float32(filtered_share)
+    if domain == "envelope":
+        return np.power(np.abs(original), 1 - share) * np.power(np.abs(filtered), share)
+    return original * (1 - share) + filtered * share

@@ -67,6 +67,11 @@ class Settings:
         return cls(method, tuple(start.items())).with_values(**values)
 
     @property
+    def single_frame(self) -> "Settings":
+        """Without the averaging over time and the blend, which follow the method."""
+        return replace(self, temporal=0.0, blend=1.0, follow_motion=False)
+
+    @property
     def declaration(self) -> Method:
         return METHODS[self.method]
 

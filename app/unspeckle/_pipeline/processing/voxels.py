@@ -21,6 +21,7 @@ from unspeckle._imaging.volume import ValueCoding
 from unspeckle._measure.ellipsoids import Box, seen_from, voxels_in
 from unspeckle._measure.shapes import Shape
 from unspeckle._pipeline.processing.cache import Cache
+from unspeckle._pipeline.processing.result import blended
 from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._runtime.cancelling import IsCancelled
 
@@ -68,7 +69,7 @@ class FilteredVolumeFrame:
         return part * np.float32(1 / _STEPS_A_LEVEL) if part.dtype == np.uint16 else part
 
 
-class _RoomyCache(Cache):
+class _VolumeCache(Cache):
     """However small its limit is set, it has room for the volumes that one result needs."""
 
     def __init__(self, least_bytes: int) -> None:
@@ -93,7 +94,7 @@ class Voxels:
         count, size = math.prod(self.volume.shape), self.volume.stored_type.itemsize
         self._is_8_bit = self.volume.coding == ValueCoding() and self.volume.stored_type == np.uint8
         held = min(len(clip), 2 * REACH_FRAMES + 1) + 1
-        self.cache = _RoomyCache(held * count * (size + 1 + (2 if self._is_8_bit else 4)))
+        self.cache = _VolumeCache(held * count * (size + 1 + (2 if self._is_8_bit else 4)))
         self._turns = threading.Semaphore(max(_VOXELS_AT_ONCE // count, 1))
         self._progress: dict[Hashable, float] = {}
         self._compiled: set[str] = set()
@@ -124,13 +125,13 @@ class Voxels:
         """The share that is done, from 0 to 1."""
         if self.has_filtered(index, settings, range_db):
             return 1.0
-        return self._progress.get(_key(index, _plain(settings), range_db), 0.0)
+        return self._progress.get(_key(index, settings.single_frame, range_db), 0.0)
 
     def filtered(
         self, index: int, settings: Settings, range_db: float, is_cancelled: IsCancelled
     ) -> FilteredVolumeFrame:
         def compute() -> FilteredVolumeFrame:
-            work = self._filter if settings == _plain(settings) else self._finish
+            work = self._filter if settings == settings.single_frame else self._finish
             return work(index, settings, range_db, is_cancelled)
 
         return self.cache.get(_key(index, settings, range_db), compute, is_cancelled)
@@ -167,7 +168,7 @@ class Voxels:
         """Compounding over time, then the blend: slice by slice, since both work voxel by voxel."""
 
         def plain(at: int) -> tuple[VolumeFrame, FilteredVolumeFrame]:
-            filtered = self.filtered(at, _plain(settings), range_db, is_cancelled)
+            filtered = self.filtered(at, settings.single_frame, range_db, is_cancelled)
             return self.moment(at), filtered
 
         (moment, own), neighbours = plain(index), []
@@ -175,7 +176,7 @@ class Voxels:
         for other in range(max(index - reach, 0), min(index + reach + 1, self._moments)):
             with suppress(ReadError):
                 neighbours += [plain(other)] if other != index else []
-        kept, share = np.empty_like(own.kept), np.float32(settings.blend)
+        kept = np.empty_like(own.kept)
         for at in range(len(kept)):
             if is_cancelled():
                 raise Cancelled
@@ -193,10 +194,7 @@ class Voxels:
                 mask=mask,
                 follow_motion=settings.follow_motion,
             )
-            if self._domain == "envelope":  # blend what is seen, which is the logarithm
-                image = np.power(np.abs(original), 1 - share) * np.power(np.abs(image), share)
-            else:
-                image = original * (1 - share) + image * share
+            image = blended(original, image, settings.blend, self._domain)
             kept[at] = self._kept(np.where(mask, image, original).astype(np.float32))
         return replace(own, kept=kept)
 
@@ -232,10 +230,6 @@ def _small_part(values: Array) -> Array:
     part = values[tuple(slice(max(n // 2 - 12, 0), n // 2 + 12) for n in values.shape)].copy()
     part[..., :3] = 0
     return part
-
-
-def _plain(settings: Settings) -> Settings:
-    return replace(settings, temporal=0.0, blend=1.0, follow_motion=False)
 
 
 def _key(index: int, settings: Settings, range_db: float) -> Hashable:

@@ -10,8 +10,7 @@ from pathlib import Path
 
 from unspeckle._arrays import Array
 from unspeckle._errors import ReadError, WriteError
-from unspeckle._pipeline.processing.clip_processor import ClipProcessor
-from unspeckle._pipeline.processing.volume_processor import processor_for
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor, processor_for
 from unspeckle._pipeline.workspace import stored
 from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
 from unspeckle._readers.first_release import as_first_released

@@ -1,21 +1,21 @@
 """One plane of a volume as a clip, so that panes, measurements and exports stay 2-D."""
 
 import copy
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from unspeckle._arrays import Array, Mask
-from unspeckle._errors import Cancelled, ReadError, UnspeckleError
 from unspeckle._filters.volume.filtering import filters_in_3d
 from unspeckle._imaging.clip import SourceClip
-from unspeckle._imaging.grey import peak_and_window, rounded
+from unspeckle._imaging.grey import rounded
 from unspeckle._imaging.volume import PLANE_AXES, Cut, Plane, Voxel, deepens_through_slices
 from unspeckle._measure.ellipsoids import Box
-from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.processing.cache import Cache
 from unspeckle._pipeline.processing.corrections import Corrections
-from unspeckle._pipeline.processing.frame_adapters import SignalAdapter
+from unspeckle._pipeline.processing.frame_adapters import FrameAdapter, SignalAdapter
+from unspeckle._pipeline.processing.frame_provider import first_readable
 from unspeckle._pipeline.processing.grid import DataGrid
 from unspeckle._pipeline.processing.result import Output, Result, Source
 from unspeckle._pipeline.processing.settings import Settings
@@ -25,13 +25,9 @@ from unspeckle._pipeline.processing.voxels import (
     VolumeFrame,
     Voxels,
 )
-from unspeckle._runtime.cancelling import IsCancelled, never
+from unspeckle._runtime.cancelling import IsCancelled
 
 _SIDE_SURVEYED = 64
-
-
-class FilteringStopped(UnspeckleError):
-    """The user has stopped the filtering of this volume."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +42,6 @@ class PlaneOutput(Output):
         return self.moment.nbytes + self.filtered.nbytes
 
 
-def processor_for(clip: SourceClip) -> ClipProcessor:
-    return VolumeProcessor(clip) if clip.acquisition.volume else ClipProcessor(clip)
-
-
 def slice_by_slice_note(settings: Iterable[Settings]) -> str:
     """Names the methods that have no 3-D form, if there are any."""
     methods = (each.declaration for each in settings)
@@ -58,33 +50,29 @@ def slice_by_slice_note(settings: Iterable[Settings]) -> str:
     return f"{', '.join(names)} {verb} slice by slice in plane A, not in 3-D." if names else ""
 
 
-class VolumeProcessor(ClipProcessor):
-    """Its frames are one cut through each moment. What is filtered is always the whole volume.
-
-    `clip` stays the file's own, whatever the cut; `grid` and `projection` are the plane's.
-    """
+class VolumePlane:
+    """A FrameProvider: one cut through each moment. What is filtered is always the whole volume."""
 
     def __init__(self, clip: SourceClip) -> None:
-        self.voxels = Voxels(clip)
-        self.volume, self.cut = self.voxels.volume, Cut()
+        self.clip, self.voxels, self.cut = clip, Voxels(clip), Cut()
+        self.volume = self.voxels.volume
+        self.cache: Cache = self.voxels.cache
+        self.first_good_frame: int = first_readable(self.voxels.stored, len(clip))
         self._grids: dict[str, DataGrid] = {}
-        self._whole: VolumeProcessor | None = None
-        self._stopped: frozenset[Settings] = frozenset()
-        super().__init__(clip)
-        self.cache = self.voxels.cache
         self._turn_to_cut()
-        stored, decoded = self.voxels.stored(self.first_good_frame), self.volume.coding.decoded
-        some = decoded(stored[tuple(slice(0, n, 1 + n // _SIDE_SURVEYED) for n in stored.shape)])
-        is_turned = deepens_through_slices(some)
+        is_turned = deepens_through_slices(self._sample())
         self.planes: tuple[Plane, ...] = ("A", "B2" if is_turned else "B", "C")
         self.upright_plane: Plane = "C" if is_turned else "A"
-        if clip.domain == "envelope":
-            peak = decoded(np.fmax.reduce(stored, axis=None, keepdims=True))
-            self._peak, self.grey = peak_and_window(np.append(some, peak))
 
-    @property
-    def whole(self) -> "VolumeProcessor":
-        return self._whole or self
+    def _sample(self) -> Array:
+        stored = self.voxels.stored(self.first_good_frame)
+        some = stored[tuple(slice(0, n, 1 + n // _SIDE_SURVEYED) for n in stored.shape)]
+        return self.volume.coding.decoded(some)
+
+    def sample_with_peak(self) -> Array:
+        """Enough of the first volume's values to set a grey window by."""
+        peak = np.fmax.reduce(self.voxels.stored(self.first_good_frame), axis=None, keepdims=True)
+        return np.append(self._sample(), self.volume.coding.decoded(peak))
 
     @property
     def crosshair(self) -> Voxel:
@@ -122,80 +110,48 @@ class VolumeProcessor(ClipProcessor):
         rows, columns = self.volume.shape[down], self.volume.shape[across]
         return replace(self.clip, rows=rows, columns=columns, acquisition=acquisition)
 
-    def showing(self, cut: Cut) -> "VolumeProcessor":
-        if cut == self.cut:
-            return self
-        processor = copy.copy(self)
-        processor.cut, processor._whole = cut, self.whole
-        processor._turn_to_cut()
-        return processor
+    def showing(self, cut: Cut) -> "VolumePlane":
+        other = copy.copy(self)
+        other.cut = cut
+        other._turn_to_cut()
+        return other
 
-    def at_slice(self, position: int) -> "VolumeProcessor":
-        return self.showing(self.volume.moved(self.cut, {self._axes[0]: position}))
-
-    def corrected(self, corrections: Corrections) -> "VolumeProcessor":
-        """A mask or a scale drawn on one plane says nothing of the others, and so is left out."""
-        corrections = replace(corrections, mask_edits=(), spacing_mm=None)
-        return self if corrections == self.corrections else self._anew(corrections=corrections)
-
-    def with_reference(self, reference: Callable[[int], Array] | None) -> "VolumeProcessor":
-        if reference:
-            raise ReadError(self.clip.path, "a volume cannot be compared with a reference file")
-        return self
-
-    def stopping(self, settings: Iterable[Settings]) -> "VolumeProcessor":
-        """The same, but with these settings `result` starts no work. Exports still do."""
-        return self._anew(_stopped=frozenset(settings))
-
-    def is_stopped(self, settings: Settings) -> bool:
-        return settings in self._stopped
+    def cut_at(self, position: int) -> Cut:
+        """The parallel cut through another slice."""
+        return self.volume.moved(self.cut, {self._axes[0]: position})
 
     def frame(self, index: int) -> Array:
         if self.slab:
-            return self.source(index).values
+            return self._source(index).values
         return self._flat(self.volume.coding.decoded(self.voxels.stored(index)[self._box]), None)
 
-    def source(self, index: int) -> Source:
+    def source(self, index: int, corrections: Corrections) -> Source:
+        return self._source(index)
+
+    def _source(self, index: int) -> Source:
         span = self._box[self._axes[0]]
         key = ("plane", index, self.cut.plane, span.start, span.stop, self.cut.projection)
         return self.cache.get(key, lambda: self._source_of(self.voxels.moment(index)))
 
-    def has_source(self, index: int) -> bool:
+    def has_source(self, index: int, corrections: Corrections) -> bool:
         return self.voxels.has_moment(index)
 
-    def has_result(self, index: int, settings: Settings) -> bool:
-        return self.voxels.has_filtered(index, settings, self.corrections.dynamic_range_db)
-
-    def progress(self, index: int, settings: Settings) -> float:
-        return self.voxels.progress(index, settings, self.corrections.dynamic_range_db)
+    def has_result(self, index: int, settings: Settings, corrections: Corrections) -> bool:
+        return self.voxels.has_filtered(index, settings, corrections.dynamic_range_db)
 
     def result(
         self,
         index: int,
         settings: Settings,
-        is_cancelled: IsCancelled = never,
+        corrections: Corrections,
+        is_cancelled: IsCancelled,
         parallel: bool = False,
     ) -> Result:
-        if settings in self._stopped and not self.has_result(index, settings):
-            raise FilteringStopped("Filtering was stopped.")
-        range_db = self.corrections.dynamic_range_db
-        filtered = self.voxels.filtered(index, settings, range_db, is_cancelled)
+        filtered = self.voxels.filtered(index, settings, corrections.dynamic_range_db, is_cancelled)
         return self._cut_from(index, settings, self.voxels.moment(index), filtered)
 
-    def results(
-        self, settings: Settings, indices: Iterable[int], is_cancelled: IsCancelled = never
-    ) -> Generator[Result | ReadError, None, None]:
-        """One volume at a time, since several at once might not fit in memory."""
-        processor = self.stopping(())
-        for index in indices:
-            if is_cancelled():
-                raise Cancelled
-            try:
-                yield processor.result(index, settings, is_cancelled)
-            except ReadError as error:
-                yield error
-
-    def adopted(self, result: Result) -> Result:
+    def cut_from(self, result: Result) -> Result:
+        """This plane of the volume that another plane's result was cut from."""
         output = result.output
         assert isinstance(output, PlaneOutput)
         return self._cut_from(result.index, result.settings, output.moment, output.filtered)
@@ -209,19 +165,14 @@ class VolumeProcessor(ClipProcessor):
         span = self.volume.slices_of(self.cut)
         return tuple(span if axis == self._axes[0] else EVERYTHING[axis] for axis in range(3))
 
-    def _anew(self, **changes: object) -> "VolumeProcessor":
-        whole = copy.copy(self.whole)
-        vars(whole).update(changes)
-        return whole.showing(self.cut)
-
     def _turn_to_cut(self) -> None:
         plane = self.cut.plane
         if plane not in self._grids:
             self._grids[plane] = DataGrid(self.plane_clip())
-        self.grid = self._grids[plane]
-        self.projection, self._surface = self.grid.projection, SignalAdapter(self.clip, self.grid)
+        self.grid: DataGrid = self._grids[plane]
+        self.adapter: FrameAdapter = SignalAdapter(self.clip, self.grid)
         where = f"plane {plane[0]}, slice {self.position + 1} of {self.slices}"
-        self.place = ", ".join(filter(None, [where, self.slab]))
+        self.place: str = ", ".join(filter(None, [where, self.slab]))
 
     def _flat(self, values: Array, scanned: Mask | None) -> Array:
         """The slab's values as one picture, of what was scanned only."""
@@ -247,7 +198,7 @@ class VolumeProcessor(ClipProcessor):
     def _cut_from(
         self, index: int, settings: Settings, moment: VolumeFrame, filtered: FilteredVolumeFrame
     ) -> Result:
-        source = self.source(index)
+        source = self._source(index)
         scanned = moment.scanned(self._box) if self.slab else None
         values = self._flat(filtered.values(self._box), scanned)[source.mask]
         output = PlaneOutput(values, filtered.convergence, filtered.seconds, moment, filtered)

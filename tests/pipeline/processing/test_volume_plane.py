@@ -14,8 +14,8 @@ from unspeckle._measure.ellipsoids import cross_section, seen_from, voxels_in
 from unspeckle._measure.shapes import Roi, Shape
 from unspeckle._pipeline.analysis.roi_measurement import measure
 from unspeckle._pipeline.processing import voxels
+from unspeckle._pipeline.processing.clip_processor import processor_for
 from unspeckle._pipeline.processing.settings import Settings
-from unspeckle._pipeline.processing.volume_processor import processor_for
 from unspeckle._pipeline.workspace.planes import turned_to
 from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
 
@@ -60,7 +60,7 @@ def test_a_slab_projects_only_what_was_scanned(processor, projection):
 def test_a_flat_roi_is_measured_on_the_slice_on_show_and_warned_of_a_slab(processor):
     workspace = Workspace(source=LinkedFile(processor.clip.path), rois=(Roi("a", FLAT),))
     for position in (9, 11):
-        [row] = measure(processor.at_slice(position), workspace, 0, {}, None)
+        [row] = measure(processor.showing(processor.plane.cut_at(position)), workspace, 0, {}, None)
         inside = BEATS[0, position][processor.grid.mask_of(FLAT)]
         assert row.values["mean"] == pytest.approx(inside[inside > 0].mean())
     [row] = measure(processor.showing(Cut(slab_mm=5)), workspace, 0, {}, None)

@@ -1,0 +1,201 @@
+"""The frames of a 2-D clip, decoded and filtered on demand, and cached."""
+
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from unspeckle._arrays import Array
+from unspeckle._errors import ReadError
+from unspeckle._filters.context import Memory
+from unspeckle._filters.preprocessing.frame import filter_frame
+from unspeckle._filters.temporal import REACH_FRAMES, compound
+from unspeckle._imaging.clip import SourceClip
+from unspeckle._pipeline.processing.cache import Cache
+from unspeckle._pipeline.processing.corrections import Corrections
+from unspeckle._pipeline.processing.frame_adapters import adapter_for
+from unspeckle._pipeline.processing.frame_provider import first_readable
+from unspeckle._pipeline.processing.grid import DataGrid
+from unspeckle._pipeline.processing.result import Output, Result, Source, blended
+from unspeckle._pipeline.processing.settings import Settings
+from unspeckle._pipeline.processing.timing import timed_without_compiling
+from unspeckle._runtime.cancelling import IsCancelled
+
+_Value = TypeVar("_Value")
+_PAUSED_BYTES = 64 * 1024**2
+
+
+def _cached_frame(clip: SourceClip, cache: Cache, index: int) -> Array:
+    return cache.get(("frame", index), lambda: clip.precise_frame(index))
+
+
+class PausedFrameCache:
+    """The frame that is at rest on screen, if any, and the work that a slider can use again."""
+
+    def __init__(self) -> None:
+        self.frame: int | None = None
+        self.work = Cache(_PAUSED_BYTES)
+        self._longest_s: dict[str, float] = {}
+
+    def turn_to(self, frame: int | None) -> None:
+        if frame != self.frame:
+            self.frame = frame
+            self.work.clear()
+            self._longest_s = {}
+
+    def fair_seconds(self, frame: int, method: str, seconds: float) -> float:
+        """A run that reuses kept work would flatter its method, so the longest one counts."""
+        if frame == self.frame:
+            seconds = self._longest_s[method] = max(seconds, self._longest_s.get(method, 0))
+        return seconds
+
+
+class ClipFrames:
+    """A FrameProvider. Any thread may call it."""
+
+    place = ""
+
+    def __init__(self, clip: SourceClip, cache_bytes: int) -> None:
+        self.clip = clip
+        self.grid = DataGrid(clip)
+        self.cache = Cache(cache_bytes)
+        self.paused = PausedFrameCache()
+        # Not a method, or the adapter would form a cycle that keeps the cache alive.
+        self._frame = partial(_cached_frame, clip, self.cache)
+        self.first_good_frame = first_readable(self._frame, len(clip))
+        self.adapter = adapter_for(clip, self.grid, self.cache, self._frame)
+
+    def frame(self, index: int) -> Array:
+        return self._frame(index)
+
+    def source(self, index: int, corrections: Corrections) -> Source:
+        edits = corrections.mask_edits
+        key = ("source", index, edits)
+        return self.cache.get(key, lambda: self.adapter.prepare(self.frame(index), edits))
+
+    def has_source(self, index: int, corrections: Corrections) -> bool:
+        return ("source", index, corrections.mask_edits) in self.cache
+
+    def result(
+        self,
+        index: int,
+        settings: Settings,
+        corrections: Corrections,
+        is_cancelled: IsCancelled,
+        parallel: bool = False,
+    ) -> Result:
+        source, plain = self.source(index, corrections), settings.single_frame
+
+        def compute() -> Output:
+            if settings == plain:
+                return self._filter(index, settings, corrections, is_cancelled, parallel)
+            filtered = self.result(index, plain, corrections, is_cancelled, parallel)
+            return self._finish(filtered, settings, corrections, is_cancelled)
+
+        output = self.cache.get(result_key(index, settings, corrections), compute, is_cancelled)
+        return Result(index, settings, source, output)
+
+    def has_result(self, index: int, settings: Settings, corrections: Corrections) -> bool:
+        return result_key(index, settings, corrections) in self.cache
+
+    def _filter(
+        self,
+        index: int,
+        settings: Settings,
+        corrections: Corrections,
+        is_cancelled: IsCancelled,
+        parallel: bool,
+    ) -> Output:
+        source = self.source(index, corrections)
+        box = source.box
+        uniform = self.grid.mask_of(settings.uniform_roi)[box] if settings.uniform_roi else None
+        neighbours = {
+            other - index: np.where(near.mask[box], near.values[box], np.float32(np.nan))
+            for other, near in self._around(
+                index,
+                settings.declaration._reach_frames,
+                partial(self.source, corrections=corrections),
+            )
+        }
+        filtered, seconds = timed_without_compiling(
+            lambda: filter_frame(
+                source.values[box],
+                settings.declaration,
+                settings.values,
+                domain=self.clip.domain,
+                dynamic_range_db=corrections.dynamic_range_db,
+                mask=source.mask[box],
+                uniform_roi=uniform,
+                sampling=self.adapter.sampling.from_row(box[0].start),
+                neighbours=neighbours,
+                fit_scale=settings.fit_scale,
+                is_cancelled=is_cancelled,
+                parallel=parallel,
+                memory=self._memory(index, settings, corrections, is_cancelled),
+            ),
+            self.paused.work.clear,
+        )
+        seconds = self.paused.fair_seconds(index, settings.method, seconds)
+        values = source.runs.packed(filtered.image, (box[0].start, box[1].start))
+        return Output(values, filtered.convergence, seconds)
+
+    def _memory(
+        self, index: int, settings: Settings, corrections: Corrections, is_cancelled: IsCancelled
+    ) -> Memory | None:
+        """Part-done work is kept for the frame under the slider alone, since it is large."""
+        if self.paused.frame != index:
+            return None
+        inputs = (
+            index,
+            corrections.mask_edits,
+            corrections.dynamic_range_db,
+            settings.method,
+            settings.is_fitted,
+            settings.uniform_roi,
+        )
+        return lambda key, compute: self.paused.work.get((inputs, key), compute, is_cancelled)
+
+    def _finish(
+        self, plain: Result, settings: Settings, corrections: Corrections, is_cancelled: IsCancelled
+    ) -> Output:
+        """Apply the options that any method takes: compounding over time, then the blend."""
+        image = plain.filtered
+        if settings.temporal:
+            result = partial(
+                self.result,
+                settings=plain.settings,
+                corrections=corrections,
+                is_cancelled=is_cancelled,
+            )
+            image = compound(
+                image,
+                [
+                    np.where(other.mask, other.filtered, np.float32(np.nan))
+                    for _, other in self._around(plain.index, REACH_FRAMES, result)
+                ],
+                domain=self.clip.domain,
+                strength=settings.temporal,
+                dynamic_range_db=corrections.dynamic_range_db,
+                mask=plain.mask,
+                follow_motion=settings.follow_motion,
+            )
+        values: Array = image[plain.mask]
+        if settings.blend < 1:
+            values = blended(plain.original[plain.mask], values, settings.blend, self.clip.domain)
+        return replace(plain.output, tissue_values=values)
+
+    def _around(
+        self, index: int, reach: int, get: Callable[[int], _Value]
+    ) -> Iterator[tuple[int, _Value]]:
+        """The undamaged frames up to `reach` before and after this one."""
+        for other in range(max(index - reach, 0), min(index + reach + 1, len(self.clip))):
+            if other != index:
+                with suppress(ReadError):
+                    yield other, get(other)
+
+
+def result_key(index: int, settings: Settings, corrections: Corrections) -> Hashable:
+    return (index, settings, corrections.mask_edits, corrections.dynamic_range_db)
