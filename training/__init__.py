@@ -1,1 +1,1 @@
-"""Trains the network of the `structure` method on simulations: `python -m training`."""
+"""Trains the networks of `crisp` and `structure` on simulations: `python -m training`."""

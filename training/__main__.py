@@ -1,4 +1,4 @@
-"""python -m training FILE.npz [--seed N]; needs `pip install ".[train]"`."""
+"""python -m training METHOD FILE.npz [--seed N]; needs `pip install ".[train]"`."""
 
 import argparse
 from collections.abc import Iterator
@@ -9,11 +9,12 @@ import torch
 from torch import Tensor
 
 from training.anatomy import between
-from training.lessons import LESSONS, Lesson
 from training.network import Network
 from training.optimiser import Muon
 from training.scans import KEPT_PX, simulate
+from training.stages import STAGES, Stage
 from unspeckle._arrays import Array
+from unspeckle._locations import RESOURCES
 
 _BATCH, _CROP_PX = 4, 160
 _MUON_RATE, _ADAM_RATE, _WARM_UP_STEPS = 0.008, 0.002, 100
@@ -57,14 +58,14 @@ def _loss(estimate: Tensor, truth: Tensor, weight: Tensor) -> Tensor:
     return ((cost * weight).mean(each) + _SLOPE_WEIGHT * slopes + 0.01).sqrt().mean()
 
 
-def _train(network: Network, scans: Array, lesson: Lesson, seed: int) -> None:
+def _train(network: Network, scans: Array, stage: Stage, seed: int) -> None:
     wide = (*network.down, *network.encode, *network.up, *network.decode)
     matrices = {layer.weight: None for layer in wide}
     muon = Muon(matrices)
     adam = torch.optim.Adam([p for p in network.parameters() if p not in matrices], fused=True)
     recent = []
-    for step, batch in zip(range(lesson.steps), _batches(scans, seed), strict=False):
-        share = lesson.pace * min((step + 1) / _WARM_UP_STEPS, 1 - step / lesson.steps)
+    for step, batch in zip(range(stage.steps), _batches(scans, seed), strict=False):
+        share = stage.pace * min((step + 1) / _WARM_UP_STEPS, 1 - step / stage.steps)
         loss = _loss(network(batch[:, :1]), batch[:, 1:2], batch[:, 2:])
         network.zero_grad()
         loss.backward()
@@ -78,29 +79,46 @@ def _train(network: Network, scans: Array, lesson: Lesson, seed: int) -> None:
             recent.clear()
 
 
-def teach(weights: Path, lesson: Lesson, seed: int) -> None:
-    """Each lesson starts from the file that the one before it left."""
+def _starting_network(method: str) -> Network:
+    """Random weights for `structure`. `crisp` starts from the released weights of `structure`."""
+    network = Network()
+    if method == "crisp":
+        _load(network, RESOURCES / "structure.npz")
+        network.narrow_first_encoder()
+    return network.to(memory_format=torch.channels_last)
+
+
+def _load(network: Network, weights: Path) -> None:
+    with np.load(weights) as stored:
+        network.load_state_dict({name: torch.from_numpy(stored[name]) for name in stored})
+
+
+def train_stage(method: str, number: int, weights: Path, seed: int) -> None:
+    """Each stage but the first starts from the file that the one before it left."""
     torch.manual_seed(seed)
-    scans = np.array([simulate(seed, number, lesson) for number in lesson.scans])
-    network = Network().to(memory_format=torch.channels_last)
-    if lesson != LESSONS[0]:
-        with np.load(weights) as stored:
-            network.load_state_dict({name: torch.from_numpy(stored[name]) for name in stored})
-    _train(network, scans, lesson, seed)
+    stage = STAGES[method][number]
+    scans = np.empty((len(stage.scans), 3, KEPT_PX, KEPT_PX), np.float16)
+    for index, scan in enumerate(stage.scans):
+        scans[index] = simulate(seed, scan, stage)
+    network = _starting_network(method)
+    if number:
+        _load(network, weights)
+    _train(network, scans, stage, seed)
     learnt = {name: value.half().numpy() for name, value in network.state_dict().items()}
     np.savez_compressed(weights, **learnt)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("output", type=Path, help="an .npz file, to put at resources/structure.npz")
+    parser.add_argument("method", choices=STAGES)
+    parser.add_argument("output", type=Path, help="an .npz file, to put at resources/METHOD.npz")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--from-lesson", type=int, default=1, help="to resume on that file")
+    parser.add_argument("--from-stage", type=int, default=1, help="to resume on that file")
     arguments = parser.parse_args()
     torch.set_num_threads(1)  # the sums' order, and so the result, would depend on the cores
     torch.set_flush_denormal(True)
-    for lesson in LESSONS[arguments.from_lesson - 1 :]:
-        teach(arguments.output, lesson, arguments.seed)
+    for number in range(arguments.from_stage - 1, len(STAGES[arguments.method])):
+        train_stage(arguments.method, number, arguments.output, arguments.seed)
 
 
 if __name__ == "__main__":

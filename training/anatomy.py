@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import fft, ndimage
 
-from training.lessons import Lesson
+from training.stages import Stage
 from unspeckle._arrays import Array
 
 SIDE_PX = 208
@@ -40,7 +40,7 @@ class Anatomy:
 
     rng: Generator
     cell_px: tuple[float, float]
-    lesson: Lesson
+    stage: Stage
 
     def __post_init__(self) -> None:
         pixels = np.indices((SIDE_PX, SIDE_PX), np.float32) - SIDE_PX / 2
@@ -141,9 +141,7 @@ class Anatomy:
         self.level_db -= between(rng, 3, 35) * soft_step(distance / softness)
         if self.is_phantom:
             near, far = _BESIDE_EDGE_CELLS
-            self.weight += self.lesson.edge_weight * (
-                abs(distance).clip(near, far) == abs(distance)
-            )
+            self.weight += self.stage.edge_weight * (abs(distance).clip(near, far) == abs(distance))
         elif rng.random() < 0.35:
             self._add_layer(distance + 0.5, between(rng, 0.7, 3), between(rng, 4, 16))
 
@@ -167,4 +165,4 @@ class Anatomy:
                 -between(rng, 7, 35) if is_cyst else between(rng, 3, 12)
             )
             if is_cyst and self.is_phantom:
-                self.weight[box] += self.lesson.cyst_weight * inside * min(1, (2 / radius) ** 2)
+                self.weight[box] += self.stage.cyst_weight * inside * min(1, (2 / radius) ** 2)

@@ -50,6 +50,12 @@ class Network(nn.Module):
                 head.bias.zero_()
             self.head[0].bias[6:] = -3
 
+    def narrow_first_encoder(self) -> None:
+        """Replace its 3 x 3 window by the window's sum, which saves an eighth of the arithmetic."""
+        wide, narrow = self.encode[0], nn.Conv2d(WIDTHS[1], WIDTHS[1], 1)
+        narrow.load_state_dict({"weight": wide.weight.sum((2, 3), keepdim=True), "bias": wide.bias})
+        self.encode[0] = narrow
+
     def forward(self, nepers: Tensor) -> Tensor:
         with torch.no_grad():
             levels = [0.5 * torch.log(functional.avg_pool2d(torch.exp(2 * nepers), 2))]

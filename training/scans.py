@@ -8,18 +8,19 @@ from numpy.random import Generator
 from scipy import fft, ndimage
 
 from training.anatomy import FREQUENCIES, SIDE_PX, Anatomy, between, power_of, soft_step
-from training.lessons import Lesson
+from training.stages import Stage
 from unspeckle._arrays import Array
 from unspeckle._filters.preprocessing.fill import fill_gaps
 
 KEPT_PX = 176  # the rest is dropped, since the simulation wraps round
-_PICTURE_SHARE, _MASKED_SHARE, _UNDERSAMPLED_SHARE = 0.25, 0.1, 0.07
+_MASKED_SHARE, _UNDERSAMPLED_SHARE = 0.1, 0.07
 _CELL_SIGMAS = 1.6
 _RAW_BRIGHT_TAIL = 0.73
 _MEAN_POWER_SHARE = math.pi / 4  # of a Rayleigh envelope: its mean squared, over its mean square
 _MEAN_LOG_NEPERS = -0.168  # its mean logarithm, less that of its mean
 # A point this far over its surroundings goes from being speckle's bright tail to being a target.
-_BELIEVED_DB, _BELIEF_WIDTH_DB = 14.0, 2.0
+_REAL_POINT_DB, _REAL_POINT_WIDTH_DB = 14.0, 2.0
+_SMALL_CYST_RADII_CELLS, _SMALLEST_CYST_RADIUS_PX = (1.1, 2.4), 1.7
 _POINT_WEIGHT = 9.0
 _USUAL_PEAK_SHARE = 0.15  # of a point's power, in its brightest pixel
 
@@ -71,7 +72,7 @@ def _points(rng: Generator, power: Array, count: int, low_db: float, high_db: fl
         heights_db = heights_db[0] + rng.normal(0, 1.5, count)
     echoes = np.sqrt(power[*places]) * 10 ** (heights_db / 20) * np.exp(6.3j * rng.random(count))
     points[0][*places] = echoes
-    points[1][*places] = echoes * soft_step((heights_db - _BELIEVED_DB) / _BELIEF_WIDTH_DB)
+    points[1][*places] = echoes * soft_step((heights_db - _REAL_POINT_DB) / _REAL_POINT_WIDTH_DB)
     return points
 
 
@@ -84,21 +85,23 @@ def _echoes(rng: Generator, anatomy: Anatomy, transfer: Array, looks: int) -> Sc
     floor = np.float32(np.median(mean_power) * 10 ** (-rng.uniform(6, 45) / 10))
     points = np.zeros((2, SIDE_PX, SIDE_PX), np.complex64)
     around = ndimage.uniform_filter(mean_power, 7) + floor
-    if rng.random() < (0.5 if anatomy.is_phantom else 0.15):
-        points += _points(rng, np.abs(around), int(between(rng, 3, 28)), 16, rng.uniform(22, 45))
+    stage = anatomy.stage
+    if rng.random() < (0.5 if anatomy.is_phantom else stage.tissue_point_share):
+        count, heights_db = int(between(rng, 3, 28)), (stage.faintest_point_db, rng.uniform(22, 45))
+        points += _points(rng, np.abs(around), count, *heights_db)
     if not anatomy.is_phantom and rng.random() < 0.5:
         points += _points(rng, np.abs(around), int(between(rng, 10, 150)), 2, 13)
     points /= np.sqrt(spread.max())
     mirror = anatomy.mirror * np.exp(1j * anatomy.field(6) * 3) / 2 if anatomy.mirror.any() else 0
     # In living tissue, part of the pattern changes with the frequency, and so is no anatomy.
-    fickle_db = 0 if anatomy.is_phantom else rng.uniform(0, 3)
+    unshared_db = 0 if anatomy.is_phantom else rng.uniform(0, 3)
     noise_transfer = (
         transfer if rng.random() < 0.5 else _transfer(rng, (between(rng, 0.4, 2), 0), 0)
     )
     seen = []
     for _ in range(looks):
-        strength = power * power_of(fickle_db * anatomy.field(0.4, 1.5) if fickle_db else 0)
-        strength *= np.float32(math.exp(-0.5 * (fickle_db * math.log(10) / 10) ** 2))
+        strength = power * power_of(unshared_db * anatomy.field(0.4, 1.5) if unshared_db else 0)
+        strength *= np.float32(math.exp(-0.5 * (unshared_db * math.log(10) / 10) ** 2))
         echo = _through(np.sqrt(strength) * _white(rng) + points[0] + mirror, transfer)
         seen.append(np.abs(echo + _through(_white(rng) * np.sqrt(floor), noise_transfer)) ** 2)
     diffuse = _MEAN_POWER_SHARE * (mean_power + floor)
@@ -107,6 +110,26 @@ def _echoes(rng: Generator, anatomy: Anatomy, transfer: Array, looks: int) -> Sc
     fineness = max(float(spread.max()) / _USUAL_PEAK_SHARE, 1)  # a fine point has few pixels
     weight = anatomy.weight + _POINT_WEIGHT * fineness * targets / (targets + 8 * diffuse)
     return Scan(np.array(seen), diffuse + targets + mirrored, weight)
+
+
+def _with_small_cysts(rng: Generator, scan: Scan, anatomy: Anatomy) -> Scan:
+    """Dark discs a speckle or two across, which a well-focused beam does not fill in."""
+    gain, weight = np.ones_like(scan.truth), scan.weight.copy()
+    rows, columns = np.ogrid[:SIDE_PX, :SIDE_PX]
+    for _ in range(int(between(rng, 3, 30))):
+        radius_cells, (row, column) = (
+            between(rng, *_SMALL_CYST_RADII_CELLS),
+            rng.uniform(0, SIDE_PX, 2),
+        )
+        down_px, across_px = (
+            max(radius_cells * size_px * between(rng, 0.85, 1.18), _SMALLEST_CYST_RADIUS_PX)
+            for size_px in anatomy.cell_px
+        )
+        radii = np.hypot((rows - row) / down_px, (columns - column) / across_px, dtype=np.float32)
+        inside = soft_step((0.97 - radii) * between(rng, 2.5, 4.5))
+        gain *= (1 - inside * (1 - 10 ** (-between(rng, 14, 28) / 20))) ** 2
+        weight += anatomy.stage.small_cyst_weight * inside**2
+    return Scan(scan.noisy * gain, scan.truth * gain, weight)
 
 
 def _as_envelope(rng: Generator, scan: Scan) -> Scan:
@@ -148,10 +171,10 @@ def _as_picture(rng: Generator, scan: Scan) -> Scan:
     return Scan(gain * noisy, gain * truth, scan.weight)
 
 
-def simulate(seed: int, number: int, lesson: Lesson) -> Array:
+def simulate(seed: int, number: int, stage: Stage) -> Array:
     """One scan's noisy levels, true levels and weights."""
     rng = np.random.default_rng((seed, number))
-    is_picture = rng.random() < _PICTURE_SHARE
+    is_picture = rng.random() < stage.picture_share
     sigmas_px = (
         between(rng, 0.85, 1.9) if rng.random() < 0.8 else between(rng, 0.45, 2.6),
         between(rng, 0.7, 1.9) if rng.random() < 0.7 else between(rng, 0.4, 3.5),
@@ -159,10 +182,12 @@ def simulate(seed: int, number: int, lesson: Lesson) -> Array:
     if rng.random() < _UNDERSAMPLED_SHARE:
         sigmas_px = between(rng, 0.4, 1), between(rng, 0.4, 1)
     rows, columns = (max(_CELL_SIGMAS * sigma_px, 1) for sigma_px in sigmas_px)
-    anatomy = Anatomy(rng, (rows, columns), lesson)
+    anatomy = Anatomy(rng, (rows, columns), stage)
     tilt = rng.uniform(-0.8, 0.8) if rng.random() < (0.6 if is_picture else 0.1) else 0
     looks = int(rng.integers(1, 4)) if is_picture else 1
     scan = _echoes(rng, anatomy, _transfer(rng, sigmas_px, tilt), looks)
+    if stage.small_cyst_share and rng.random() < stage.small_cyst_share:
+        scan = _with_small_cysts(rng, scan, anatomy)
     scan = np.array((_as_picture if is_picture else _as_envelope)(rng, scan), np.float32)
     scan[:2] -= scan[0].mean()
     if rng.random() < _MASKED_SHARE:
