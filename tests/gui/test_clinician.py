@@ -78,7 +78,7 @@ def test_every_method_gets_its_own_controls_which_fit_the_panel(user):
     panel.advanced.heading.click()
     panel.switches["fit_scale"].widget.click()
     for method in METHODS.values():
-        user.pick(panel.methods, method.label)
+        user.choose_method(method.label)
         QApplication.processEvents()
         assert user.workspace.settings == Settings.of(method.name, "medium", fit_scale=True)
         assert panel.switches["fit_scale"].widget.isVisible() != method._fits_itself
@@ -114,7 +114,7 @@ def test_a_held_slider_leaves_nothing_stale_on_the_screen(user, tmp_path, mode):
 
 def test_each_layer_has_a_ratio_slider_with_a_box_and_a_reset(user):
     panel = user.window.side.method
-    user.pick(panel.methods, "LPNDSF")
+    user.choose_method("LPNDSF")
     user.type_into(panel.editors["layers"].widget.box, "5")
     sliders = panel.editors["shock_ratios"].widget.findChildren(NumberSlider)
     user.type_into(sliders[1].box, "2,5")

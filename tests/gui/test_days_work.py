@@ -96,10 +96,10 @@ def sonographer(user, folder):
 
 
 def researcher(user, folder):
-    """Tunes the papers' method, measures, and gets the same numbers from the saved workspace."""
+    """Tunes LPNDSF, measures, and gets the same numbers from the saved workspace."""
     np.save(folder / "loop.npy", two_tone(3))
     user.open(folder / "loop.npy")
-    user.click("Use the papers' method, LPNDSF")
+    user.click("LPNDSF")
     user.click("Published")
     ratios = user.window.side.method.editors["shock_ratios"].widget.findChildren(NumberSlider)
     assert all(ratio.isVisible() for ratio in ratios)

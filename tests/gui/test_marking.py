@@ -71,7 +71,7 @@ def test_undo_takes_back_one_drag_key_or_drawing_at_a_time(loop):
         lambda: loop.press(","),
         lambda: loop.press("Ctrl+1"),
         lambda: loop.press("Right", "Shift+End", "Home"),
-        lambda: loop.click("Use the papers' method, LPNDSF"),
+        lambda: loop.click("LPNDSF"),
     ):
         states.append(loop.workspace)
         act()
@@ -138,7 +138,7 @@ def test_the_picture_stays_put_while_a_pair_is_drawn_and_scored(loop):
     assert loop.canvas.slots() == before
     loop.drag((90, 55), (120, 85))
     loop.press("T")
-    assert "CNR" in scores(loop.settle(), 0, None)
+    assert "Contrast to noise" in scores(loop.settle(), 0, None)
     assert loop.canvas.slots() == before
     assert loop.workspace.line is None
 

@@ -133,7 +133,7 @@ def test_the_line_is_dragged_on_either_pane_and_snaps_to_a_row_or_column(drawn):
 
 
 def test_srad_takes_its_speckle_level_from_a_drawn_roi(drawn):
-    drawn.pick(drawn.window.side.method.methods, "SRAD")
+    drawn.choose_method("SRAD")
     automatic = drawn.settle().results[0].filtered
     drawn.pick(drawn.window.side.method.uniform_roi, "Background 1")
     assert not np.array_equal(drawn.settle().results[0].filtered, automatic)

@@ -6,7 +6,6 @@ from tests.gui.user import LEFT
 from tests.pipeline.made_clips import two_tone
 from unspeckle._gui.canvas import captions
 from unspeckle._gui.measuring.scores import scores
-from unspeckle._locations import SAMPLE_LOOP
 from unspeckle._pipeline.processing.settings import Settings
 
 TILES = tuple(Settings.of(name, "medium") for name in ("lpnd", "lpndsf", "gaussian"))
@@ -100,11 +99,3 @@ def test_the_layers_view_shows_what_a_ratio_does(grid):
     assert len(grid.canvas.slots()) == 6
     assert np.array_equal(before[1], after[1])
     assert after[4].std() > before[4].std()
-
-
-def test_the_papers_method_is_selected_in_the_grid_and_not_added_twice(user):
-    user.open(SAMPLE_LOOP)
-    user.window.commands["grid"].trigger()
-    before = user.workspace.tiles
-    user.window.side.method.papers.click()
-    assert (user.workspace.tiles, user.workspace.settings.method) == (before, "lpndsf")

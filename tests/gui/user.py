@@ -79,9 +79,20 @@ class User:
 
     def click(self, text):
         QApplication.processEvents()  # a new button is shown by the event loop
-        buttons = self.window.findChildren(QAbstractButton)
-        named = (b for b in buttons if b.text() in (text, f"{text}…"))  # Qt 6.10 keeps the dots
-        QTest.mouseClick(next(b for b in named if b.isVisible()), LEFT)
+        for _ in range(len(self.window.banner.messages) + 1):
+            buttons = self.window.findChildren(QAbstractButton)
+            named = (b for b in buttons if b.text() in (text, f"{text}…"))  # Qt 6.10 keeps the dots
+            if shown := next((b for b in named if b.isVisible()), None):
+                QTest.mouseClick(shown, LEFT)
+                return
+            if self.window.banner.more.isVisible():
+                self.window.banner.more.click()
+        in_menus = (a for b in buttons if b.isVisible() for a in b.actions())
+        next(action for action in in_menus if action.iconText() == text).trigger()
+
+    def choose_method(self, label):
+        more = self.window.side.method.chooser.more
+        self.pick(more, label) if more.findText(label) >= 0 else self.click(label)
 
     def pick(self, box, text):
         assert box.findText(text) >= 0

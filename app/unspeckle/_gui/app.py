@@ -3,6 +3,8 @@
 import sys
 from pathlib import Path
 
+from PySide6.QtCore import QEvent, QObject
+from PySide6.QtGui import QFileOpenEvent
 from PySide6.QtWidgets import QApplication
 
 from unspeckle._gui.files.dialog_folder import remember_place
@@ -15,6 +17,21 @@ from unspeckle._pipeline.processing.settings import Settings, default_settings
 from unspeckle._readers.options import ImportOptions
 
 
+class FileOpenFilter(QObject):
+    """macOS hands over a double-clicked file as an event to the application, not as an argument."""
+
+    def __init__(self, window: MainWindow) -> None:
+        super().__init__(window)
+        self._window = window
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if not (isinstance(event, QFileOpenEvent) and event.file()):
+            return False
+        remember_place(Path(event.file()))
+        self._window.opening.open(Path(event.file()))
+        return True
+
+
 def start_viewer(
     path: Path | None, options: ImportOptions | None, settings: Settings | None
 ) -> MainWindow:
@@ -25,6 +42,8 @@ def start_viewer(
     apply_theme(app)
     favour_the_window()
     window = MainWindow(settings)
+    if sys.platform == "darwin":  # elsewhere it would only slow every event
+        app.installEventFilter(FileOpenFilter(window))
     if path:
         remember_place(path)
     window.opening.open(path or SAMPLE_LOOP, options)

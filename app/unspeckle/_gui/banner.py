@@ -1,65 +1,78 @@
-"""Messages above the pictures, which never block the work."""
+"""Notices that never block the work or move the pictures."""
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from functools import partial
-from typing import Literal
+from typing import Literal, NamedTuple, TypeAlias
 
-from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QFrame, QLabel, QToolButton, QWidget
+from PySide6.QtCore import QEvent, QObject, Qt, Signal
+from PySide6.QtWidgets import QFrame, QToolButton, QWidget
 
 from unspeckle._errors import sentence_for
 from unspeckle._gui.theme import icon
-from unspeckle._gui.widgets import button, column, label, row
+from unspeckle._gui.widgets import button, label, row
+
+Tone: TypeAlias = Literal["notice", "warning", "error"]
+Answers: TypeAlias = Mapping[str, Callable[[], object]]
+
+_LEAST_TEXT_WIDTH_PX = 200
 
 
-class Banner(QWidget):
-    """One line a topic: a new message replaces the last on its topic."""
+class _Notice(NamedTuple):
+    text: str
+    tone: Tone
+    answers: Answers
+
+
+class Banner(QFrame):
+    """Shows the newest notice over the window's bottom left corner; older ones wait behind it.
+
+    A new notice replaces the last one on its topic.
+    """
 
     _failed = Signal(object, str)  # from any thread
 
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, window: QWidget) -> None:
+        super().__init__(window)
         self._failed.connect(self.report, Qt.ConnectionType.QueuedConnection)
-        self._layout = column(spacing_px=1)
-        self._lines: dict[str, QFrame] = {}
-        self._looks: dict[str, tuple[str, tuple[str, ...]]] = {}
-        self.messages: dict[str, str] = {}
-        self.setLayout(self._layout)
-
-    def say(
-        self,
-        text: str,
-        tone: Literal["notice", "warning", "error"] = "notice",
-        topic: str = "news",
-        answers: Mapping[str, Callable[[], object]] | None = None,
-    ) -> None:
-        look = (tone, tuple(answers or ()))
-        if "Cancel" in look[1] and self._looks.get(topic) == look:
-            # Progress changes only the words, so that its button survives a click.
-            self.messages[topic] = text
-            self._lines[topic].findChildren(QLabel)[0].setText(text)
-            return
-        self.dismiss(topic)
-        self._looks[topic] = look
-        words = label(text, wraps=True)
-        words.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        words.setMinimumWidth(100)
-        layout = row(words)
-        layout.setStretch(0, 1)
-        layout.setContentsMargins(10, 2, 4, 2)
-        for answer, act in (answers or {}).items():
-            layout.addWidget(button(answer, on_click=partial(self._answer, topic, act)))
+        self._window = window
+        self._notices: dict[str, _Notice] = {}  # by topic; the last is the one shown
+        self._buttons: list[QToolButton] = []
+        self.available_width_px: Callable[[], int] = window.width
+        self.words = label(wraps=True)
+        self.words.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.more = button("", "Show the next notice", self._show_next)
         close = QToolButton()
         close.setIcon(icon("close"))
         close.setToolTip("Dismiss")
-        close.clicked.connect(lambda: self.dismiss(topic))
-        layout.addWidget(close)
-        line = self._lines[topic] = QFrame()
-        line.setProperty("role", tone)
-        line.setLayout(layout)
-        self.messages[topic] = text
-        self._layout.addWidget(line)
+        close.clicked.connect(lambda: self.dismiss(self._topic))
+        self._answers = row(spacing_px=4)
+        self._row = row(self.words, self._answers, self.more, close)
+        self._row.setStretch(0, 1)
+        self._row.setContentsMargins(10, 0, 4, 0)
+        self.setLayout(self._row)
+        self.setObjectName("banner")
+        self.hide()
+        window.installEventFilter(self)
+
+    @property
+    def messages(self) -> dict[str, str]:
+        return {topic: notice.text for topic, notice in self._notices.items()}
+
+    @property
+    def usual_height_px(self) -> int:
+        """Enough for two lines. A longer notice grows upwards."""
+        return 2 * self.fontMetrics().lineSpacing() + 2
+
+    def say(
+        self, text: str, tone: Tone = "notice", topic: str = "news", answers: Answers | None = None
+    ) -> None:
+        notice, old = _Notice(text, tone, answers or {}), self._notices.get(topic)
+        is_progress = old and "Cancel" in old.answers and "Cancel" in notice.answers
+        if not is_progress:  # which keeps its place, or it would hide every other notice
+            self._notices.pop(topic, None)
+        self._notices[topic] = notice
+        self._refresh()
 
     def report(self, error: Exception, topic: str = "news") -> None:
         self.say(sentence_for(error), "error", topic)
@@ -72,11 +85,56 @@ class Banner(QWidget):
         job.add_done_callback(tell)
 
     def dismiss(self, topic: str) -> None:
-        if line := self._lines.pop(topic, None):
-            del self.messages[topic], self._looks[topic]
-            line.hide()
-            line.deleteLater()
+        if self._notices.pop(topic, None):
+            self._refresh()
 
-    def _answer(self, topic: str, act: Callable[[], object]) -> None:
-        self.dismiss(topic)
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() in (QEvent.Type.Resize, QEvent.Type.LayoutRequest) and self._notices:
+            self._place()
+        return False
+
+    @property
+    def _topic(self) -> str:
+        return next(reversed(self._notices))
+
+    def _show_next(self) -> None:
+        topic = self._topic
+        self._notices = {topic: self._notices.pop(topic)} | self._notices
+        self._refresh()
+
+    def _answer(self, text: str) -> None:
+        act = self._notices[self._topic].answers[text]
+        self.dismiss(self._topic)
         act()
+
+    def _refresh(self) -> None:
+        *waiting, notice = self._notices.values() or [_Notice("", "notice", {})]
+        self.words.setText(notice.text)
+        if [made.text() for made in self._buttons] != list(notice.answers):
+            self._make_buttons(notice.answers)
+        is_serious = any(each.tone != "notice" for each in waiting)
+        self.more.setText(f"{'⚠ ' * is_serious}{len(waiting)} more")
+        self.more.setVisible(bool(waiting))
+        if self.property("role") != notice.tone:
+            self.setProperty("role", notice.tone)
+            self.style().polish(self)
+        self.setVisible(bool(self._notices))
+        self._place()
+
+    def _make_buttons(self, answers: Answers) -> None:
+        for made in self._buttons:
+            made.hide()
+            made.deleteLater()
+        self._buttons = [button(text, on_click=partial(self._answer, text)) for text in answers]
+        for made in self._buttons:
+            self._answers.addWidget(made)
+            made.show()
+
+    def _place(self) -> None:
+        beside_px = self._row.sizeHint().width() - self.words.sizeHint().width()
+        one_line_px = self.fontMetrics().horizontalAdvance(self.words.text()) + 8
+        room_px = max(self.available_width_px() - beside_px, _LEAST_TEXT_WIDTH_PX)
+        text_px = min(one_line_px, room_px)
+        height_px = max(self.words.heightForWidth(text_px), self.usual_height_px)
+        self.setGeometry(0, self._window.height() - height_px, text_px + beside_px, height_px)
+        self.raise_()

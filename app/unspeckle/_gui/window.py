@@ -1,4 +1,4 @@
-"""The main window: it puts the parts together, and holds no logic of theirs."""
+"""The main window: it creates, lays out and connects the parts."""
 
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from unspeckle._gui.commands.measure_commands import MeasureCommands
 from unspeckle._gui.commands.menus import build_menus, build_toolbar
 from unspeckle._gui.commands.view_commands import add_view_commands
 from unspeckle._gui.controls.caliper_list import CaliperList
+from unspeckle._gui.controls.patient_line import PatientLine
 from unspeckle._gui.controls.privacy_badge import PrivacyBadge
 from unspeckle._gui.controls.side_panel import SidePanel
 from unspeckle._gui.controls.status_bar import StatusBar
@@ -28,6 +29,7 @@ from unspeckle._gui.files.exporting import ExportController
 from unspeckle._gui.files.opening import OpenController
 from unspeckle._gui.files.recovery import Recovery
 from unspeckle._gui.files.saving import SaveController
+from unspeckle._gui.full_screen import FullScreenBar
 from unspeckle._gui.keyboard import TabFocusFilter
 from unspeckle._gui.measuring.tabs import MeasuringTabs
 from unspeckle._gui.pacs.commands import PacsCommands
@@ -50,7 +52,7 @@ class MainWindow(QMainWindow):
         empty = Workspace(source=LinkedFile(Path()), tiles=(settings or default_settings(),))
         session = self.session = Session(empty, self)
         commands = self.commands = Commands(self)
-        banner = self.banner = Banner()
+        banner = self.banner = Banner(self)
         canvas = self.canvas = Canvas(session)
         self.player = Player(session)
         self.saving = SaveController(self, session, banner)
@@ -67,7 +69,8 @@ class MainWindow(QMainWindow):
         self.tabs = MeasuringTabs(session, canvas.tools, commands, banner)
         self.calipers = CaliperList(session, self.player, self.tabs, commands)
         self.volume = VolumeView(session, canvas, commands, self.opening)
-        self.status = StatusBar(session, canvas)
+        self.status = StatusBar(session, canvas, banner, self.tabs.switch)
+        self.patient = PatientLine(session)
         self.badge = PrivacyBadge(session, commands, banner)
         self.status.insertPermanentWidget(2, self.badge)
         self.status.insertPermanentWidget(2, self.transport.trimmed)
@@ -76,7 +79,7 @@ class MainWindow(QMainWindow):
         add_file_commands(self, commands, session, self.opening, self.saving)
         add_rank_command(self, commands, session, banner)
         add_help_commands(self, commands)
-        commands.add_switch("full_screen", "Full screen", self._set_full_screen, "F11")
+        self.full_screen = FullScreenBar(self, canvas, commands)
         commands.add("escape", "Stop drawing", self._escape, "Esc")
         self._may_close = False
         self._lay_out()
@@ -133,12 +136,13 @@ class MainWindow(QMainWindow):
 
     def _lay_out(self) -> None:
         self._splitter = QSplitter(Qt.Orientation.Vertical)
-        of_volume = (self.volume.planes, self.volume.bar)
-        pictures = column(self.banner, self.canvas, *of_volume, self.transport, spacing_px=0)
+        below = holding(column(self.volume.bar, self.transport, spacing_px=0))
+        pictures = column(self.patient, self.canvas, self.volume.planes, below, spacing_px=0)
         pictures.setStretch(1, 5)
         pictures.setStretch(2, 3)
-        above = row(self.browsing.clips, self.browsing.information, pictures, spacing_px=0)
-        above.setStretch(2, 1)
+        beside = holding(row(self.browsing.clips, self.browsing.information, spacing_px=0))
+        above = row(beside, pictures, spacing_px=0)
+        above.setStretch(1, 1)
         self._splitter.addWidget(holding(above))
         self._splitter.addWidget(self.tabs)
         self.tabs.setMinimumWidth(_NARROWEST_TABS_PX)
@@ -149,7 +153,9 @@ class MainWindow(QMainWindow):
         self.setCentralWidget(holding(across))
         self.setStatusBar(self.status)
         build_menus(self, self.commands, recent_menu(self, self.session, self.opening))
-        build_toolbar(self, self.commands, self.canvas)
+        toolbar = build_toolbar(self, self.commands, self.canvas)
+        bars = (self.menuBar(), toolbar, self.patient, self.status)
+        self.full_screen.controls = (*bars, beside, below, self.side)
         self.volume.refresh()
         self.setAcceptDrops(True)
         self.canvas.set_empty_text("Opening…")
@@ -163,6 +169,7 @@ class MainWindow(QMainWindow):
         self.opening.calibration_wanted.connect(lambda: self.canvas.tools.choose("calibrate"))
         self.session.opened.connect(self._turn_to_saved_measurements)
         self.tabs.switch.toggled.connect(self._remember_panel)
+        self.commands["full_screen"].toggled.connect(self.tabs.set_full_screen)
         self.session.changed.connect(self._show_title)
         self.saving.state_changed.connect(self._show_title)
         self.recovery.offer(lambda path: self.opening.open_workspace(path, is_recovery=True))
@@ -183,7 +190,7 @@ class MainWindow(QMainWindow):
             self.tabs.setCurrentWidget(self.tabs.rois if workspace.rois else self.tabs.profile)
 
     def _remember_panel(self, is_open: bool) -> None:
-        if self.isVisible():
+        if self.isVisible() and not self.commands["full_screen"].isChecked():
             io_queue.start(update_preferences, measurements_shown=is_open)
 
     def _show_title(self) -> None:
@@ -196,19 +203,11 @@ class MainWindow(QMainWindow):
             title = f"{name.replace('[*]', '[*][*]')} – {title}"
         self.setWindowTitle(f"{'• ' if self.saving.has_unsaved_work else ''}{title}")
 
-    def _set_full_screen(self, is_full: bool) -> None:
-        self.commands["full_screen"].setChecked(is_full)
-        if is_full:
-            self.tabs.reveal(False)
-        self.menuBar().setVisible(not is_full)
-        state, full = self.windowState(), Qt.WindowState.WindowFullScreen
-        self.setWindowState(state | full if is_full else state & ~full)
-
     def _escape(self) -> None:
         if self.canvas.tools.tool:
             self.canvas.tools.choose(None)
         elif self.isFullScreen():
-            self._set_full_screen(False)
+            self.full_screen.set_full(False)
         else:
             self.session.select(None)
             self.banner.dismiss("news")

@@ -11,9 +11,11 @@ from typing import Any
 
 from unspeckle._dicom_values import integer_of, items_of, number_of, numbers_of, text_of
 from unspeckle._imaging.calibration import Calibration
+from unspeckle._imaging.clip import SourceClip
 from unspeckle._readers.formats import dicom, stills
 from unspeckle._readers.formats.dicom.signature import HEAD_BYTES
 from unspeckle._readers.io.byte_source import FileBytes
+from unspeckle._readers.io.failures import printable
 from unspeckle._readers.io.limits import MOST_FILES
 from unspeckle._readers.io.zips import on_disk
 
@@ -60,6 +62,33 @@ def identity_of(path: Path) -> Identity:
         return _read(path.absolute(), status.st_mtime_ns, status.st_size)
     except Exception:  # whatever is wrong is told when the file is opened
         return Identity()
+
+
+def readable_name(name: str) -> str:
+    """A DICOM person name as "Family, Given Middle", in the first script that it has."""
+    spelling = next(filter(None, name.split("=")), "")
+    family, given, middle, *_ = (part.strip() for part in (*spelling.split("^"), "", ""))
+    return ", ".join(filter(None, (family, f"{given} {middle}".strip())))
+
+
+def patient_line(clip: SourceClip) -> str:
+    """Patient, study date and series, from the open clip's header. Empty if it has none."""
+    dataset = clip.acquisition.dicom_header
+    if dataset is None:
+        return ""
+    name, patient_id, day, description = (
+        text_of(dataset, keyword)
+        for keyword in ("PatientName", "PatientID", "StudyDate", "SeriesDescription")
+    )
+    number = _whole(dataset, "SeriesNumber")
+    series = ["" if number is None else f"Series {number}", description]
+    parts = [
+        readable_name(name) or "No name",
+        patient_id and f"ID {patient_id}",
+        str(_date(day) or ""),
+        ": ".join(filter(None, series)),
+    ]
+    return printable("  ·  ".join(filter(None, parts)))
 
 
 @lru_cache(maxsize=MOST_FILES)

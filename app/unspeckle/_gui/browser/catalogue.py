@@ -7,7 +7,7 @@ from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
-from unspeckle._readers.identity import Identity, identity_of
+from unspeckle._readers.identity import Identity, identity_of, readable_name
 from unspeckle._readers.io.failures import printable
 from unspeckle._readers.loops import Loop, grouped
 
@@ -88,10 +88,7 @@ def _by_study(
 
 def _patient_lines(identity: Identity) -> tuple[str, ...]:
     name, patient_id, _ = identity.patient
-    spelling = next(filter(None, name.split("=")), "")
-    family, given, middle, *_ = (part.strip() for part in (*spelling.split("^"), "", ""))
-    readable = ", ".join(filter(None, (family, f"{given} {middle}".strip())))
-    lines = [readable or "No name", *[f"ID {patient_id}"] * bool(patient_id)]
+    lines = [readable_name(name) or "No name", *[f"ID {patient_id}"] * bool(patient_id)]
     return tuple(map(printable, lines))
 
 

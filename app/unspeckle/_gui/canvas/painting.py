@@ -42,8 +42,8 @@ def lay_out(session: Session, whole: QRectF, strip_px: float) -> list[PaneLayout
         return []
     shown = scene.request.workspace
     mode, panes = shown.view.mode, list(range(len(scene.panes)))
-    # The strip for scores is always there, so that the picture stays put when they appear.
-    foot_px = 0 if mode == "layers" else strip_px
+    # The grid always has the strip for scores, so that the pictures stay put when they appear.
+    foot_px = strip_px if mode == "grid" else 0
     whole = whole.adjusted(*scales.margins_px(processor, shown.view, strip_px))
     # Small panes have no room for the scanner's text around the tissue.
     fitted = scene.tissue_box if mode in ("grid", "layers") else None
@@ -63,8 +63,9 @@ def lay_out(session: Session, whole: QRectF, strip_px: float) -> list[PaneLayout
         )
 
     columns = columns_for(shown, len(panes))
-    if mode == "grid":
-        columns = max((columns, min(len(panes), 4)), key=lambda n: slot(0, n).viewport.scale_x)
+    if mode != "layers":  # whose two rows mean before and after
+        choices = (columns, *range(1, len(panes) + 1))
+        columns = max(choices, key=lambda count: slot(0, count).viewport.scale_x)
     return [slot(place, columns) for place in range(len(panes))]
 
 

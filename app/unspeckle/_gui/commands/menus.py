@@ -1,7 +1,10 @@
 """Where each command appears. A dash is a separator."""
 
+from functools import partial
+
 from PySide6.QtCore import QSize, Qt
-from PySide6.QtWidgets import QMainWindow, QMenu, QToolButton
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QMainWindow, QMenu, QToolBar, QToolButton
 
 from unspeckle._gui.canvas.widget import Canvas
 from unspeckle._gui.commands.actions import Commands
@@ -13,7 +16,7 @@ MENUS = {
     "&Edit": "undo redo - copy_roi copy_table - delete clear forget_kept",
     "&View": "side_by_side wipe grid single layers - original removed edges edges_alone - "
     "zoom_in zoom_out fit fit_tissue reset_grey - hide_patient black_box no_black_boxes - "
-    "measurements information full_screen",
+    "measurements information full_screen controls",
     "&Play": "play previous next first last - slower faster loop - trim_start trim_end untrim",
     "Vol&ume": "plane_A plane_B plane_C next_plane - next_slice previous_slice - "
     "three_planes crosshair",
@@ -25,13 +28,19 @@ MENUS = {
     "&Samples": "sample_loop sample_phantom sample_volume sample_echo",
     "&Help": "shortcuts about",
 }
-# Groups of commands with their captions; without one, the icon stands alone.
+# Groups of buttons. A button is its commands with their captions: it shows the one last used, and
+# has the others in its menu.
 _TOOLBAR = (
-    {"open": "Open"},
-    {"side_by_side": "Side by side", "wipe": "Wipe", "grid": "Grid", "layers": "Layers"},
-    {"original": "Original", "removed": "Removed", "edges": "Edges"},
-    {"line": "Line", "ellipse": "ROI", "rectangle": "", "polygon": "", "caliper": "Caliper"},
-    {"export": "Export"},
+    [{"open": "Open"}],
+    [{"side_by_side": "Side by side", "single": "Alone"}, {"wipe": "Wipe"}, {"grid": "Grid"}],
+    [{"original": "Original"}, {"removed": "Removed", "edges": "Edges", "layers": "Layers"}],
+    [
+        {"caliper": "Caliper"},
+        {"line": "Line"},
+        {"ellipse": "ROI", "rectangle": "ROI", "polygon": "ROI"},
+        {"measurements": "Measurements"},
+    ],
+    [{"export": "Export"}],
 )
 
 
@@ -47,7 +56,7 @@ def build_menus(window: QMainWindow, commands: Commands, recent: QMenu) -> None:
                 menu.addAction(commands[name])
 
 
-def build_toolbar(window: QMainWindow, commands: Commands, canvas: Canvas) -> None:
+def build_toolbar(window: QMainWindow, commands: Commands, canvas: Canvas) -> QToolBar:
     toolbar = window.addToolBar("Tools")
     toolbar.setMovable(False)
     toolbar.setIconSize(QSize(18, 18))
@@ -56,15 +65,36 @@ def build_toolbar(window: QMainWindow, commands: Commands, canvas: Canvas) -> No
     for group in _TOOLBAR:
         if toolbar.actions():
             toolbar.addSeparator()
-        for name, caption in group.items():
-            if name == "original":
+        for captions in group:
+            for name, caption in captions.items():
+                commands[name].setIconText(caption)
+            actions = [commands[name] for name in captions]
+            if "original" in captions:
                 toolbar.addWidget(_held_button(commands, canvas))
-                continue
-            commands[name].setIconText(caption)
-            toolbar.addAction(commands[name])
-            made = toolbar.widgetForAction(commands[name])
-            if not caption and isinstance(made, QToolButton):
-                made.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonIconOnly)
+            elif len(actions) > 1:
+                toolbar.addWidget(_menu_button(actions))
+            else:
+                toolbar.addAction(actions[0])
+    return toolbar
+
+
+def _menu_button(actions: list[QAction]) -> QToolButton:
+    def follow(action: QAction, is_on: bool) -> None:
+        still_on = (each for each in actions if each.isChecked())
+        made.setDefaultAction(action if is_on else next(still_on, action))
+
+    made = QToolButton()
+    made.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+    made.setPopupMode(QToolButton.ToolButtonPopupMode.MenuButtonPopup)
+    made.setProperty("role", "split")
+    made.addActions(actions)
+    widths_px = []  # so that its neighbours stay put when its caption changes
+    for action in reversed(actions):
+        action.toggled.connect(partial(follow, action))
+        made.setDefaultAction(action)
+        widths_px.append(made.sizeHint().width())
+    made.setMinimumWidth(max(widths_px))
+    return made
 
 
 def _held_button(commands: Commands, canvas: Canvas) -> QToolButton:

@@ -136,9 +136,7 @@ class EdgePanel(QWidget):
         self._session = session
         self.shown = ChoiceBox(partial(self._change, "shown"))
         self.sliders = {
-            parameter.name: NumberSlider(
-                parameter, partial(self._change, parameter.name), style="inline"
-            )
+            parameter.name: NumberSlider(parameter, partial(self._change, parameter.name))
             for parameter in _EDGE_PARAMETERS
         }
         heading = row(label("Canny edges", "heading"), self.shown)

@@ -1,14 +1,17 @@
-"""The list of methods, grouped, each with what it is good for and what it costs."""
+"""The choice of method: buttons for the main three, and a grouped list of the others."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import groupby
 
 from PySide6.QtCore import QModelIndex, QPersistentModelIndex, QSize, Qt
 from PySide6.QtGui import QColor, QFont, QPainter, QStandardItem, QStandardItemModel, QWheelEvent
-from PySide6.QtWidgets import QComboBox, QStyle, QStyledItemDelegate, QStyleOptionViewItem
+from PySide6.QtWidgets import QComboBox, QStyle, QStyledItemDelegate, QStyleOptionViewItem, QWidget
 
 from unspeckle._filters.registry import METHODS
 from unspeckle._gui import theme
+from unspeckle._gui.widgets import button, column, row
+from unspeckle._pipeline.workspace.edits import main_methods
 
 _NAME = Qt.ItemDataRole.UserRole
 _Index = QModelIndex | QPersistentModelIndex
@@ -47,7 +50,8 @@ class MethodList(QComboBox):
     def __init__(self, on_pick: Callable[[str], object]) -> None:
         super().__init__()
         model = QStandardItemModel(self)
-        for group, methods in groupby(METHODS.values(), lambda method: method.group):
+        others = [method for method in METHODS.values() if method.name not in main_methods()]
+        for group, methods in groupby(others, lambda method: method.group):
             heading = QStandardItem(group)
             heading.setFlags(Qt.ItemFlag.NoItemFlags)
             model.appendRow(heading)
@@ -60,7 +64,8 @@ class MethodList(QComboBox):
         self.setStyleSheet("QComboBox { combobox-popup: 0; }")  # a plain list that scrolls
         self.setItemDelegate(_TwoLines(self))
         self.setMaxVisibleItems(14)
-        self.setAccessibleName("Method")
+        self.setAccessibleName("More methods")
+        self.setPlaceholderText("More…")
         widest_px = max(self.fontMetrics().horizontalAdvance(summary(name)) for name in METHODS)
         self.view().setMinimumWidth(min(widest_px + 50, 940))
         self.view().setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOn)
@@ -71,3 +76,23 @@ class MethodList(QComboBox):
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         event.ignore()
+
+
+class MethodChooser(QWidget):
+    def __init__(self, on_pick: Callable[[str], object]) -> None:
+        super().__init__()
+        self.buttons = {
+            name: button(METHODS[name].label, summary(name), partial(on_pick, name))
+            for name in main_methods()
+        }
+        for made in self.buttons.values():
+            made.setCheckable(True)
+        self.more = MethodList(on_pick)
+        self.setLayout(column(row(*self.buttons.values(), spacing_px=3), self.more, spacing_px=3))
+
+    def show_method(self, name: str) -> None:
+        for method, made in self.buttons.items():
+            made.setChecked(method == name)
+        self.more.show_method(name)
+        self.more.setProperty("chosen", name not in self.buttons)
+        self.more.style().polish(self.more)

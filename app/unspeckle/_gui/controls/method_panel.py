@@ -7,27 +7,23 @@ from functools import partial
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from unspeckle._filters.declaration import Value
-from unspeckle._filters.registry import METHODS
 from unspeckle._gui.banner import Banner
 from unspeckle._gui.commands.actions import Commands
-from unspeckle._gui.controls.method_list import MethodList, summary
+from unspeckle._gui.controls.method_list import MethodChooser, summary
 from unspeckle._gui.controls.number_slider import NumberSlider, Slider
 from unspeckle._gui.controls.parameter_editors import Editor, editor_for
 from unspeckle._gui.controls.preset_bar import OwnPresets, PresetBar
 from unspeckle._gui.session import Session
-from unspeckle._gui.widgets import ChoiceBox, Section, button, column, holding, label, row
+from unspeckle._gui.widgets import ChoiceBox, Section, column, holding, label, row
 from unspeckle._measure.shapes import Shape
 from unspeckle._pipeline.processing.settings import (
     BLEND,
     OPTIONS,
     TEMPORAL,
     Settings,
-    default_settings,
 )
 from unspeckle._pipeline.workspace import edits
 
-_PAPERS_METHOD = "lpndsf"
-_WHY_LOWER = {"mae": "Lower stops later, so it smooths more."}
 _NUDGE_STEPS = 20  # a twentieth of the slider
 
 
@@ -35,35 +31,35 @@ class MethodPanel(QWidget):
     def __init__(self, session: Session, commands: Commands, banner: Banner) -> None:
         super().__init__()
         self._session = session
-        self.methods = MethodList(self._choose_method)
+        self.chooser = MethodChooser(self._choose_method)
         self.presets = PresetBar(session, commands)
-        self.papers = button("", on_click=self._switch_to_or_from_papers)
-        self.papers.setProperty("role", "link")
         self.own_presets = OwnPresets(session, banner)
         self.editors: dict[str, Editor] = {}
-        self.blend = NumberSlider(BLEND, partial(self._change, "blend"), style="inline")
+        self.blend = NumberSlider(BLEND, partial(self._change, "blend"))
         self.temporal = NumberSlider(TEMPORAL, partial(self._change, "temporal"))
         self.switches = {
             option.name: editor_for(option, False, partial(self._change, option.name))
             for option in OPTIONS
             if option.kind == "switch"
         }
-        switches = [switch.widget for switch in self.switches.values()]
+        switches = {name: switch.widget for name, switch in self.switches.items()}
         self.uniform_roi = ChoiceBox(
             self._choose_uniform_roi, "Draw an ROI on uniform tissue, then choose it here"
         )
         self._uniform_row = holding(row(label("Speckle level from"), self.uniform_roi))
         self._summary = label(role="hint", wraps=True)
         self._main, self._further = column(spacing_px=8), column(spacing_px=6)
-        self.advanced = Section("Advanced", holding(self._further))
+        self.advanced = Section(
+            "Advanced", holding(column(switches.pop("fit_scale"), self._further))
+        )
         self._built_for: Hashable = None
         self._shown: Hashable = None
         self.setLayout(
             column(
                 row(label("Method", "heading"), None, self.own_presets),
-                column(self.methods, self._summary, row(self.papers, None), spacing_px=4),
+                column(self.chooser, self._summary, spacing_px=6),
                 *(self.presets, self._main, self._uniform_row),
-                *(switches[0], self.blend, self.temporal, *switches[1:], self.advanced),
+                *(self.blend, self.temporal, *switches.values(), self.advanced),
                 spacing_px=8,
             )
         )
@@ -83,18 +79,7 @@ class MethodPanel(QWidget):
         if method != self._settings.method:
             preset = self.presets.chosen or "medium"
             self._session.set_settings(edits.with_preset(self._settings, method, preset))
-
-    def _switch_to_or_from_papers(self) -> None:
-        is_there = self._settings.method == _PAPERS_METHOD
-        wanted, workspace = (
-            default_settings().method if is_there else _PAPERS_METHOD,
-            self._session.workspace,
-        )
-        shown = [tile for tile in workspace.shown_tiles if workspace.tiles[tile].method == wanted]
-        if shown:  # in the grid, where a second copy would take another method's place
-            self._session.edit(main=shown[0])
-        else:
-            self._choose_method(wanted)
+        self.chooser.show_method(self._settings.method)
 
     def _nudge(self, direction: int) -> None:
         slider = self.smoothing.slider
@@ -116,7 +101,7 @@ class MethodPanel(QWidget):
         self._session.set_settings(self._settings.with_smoothing(value))
 
     def _offer_options(self) -> None:
-        """Each shows only where it does something."""
+        """Show only the options that affect this clip and method."""
         processor, settings = self._session.processor, self._settings
         is_loop = processor is not None and len(processor.clip) > 1
         is_volume = processor is not None and processor.clip.acquisition.volume is not None
@@ -127,6 +112,7 @@ class MethodPanel(QWidget):
         }
         for name, switch in self.switches.items():
             switch.widget.setVisible(matters[name])
+        self.advanced.setVisible(self._further.count() > 0 or matters["fit_scale"])
 
     def _refresh(self) -> None:
         settings, rois = self._settings, self._session.workspace.rois
@@ -159,37 +145,20 @@ class MethodPanel(QWidget):
             title="Smoothing",
             reset_to=medium,
             reverse=method.smoother == "lower",
-            style="large",
+            is_large=True,
         )
         ends = row(label("less", "hint"), None, label(settings.control.label, "hint"), None)
         ends.addWidget(label("more", "hint"))
-        lines = column(self.smoothing, ends, spacing_px=0)
-        if method.smoother == "lower":
-            why = _WHY_LOWER.get(method.control, "A lower number smooths more.")
-            lines.addWidget(label(why, "hint", wraps=True))
-        smoothing = holding(lines)
+        smoothing = holding(column(self.smoothing, ends, spacing_px=0))
         self._undo_each_drag_whole(smoothing)
         self._main.addWidget(smoothing)
         self.editors = {method.control: Editor(smoothing, self.smoothing.show_value)}
         for parameter in method.parameters:
             if parameter.name != method.control:
                 self._add_editor(settings, parameter.name)
-        self.methods.show_method(method.name)
+        self.chooser.show_method(method.name)
         self._summary.setText(summary(method.name))
-        self._offer_papers(method.name == _PAPERS_METHOD)
         self._uniform_row.setVisible(method._takes_uniform_roi)
-        self.advanced.setVisible(self._further.count() > 0)
-
-    def _offer_papers(self, is_there: bool) -> None:
-        usual, papers = default_settings().declaration, METHODS[_PAPERS_METHOD]
-        self.papers.setText(
-            f"Back to {usual.label}" if is_there else f"Use the papers' method, {papers.label}"
-        )
-        self.papers.setToolTip(
-            usual.good_for
-            if is_there
-            else "Pyramid diffusion with a shock filter: an MAE threshold, and a ratio a layer"
-        )
 
     def _add_editor(self, settings: Settings, name: str) -> None:
         parameter = next(p for p in settings.declaration.parameters if p.name == name)

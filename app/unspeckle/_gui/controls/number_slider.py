@@ -83,7 +83,7 @@ class _NumberBox(QDoubleSpinBox):
 
 
 class NumberSlider(QWidget):
-    """`on_change` hears the user's changes only. With `reverse`, right is the lower value."""
+    """Only the user's changes call `on_change`. With `reverse`, right is the lower value."""
 
     def __init__(
         self,
@@ -93,7 +93,7 @@ class NumberSlider(QWidget):
         title: str | None = None,
         reset_to: float | None = None,
         reverse: bool = False,
-        style: str = "stacked",
+        is_large: bool = False,
     ) -> None:
         super().__init__()
         self._parameter, self._on_change, self._reverse = parameter, on_change, reverse
@@ -105,22 +105,18 @@ class NumberSlider(QWidget):
         low, high = parameter.slider_range or (parameter.minimum, parameter.maximum)
         stride = {"integer": 1, "odd": 2}.get(parameter.kind, 0)
         self.slider.setSingleStep(max(int(_STEPS * stride / (high - low)), _STEPS // 50))
-        self.slider.setProperty("large", style == "large")
+        self.slider.setProperty("large", is_large)
         self.reset.setIcon(icon("reset"))
         self.reset.setToolTip("Reset")
         self.reset.setProperty("role", "reset")
         self.reset.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         unit = f" ({parameter.unit})" if parameter.unit else ""
-        name = label(title or parameter.label + unit, "heading" if style == "large" else "")
-        name.setMinimumWidth(self.fontMetrics().horizontalAdvance("Medium "))
+        name = label(title or parameter.label + unit, "heading" if is_large else "")
         self.setToolTip(f"{parameter.label}{unit}\n{parameter.help}")
         for part in (self.slider, self.box):
             part.setAccessibleName(name.text())
-        if style == "inline":
-            self.setLayout(row(name, self.slider, self.box, self.reset, spacing_px=4))
-        else:
-            heading = row(name, None, self.box, self.reset, spacing_px=4)
-            self.setLayout(column(heading, self.slider, spacing_px=1))
+        heading = row(name, None, self.box, self.reset, spacing_px=4)
+        self.setLayout(column(heading, self.slider, spacing_px=0))
         self.slider.valueChanged.connect(self._slid)
         self.box.valueChanged.connect(self._typed)
         self.reset.clicked.connect(lambda: self._on_change(self.reset_to))

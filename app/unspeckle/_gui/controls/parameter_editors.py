@@ -53,12 +53,10 @@ def _per_layer(parameter: Parameter, count: int, on_change: _OnChange) -> Editor
             slider.show_value(value)
 
     sliders = [
-        NumberSlider(
-            parameter, partial(change, layer), title=name, reset_to=values[layer], style="inline"
-        )
+        NumberSlider(parameter, partial(change, layer), title=name, reset_to=values[layer])
         for layer, name in enumerate(layer_names(count))
     ]
-    return Editor(holding(column(label(parameter.label), *sliders, spacing_px=2)), show)
+    return Editor(holding(column(label(parameter.label, "heading"), *sliders, spacing_px=2)), show)
 
 
 def _optional(parameter: Parameter, on_change: _OnChange) -> Editor:

@@ -1,8 +1,11 @@
 """What is under the cursor, how the picture is calibrated, and what the filter took."""
 
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QSizePolicy, QStatusBar
 
 from unspeckle._gui import theme
+from unspeckle._gui.banner import Banner
 from unspeckle._gui.canvas.widget import Canvas
 from unspeckle._gui.session import Session
 from unspeckle._gui.widgets import label
@@ -51,23 +54,33 @@ def effort_of(scene: Scene) -> str:
 
 
 class StatusBar(QStatusBar):
-    def __init__(self, session: Session, canvas: Canvas) -> None:
+    """Notices cover its left part. The filter's cost shows only with the `measurements` panel."""
+
+    def __init__(
+        self, session: Session, canvas: Canvas, banner: Banner, measurements: QAction
+    ) -> None:
         super().__init__()
-        self._session, self._canvas = session, canvas
+        self._session, self._canvas, self._measurements = session, canvas, measurements
         self.pointer, self.effort, self.calibration = label(), label(), label()
-        for readout in (self.pointer, self.effort):  # changing text must not lay the window out
+        for readout in (self.effort, self.pointer):  # changing text must not lay the window out
             readout.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
             self.addWidget(readout, 1)
+        self.pointer.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self.addPermanentWidget(self.calibration)
         self.setSizeGripEnabled(False)
-        self.setFixedHeight(self.fontMetrics().height() + 10)  # so that a badge moves no picture
+        self.setFixedHeight(banner.usual_height_px)
+        banner.available_width_px = self._room_for_notices_px
+        measurements.toggled.connect(self._show_values)
         canvas.pointer_moved.connect(self._show_values)
         session.scene_shown.connect(self._show_values)
         session.changed.connect(self._show_calibration)
 
+    def _room_for_notices_px(self) -> int:
+        return self.pointer.geometry().right() if self.isVisible() else self.window().width()
+
     def _show_values(self) -> None:
         scene, point = self._session.scene, self._canvas.pointer
-        self.effort.setText(effort_of(scene) if scene else "")
+        self.effort.setText(effort_of(scene) if scene and self._measurements.isChecked() else "")
         if scene and point:
             self.pointer.setText(
                 f"{place_of(scene.request.processor, point)}    {values_at(scene, point)}"

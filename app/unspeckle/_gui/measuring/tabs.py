@@ -1,7 +1,7 @@
-"""The tabs under the pictures, which turn to whatever has just been drawn."""
+"""The tabs under the pictures, which open at whatever has just been drawn."""
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QSplitter, QTabWidget
+from PySide6.QtWidgets import QSplitter, QTabWidget, QToolButton
 
 from unspeckle._gui.banner import Banner
 from unspeckle._gui.canvas.tools import Tools
@@ -13,9 +13,6 @@ from unspeckle._gui.measuring.profile_panel import ProfilePanel
 from unspeckle._gui.measuring.roi_panel import RoiPanel
 from unspeckle._gui.session import Session
 from unspeckle._gui.theme import icon
-from unspeckle._gui.widgets import action_button
-
-_NO_LIMIT_PX = 2**24 - 1
 
 
 class MeasuringTabs(QTabWidget):
@@ -31,13 +28,16 @@ class MeasuringTabs(QTabWidget):
         self.addTab(self.loop, "Over the loop")
         self.addTab(self.convergence, "Convergence")
         self.tabBar().setFocusPolicy(Qt.FocusPolicy.TabFocus)
-        self.switch = commands.add_switch("measurements", "Measurements panel", self.reveal, "T")
-        corner = action_button(self.switch, outlined=False)
-        corner.setProperty("role", "section")
-        self.setCornerWidget(corner)
-        self.switch.setIconVisibleInMenu(False)
+        self.switch = commands.add_switch(
+            "measurements", "Measurements", self.reveal, "T", "Tables and plots of what is drawn"
+        )
+        close = QToolButton()
+        close.setIcon(icon("close"))
+        close.setToolTip("Close (T)")
+        close.clicked.connect(lambda: self.reveal(False))
+        self.setCornerWidget(close)
         self.open_height_px = 0
-        self.tabBarClicked.connect(self._on_tab_clicked)
+        self._was_open = False  # before full screen
         tools.drawn.connect(self.turn_to)
         MaskLoader(self, session, commands, banner).loaded.connect(lambda: self.turn_to("polygon"))
 
@@ -46,25 +46,19 @@ class MeasuringTabs(QTabWidget):
         return self.switch.isChecked()
 
     def reveal(self, shown: bool) -> None:
-        """Folded, only the tabs' names take room from the pictures."""
-        folded_px = self.tabBar().sizeHint().height()
-        was_open = self.maximumHeight() > folded_px
-        if was_open and self.isVisible():
+        if self.isVisible():
             self.open_height_px = self.height()
         self.switch.setChecked(shown)
-        self.switch.setIcon(icon("unfolded" if shown else "raise"))
-        self.tabBar().setProperty("folded", not shown)
-        self.tabBar().style().polish(self.tabBar())
-        if pages := self.profile.parentWidget():
-            pages.setVisible(shown)
-        self.setMaximumHeight(_NO_LIMIT_PX if shown else folded_px)
+        self.setVisible(shown)
         splitter = self.parentWidget()
-        if isinstance(splitter, QSplitter):
-            height_px = self.open_height_px if shown else folded_px
-            splitter.setSizes([max(sum(splitter.sizes()) - height_px, 1), height_px])
+        if shown and isinstance(splitter, QSplitter):
+            rest_px = max(sum(splitter.sizes()) - self.open_height_px, 1)
+            splitter.setSizes([rest_px, self.open_height_px])
 
-    def _on_tab_clicked(self, index: int) -> None:
-        self.reveal(not self.is_open or index != self.currentIndex())
+    def set_full_screen(self, is_full: bool) -> None:
+        if is_full:
+            self._was_open = self.is_open
+        self.reveal(self._was_open and not is_full)
 
     def turn_to(self, tool: str) -> None:
         if tool in ("line", "ellipse", "ellipsoid", "rectangle", "polygon"):

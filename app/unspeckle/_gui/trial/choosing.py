@@ -38,7 +38,7 @@ class PairChoiceDialog(QDialog):
         self._making = LatestTask(self)
         self._making.progressed.connect(self._show_progress)
         self._making.failed.connect(self.cannot_show)
-        self.banner, self.view, self.heading = Banner(), PairView(), label(role="heading")
+        self.banner, self.view, self.heading = Banner(self), PairView(), label(role="heading")
         self._progress = QProgressBar(textVisible=False)
         self._progress.setFixedHeight(3)
         self.answers = {
@@ -54,7 +54,7 @@ class PairChoiceDialog(QDialog):
         below = row(row(self.back_button, None), *self.answers.values(), row(None, leave))
         for end in (0, below.count() - 1):
             below.setStretch(end, 1)
-        self.setLayout(column(above, self.banner, self.view, self._progress, below, margin_px=8))
+        self.setLayout(column(above, self.view, self._progress, below, margin_px=8))
         self.resize(parent.size() * _SHARE_OF_WINDOW)
 
     def choose(self, side: Side) -> None:

@@ -9,7 +9,7 @@ from unspeckle._errors import SettingError
 from unspeckle._filters.registry import METHODS
 from unspeckle._imaging.volume import Cut
 from unspeckle._measure.shapes import Roi, Shape
-from unspeckle._pipeline.processing.settings import Settings
+from unspeckle._pipeline.processing.settings import Settings, default_settings
 from unspeckle._pipeline.workspace.workspace import Workspace
 
 _MARKINGS = ("rois", "calipers", "line", "corrections", "trim", "black_boxes", "shelves")
@@ -128,10 +128,15 @@ def with_preset(settings: Settings, method: str, preset: str) -> Settings:
     return replace(chosen, fit_scale=is_fitted)
 
 
+def main_methods() -> tuple[str, ...]:
+    """The methods that the window offers first."""
+    return default_settings().method, "lpnd", "lpndsf"
+
+
 def with_new_tile(workspace: Workspace) -> Workspace:
     """Add the first method of the list that the grid does not have yet."""
     shown = {tile.method for tile in workspace.tiles}
-    method = next(name for name in METHODS if name not in shown)
+    method = next(name for name in (*main_methods(), *METHODS) if name not in shown)
     return replace(
         workspace, tiles=(*workspace.tiles, Settings.of(method, "medium", fit_scale=True))
     )
