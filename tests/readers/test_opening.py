@@ -21,7 +21,7 @@ from tests.readers.signals.files import (
 )
 from unspeckle._errors import ReadError
 from unspeckle._readers.io import limits
-from unspeckle._readers.opening import is_readable
+from unspeckle._readers.registry import is_readable
 
 NOISE = np.random.default_rng(0).bytes(5000)
 
@@ -73,7 +73,8 @@ def test_dicom_imports_no_other_reader():
         "import sys; from unspeckle._readers.opening import open_clip; "
         "open_clip(sys.argv[1]).frame(0); "
         "print(*{'h5py', 'av', 'scipy.io', 'scipy.ndimage', 'scipy.signal', "
-        "'unspeckle._readers.formats.arrays'} & set(sys.modules))"
+        "'unspeckle._readers.formats.arrays', "
+        "'unspeckle._readers.interpretation.volumes'} & set(sys.modules))"
     )
     command = [sys.executable, "-c", code, str(examples.get_path("rgb_color"))]
     assert subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip() == ""

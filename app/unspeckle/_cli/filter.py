@@ -28,7 +28,7 @@ from unspeckle._pipeline.export.options import (
 from unspeckle._pipeline.workspace.file import is_workspace, load_workspace
 from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
 from unspeckle._readers.folder import is_collection, only_loop
-from unspeckle._readers.io.byte_source import is_file
+from unspeckle._readers.io.files import is_file
 
 _FOLDER_FORMAT = ".dcm"
 

@@ -13,7 +13,8 @@ from unspeckle._errors import ReadError
 from unspeckle._readers.formats.dicom.fragments import find_frames
 from unspeckle._readers.formats.dicom.header import Header, read_header
 from unspeckle._readers.formats.dicom.syntaxes import is_video
-from unspeckle._readers.io.byte_source import DamagedData, FileBytes
+from unspeckle._readers.io.byte_source import DamagedData
+from unspeckle._readers.io.files import FileBytes
 from unspeckle._version import VERSION
 
 IMPLICIT, EXPLICIT = "1.2.840.10008.1.2", "1.2.840.10008.1.2.1"

@@ -1,1 +1,1 @@
-"""File in, clip out: one module a format."""
+"""File in, clip out. Start at `opening.open_clip`; `registry` lists the formats."""

@@ -4,7 +4,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from unspeckle._errors import ReadError
-from unspeckle._readers.opening import open_clip, read_head
+from unspeckle._readers.io.files import read_head
+from unspeckle._readers.opening import open_clip
 from unspeckle._readers.options import ImportOptions, offers_in
 
 

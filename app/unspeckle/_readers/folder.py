@@ -4,20 +4,16 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import closing, suppress
-from dataclasses import replace
 from pathlib import Path
 
-from unspeckle._errors import Note, Option, ReadError
-from unspeckle._imaging.clip import SourceClip
+from unspeckle._errors import ReadError
 from unspeckle._readers.formats.dicom.signature import HEAD_BYTES, dataset_offset
 from unspeckle._readers.identity import identity_of
-from unspeckle._readers.io import zips
-from unspeckle._readers.io.byte_source import FileBytes, is_file, names_in, opened_for_clip
+from unspeckle._readers.io import archives, zips
+from unspeckle._readers.io.files import FileBytes, is_file, names_in, opened_for_clip
 from unspeckle._readers.io.limits import MOST_FILES
-from unspeckle._readers.loop_reading import read_loop
 from unspeckle._readers.loops import Loop, find_loops, natural_key
-from unspeckle._readers.opening import is_readable, open_clip
-from unspeckle._readers.options import ImportFindings, ImportOptions
+from unspeckle._readers.registry import is_readable
 from unspeckle._runtime.cancelling import IsCancelled, never
 
 _DIRECTORY_CLASS = re.compile(rb"1\.2\.840\.10008\.1\.3\.10(?![\d.])")
@@ -41,7 +37,7 @@ def is_collection(path: Path) -> bool:
 
 def is_zip(path: Path) -> bool:
     """Of files, that is. A NumPy archive or a scanner's package is a zip too, but one clip."""
-    return _head(path).startswith(zips.SIGNATURES) and path.is_file() and not is_readable(path)
+    return archives.is_zip(_head(path)) and path.is_file() and not is_readable(path)
 
 
 def root_of(collection: Path) -> Path:
@@ -95,41 +91,11 @@ def loop_of(file: Path, is_cancelled: IsCancelled = never) -> Loop | None:
     return next((loop for loop in find_loops(own, is_cancelled) if file in loop.files), None)
 
 
-def open_as_loop(path: Path, options: ImportOptions, findings: ImportFindings | None) -> SourceClip:
-    """The loop of a collection, or the one that a file is part of. Any other file opens alone."""
-    file = only_loop(path) if is_collection(path) else path
-    for_each = replace(options, as_loop=None)
-    if loop := loop_of(file):
-        return read_loop(loop, lambda member: open_clip(member, for_each))
-    clip = open_clip(file, for_each, findings)
-    if len(clip) > 1:
-        return clip
-    alone = Note("No other file belongs with this one, so ", Option("as_loop"), " has no effect.")
-    return replace(clip, warnings=(*clip.warnings, alone))
-
-
-def open_first(
-    archive: Path, options: ImportOptions, findings: ImportFindings | None
-) -> SourceClip:
-    """For a caller who wants one clip and names a zip."""
-    if not archive.is_file():
-        raise ReadError(archive, "it is a zip within a zip, so unpack the outer one first")
-    first, *others = list_clips(archive)
-    clip = open_clip(first, options, findings)
-    if not others:
-        return clip
-    warning = (
-        f"This is the first of {len(others) + 1:,} clips in the zip; "
-        "for another, add its path to the zip's as if that were a folder."
-    )
-    return replace(clip, warnings=(*clip.warnings, warning))
-
-
 def _why_empty(collection: Path) -> str:
     if root_of(collection) != collection:
         return "none of the files that it lists is an image within its folder"
     members = () if collection.is_dir() else zips.members_of(collection).values()
-    causes = filter(None, map(zips.why_unreadable, members))
+    causes = filter(None, map(archives.why_unreadable, members))
     return next(causes, "it holds no picture, loop or signal file that can be opened")
 
 
@@ -153,7 +119,7 @@ def _is_clip(path: Path) -> bool:
         head = _dicom_head(path)
     except ReadError:  # a damaged file of a zip is listed, so that it is not silently missed
         member = zips.member_at(path)
-        return member is not None and zips.why_unreadable(member) is None
+        return member is not None and archives.why_unreadable(member) is None
     if head:
         return not _DIRECTORY_CLASS.search(head) and not _NON_IMAGE_CLASS.search(head[:128])
     return is_readable(path)

@@ -14,8 +14,8 @@ from unspeckle._imaging.calibration import Calibration
 from unspeckle._imaging.clip import SourceClip
 from unspeckle._readers.formats import dicom, stills
 from unspeckle._readers.formats.dicom.signature import HEAD_BYTES
-from unspeckle._readers.io.byte_source import FileBytes
 from unspeckle._readers.io.failures import printable
+from unspeckle._readers.io.files import FileBytes
 from unspeckle._readers.io.limits import MOST_FILES
 from unspeckle._readers.io.zips import on_disk
 

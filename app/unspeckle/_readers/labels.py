@@ -11,7 +11,8 @@ import numpy as np
 from unspeckle._arrays import Array, Mask
 from unspeckle._errors import ReadError
 from unspeckle._imaging.clip import SourceClip
-from unspeckle._readers.io.byte_source import ByteStream, FileBytes
+from unspeckle._readers.io.byte_source import ByteStream
+from unspeckle._readers.io.files import FileBytes
 from unspeckle._readers.opening import open_clip
 from unspeckle._readers.options import ImportOptions
 

@@ -30,12 +30,7 @@ SIGNALS = {
 AXIS_ROLES = ("frame", "depth", "line", "iq", "colour", "sum", "first")
 GEOMETRIES = ("linear", "sector", "curved", "none")
 FLIPS = ("none", "depth", "lines", "both")
-CHANNEL_OPTIONS = (
-    *("f_number", "transmits", "centre_mhz", "pitch_mm"),
-    *("transmit_angles_deg", "focus_mm", "start_time_us"),
-)
 THIRD_AXES = ("time", "space")
-PICTURE_OPTIONS = ("as_loop", "colour_space", "colour_layout", "fields")
 BYTE_ORDERS = ("little", "big")
 SAMPLE_TYPES = (
     *("int8", "uint8", "int16", "uint16", "int32", "uint32"),
@@ -82,19 +77,11 @@ def _number(label: str, help_text: str, least: float, most: float, kind: type = 
 
 
 @dataclass(frozen=True, kw_only=True)
-class ImportOptions:
-    """Choices about how a file is read. Each one that is set overrides the file.
-
-    Every field's metadata holds its `label`, `help`, `type` and `choices`. Lists, such as `axes`
-    and `shape`, may be given as sequences, and are kept as comma-separated text.
-    """
+class _PictureOptions:
+    """For DICOM, pictures and videos."""
 
     as_loop: bool | None = _option(
         "As one loop", "play numbered pictures, or a series of single frames, as one loop", bool
-    )
-    third_axis: str | None = _text("Third axis", "what a stack of pictures runs along", THIRD_AXES)
-    slice_spacing_mm: float | None = _number(
-        "Slice spacing (mm)", "distance between slices, which makes a stack a volume", 1e-4, 1000
     )
     colour_space: str | None = _text(
         "Colour space",
@@ -111,6 +98,22 @@ class ImportOptions:
         "interlaced video: keep each frame as stored, or show its two fields as two frames",
         ("woven", "separate"),
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _VolumeOptions:
+    """For any stack of frames."""
+
+    third_axis: str | None = _text("Third axis", "what a stack of pictures runs along", THIRD_AXES)
+    slice_spacing_mm: float | None = _number(
+        "Slice spacing (mm)", "distance between slices, which makes a stack a volume", 1e-4, 1000
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _ArrayOptions:
+    """Which array to open, and what its samples and axes are."""
+
     variable: str | None = _text(
         "Variable", "the array to open; join an I and a Q array with +, as in re+im"
     )
@@ -131,6 +134,17 @@ class ImportOptions:
         "axis lengths of headerless or flattened samples, slowest first, as in 128,2048,2; "
         "one may be n, for as many as fit",
     )
+    decimation: int | None = _number(
+        "Decimation",
+        "I/Q, RF: keep one depth sample in this many, after band-limiting; 1 keeps all",
+        *(1, 64, int),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _GeometryOptions:
+    """Where and when an array's samples were taken."""
+
     geometry: str | None = _text("Geometry", "how the lines lie", GEOMETRIES)
     spacing_mm: str | None = _text(
         "Spacing (mm)",
@@ -164,11 +178,12 @@ class ImportOptions:
         "Steering (°)", "tilt of the lines, positive to the right", -60, 60
     )
     frame_rate_hz: float | None = _number("Frame rate (Hz)", "frames a second", 0.01, 100_000)
-    decimation: int | None = _number(
-        "Decimation",
-        "I/Q, RF: keep one depth sample in this many, after band-limiting; 1 keeps all",
-        *(1, 64, int),
-    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _ChannelOptions:
+    """For the beamformer."""
+
     f_number: float | None = _number(
         "F-number",
         "channel data: depth over receive aperture (default 1.5); 0 is the whole array",
@@ -201,6 +216,17 @@ class ImportOptions:
         -1000,
         5000,
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImportOptions(
+    _ChannelOptions, _GeometryOptions, _ArrayOptions, _VolumeOptions, _PictureOptions
+):
+    """Choices about how a file is read. Each one that is set overrides the file.
+
+    Every field's metadata holds its `label`, `help`, `type` and `choices`. Lists, such as `axes`
+    and `shape`, may be given as sequences, and are kept as comma-separated text.
+    """
 
     def __post_init__(self) -> None:
         checks = {str: _checked_text, bool: _checked_switch}
@@ -251,6 +277,9 @@ class ImportOptions:
 
 
 DECLARED = {declared.name: declared.metadata for declared in fields(ImportOptions)}
+PICTURE_OPTIONS = tuple(declared.name for declared in fields(_PictureOptions))
+CHANNEL_OPTIONS = tuple(declared.name for declared in fields(_ChannelOptions))
+VOLUME_OPTIONS = (*(each.name for each in fields(_VolumeOptions)), "spacing_mm", "frame_rate_hz")
 
 
 @dataclass

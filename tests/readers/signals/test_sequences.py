@@ -20,7 +20,7 @@ from tests.readers.signals.files import (
     written,
 )
 from unspeckle._imaging.projection import projection_for
-from unspeckle._readers.opening import is_readable
+from unspeckle._readers.registry import is_readable
 
 LOOP = speckle(3)
 GREY = np.random.default_rng(0).integers(0, 256, (3, ROWS, LINES), np.uint8)

@@ -10,8 +10,8 @@ from PySide6.QtGui import QImage, QPainter
 from unspeckle._errors import ReadError
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._readers.formats import dicom
-from unspeckle._readers.io.byte_source import size_of
-from unspeckle._readers.opening import open_clip, read_head
+from unspeckle._readers.io.files import read_head, size_of
+from unspeckle._readers.opening import open_clip
 from unspeckle._readers.options import ChoicesNeeded, ImportOptions
 
 THUMBNAIL_SIZE = QSize(112, 84)

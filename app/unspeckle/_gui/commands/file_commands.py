@@ -15,7 +15,7 @@ from unspeckle._gui.session import Session
 from unspeckle._locations import SAMPLE_LOOP, SAMPLE_PHANTOM
 from unspeckle._pipeline.workspace.file import WORKSPACE_SUFFIX
 from unspeckle._pipeline.workspace.preferences import load_preferences, update_preferences
-from unspeckle._readers.opening import SUFFIXES
+from unspeckle._readers.registry import SUFFIXES
 
 # All files come first, because scanners often write DICOM with no suffix.
 _KINDS = (

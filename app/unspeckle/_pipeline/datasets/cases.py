@@ -12,9 +12,9 @@ from pathlib import Path, PurePath
 from unspeckle._errors import FileError, ReadError
 from unspeckle._pipeline.datasets.pairing import pair, place_of, stem_of
 from unspeckle._pipeline.workspace.file import WORKSPACE_SUFFIX
-from unspeckle._readers.io.byte_source import FileBytes
+from unspeckle._readers.io.files import FileBytes
 from unspeckle._readers.io.zips import member_at, members_of
-from unspeckle._readers.opening import SUFFIXES
+from unspeckle._readers.registry import SUFFIXES
 
 _MOST_FILES = 500_000
 _SUFFIXES = {*SUFFIXES, ".nii", ".gz", ".webp", ""} - {".raw", ".zip", ".tar"}

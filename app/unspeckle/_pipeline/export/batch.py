@@ -14,7 +14,7 @@ from unspeckle._pipeline.export.job import Progress, unreported
 from unspeckle._pipeline.export.options import ExportOptions
 from unspeckle._pipeline.export.pseudonym_key import users_pseudonyms
 from unspeckle._pipeline.workspace.workspace import Workspace
-from unspeckle._readers.io.byte_source import size_of
+from unspeckle._readers.io.files import size_of
 from unspeckle._runtime.cancelling import IsCancelled, never
 from unspeckle._runtime.helper import Helper, HelperGone, helpers
 from unspeckle._runtime.threads import thread_count

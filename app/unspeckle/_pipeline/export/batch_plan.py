@@ -9,7 +9,7 @@ from pathlib import Path
 from unspeckle._errors import FileError, ReadError, SettingError
 from unspeckle._pipeline.workspace.file import is_workspace
 from unspeckle._readers.folder import files_in, is_collection, list_clips, root_of
-from unspeckle._readers.opening import SUFFIXES, is_readable
+from unspeckle._readers.registry import SUFFIXES, is_readable
 from unspeckle._writers.pseudonyms import Pseudonyms
 
 

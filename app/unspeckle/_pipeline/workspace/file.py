@@ -14,7 +14,8 @@ from unspeckle._pipeline.processing.clip_processor import ClipProcessor, process
 from unspeckle._pipeline.workspace import stored
 from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
 from unspeckle._readers.first_release import as_first_released
-from unspeckle._readers.io.byte_source import ByteStream, FileBytes, is_file
+from unspeckle._readers.io.byte_source import ByteStream
+from unspeckle._readers.io.files import FileBytes, is_file
 from unspeckle._readers.opening import companions_of, open_clip
 from unspeckle._readers.options import ImportOptions
 

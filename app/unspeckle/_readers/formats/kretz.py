@@ -15,6 +15,7 @@ from unspeckle._imaging.clip import SourceClip
 from unspeckle._imaging.volume import SampleLattice, Vector, Voxel
 from unspeckle._readers.interpretation.volumes.building import Slices, check_voxels, volume_clip
 from unspeckle._readers.io.byte_source import ByteSource, DamagedData, Span
+from unspeckle._readers.io.files import opened_for_clip
 from unspeckle._readers.options import ImportOptions
 
 UNTRIED = "The Kretz reader is untried on a real file, so check its lengths against a known one."
@@ -26,6 +27,15 @@ _SIZES = (0xC0000003, 0xC0000002, 0xC0000001)  # planes, lines, samples
 _RADIAL_STEP_M, _FIRST_RANGE, _SWEEP_OFFSET = 0xC1000001, 0xC2000001, 0xC2000002
 _PLANE_ANGLES, _LINE_ANGLES, _CARTESIAN_STEP = 0xC3000001, 0xC3000002, 0x00100022
 _VOXELS, _CINE_VOXELS = 0xD0000001, 0xD6000001
+
+
+def recognises(path: Path, head: bytes) -> bool:
+    return head.startswith(b"KRETZFILE 1.0")
+
+
+def read(path: Path, options: ImportOptions) -> SourceClip:
+    with opened_for_clip(path) as file:
+        return clip_of(path, file, 0, options, close=file.close)
 
 
 class _Items:

@@ -17,7 +17,8 @@ from unspeckle._readers.interpretation.display_frames import (
     on_black,
     plausible_aspect,
 )
-from unspeckle._readers.io.byte_source import ByteStream, FileBytes, opened_for_clip
+from unspeckle._readers.io.byte_source import ByteStream
+from unspeckle._readers.io.files import FileBytes, opened_for_clip
 from unspeckle._readers.io.limits import check_frames
 from unspeckle._readers.options import ImportOptions
 from unspeckle._runtime.quiet import quiet

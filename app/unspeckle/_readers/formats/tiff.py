@@ -31,7 +31,8 @@ from unspeckle._readers.interpretation.display_frames import (
     plausible_spacing,
     sound_frames,
 )
-from unspeckle._readers.io.byte_source import ByteStream, DamagedData, FileBytes
+from unspeckle._readers.io.byte_source import ByteStream, DamagedData
+from unspeckle._readers.io.files import FileBytes
 from unspeckle._readers.io.limits import MOST_FRAMES, check_frames
 from unspeckle._runtime.quiet import quiet
 

@@ -1,64 +1,86 @@
-"""Random access to deflated data, without unpacking all of it."""
+"""Random access to deflate, zlib and gzip streams, without decompressing all of one."""
 
-import threading
 import zlib
-from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from unspeckle._readers.io.byte_source import ByteSource
+from unspeckle._readers.io.byte_source import (
+    BlockBytes,
+    ByteSource,
+    DamagedData,
+    check_memory_limit,
+)
 
-_BLOCK_BYTES = 2 * 1024**2
+RAW_DEFLATE = -zlib.MAX_WBITS
+_ZLIB_OR_GZIP = 32 + zlib.MAX_WBITS
+_BEST_DEFLATE_RATIO = 1032
+_BLOCK_BYTES = 1024**2
 _INPUT_BYTES = 64 * 1024
-_BEST_RATIO = 1032  # deflate cannot do better
 
 
-class InflatedBytes:
-    """Unpacks block by block, and remembers the decoder's state at the start of each.
+def inflate_start(packed: bytes, length: int, window: int = _ZLIB_OR_GZIP) -> bytes:
+    """Up to `length` bytes from the start of a stream; none if it is damaged there."""
+    try:
+        return zlib.decompressobj(window).decompress(packed, length)
+    except zlib.error:
+        return b""
 
-    `size` is an upper bound, as the stream does not state its length.
+
+class InflatedBytes(BlockBytes):
+    """Keeps the decompressor's state at the start of each block, to go back to it.
+
+    With a `size`, a stream that is short or damaged raises DamagedData, and reading the last byte
+    verifies its checksum. Without one, `size` is an upper bound, and damage reads as the end.
     """
 
-    def __init__(self, source: "ByteSource", offset: int) -> None:
-        self._source = source
-        self._lock = threading.Lock()
-        self._starts: list[tuple[Any, int]] = [(zlib.decompressobj(-zlib.MAX_WBITS), offset)]
-        self._latest = (-1, b"")
-        self.size = (source.size - offset) * _BEST_RATIO
+    def __init__(
+        self,
+        packed: ByteSource,
+        size: int | None,
+        window: int = _ZLIB_OR_GZIP,
+        crc: int | None = None,
+    ) -> None:
+        super().__init__()
+        most_bytes = packed.size * _BEST_DEFLATE_RATIO
+        if size is not None and size > most_bytes:
+            raise DamagedData(
+                f"it promises {size:,} bytes, more than {packed.size:,} can unpack to"
+            )
+        check_memory_limit(size or 0)
+        self.size = most_bytes if size is None else size
+        self._has_size, self._packed, self._crc = size is not None, packed, crc
+        self._states = [(zlib.decompressobj(window), 0, 0)]  # with packed offset and CRC so far
 
-    def read(self, offset: int, length: int) -> bytes:
-        pieces = []
-        with self._lock:
-            while length > 0:
-                index, within = divmod(offset, _BLOCK_BYTES)
-                piece = self._block(index)[within : within + length]
-                if not piece:
-                    break
-                pieces.append(piece)
-                offset += len(piece)
-                length -= len(piece)
-        return b"".join(pieces)
-
-    def _block(self, index: int) -> bytes:
-        while self._latest[0] != index:
-            nearest = min(index, len(self._starts) - 1)
-            self._latest = (nearest, self._inflate(nearest))
-            if nearest < index and len(self._latest[1]) < _BLOCK_BYTES:
-                return b""
-        return self._latest[1]
+    def _block_at(self, offset: int) -> tuple[int, bytes]:
+        index = offset // _BLOCK_BYTES
+        while len(self._states) <= index:
+            if len(self._inflate(len(self._states) - 1)) < _BLOCK_BYTES:
+                return offset, b""
+        return index * _BLOCK_BYTES, self._inflate(index)
 
     def _inflate(self, index: int) -> bytes:
-        start, offset = self._starts[index]
-        decoder, block = start.copy(), bytearray()
-        while len(block) < _BLOCK_BYTES and not decoder.eof:
-            packed = self._source.read(offset, _INPUT_BYTES)
-            try:
-                unpacked = decoder.decompress(packed, _BLOCK_BYTES - len(block))
-            except zlib.error:
-                break  # what follows the damage reads as the end of the file
-            if not packed and not unpacked:
-                break
-            block += unpacked
-            offset += len(packed) - len(decoder.unconsumed_tail)
-        if len(block) == _BLOCK_BYTES and index == len(self._starts) - 1:
-            self._starts.append((decoder, offset))
+        inflater, position, crc = self._states[index]
+        inflater = inflater.copy()
+        length = min(_BLOCK_BYTES, self.size - index * _BLOCK_BYTES)
+        is_last = index * _BLOCK_BYTES + length == self.size
+        wanted = length + is_last * _BLOCK_BYTES  # reading on takes the inflater to the checksum
+        block = bytearray()
+        try:
+            while len(block) < wanted and not inflater.eof:
+                packed = self._packed.read(position, _INPUT_BYTES)
+                piece = inflater.decompress(packed, wanted - len(block))
+                if not packed and not piece:
+                    break
+                position += len(packed) - len(inflater.unconsumed_tail)
+                block += piece
+        except zlib.error as error:
+            if self._has_size:
+                raise DamagedData("its compressed data is damaged") from error
+        if self._has_size and len(block) < (length if inflater.eof else wanted):
+            raise DamagedData("its compressed data is cut short")
+        del block[length:]
+        if self._crc is not None:
+            crc = zlib.crc32(block, crc)
+            if is_last and crc != self._crc:
+                raise DamagedData("its compressed data is damaged")
+        if index + 1 == len(self._states) and len(block) == _BLOCK_BYTES:
+            self._states.append((inflater, position, crc))
         return bytes(block)

@@ -4,8 +4,13 @@ import bisect
 import zlib
 from typing import NamedTuple
 
-from unspeckle._readers.io.byte_source import ByteSource, DamagedData
-from unspeckle._readers.io.unpacking import BlockBytes, exactly, unpack
+from unspeckle._readers.io.byte_source import (
+    BlockBytes,
+    ByteSource,
+    DamagedData,
+    read_exactly,
+    unpack,
+)
 
 MAGIC = b"\x89LZO\x00\r\n\x1a\n"
 _PLAIN_ADLER, _PACKED_ADLER, _PLAIN_CRC, _PACKED_CRC = 0x1, 0x2, 0x100, 0x200
@@ -26,7 +31,7 @@ class LzopBytes(BlockBytes):
     def __init__(self, packed: ByteSource) -> None:
         super().__init__()
         flags, name_length = unpack(">17xI12xB", packed, 0)
-        if exactly(packed, 0, len(MAGIC)) != MAGIC or flags & (_HAS_EXTRA_FIELD | _HAS_FILTER):
+        if read_exactly(packed, 0, len(MAGIC)) != MAGIC or flags & (_HAS_EXTRA_FIELD | _HAS_FILTER):
             raise DamagedData("its LZO header is damaged or of an unsupported kind")
         self._packed = packed
         self._checksum = zlib.adler32 if flags & _PLAIN_ADLER else zlib.crc32
@@ -54,7 +59,7 @@ class LzopBytes(BlockBytes):
 
         index = bisect.bisect_right(self._starts, offset) - 1
         block = self._blocks[index]
-        data = exactly(self._packed, block.packed_offset, block.packed_length)
+        data = read_exactly(self._packed, block.packed_offset, block.packed_length)
         if block.packed_length < block.plain_length:
             try:
                 data = LZOCompressor.decompress(data, output_size_hint=block.plain_length)

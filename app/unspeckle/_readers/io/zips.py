@@ -1,20 +1,20 @@
-"""What a zip holds. A file within one has a path that leads through it: disc.zip/series/IM1."""
+"""Paths that go through a zip as if it were a folder: disc.zip/series/IM1."""
 
 import os
 import stat
+from contextlib import closing
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from unspeckle._errors import ReadError
+from unspeckle._readers.io.archives import is_zip, zip_entries
+from unspeckle._readers.io.byte_source import DamagedData
+from unspeckle._readers.io.disk import DiskBytes
 from unspeckle._readers.io.limits import MOST_FILES
 
 if TYPE_CHECKING:
     from zipfile import ZipInfo
-
-SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")  # the second is that of an empty zip
-_STORED, _DEFLATED = 0, 8
-_ENCRYPTED = 1
 
 
 def on_disk(path: Path) -> Path:
@@ -41,25 +41,13 @@ def members_of(archive: Path) -> "dict[Path, ZipInfo]":
         raise ReadError(archive, f"it cannot be opened ({error.strerror})") from error
 
 
-def why_unreadable(member: "ZipInfo") -> str | None:
-    if member.flag_bits & _ENCRYPTED:
-        return "it needs a password, so unpack the zip first"
-    if member.compress_type not in (_STORED, _DEFLATED):
-        return "it is packed by another method than deflate, so unpack the zip first"
-    return None
-
-
 @lru_cache(maxsize=4)
 def _listed(archive: Path, *_version: int) -> "dict[Path, ZipInfo]":
-    import zipfile
-
-    with archive.open("rb") as file:
-        if not file.read(4).startswith(SIGNATURES):
-            return {}
+    with closing(DiskBytes(archive)) as file:
         try:
-            members = zipfile.ZipFile(file).infolist()
-        except (zipfile.BadZipFile, NotImplementedError, ValueError) as error:
-            raise ReadError(archive, "it is a zip that is damaged or cut short") from error
+            members = zip_entries(file) if is_zip(file.read(0, 4)) else []
+        except DamagedData as error:
+            raise ReadError(archive, str(error)) from error
     if len(members) > MOST_FILES:
         raise ReadError(archive, f"it holds over {MOST_FILES:,} files; unpack a part of it")
     named = ((member.filename.replace("\\", "/"), member) for member in members)

@@ -19,17 +19,10 @@ from unspeckle._readers.interpretation.signals.recording import (
 )
 from unspeckle._readers.interpretation.signals.stored_array import QUICK_BYTES, stored
 from unspeckle._readers.io import lzop
-from unspeckle._readers.io.byte_source import ByteSource, DamagedData, FileBytes, size_of
+from unspeckle._readers.io.archives import Members, is_tar, is_zip, tar_members, zip_members
+from unspeckle._readers.io.byte_source import BlockBytes, ByteSource, DamagedData, unpack
+from unspeckle._readers.io.files import FileBytes, size_of
 from unspeckle._readers.io.limits import MOST_FRAMES, MOST_SAMPLES_A_SIDE
-from unspeckle._readers.io.unpacking import (
-    BlockBytes,
-    Members,
-    is_tar,
-    is_zip,
-    tar_members,
-    unpack,
-    zip_members,
-)
 
 _HEADER = struct.Struct("<5I")
 _STAMP_BYTES = 8

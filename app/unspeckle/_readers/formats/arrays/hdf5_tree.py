@@ -19,8 +19,7 @@ from unspeckle._readers.interpretation.signals.variables import (
     MOST_NESTING,
     Variables,
 )
-from unspeckle._readers.io.byte_source import ByteStream, DamagedData
-from unspeckle._readers.io.unpacking import check_held_whole
+from unspeckle._readers.io.byte_source import ByteStream, DamagedData, check_memory_limit
 
 _MOST_OBJECTS = 20_000
 _MOST_REFERENCES = 1_000_000
@@ -164,7 +163,7 @@ def _text(dataset: h5py.Dataset) -> Array | None:
     try:
         if not h5py.check_string_dtype(dataset.dtype) or not 0 < dataset.size <= _MOST_STRINGS:
             return None
-        check_held_whole(dataset.size * dataset.dtype.itemsize)
+        check_memory_limit(dataset.size * dataset.dtype.itemsize)
         return np.frombuffer(b",".join(np.ravel(dataset[()]))[:_LONGEST_STRINGS], np.uint8)
     except (OSError, TypeError, ValueError):
         return None
@@ -192,7 +191,7 @@ def _samples(dataset: h5py.Dataset) -> StoredArray | None:
             raise DamagedData("it has been closed")
         _prepare(dataset)
         lengths = (length for at, length in zip(index, shape, strict=True) if at == ALL)
-        check_held_whole(math.prod(lengths) * dtype.itemsize)
+        check_memory_limit(math.prod(lengths) * dtype.itemsize)
         values = np.asarray(dataset[index])
         return as_complex(values[fields[0]], values[fields[1]]) if is_pair else values
 
@@ -202,7 +201,7 @@ def _samples(dataset: h5py.Dataset) -> StoredArray | None:
 def _prepare(dataset: h5py.Dataset) -> None:
     if dataset.size and dataset.id.get_space_status() == h5py.h5d.SPACE_STATUS_NOT_ALLOCATED:
         raise DamagedData("it promises an array that was never written")
-    check_held_whole(math.prod(dataset.chunks or ()) * dataset.dtype.itemsize)
+    check_memory_limit(math.prod(dataset.chunks or ()) * dataset.dtype.itemsize)
     settings = dataset.id.get_create_plist()
     filters = (settings.get_filter(at)[0] for at in range(settings.get_nfilters()))
     if any(code >= _FIRST_PLUGIN_FILTER for code in filters):

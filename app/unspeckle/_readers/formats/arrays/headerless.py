@@ -17,8 +17,8 @@ from unspeckle._readers.interpretation.signals.recording import (
     decode_text,
 )
 from unspeckle._readers.interpretation.signals.stored_array import StoredArray, paired, stored
+from unspeckle._readers.io.archives import is_tar, is_zip
 from unspeckle._readers.io.byte_source import ByteSource
-from unspeckle._readers.io.unpacking import is_tar, is_zip
 from unspeckle._readers.options import PICTURE_OPTIONS, ChoicesNeeded
 
 _SUFFIXES = (".raw", ".bin", ".dat", ".iq", ".rf")

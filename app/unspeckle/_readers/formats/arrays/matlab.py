@@ -5,7 +5,6 @@ are, so that limits apply before anything is allocated and frames are read as th
 """
 
 import math
-import zlib
 from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
@@ -26,8 +25,15 @@ from unspeckle._readers.interpretation.signals.variables import (
     MOST_NESTING,
     Variables,
 )
-from unspeckle._readers.io.byte_source import ByteSource, DamagedData
-from unspeckle._readers.io.unpacking import Inflated, check_holds, exactly, part, unpack
+from unspeckle._readers.io.byte_source import (
+    ByteSource,
+    DamagedData,
+    check_length,
+    part,
+    read_exactly,
+    unpack,
+)
+from unspeckle._readers.io.inflate import InflatedBytes, inflate_start
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
@@ -51,7 +57,7 @@ def recognises(path: Path, head: bytes) -> bool:
 
 
 def contents(file: OpenFile) -> Contents:
-    check_holds(file.data, _HEADER_BYTES)
+    check_length(file.data, _HEADER_BYTES)
     walker = _Walker("<" if file.head[126:128] == b"IM" else ">")
     offset = _HEADER_BYTES
     while offset < file.data.size:
@@ -75,16 +81,15 @@ class _Element(NamedTuple):
     def label_bytes(self) -> bytes:
         if self.length > _LONGEST_LABELS:
             raise DamagedData("a variable's header is damaged")
-        return exactly(self.source, self.start, self.length)
+        return read_exactly(self.source, self.start, self.length)
 
 
 def _inflated(element: _Element, order: str) -> ByteSource:
     packed = part(element.source, element.start, element.length)
-    try:
-        tag = zlib.decompressobj().decompress(packed.read(0, 4096), 8)
-    except zlib.error as error:
-        raise DamagedData("its compressed data is damaged") from error
-    return Inflated(packed, 8 + int.from_bytes(tag[4:], "little" if order == "<" else "big"))
+    tag = inflate_start(packed.read(0, 4096), 8)
+    if not tag:
+        raise DamagedData("its compressed data is damaged")
+    return InflatedBytes(packed, 8 + int.from_bytes(tag[4:], "little" if order == "<" else "big"))
 
 
 class _Walker:
@@ -100,7 +105,7 @@ class _Walker:
         kind, length = unpack(f"{self.order}II", source, offset)
         if kind >> 16:  # up to four bytes are packed into the tag itself
             return _Element(source, kind & 0xFFFF, offset + 4, min(kind >> 16, 4), offset + 8)
-        check_holds(source, offset + 8 + length)
+        check_length(source, offset + 8 + length)
         return _Element(source, kind, offset + 8, length, offset + 8 + length + -length % 8)
 
     def _after(self, element: _Element) -> _Element:

@@ -2,7 +2,6 @@
 
 import io
 import math
-import zlib
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ from unspeckle._readers.interpretation.signals.recording import Contents, OpenFi
 from unspeckle._readers.interpretation.signals.stored_array import Index, StoredArray, stored
 from unspeckle._readers.interpretation.volumes.grid_header import MM_PER_UNIT, Axis, GridHeader
 from unspeckle._readers.io.byte_source import ByteSource, DamagedData
-from unspeckle._readers.io.unpacking import Inflated
+from unspeckle._readers.io.inflate import InflatedBytes, inflate_start
 
 _GZIP = b"\x1f\x8b"
 _HEADER_BYTES = {1: 348, 2: 540}
@@ -29,12 +28,7 @@ _RAS_TO_LPS = np.array([-1.0, -1.0, 1.0])
 
 def _start(packed: bytes, length: int) -> bytes:
     """The first bytes of a file, unpacked if need be."""
-    if not packed.startswith(_GZIP):
-        return packed[:length]
-    try:
-        return zlib.decompressobj(16 + zlib.MAX_WBITS).decompress(packed, length)
-    except zlib.error:
-        return b""
+    return inflate_start(packed, length) if packed.startswith(_GZIP) else packed[:length]
 
 
 def _version(start: bytes) -> int | None:
@@ -63,7 +57,7 @@ def contents(file: OpenFile) -> Contents:
     source, offset = _voxel_source(file, header)
     size = offset + math.prod(shape) * dtype.itemsize
     is_packed = source.read(0, 2) == _GZIP
-    samples = stored(Inflated(source, size) if is_packed else source, offset, shape, dtype)
+    samples = stored(InflatedBytes(source, size) if is_packed else source, offset, shape, dtype)
 
     spatial, origin_mm = _space(header)
     time = Axis.of_time(

@@ -9,8 +9,8 @@ from unspeckle._readers.formats.arrays.choosing import named_contents
 from unspeckle._readers.interpretation.signals.recording import Contents, OpenFile, Recording
 from unspeckle._readers.interpretation.signals.stored_array import StoredArray, stored
 from unspeckle._readers.interpretation.signals.variables import Variables
-from unspeckle._readers.io.byte_source import ByteSource, DamagedData
-from unspeckle._readers.io.unpacking import exactly, is_zip, unpack, zip_members
+from unspeckle._readers.io.archives import is_zip, zip_members
+from unspeckle._readers.io.byte_source import ByteSource, DamagedData, read_exactly, unpack
 
 _LONGEST_HEADER = 10_000
 
@@ -43,7 +43,7 @@ def _array(source: ByteSource) -> StoredArray | None:
     (length,) = unpack(length_layout, source, 8)
     if magic != npy.MAGIC_PREFIX or length > _LONGEST_HEADER:
         raise DamagedData("its NumPy header is damaged")
-    header = io.BytesIO(exactly(source, 8, length_bytes + length))
+    header = io.BytesIO(read_exactly(source, 8, length_bytes + length))
     read_header = npy.read_array_header_1_0 if version == 1 else npy.read_array_header_2_0
     try:
         shape, is_column_major, dtype = read_header(header)

@@ -29,10 +29,10 @@ from unspeckle._readers.interpretation.volumes.grid_header import (
     GridHeader,
     Timing,
 )
-from unspeckle._readers.io.byte_source import ByteSource, DamagedData
+from unspeckle._readers.io.byte_source import ByteSource, DamagedData, check_length, part
 from unspeckle._readers.io.failures import printable
+from unspeckle._readers.io.inflate import InflatedBytes
 from unspeckle._readers.io.limits import MOST_FRAMES
-from unspeckle._readers.io.unpacking import Inflated, check_holds, part
 from unspeckle._readers.options import SIGNALS, ImportOptions
 
 _Number = TypeVar("_Number", int, float)
@@ -113,8 +113,8 @@ def pixel_data(
     if is_compressed:
         unpacked_bytes = max(skip_bytes, 0) + size
         is_whole = source.size >= packed_bytes > 0 or not ends_early(source, unpacked_bytes)
-        source, seems_cut_short = Inflated(source, unpacked_bytes), not is_whole
-    check_holds(source, size)
+        source, seems_cut_short = InflatedBytes(source, unpacked_bytes), not is_whole
+    check_length(source, size)
     offset = source.size - size if skip_bytes < 0 else skip_bytes
     return stored(source, offset, shape, dtype), seems_cut_short
 

@@ -12,7 +12,8 @@ from unspeckle._arrays import Array
 from unspeckle._readers.interpretation.signals.placement import Placement, Steps, sample_step_mm
 from unspeckle._readers.interpretation.signals.recording import Contents, OpenFile, Recording
 from unspeckle._readers.interpretation.signals.stored_array import ALL, Index, stored
-from unspeckle._readers.io.byte_source import DamagedData, size_of
+from unspeckle._readers.io.byte_source import DamagedData
+from unspeckle._readers.io.files import size_of
 
 _HEADER = struct.Struct("<5i32x6i")
 _SUFFIXES = (".rf", ".bpr", ".b8", ".b32")

@@ -12,8 +12,7 @@ from unspeckle._readers.interpretation.signals.placement import Placement, fit_p
 from unspeckle._readers.interpretation.signals.recording import Contents, Recording, RecordingChoice
 from unspeckle._readers.interpretation.signals.stored_array import StoredArray, paired
 from unspeckle._readers.interpretation.signals.variables import Variables
-from unspeckle._readers.io.byte_source import DamagedData
-from unspeckle._readers.io.unpacking import check_held_whole
+from unspeckle._readers.io.byte_source import DamagedData, check_memory_limit
 
 _NO_GRID = "its pixels do not lie on a flat grid of parallel or fanned lines"
 # A grid's two lengths, slower first; whether depth is the slower; and where it lies.
@@ -115,7 +114,7 @@ def _scan_from_axes(variables: Variables, scan: str) -> _Scan | None:
     origins = np.array(_origins_m(variables, scan) or [(0.0, 0.0)])
     if len(origins) not in (1, len(angles)):
         return None
-    check_held_whole(16 * len(angles) * len(ranges_m))
+    check_memory_limit(16 * len(angles) * len(ranges_m))
     x_mm = 1000 * (origins[:, 0] + ranges_m[:, None] * np.sin(angles))
     z_mm = 1000 * (origins[:, 1] + ranges_m[:, None] * np.cos(angles))
     fit = fit_points(x_mm, z_mm)

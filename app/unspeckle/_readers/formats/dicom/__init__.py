@@ -7,6 +7,10 @@ from unspeckle._readers.formats.dicom.signature import dataset_offset
 from unspeckle._readers.options import ImportOptions
 
 
+def has_preamble(path: Path, head: bytes) -> bool:
+    return head[128:132] == b"DICM"
+
+
 def recognises(path: Path, head: bytes) -> bool:
     return dataset_offset(head) is not None
 
@@ -14,4 +18,4 @@ def recognises(path: Path, head: bytes) -> bool:
 def read(path: Path, options: ImportOptions | None = None) -> SourceClip:
     from unspeckle._readers.formats.dicom.reading import read_clip  # other formats need no pydicom
 
-    return read_clip(path, options)
+    return read_clip(path, options or ImportOptions())

@@ -11,8 +11,8 @@ from unspeckle._dicom_values import ITEM_TAG, SEQUENCE_END_TAG, text_of
 from unspeckle._errors import ReadError
 from unspeckle._readers.formats.dicom.signature import HEAD_BYTES, dataset_offset
 from unspeckle._readers.formats.dicom.syntaxes import is_compressed
-from unspeckle._readers.io.byte_source import ByteSource, ByteStream, DamagedData
-from unspeckle._readers.io.inflate import InflatedBytes
+from unspeckle._readers.io.byte_source import ByteSource, ByteStream, DamagedData, JoinedBytes, Span
+from unspeckle._readers.io.inflate import RAW_DEFLATE, InflatedBytes
 from unspeckle._runtime.quiet import quiet
 
 MOST_HEADER_BYTES = 256 * 1024**2
@@ -85,7 +85,8 @@ def _parse(source: ByteSource, offset: int) -> Header:
     meta = _read_elements(stream, False, "<", lambda tag, _vr, _length: tag >> 16 != 2)
     syntax = text_of(meta, "TransferSyntaxUID")
     if syntax == _DEFLATED:
-        source = InflatedBytes(source, stream.tell())
+        packed = JoinedBytes(source, [Span(stream.tell(), source.size - stream.tell())])
+        source = InflatedBytes(packed, None, RAW_DEFLATE)
         stream = _HeaderStream(source, 0)
     is_implicit, order = _encoding(source.read(stream.tell(), 6), syntax)
 

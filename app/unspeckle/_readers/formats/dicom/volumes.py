@@ -16,14 +16,15 @@ from unspeckle._imaging.clip import SourceClip
 from unspeckle._imaging.volume import SampleLattice, Steps, ValueCoding
 from unspeckle._readers.formats.dicom import syntaxes
 from unspeckle._readers.formats.dicom.functional_groups import tissue_frames
-from unspeckle._readers.formats.dicom.header import Header, read_header
+from unspeckle._readers.formats.dicom.header import Header
 from unspeckle._readers.formats.dicom.layout import Layout, layout_of
 from unspeckle._readers.formats.dicom.pixels import frames_of
 from unspeckle._readers.formats.dicom.tags import tags_of
 from unspeckle._readers.formats.dicom.timing import frame_times_ms
 from unspeckle._readers.interpretation.volumes.building import Slices, check_voxels, volume_clip
 from unspeckle._readers.interpretation.volumes.third_axis import AS_LOOP
-from unspeckle._readers.io.byte_source import DamagedData, FileBytes
+from unspeckle._readers.io.byte_source import DamagedData
+from unspeckle._readers.io.files import FileBytes
 from unspeckle._readers.io.limits import check_frames
 from unspeckle._readers.options import ChoicesNeeded, ImportOptions
 from unspeckle._runtime.quiet import quiet
@@ -45,9 +46,10 @@ class _Arrangement:
     warnings: tuple[str, ...] = ()
 
 
-def clip_of(path: Path, file: FileBytes, options: ImportOptions) -> SourceClip | None:
+def clip_of(
+    path: Path, file: FileBytes, header: Header, options: ImportOptions
+) -> SourceClip | None:
     """None if the frames turn out to be of one plane, or in colour."""
-    header = read_header(file)
     if header.pixels is None:
         return None
     layout, dataset = layout_of(header), header.dataset

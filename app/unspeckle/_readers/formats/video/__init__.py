@@ -23,7 +23,7 @@ from unspeckle._readers.interpretation.display_frames import (
     plausible_aspect,
     sound_frames,
 )
-from unspeckle._readers.io.byte_source import opened_for_clip
+from unspeckle._readers.io.files import opened_for_clip
 from unspeckle._readers.options import ImportOptions
 
 _LOSSLESS = {"rawvideo", "ffv1", "huffyuv", "ffvhuff", "utvideo", "png", "qtrle", "msrle", "gif"}

@@ -9,8 +9,9 @@ from pathlib import Path, PureWindowsPath
 from unspeckle._readers.interpretation.channels.description import ChannelData
 from unspeckle._readers.interpretation.signals.placement import Placement
 from unspeckle._readers.interpretation.signals.stored_array import StoredArray
-from unspeckle._readers.io.byte_source import ByteSource, DamagedData, FileBytes, is_file, names_in
+from unspeckle._readers.io.byte_source import ByteSource, DamagedData
 from unspeckle._readers.io.failures import printable
+from unspeckle._readers.io.files import FileBytes, is_file, names_in
 from unspeckle._readers.options import ImportOptions
 
 MOST_HEADER_BYTES = 64 * 1024**2

@@ -10,8 +10,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from unspeckle._arrays import Array
-from unspeckle._readers.io.byte_source import ByteSource, DamagedData
-from unspeckle._readers.io.unpacking import check_held_whole, check_holds, exactly
+from unspeckle._readers.io.byte_source import (
+    ByteSource,
+    DamagedData,
+    check_length,
+    check_memory_limit,
+    read_exactly,
+)
 
 Index: TypeAlias = tuple[int | slice, ...]  # one entry an axis: a position, or ALL
 
@@ -53,7 +58,7 @@ class StoredArray:
         return f"{' x '.join(map(str, self.long_shape or (1,)))} {self.dtype.name}"
 
     def whole(self) -> Array:
-        check_held_whole(self.size_bytes)
+        check_memory_limit(self.size_bytes)
         return np.asarray(self.take((ALL,) * len(self.shape)))
 
     def flat(self) -> Array:
@@ -110,7 +115,7 @@ def stored(
     strides = [math.prod(shape[axis + 1 :]) * dtype.itemsize for axis in range(len(shape))]
     if gap_bytes:
         strides[0] += gap_bytes
-    check_holds(source, offset + (shape[0] * strides[0] if shape else dtype.itemsize))
+    check_length(source, offset + (shape[0] * strides[0] if shape else dtype.itemsize))
     lock = threading.Lock()
 
     check_once = cache(partial(check_end, source))
@@ -122,11 +127,11 @@ def stored(
             return np.stack([block((entry,)) for entry in range(shape[0])])
         rest = shape[len(leading) :]
         length = math.prod(rest) * dtype.itemsize
-        check_held_whole(length)
+        check_memory_limit(length)
         start = (
             offset + gap_bytes + sum(at * step for at, step in zip(leading, strides, strict=False))
         )
-        return np.frombuffer(exactly(source, start, length), dtype).reshape(rest)
+        return np.frombuffer(read_exactly(source, start, length), dtype).reshape(rest)
 
     def take(index: Index) -> Array:
         leading: list[int] = []

@@ -23,7 +23,6 @@ from unspeckle._readers.interpretation.signals.signal_kind import conversion_for
 from unspeckle._readers.interpretation.signals.stored_array import QUICK_BYTES, StoredArray
 from unspeckle._readers.interpretation.volumes.building import (
     MOST_VOXELS,
-    VOLUME_OPTIONS,
     Slices,
     check_voxels,
     volume_clip,
@@ -36,7 +35,7 @@ from unspeckle._readers.interpretation.volumes.third_axis import (
     picture_clues,
 )
 from unspeckle._readers.io.byte_source import DamagedData
-from unspeckle._readers.options import SIGNALS, ChoicesNeeded, ImportFindings
+from unspeckle._readers.options import SIGNALS, VOLUME_OPTIONS, ChoicesNeeded, ImportFindings
 
 _OVERSHOOT = 0.2  # of the brightest value: how far below zero resampling may take grey levels
 _SQUARE_WITHIN = 0.02  # the cosine between two axes

@@ -20,7 +20,6 @@ from unspeckle._readers.io.limits import check_frames
 from unspeckle._readers.options import ImportOptions
 
 MOST_VOXELS = 512**3  # in one moment
-VOLUME_OPTIONS = ("third_axis", "slice_spacing_mm", "spacing_mm", "frame_rate_hz")
 _USABLE_STEPS_MS = (1e-3, 1e6)
 
 

@@ -1,4 +1,4 @@
-"""Find a file's format, choose a recording in it, and make the clip."""
+"""Choose a recording in a file of arrays, and make its clip."""
 
 from contextlib import ExitStack
 from dataclasses import replace
@@ -9,51 +9,30 @@ import numpy as np
 
 from unspeckle._errors import Note, Option, assumed
 from unspeckle._imaging.clip import SourceClip
-from unspeckle._readers.formats.arrays import (
-    clarius,
-    hdf5,
-    headerless,
-    matlab,
-    metaimage,
-    nifti,
-    nrrd,
-    numpy_files,
-    sonix,
-)
+from unspeckle._readers.formats.arrays import headerless
 from unspeckle._readers.formats.channels import must
 from unspeckle._readers.interpretation.channels.description import ChannelData
 from unspeckle._readers.interpretation.signals.axes import shaped
 from unspeckle._readers.interpretation.signals.recording import Contents, OpenFile, Recording
 from unspeckle._readers.interpretation.signals.variables import Variables
 from unspeckle._readers.interpretation.volumes.arrays import clip_or_volume
-from unspeckle._readers.io.byte_source import FileBytes
 from unspeckle._readers.io.failures import printable
+from unspeckle._readers.io.files import FileBytes
 from unspeckle._readers.options import ChoicesNeeded, ImportFindings, ImportOptions
 
-# Formats with a signature come before those that are known only by their size.
-_FORMATS = (numpy_files, hdf5, matlab, nrrd, metaimage, nifti, clarius, sonix)
 _NAMES_LISTED = 6
 
 
-def _format_of(path: Path, head: bytes, options: ImportOptions) -> ModuleType | None:
-    if options.sample_type:
-        return headerless
-    return next((module for module in _FORMATS if module.recognises(path, head)), None)
-
-
-def recognises(path: Path, head: bytes, options: ImportOptions) -> bool:
-    return _format_of(path, head, options) is not None
-
-
-def read(path: Path, head: bytes, options: ImportOptions, findings: ImportFindings) -> SourceClip:
-    """A file of no known format is read as headerless samples, or refused."""
+def read(
+    module: ModuleType, path: Path, head: bytes, options: ImportOptions, findings: ImportFindings
+) -> SourceClip:
+    """`module` is the format's. Headerless samples may turn out to have a header beside them."""
     resources = ExitStack()
     try:
         data = FileBytes(path)
         resources.callback(data.close)
         file = OpenFile(path, head, data, options, resources, findings.companions)
-        module = _format_of(path, head, options)
-        if module is None:
+        if module is headerless and not options.sample_type:
             module, file = headerless.header_for(file) or (headerless, file)
         findings.is_headerless = module is headerless
         with np.errstate(all="ignore"):
