@@ -8,7 +8,7 @@ from tests.beamforming.scenes import Scene, assert_in_place, from_first_firing
 from tests.readers.signals.files import for_scipy, opened, refusal, write_hdf5, write_mat73
 from unspeckle._pipeline.workspace.file import load_workspace, save_workspace
 from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
-from unspeckle._readers.interpretation.channels import description
+from unspeckle._readers.interpretation.signals import channel_data as description
 from unspeckle._readers.options import ChoicesNeeded, ImportOptions
 
 SCENE = Scene(((-0.002, 0.009), (0.0023, 0.0131)), elements=40, duration=25.6e-6)

@@ -9,7 +9,7 @@ import numpy as np
 
 from unspeckle._readers.formats import verasonics
 from unspeckle._readers.formats.channels import must, picmus, receive_buffers
-from unspeckle._readers.interpretation.channels.description import ChannelData
+from unspeckle._readers.interpretation.signals.channel_data import ChannelData
 from unspeckle._readers.interpretation.signals.conventions import describe
 from unspeckle._readers.interpretation.signals.recording import (
     Contents,

@@ -11,8 +11,8 @@ from unspeckle._errors import Note, Option, assumed
 from unspeckle._imaging.clip import SourceClip
 from unspeckle._readers.formats.arrays import headerless
 from unspeckle._readers.formats.channels import must
-from unspeckle._readers.interpretation.channels.description import ChannelData
 from unspeckle._readers.interpretation.signals.axes import shaped
+from unspeckle._readers.interpretation.signals.channel_data import ChannelData
 from unspeckle._readers.interpretation.signals.recording import Contents, OpenFile, Recording
 from unspeckle._readers.interpretation.signals.variables import Variables
 from unspeckle._readers.interpretation.volumes.arrays import clip_or_volume

@@ -10,7 +10,7 @@ import numpy as np
 from unspeckle._arrays import Array
 from unspeckle._errors import assumed
 from unspeckle._readers.formats.channels import zea as channels
-from unspeckle._readers.interpretation.channels.description import ChannelData
+from unspeckle._readers.interpretation.signals.channel_data import ChannelData
 from unspeckle._readers.interpretation.signals.placement import Placement, fit_points
 from unspeckle._readers.interpretation.signals.recording import Contents, Recording, RecordingChoice
 from unspeckle._readers.interpretation.signals.stored_array import ALL, Index, StoredArray

@@ -8,14 +8,14 @@ import numpy as np
 
 from unspeckle._arrays import Array
 from unspeckle._errors import Note, Option, assumed
-from unspeckle._readers.interpretation.channels.description import (
+from unspeckle._readers.interpretation.signals.axes import given_axes
+from unspeckle._readers.interpretation.signals.channel_data import (
     ChannelData,
     ChannelSamples,
     Transmits,
     echoes_in,
     fixed,
 )
-from unspeckle._readers.interpretation.signals.axes import given_axes
 from unspeckle._readers.interpretation.signals.stored_array import StoredArray
 from unspeckle._readers.interpretation.signals.variables import Variables, leaf
 from unspeckle._readers.io.byte_source import DamagedData

@@ -4,7 +4,7 @@ import numpy as np
 
 from unspeckle._arrays import Array
 from unspeckle._beamforming.waves import plane_delays_s
-from unspeckle._readers.interpretation.channels.description import (
+from unspeckle._readers.interpretation.signals.channel_data import (
     ChannelData,
     Delays,
     columns_of,

@@ -9,7 +9,7 @@ import numpy as np
 
 from unspeckle._arrays import Array
 from unspeckle._readers.formats.verasonics import oldest_first, setting
-from unspeckle._readers.interpretation.channels.description import (
+from unspeckle._readers.interpretation.signals.channel_data import (
     ChannelData,
     ChannelSamples,
     Transmits,

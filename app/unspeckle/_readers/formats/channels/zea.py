@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from unspeckle._arrays import Array
-from unspeckle._readers.interpretation.channels.description import (
+from unspeckle._readers.interpretation.signals.channel_data import (
     ChannelData,
     ChannelSamples,
     Transmits,

@@ -13,10 +13,10 @@ from unspeckle._beamforming.geometry_check import disagreement
 from unspeckle._beamforming.probe import GeometryError
 from unspeckle._errors import Note, Option
 from unspeckle._imaging.clip import SourceClip
-from unspeckle._readers.interpretation.channels.description import ChannelData
 from unspeckle._readers.interpretation.channels.resolve_geometry import settle_shots
 from unspeckle._readers.interpretation.signals.assembly import assemble, tags_of
 from unspeckle._readers.interpretation.signals.axes import FrameStack
+from unspeckle._readers.interpretation.signals.channel_data import ChannelData
 from unspeckle._readers.interpretation.signals.placement import Placement, Steps
 from unspeckle._readers.interpretation.signals.recording import OpenFile, Recording
 from unspeckle._readers.interpretation.signals.stored_array import Index, StoredArray, held

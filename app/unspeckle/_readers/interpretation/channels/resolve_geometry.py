@@ -12,7 +12,7 @@ from unspeckle._beamforming.beamformer import TransmitSequence
 from unspeckle._beamforming.probe import GeometryError, even_positions_mm, probe_at
 from unspeckle._beamforming.waves import plane_delays_s, spherical_delays_s
 from unspeckle._errors import Note, Option, SettingError, assumed, joined
-from unspeckle._readers.interpretation.channels.description import ChannelData
+from unspeckle._readers.interpretation.signals.channel_data import ChannelData
 from unspeckle._readers.interpretation.signals.placement import SOUND_SPEED_M_S
 from unspeckle._readers.options import DECLARED, ChoicesNeeded, ImportFindings, ImportOptions
 

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path, PureWindowsPath
 
-from unspeckle._readers.interpretation.channels.description import ChannelData
+from unspeckle._readers.interpretation.signals.channel_data import ChannelData
 from unspeckle._readers.interpretation.signals.placement import Placement
 from unspeckle._readers.interpretation.signals.stored_array import StoredArray
 from unspeckle._readers.io.byte_source import ByteSource, DamagedData
