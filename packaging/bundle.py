@@ -33,8 +33,8 @@ def main() -> None:
     shutil.copy(ROOT / "LICENSE", BUNDLE / "LICENSE.txt")
     write_notices(BUNDLE)
     if sys.platform != "darwin":  # adding files to an app would break its signature
-        rehearsal = [BUNDLE / "unspeckle", "-P", "-m", "unspeckle._pipeline.preview.rehearsal"]
-        subprocess.run(rehearsal, env=os.environ | {BUILDING: "1"}, check=True)
+        environment = os.environ | {BUILDING: "1"}  # under which the program compiles its kernels
+        subprocess.run([BUNDLE / "unspeckle"], env=environment, check=True, timeout=3600)
     print(f"The bundle is {BUNDLE}; copy the whole folder to install it.")
 
 

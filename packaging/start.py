@@ -26,12 +26,17 @@ def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def succeeds(*command: object, quiet: bool = False) -> bool:
+def succeeds(*command: object, quiet: bool = False, timeout_s: "float | None" = None) -> bool:
     """Run a set-up step. Its output goes to stderr, so that stdout stays the program's own."""
     output = subprocess.DEVNULL if quiet else sys.stderr
     try:
-        return subprocess.call(list(map(str, command)), stdout=output, stderr=output) == 0
-    except OSError:
+        return (
+            subprocess.call(
+                list(map(str, command)), stdout=output, stderr=output, timeout=timeout_s
+            )
+            == 0
+        )
+    except (OSError, subprocess.TimeoutExpired):
         return False
 
 
@@ -100,7 +105,7 @@ def compile_filters() -> None:
     stamp = ENVIRONMENT / "compiled"
     if not stamp.exists():
         say("Compiling the filters for this processor; this takes a minute or two.")
-        succeeds(PYTHON, "-P", "-m", "unspeckle._pipeline.preview.rehearsal")
+        succeeds(PYTHON, "-P", "-m", "unspeckle._pipeline.preview.warmup", timeout_s=1800)
         stamp.touch()
 
 

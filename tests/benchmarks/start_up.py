@@ -31,8 +31,8 @@ def measure():
     with tempfile.TemporaryDirectory() as empty, tempfile.TemporaryDirectory() as set_up:
         original_s, cold_s, stall_ms = in_own_process(__name__, ECHO_LOOP, NUMBA_CACHE_DIR=empty)
         started_s = time.perf_counter()
-        rehearsal = [sys.executable, "-m", "unspeckle._pipeline.preview.rehearsal"]
-        subprocess.run(rehearsal, env=os.environ | {"NUMBA_CACHE_DIR": set_up}, check=True)
+        warm_up = [sys.executable, "-m", "unspeckle._pipeline.preview.warmup"]
+        subprocess.run(warm_up, env=os.environ | {"NUMBA_CACHE_DIR": set_up}, check=True)
         yield Row("Compiling during set-up", f"{time.perf_counter() - started_s:.0f} s")
         first_s, *later_s = (
             in_own_process(__name__, ECHO_LOOP, NUMBA_CACHE_DIR=set_up)[1]

@@ -56,7 +56,7 @@ def installs(start):
 def test_it_installs_once_and_passes_arguments_on(start):
     assert start.main(["info", "a b.dcm"]) == ("-m", "unspeckle", "info", "a b.dcm")
     assert len(installs(start)) == 1
-    assert start.ran[-1].endswith("rehearsal")
+    assert start.ran[-1].endswith("warmup")
     start.ran.clear()
     assert start.main([]) == ("-m", "unspeckle")
     assert start.ran == []

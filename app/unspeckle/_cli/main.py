@@ -9,14 +9,12 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from contextlib import nullcontext
 from pathlib import Path
 from typing import NoReturn
 
 from unspeckle._cli.messages import complain
 from unspeckle._errors import SettingError, sentence_for
 from unspeckle._runtime.heap import own_the_heap
-from unspeckle._runtime.process import starting
 from unspeckle._version import VERSION
 
 # Each is a module here with `add_arguments(parser)` and `run(arguments)`, imported only when used.
@@ -29,7 +27,6 @@ COMMANDS = {
     "methods": "list the methods, or one method's parameters and presets",
     "evaluate": "repeat the papers' experiments, as tables",
 }
-_MAY_CONNECT = ("viewer", "pacs")
 _UNUSABLE, _WRONG_USAGE, _INTERRUPTED, _READER_GONE = 1, 2, 130, 141
 
 
@@ -44,11 +41,11 @@ def main(words: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a file's name may not fit the terminal's code
             stream.reconfigure(errors="backslashreplace")
-    if not debugging:  # what libraries mutter may quote a patient's details
+    if not debugging:  # what libraries print may quote a patient's details
         warnings.simplefilter("ignore")
         logging.lastResort = logging.NullHandler()
     try:
-        status = _run(list(sys.argv[1:] if words is None else words), is_program=words is None)
+        status = _run(list(sys.argv[1:] if words is None else words))
         print(end="", flush=True)
     except KeyboardInterrupt:
         complain("Interrupted; no unfinished file was left.")
@@ -64,7 +61,7 @@ def main(words: Sequence[str] | None = None) -> int:
     return status
 
 
-def _run(words: list[str], is_program: bool) -> int:
+def _run(words: list[str]) -> int:
     if words and words[0] in COMMANDS:
         name = words.pop(0)
         summary = f"{COMMANDS[name][0].upper()}{COMMANDS[name][1:]}."
@@ -72,8 +69,7 @@ def _run(words: list[str], is_program: bool) -> int:
     else:
         _refuse_misspelt_command(words)
         name, parser = "viewer", _viewer_parser()
-    with starting(is_offline=name not in _MAY_CONNECT) if is_program else nullcontext():
-        command = importlib.import_module(f"unspeckle._cli.{name}")
+    command = importlib.import_module(f"unspeckle._cli.{name}")
     command.add_arguments(parser)
     return int(command.run(parser.parse_intermixed_args(words)))
 

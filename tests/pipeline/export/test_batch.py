@@ -1,4 +1,3 @@
-import sys
 import threading
 import time
 from functools import partial
@@ -14,7 +13,7 @@ from unspeckle._pipeline.export import batch
 from unspeckle._pipeline.export.batch_plan import plan_batch
 from unspeckle._pipeline.export.options import FORMATS, ExportOptions
 from unspeckle._pipeline.processing.settings import Settings
-from unspeckle._runtime.helper import Helper, HelperGone
+from unspeckle._runtime.workers import Worker, WorkerLost
 from unspeckle._writers.integrity import is_whole
 
 
@@ -63,7 +62,7 @@ def test_a_sidecar_is_not_taken_for_a_bad_file(tmp_path):
 def test_what_is_done_is_skipped(inputs, tmp_path, suffix):
     [output] = run([inputs / "a.dcm"], tmp_path / "out", suffix).written
     before = output.stat()
-    assert run([inputs / "a.dcm"], tmp_path / "out", suffix) == batch.Summary(skipped=[output])
+    assert run([inputs / "a.dcm"], tmp_path / "out", suffix) == batch.BatchSummary(skipped=[output])
     assert output.stat().st_mtime_ns == before.st_mtime_ns
 
 
@@ -150,9 +149,9 @@ def test_an_output_that_was_cut_short_is_not_taken_for_done(inputs, tmp_path, su
 
 @pytest.fixture
 def many(tmp_path, monkeypatch):
-    """Small pictures, enough for a helper; one is damaged."""
+    """Small pictures, enough for a worker; one is damaged."""
     monkeypatch.setenv("UNSPECKLE_THREADS", "2")
-    monkeypatch.setattr(batch, "_FILES_WORTH_A_HELPER", 2)
+    monkeypatch.setattr(batch, "_FILES_WORTH_A_WORKER", 2)
     (tmp_path / "in").mkdir()
     for seed in range(6):
         Image.fromarray(clips.screens(seed, 1)[0]).save(tmp_path / "in" / f"{seed}.png")
@@ -160,16 +159,16 @@ def many(tmp_path, monkeypatch):
     return tmp_path / "in"
 
 
-def test_a_helper_writes_what_this_process_would(many, tmp_path, monkeypatch):
-    def wait_for_the_helper(_done, _total):
+def test_a_worker_writes_what_this_process_would(many, tmp_path, monkeypatch):
+    def wait_for_the_worker(_done, _total):
         deadline = time.monotonic() + 180
         while len(list((tmp_path / "shared").glob("*.png"))) < 4:
             assert time.monotonic() < deadline
             time.sleep(0.02)
 
-    shared = run([many], tmp_path / "shared", ".png", report=wait_for_the_helper)
+    shared = run([many], tmp_path / "shared", ".png", report=wait_for_the_worker)
     assert not [each for each in threading.enumerate() if each.name == "unspeckle"]
-    monkeypatch.setattr(sys, "executable", str(tmp_path / "no python"))
+    monkeypatch.setenv("UNSPECKLE_THREADS", "1")
     alone = run([many], tmp_path / "alone", ".png")
     assert shared.sentence() == alone.sentence() == "5 written, 1 failed."
     assert shared.warnings == alone.warnings
@@ -178,15 +177,15 @@ def test_a_helper_writes_what_this_process_would(many, tmp_path, monkeypatch):
         assert ours.read_bytes() == theirs.read_bytes()
 
 
-def test_a_file_whose_helper_dies_is_done_here(many, tmp_path, monkeypatch):
+def test_a_file_whose_worker_dies_is_done_here(many, tmp_path, monkeypatch):
     died = threading.Event()
 
-    def die(_helper, function, *_arguments):
+    def die(_worker, function, *_arguments):
         if function is batch.export_one:
             died.set()
-            raise HelperGone
+            raise WorkerLost
 
-    monkeypatch.setattr(Helper, "call", die)
+    monkeypatch.setattr(Worker, "call", die)
     summary = run([many], tmp_path / "out", ".png", report=lambda *_: died.wait(60))
     assert died.is_set()
     assert summary.sentence() == "5 written, 1 failed."

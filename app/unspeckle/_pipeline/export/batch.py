@@ -16,12 +16,12 @@ from unspeckle._pipeline.export.pseudonym_key import users_pseudonyms
 from unspeckle._pipeline.workspace.workspace import Workspace
 from unspeckle._readers.io.files import size_of
 from unspeckle._runtime.cancelling import IsCancelled, never
-from unspeckle._runtime.helper import Helper, HelperGone, helpers
 from unspeckle._runtime.threads import thread_count
+from unspeckle._runtime.workers import Worker, WorkerLost, workers
 
 STEPS_A_FILE = 1000
 _SMALL_FILE_BYTES = 2 * 1024**2  # a larger one has frames enough to share between threads
-_FILES_WORTH_A_HELPER = 40  # which takes about as long to start as to do these
+_FILES_WORTH_A_WORKER = 40  # which takes about as long to start as to do these
 _POLL_S = 0.005
 
 
@@ -57,7 +57,7 @@ def run_batch(
         )
 
     run = _Run(list(plan.outputs), order_for, report, is_cancelled)
-    with helpers(run.helper_count, run.serve):
+    with workers(run.worker_count, run.serve):
         run.work()
     summary = BatchSummary(failures=list(plan.failures))
     for source in plan.outputs:
@@ -66,7 +66,7 @@ def run_batch(
 
 
 class _Run:
-    """Shares a batch's files between this thread, which takes any, and helpers for small ones."""
+    """Shares a batch's files between this thread, which takes any, and workers for small ones."""
 
     def __init__(
         self,
@@ -76,8 +76,8 @@ class _Run:
         is_cancelled: IsCancelled,
     ) -> None:
         small = {source for source in sources if _is_small(source)}
-        self.helper_count = min(thread_count() - 1, len(small) // _FILES_WORTH_A_HELPER)
-        small = small if self.helper_count else set()
+        self.worker_count = min(thread_count() - 1, len(small) // _FILES_WORTH_A_WORKER)
+        small = small if self.worker_count else set()
         self._small = deque(source for source in sources if source in small)
         self._others = deque(source for source in sources if source not in small)
         self._order_for, self._report, self._is_cancelled = order_for, report, is_cancelled
@@ -91,13 +91,13 @@ class _Run:
                 self._progress(0, 1)
                 self._do(source, own)
             else:
-                time.sleep(_POLL_S)  # a helper has the last files, and may yet hand one back
+                time.sleep(_POLL_S)  # a worker has the last files, and may yet hand one back
 
-    def serve(self, helper: Helper) -> None:
+    def serve(self, worker: Worker) -> None:
         while not self._is_cancelled() and (source := _taken(self._small)):
             try:
-                self._do(source, partial(helper.call, export_one))
-            except HelperGone:
+                self._do(source, partial(worker.call, export_one))
+            except WorkerLost:
                 self._others.append(source)
                 return
 

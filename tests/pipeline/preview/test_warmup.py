@@ -1,30 +1,32 @@
-"""The second compiling process, and the cache that it shares with the viewer."""
+"""The warm-up process, and the cache that it shares with the viewer."""
 
 import json
-import os
+import multiprocessing
 import subprocess
 import sys
 
 import numba
 import pytest
 
-from unspeckle._pipeline.preview import precompile
+from unspeckle._pipeline.preview import warmup
+from unspeckle._pipeline.processing.settings import default_settings
 from unspeckle._runtime import kernel_cache
 from unspeckle._runtime.jit import kernel
 from unspeckle._runtime.kernel_cache import awaits_compiling
+from unspeckle._runtime.workers import Worker
 
 COMPILED_FOR_THE_SAMPLE = """
 import json
 from numba.core import event
 from unspeckle._readers.opening import open_clip
 from unspeckle._locations import SAMPLE_LOOP
-from unspeckle._pipeline.processing.settings import Settings
+from unspeckle._pipeline.processing.settings import Settings, default_settings
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 
 processor = ClipProcessor(open_clip(SAMPLE_LOOP))
 processor.source(0)
 with event.install_recorder("numba:compile") as recorded:
-    for method in ("detail", "lpnd", "lpndsf"):
+    for method in (default_settings().method, "lpnd", "lpndsf"):
         processor.picture(processor.result(0, Settings.of(method, "medium"), parallel=True))
 print(json.dumps([each.data["dispatcher"].__name__ for _, each in recorded.buffer]))
 """
@@ -48,33 +50,41 @@ def was_cached(number):
     return bool(fresh.stats.cache_hits)
 
 
-def test_after_the_second_process_the_recommended_methods_compile_nothing(cache_folder):
-    assert precompile._start("lpndsf").wait() == 0
+def test_after_the_warm_up_the_first_methods_compile_nothing():
+    worker = Worker()
+    worker.call(warmup._run_for_viewer, default_settings().method)
+    worker.stop(at_once=False)
+    worker.close()
     printed = subprocess.check_output([sys.executable, "-c", COMPILED_FOR_THE_SAMPLE])
     assert json.loads(printed) == []
 
 
 @pytest.mark.parametrize(("cores", "is_cold", "starts"), [(2, 1, 1), (2, 0, 0), (1, 1, 0)])
 def test_it_starts_only_for_a_cold_cache_and_a_spare_core(monkeypatch, cores, is_cold, starts):
-    at_exit = []
+    stops = []
     monkeypatch.setenv("UNSPECKLE_THREADS", str(cores))
-    monkeypatch.setattr(precompile, "awaits_compiling", lambda _: is_cold)
-    monkeypatch.setattr(precompile.atexit, "register", lambda *call: at_exit.append(call))
-    precompile.share_compiling("lpnd")
-    assert len(at_exit) == starts
-    for stop, process in at_exit:
-        stop(process)
-        assert process.returncode not in (None, 0)
+    monkeypatch.setattr(warmup, "awaits_compiling", lambda _: is_cold)
+    monkeypatch.setattr(warmup.atexit, "register", lambda stop, **_: stops.append(stop))
+    warmup.warm_up_in_background("lpnd")
+    assert len(multiprocessing.active_children()) == starts
+    for stop in stops:
+        if isinstance(getattr(stop, "__self__", None), Worker):
+            stop(at_once=True)
+    assert not multiprocessing.active_children()
 
 
 def test_a_process_that_cannot_start_is_no_error(monkeypatch):
-    at_exit = []
+    tried = []
+
+    def refuse(process):
+        tried.append(process)
+        raise BlockingIOError
+
     monkeypatch.setenv("UNSPECKLE_THREADS", "2")
-    monkeypatch.setattr(precompile, "awaits_compiling", lambda _: True)
-    monkeypatch.setattr(precompile.atexit, "register", lambda *call: at_exit.append(call))
-    monkeypatch.setattr(sys, "executable", os.devnull)
-    precompile.share_compiling("lpnd")
-    assert at_exit == []
+    monkeypatch.setattr(warmup, "awaits_compiling", lambda _: True)
+    monkeypatch.setattr(multiprocessing.get_context("spawn").Process, "start", refuse)
+    warmup.warm_up_in_background("lpnd")
+    assert len(tried) == 1
 
 
 def test_a_kernel_is_compiled_once(cache_folder):

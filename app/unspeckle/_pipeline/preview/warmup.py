@@ -1,5 +1,10 @@
-"""Compiles every kernel ahead of time, by using it: for the set-up script and the bundle."""
+"""Compiles kernels before they are needed, by running them in worker processes.
 
+`python -m unspeckle._pipeline.preview.warmup` compiles them all, as the set-up script does.
+"""
+
+import atexit
+import os
 import queue
 from collections.abc import Callable
 from contextlib import suppress
@@ -7,7 +12,9 @@ from functools import partial
 
 import numpy as np
 
+from unspeckle._arrays import Floats
 from unspeckle._filters.preprocessing.frame import filter_frame
+from unspeckle._filters.preprocessing.levels import survey
 from unspeckle._filters.registry import METHODS, resolve
 from unspeckle._filters.volume.filtering import filter_volume, filters_in_3d
 from unspeckle._imaging.runs import Runs
@@ -19,13 +26,15 @@ from unspeckle._pipeline.processing.settings import Settings, default_settings
 from unspeckle._pipeline.workspace.workspace import Edges, LinkedFile, Workspace
 from unspeckle._readers.opening import open_clip
 from unspeckle._runtime.cancelling import IsCancelled, never
-from unspeckle._runtime.helper import Helper, HelperGone
+from unspeckle._runtime.kernel_cache import awaits_compiling
 from unspeckle._runtime.threads import run_all, thread_count
+from unspeckle._runtime.workers import Worker, WorkerLost
 
 _SHAPE = (12, 48, 48)
+_NICENESS = 8
 
 
-def show_the_samples(is_cancelled: IsCancelled = never) -> None:
+def _render_samples(is_cancelled: IsCancelled = never) -> None:
     """All that the window does with a loop and with I/Q data."""
     for path in (SAMPLE_LOOP, SAMPLE_PHANTOM):
         with open_clip(path) as clip:
@@ -42,38 +51,61 @@ def show_the_samples(is_cancelled: IsCancelled = never) -> None:
     tint.repaint(colour, grey, runs, np.zeros(runs.pixels, np.float32))
 
 
-def use_method(name: str, is_cancelled: IsCancelled = never) -> None:
+def _speckle() -> Floats:
+    return np.random.default_rng(0).rayleigh(size=_SHAPE).astype(np.float32)
+
+
+def _run_method(name: str, is_cancelled: IsCancelled = never) -> None:
     method, tissue = METHODS[name], np.tri(*_SHAPE[1:], 20, dtype=bool)
-    speckle = np.random.default_rng(0).rayleigh(size=_SHAPE).astype(np.float32)
+    speckle = _speckle()
     for values in (resolve(method, {}), resolve(method, method.presets["strong"])):
         filter_frame(speckle[0], method, values, domain="envelope", mask=tissue, fit_scale=True)
         if filters_in_3d(method):
             filter_volume(speckle * tissue, method, values, spacing_mm=(1, 1, 1), domain="envelope")
 
 
-def rehearse() -> None:
-    """A process compiles on one core, so there is one for each."""
-    acts: queue.SimpleQueue[Callable[..., None]] = queue.SimpleQueue()
-    acts.put(show_the_samples)
+def _run_for_viewer(name: str, is_cancelled: IsCancelled) -> None:
+    """The viewer starts with the tissue mask, so this starts with the method."""
+    if hasattr(os, "nice"):
+        os.nice(_NICENESS)
+    speckle, tissue = _speckle()[0], np.tri(*_SHAPE[1:], 20, dtype=bool)
+    for method in (METHODS[each] for each in (name, "lpnd", "lpndsf") if each in METHODS):
+        values = resolve(method, {})
+        filter_frame(speckle, method, values, domain="envelope", mask=tissue, fit_scale=True)
+    _render_samples(is_cancelled)
+
+
+def warm_up_in_background(method: str) -> None:
+    """If nothing is compiled yet and a core is spare. The viewer never waits for it."""
+    if thread_count() > 1 and awaits_compiling(survey):
+        with suppress(WorkerLost):
+            worker = Worker()
+            atexit.register(worker.stop, at_once=True)
+            worker.submit(_run_for_viewer, method)
+
+
+def warm_up() -> None:
+    """Compile every kernel. A process compiles on one core, so there is one for each."""
+    tasks: queue.SimpleQueue[Callable[..., None]] = queue.SimpleQueue()
+    tasks.put(_render_samples)
     for name in list(METHODS)[::-1]:  # the samples need the first ones
-        acts.put(partial(use_method, name))
+        tasks.put(partial(_run_method, name))
 
     def work() -> None:
-        helper = Helper()
+        worker = Worker()
         try:
             with suppress(queue.Empty):
                 while True:
-                    helper.call(acts.get_nowait())
+                    worker.call(tasks.get_nowait())
         finally:
-            helper.dismiss(at_once=False)
+            worker.stop(at_once=False)
+            worker.close()
 
     try:
         run_all([work] * thread_count())
-    except HelperGone:
+    except WorkerLost:
         raise SystemExit("The filters could not be compiled ahead of their first use.") from None
 
 
 if __name__ == "__main__":
-    from unspeckle._pipeline.preview import rehearsal  # under the name that the helpers know it by
-
-    rehearsal.rehearse()
+    warm_up()
