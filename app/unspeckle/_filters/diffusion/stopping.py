@@ -1,5 +1,6 @@
 """When an iterative method stops: by the MAE rule, after a fixed count, or at the cap."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,6 +15,7 @@ STEP_CAP = 1000
 # Kernels take several steps a call, because each return must wait for the GIL. This much work
 # lasts a few milliseconds, so cancelling is still prompt.
 _PIXEL_STEPS_PER_CALL = 4_000_000
+_STEPS_IN_MAE = -2 / 3  # the steps taken go about as this power of the MAE that they reach
 
 
 def steps_per_call(pixels: int) -> int:
@@ -38,6 +40,40 @@ class StoppingRule(NamedTuple):
         curve = tuple(change / self.change_per_mae for change in changes)
         return Convergence(curve, hit_cap=self.enough > 0 and not changes[-1] < self.enough)
 
+    def run(
+        self, advance: Callable[[Array, float], int], context: Context, batch: int
+    ) -> Convergence:
+        """Call `advance(changes, enough)`, for up to `batch` steps a time, until the rule is met.
+
+        It takes at most a step for each element of `changes`, writes its summed absolute change,
+        stops after the first that is below `enough`, and returns the number of steps taken.
+        """
+        changes = np.empty(self.most)
+        taken, settled = 0, False
+        while taken < self.most and not settled:
+            context.check()
+            taken += advance(changes[taken : taken + batch], self.enough)
+            settled = bool(changes[taken - 1] < self.enough)
+        return self.convergence(changes[:taken].tolist())
+
+    def run_singly(
+        self,
+        step: Callable[[], float],
+        context: Context,
+        progress: Callable[[float], None] | None = None,
+    ) -> Convergence:
+        """As `run`, for a `step()` that returns its own change. `progress` gets the share done."""
+        taken = itertools.count(1)
+
+        def advance(changes: Array, enough: float) -> int:
+            changes[0] = change = step()
+            if progress and change >= enough:
+                estimate = (change / enough) ** _STEPS_IN_MAE if enough else 0
+                progress(max(next(taken) / self.most, estimate))
+            return 1
+
+        return self.run(advance, context, batch=1)
+
 
 @dataclass(frozen=True)
 class Stopping:
@@ -61,28 +97,10 @@ class Stopping:
     def run(
         self, advance: Callable[[Array, float], int], measured: Mask, time_step: float = TIME_STEP
     ) -> Convergence:
-        """Call `advance(changes, enough)` until it is time to stop.
-
-        It takes at most a step for each element of `changes`, writes its summed absolute change,
-        stops after the first that is below `enough`, and returns the number of steps taken.
-        """
         rule = self.rule(int(np.count_nonzero(measured)), time_step)
-        changes = np.empty(rule.most)
-        batch = steps_per_call(measured.size)
-        taken, settled = 0, False
-        while taken < rule.most and not settled:
-            self.context.check()
-            taken += advance(changes[taken : taken + batch], rule.enough)
-            settled = bool(changes[taken - 1] < rule.enough)
-        return rule.convergence(changes[:taken].tolist())
+        return rule.run(advance, self.context, steps_per_call(measured.size))
 
     def run_singly(
         self, step: Callable[[], float], measured: Mask, time_step: float = TIME_STEP
     ) -> Convergence:
-        """As `run`, for a `step()` that returns its own summed absolute change."""
-
-        def advance(changes: Array, _enough: float) -> int:
-            changes[0] = step()
-            return 1
-
-        return self.run(advance, measured, time_step)
+        return self.rule(int(np.count_nonzero(measured)), time_step).run_singly(step, self.context)

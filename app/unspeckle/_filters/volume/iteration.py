@@ -1,4 +1,4 @@
-"""A volume that changes step by step, and the stopping of it, with word of how far it has come."""
+"""The two buffers of a volume under an iterative method, and the steps between them."""
 
 import math
 from collections.abc import Callable
@@ -8,14 +8,10 @@ from typing import Any
 import numpy as np
 
 from unspeckle._arrays import Floats
-from unspeckle._filters.context import Convergence
-from unspeckle._filters.diffusion.stopping import STEP_CAP, TIME_STEP
 from unspeckle._filters.volume import sweeps
 from unspeckle._filters.volume.context import VolumeContext
 from unspeckle._filters.volume.slabs import Block, in_blocks
 from unspeckle._filters.volume.voxel_grid import VoxelGrid
-
-_STEPS_IN_MAE = -2 / 3  # the steps taken go about as this power of the MAE that they reach
 
 
 class VolumeIteration:
@@ -45,31 +41,3 @@ class VolumeIteration:
         changes = self.each_block(lambda block: task(scratch(self.lattice), block))
         self.plane, self.spare = self.spare, self.plane
         return float(sum(changes) / max(self._count, 1))
-
-
-def run_steps(
-    step: Callable[[], float], context: VolumeContext, most: int, enough: float | None
-) -> Convergence:
-    """Take `most` steps, or stop at the first whose MAE, which it gives, is below `enough`."""
-    curve: list[float] = []
-    while len(curve) < most:
-        context.check()
-        curve.append(step())
-        if enough is not None and curve[-1] < enough:
-            return Convergence(tuple(curve))
-        foreseen = (curve[-1] / enough) ** _STEPS_IN_MAE if enough else 0
-        context.progress(max(len(curve) / most, foreseen))
-    return Convergence(tuple(curve), hit_cap=enough is not None)
-
-
-def run_to_threshold(
-    step: Callable[[], float],
-    context: VolumeContext,
-    time_step: float,
-    mae: float,
-    iterations: int | None,
-) -> Convergence:
-    """The MAE rule as in 2-D, where a step's change is scaled to that of a step of 0.2."""
-    scale = TIME_STEP / time_step
-    most, enough = (round(STEP_CAP * scale), mae) if iterations is None else (iterations, None)
-    return run_steps(lambda: scale * step(), context, most, enough)

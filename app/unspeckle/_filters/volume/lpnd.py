@@ -14,12 +14,12 @@ import numpy as np
 from unspeckle._arrays import Floats
 from unspeckle._filters.context import Convergence, Filtered
 from unspeckle._filters.diffusion.aos import diffuse_columns
-from unspeckle._filters.diffusion.stopping import TIME_STEP
+from unspeckle._filters.diffusion.stopping import TIME_STEP, Stopping
 from unspeckle._filters.diffusion.threshold import layer_factor
 from unspeckle._filters.kernels.fast_math import LOG2_E
 from unspeckle._filters.volume import sweeps
 from unspeckle._filters.volume.context import VolumeContext
-from unspeckle._filters.volume.iteration import VolumeIteration, run_to_threshold
+from unspeckle._filters.volume.iteration import VolumeIteration
 from unspeckle._filters.volume.pyramid import filter_layers
 from unspeckle._filters.volume.shock import curvature, shock
 from unspeckle._filters.volume.voxel_grid import VoxelGrid
@@ -110,7 +110,8 @@ def run_lpnd(
         is_explicit = scheme == "explicit"
         step = layer.diffuse if is_explicit else layer.diffuse_by_aos
         time_step = layer.time_step if is_explicit else _AOS_TIME_STEP
-        convergence = run_to_threshold(step, context, time_step, mae, iterations)
+        rule = Stopping(context, mae, iterations).rule(1, time_step)  # a step gives its mean
+        convergence = rule.run_singly(step, context, context.progress)
         return layer.plane, convergence
 
     return filter_layers(volume, context, layers, filter_layer)
@@ -134,7 +135,8 @@ def run_lpndsf(
         if ratio:
             guide = Diffusion(lattice.plane_of(gaussian), lattice, context, level, rational=False)
             step = partial(_diffuse_and_shock, layer, guide, ratio)
-        convergence = run_to_threshold(step, context, layer.time_step, mae, iterations)
+        rule = Stopping(context, mae, iterations).rule(1, layer.time_step)  # a step gives its mean
+        convergence = rule.run_singly(step, context, context.progress)
         return layer.plane, convergence
 
     return filter_layers(volume, context, layers, filter_layer)

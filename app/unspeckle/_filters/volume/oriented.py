@@ -12,6 +12,7 @@ import numpy as np
 
 from unspeckle._arrays import Floats, Mask
 from unspeckle._filters.context import Filtered
+from unspeckle._filters.diffusion.stopping import StoppingRule
 from unspeckle._filters.kernels.padded_arrays import load, store, where_set
 from unspeckle._filters.kernels.simd import (
     LANES,
@@ -25,7 +26,7 @@ from unspeckle._filters.kernels.simd import (
     total,
 )
 from unspeckle._filters.volume.context import PerAxis, VolumeContext
-from unspeckle._filters.volume.iteration import VolumeIteration, run_steps
+from unspeckle._filters.volume.iteration import VolumeIteration
 from unspeckle._filters.volume.shock import minmod, twist, twist_of_rows
 from unspeckle._filters.volume.slabs import Block
 from unspeckle._filters.volume.voxel_grid import MARGIN, VoxelGrid, neighbours, repeat_ends
@@ -52,7 +53,7 @@ def run_osrad(
     noise_scale: float,
 ) -> Filtered:
     lattice = VoxelGrid(volume.shape, context.sides_px)
-    evolution = VolumeIteration(lattice.plane_of(volume), lattice, context)
+    iteration = VolumeIteration(lattice.plane_of(volume), lattice, context)
     means, mean_squares = lattice.blank(), lattice.blank()
     roi = uniform_pixels(context)
     has_measured = context.measured is not None and context.measured.any()
@@ -65,15 +66,18 @@ def run_osrad(
     tangents = (along, around if len(volume) > 1 else None)
 
     def step() -> float:
-        evolution.smooth(np.square(evolution.plane, out=means), mean_squares)
-        evolution.smooth(evolution.plane, means)
+        iteration.smooth(np.square(iteration.plane, out=means), mean_squares)
+        iteration.smooth(iteration.plane, means)
         variations = mean_squares.take(places) / np.square(means.take(places)) - 1
         speckle = max(noise_scale**2 * float(np.median(variations)), _LEAST_VARIATION_SQUARED)
         options = (means, mean_squares, per_px, speckle, *tangents, time_step / parts)
-        return evolution.step(_oriented_step, partial(VoxelGrid.blank, rows=3 * _A_SLICE), *options)
+        return iteration.step(_oriented_step, partial(VoxelGrid.blank, rows=3 * _A_SLICE), *options)
 
-    convergence = run_steps(lambda: sum(step() for _ in range(parts)), context, iterations, None)
-    return Filtered(lattice.inside(evolution.plane), (convergence,))
+    rule = StoppingRule(most=iterations, enough=0.0, change_per_mae=1.0)
+    convergence = rule.run_singly(
+        lambda: sum(step() for _ in range(parts)), context, context.progress
+    )
+    return Filtered(lattice.inside(iteration.plane), (convergence,))
 
 
 @inline

@@ -12,9 +12,10 @@ import numpy as np
 
 from unspeckle._arrays import Floats
 from unspeckle._filters.context import Context, Filtered
+from unspeckle._filters.diffusion.stopping import StoppingRule
 from unspeckle._filters.volume import sweeps
 from unspeckle._filters.volume.context import VolumeContext
-from unspeckle._filters.volume.iteration import VolumeIteration, run_steps
+from unspeckle._filters.volume.iteration import VolumeIteration
 from unspeckle._filters.volume.voxel_grid import VoxelGrid
 from unspeckle._filters.window.speckle_level import TILE_PX, speckle_variation, uniform_pixels
 
@@ -35,7 +36,7 @@ def run_srad(
     diffusivity: str,
 ) -> Filtered:
     lattice = VoxelGrid(volume.shape, context.sides_px)
-    evolution = VolumeIteration(lattice.plane_of(volume), lattice, context)
+    iteration = VolumeIteration(lattice.plane_of(volume), lattice, context)
     roi = uniform_pixels(context) if q0 is None else None
     uniform = None if roi is None else lattice.sample(roi)
     first_q0 = _speckle_variation(volume, context) if q0 is None else q0
@@ -48,18 +49,20 @@ def run_srad(
     def step() -> float:
         level = first_q0 * math.exp(-decay * time_step * next(taken))
         if uniform is not None:
-            values = lattice.inside(evolution.plane)[uniform].astype(np.float64)
+            values = lattice.inside(iteration.plane)[uniform].astype(np.float64)
             level = values.std() / values.mean()
         q0_squared = max(float(level) ** 2, _LEAST_Q0_SQUARED)
         speckle = (q0_squared, diffusivity == "exponential", in_mean, in_squares)
         options = (lattice.weights, time_step / 4 / parts, lattice.gaussian, None, speckle, None)
         return sum(
-            evolution.step(sweeps.diffusion_step, sweeps.new_scratch, *options)
+            iteration.step(sweeps.diffusion_step, sweeps.new_scratch, *options)
             for _ in range(parts)
         )
 
-    convergence = run_steps(step, context, iterations, mae)
-    return Filtered(lattice.inside(evolution.plane), (convergence,))
+    convergence = StoppingRule(iterations, mae or 0.0, 1.0).run_singly(
+        step, context, context.progress
+    )
+    return Filtered(lattice.inside(iteration.plane), (convergence,))
 
 
 def _speckle_variation(volume: Floats, context: VolumeContext) -> float:
