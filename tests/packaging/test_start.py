@@ -24,7 +24,7 @@ def start(tmp_path, monkeypatch):
     spec.loader.exec_module(start)
     start.ran, start.failing, start.missing = [], "", []
 
-    def succeeds(*command, quiet=False):
+    def succeeds(*command, **_options):
         line = " ".join(map(str, command))
         start.ran.append(line)
         if start.failing and start.failing in line:

@@ -92,7 +92,8 @@ def normalise(
         tissue &= ~_zero_padding(levels, tissue, darkest)
     mean, measured = sum(sums) / echoes, np.empty_like(tissue)
     floor = floor_of(domain, darkest, mean, unit)
-    scale = tuple(map(np.float32, (floor, _black_level(levels, tissue, floor, domain), mean, unit)))
+    black = _black_level(levels, tissue, floor, domain)
+    scale = np.float32(floor), black, np.float32(mean), np.float32(unit)
 
     def centre_part(part: slice) -> tuple[int, int]:
         return centre(_rows(levels[part]), _rows(tissue[part]), *scale, _rows(measured[part]))
@@ -130,7 +131,7 @@ def _zero_padding(levels: Floats, tissue: Mask, darkest: float) -> Mask:
 def _black_level(levels: Floats, tissue: Mask, floor: float, domain: Domain) -> np.float32:
     """The brightest level that counts as clipped to black, and so is not measured."""
     if domain == "display" and floor <= 0:
-        return np.float32(floor if levels.ndim == 3 else 0)
+        return np.float32(floor if levels.ndim == 3 else 0)  # each keeps its released pixels
     if levels.ndim == 3:
         step = 1 + len(levels) // _SLICES_SAMPLED
         levels, tissue = levels[::step], tissue[::step]
