@@ -1,10 +1,14 @@
 """The errors and warnings that users are shown. Each message is one sentence."""
 
+import logging
+import traceback
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any
+
+LOG_NAME = "unspeckle.errors"
 
 
 @dataclass(frozen=True)
@@ -145,11 +149,27 @@ class Cancelled(Exception):
     """Work was abandoned because its result is no longer wanted."""
 
 
-def sentence_for(error: Exception) -> str:
-    """What to tell a user about any failure, foreseen or not."""
+def sentence_for(error: BaseException) -> str:
+    """What to tell a user about any failure. An unexpected one is also logged, with its stack."""
     if isinstance(error, UnspeckleError):
         return str(error)
     if isinstance(error, MemoryError):
         return "There is not enough memory for this."
     detail = " ".join(str(error).split()).rstrip(".")
-    return f"Unspeckle met a fault of its own ({type(error).__name__}: {detail})."
+    sentence = f"Internal error ({type(error).__name__}: {detail})."
+    logging.getLogger(LOG_NAME).error("%s", _stack_of(error), extra={"sentence": sentence})
+    return sentence
+
+
+def _stack_of(error: BaseException) -> str:
+    """Modules, lines and types only: a message, a value or a path may name a patient."""
+    lines: list[str] = []
+    seen: list[BaseException] = []
+    current: BaseException | None = error
+    while current is not None and current not in seen:
+        lines.append(f"{'caused by ' if seen else ''}{type(current).__qualname__}")
+        for frame, line in traceback.walk_tb(current.__traceback__):
+            lines.append(f"  {frame.f_globals.get('__name__')}:{line} in {frame.f_code.co_name}")
+        seen.append(current)
+        current = current.__cause__ or current.__context__
+    return "\n".join(lines)

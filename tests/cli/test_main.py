@@ -64,7 +64,7 @@ def test_an_unusable_input_is_status_1_and_named(unspeckle, tmp_path, content, l
 def test_an_odd_name_still_gets_one_line(unspeckle, name, words):
     ending = unspeckle(*words, name)
     assert ending.refused(1, ".dcm")
-    assert "fault of its own" not in ending.err
+    assert "Internal error" not in ending.err
 
 
 def test_an_unforeseen_fault_is_a_sentence_unless_debugging(unspeckle, monkeypatch):

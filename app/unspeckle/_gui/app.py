@@ -1,5 +1,6 @@
 """Starts the viewer."""
 
+import gc
 import sys
 from pathlib import Path
 
@@ -8,11 +9,12 @@ from PySide6.QtGui import QFileOpenEvent
 from PySide6.QtWidgets import QApplication
 
 from unspeckle._gui.files.dialog_folder import remember_place
-from unspeckle._gui.runtime import favour_the_window, keep_collections_short
+from unspeckle._gui.internal_errors import report_uncaught_errors
+from unspeckle._gui.runtime import favour_the_window
 from unspeckle._gui.theme import apply_theme
 from unspeckle._gui.window import MainWindow
 from unspeckle._locations import SAMPLE_LOOP
-from unspeckle._pipeline.preview.precompile import share_compiling
+from unspeckle._pipeline.preview.warmup import warm_up_in_background
 from unspeckle._pipeline.processing.settings import Settings, default_settings
 from unspeckle._readers.options import ImportOptions
 
@@ -35,7 +37,7 @@ class FileOpenFilter(QObject):
 def start_viewer(
     path: Path | None, options: ImportOptions | None, settings: Settings | None
 ) -> MainWindow:
-    share_compiling((settings or default_settings()).method)
+    warm_up_in_background((settings or default_settings()).method)
     app = QApplication.instance() or QApplication(sys.argv[:1])
     assert isinstance(app, QApplication)
     app.setApplicationName("Unspeckle")
@@ -48,11 +50,12 @@ def start_viewer(
         remember_place(path)
     window.opening.open(path or SAMPLE_LOOP, options)
     window.show()
-    keep_collections_short()
+    gc.freeze()  # or each full collection would go through Qt and Numba, and stall the window
     return window
 
 
 def run_viewer(path: Path | None, options: ImportOptions | None, settings: Settings | None) -> int:
+    report_uncaught_errors()
     window = start_viewer(path, options, settings)
     status = QApplication.exec()
     window.shutdown()

@@ -67,6 +67,10 @@ class Banner(QFrame):
     def say(
         self, text: str, tone: Tone = "notice", topic: str = "news", answers: Answers | None = None
     ) -> None:
+        for other, same in list(self._notices.items()):
+            if other != topic and same.text == text:  # told twice, by two routes
+                answers = answers or same.answers
+                del self._notices[other]
         notice, old = _Notice(text, tone, answers or {}), self._notices.get(topic)
         is_progress = old and "Cancel" in old.answers and "Cancel" in notice.answers
         if not is_progress:  # which keeps its place, or it would hide every other notice

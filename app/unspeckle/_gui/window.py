@@ -30,6 +30,7 @@ from unspeckle._gui.files.opening import OpenController
 from unspeckle._gui.files.recovery import Recovery
 from unspeckle._gui.files.saving import SaveController
 from unspeckle._gui.full_screen import FullScreenBar
+from unspeckle._gui.internal_errors import InternalErrorNotices
 from unspeckle._gui.keyboard import TabFocusFilter
 from unspeckle._gui.measuring.tabs import MeasuringTabs
 from unspeckle._gui.pacs.commands import PacsCommands
@@ -53,6 +54,7 @@ class MainWindow(QMainWindow):
         session = self.session = Session(empty, self)
         commands = self.commands = Commands(self)
         banner = self.banner = Banner(self)
+        InternalErrorNotices(banner)
         canvas = self.canvas = Canvas(session)
         self.player = Player(session)
         self.saving = SaveController(self, session, banner)
