@@ -36,6 +36,8 @@ def _attributes():
     for kind in (Method, Parameter, ImportOptions):
         names = {field.name for field in dataclasses.fields(kind)}
         names |= set(dir(kind)) if kind is not ImportOptions else set()
+        if kind is Method:
+            names -= {field.name for field in dataclasses.fields(kind) if not field.repr}
         yield from (f"{kind.__name__}.{name}" for name in names if not name.startswith("_"))
 
 

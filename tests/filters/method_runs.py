@@ -27,7 +27,7 @@ def scene(shape=(53, 61), seed=0):
 def run_bare(name, image, context=None, **values):
     """The method alone, on an image that is already in its working domain."""
     method = METHODS[name]
-    return method._run(image, context or Context(), **resolve(method, values))
+    return method.run(image, context or Context(), **resolve(method, values))
 
 
 def run_framed(name, image, values=None, domain="envelope", **options):

@@ -81,7 +81,7 @@ def test_every_method_gets_its_own_controls_which_fit_the_panel(user):
         user.choose_method(method.label)
         QApplication.processEvents()
         assert user.workspace.settings == Settings.of(method.name, "medium", fit_scale=True)
-        assert panel.switches["fit_scale"].widget.isVisible() != method._fits_itself
+        assert panel.switches["fit_scale"].widget.isVisible() != method.fits_itself
         assert set(panel.editors) == {parameter.name for parameter in method.parameters}
         needed_px = user.window.side.widget().minimumSizeHint().width()
         assert needed_px <= user.window.side.viewport().width(), method.name

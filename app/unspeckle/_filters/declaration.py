@@ -12,7 +12,9 @@ from unspeckle._errors import SettingError
 from unspeckle._filters.context import Filtered
 
 Value: TypeAlias = float | int | bool | str | tuple[float, ...] | None
-Group: TypeAlias = Literal["Recommended", "Diffusion", "Multiscale", "Window filters", "Baselines"]
+Group: TypeAlias = Literal[
+    "Your methods", "Recommended", "Diffusion", "Multiscale", "Window filters", "Baselines"
+]
 
 PRESET_NAMES = ("light", "medium", "strong", "published")
 _SWITCH_WORDS = {"true": True, "yes": True, "on": True, "1": True}
@@ -89,9 +91,11 @@ class Method:
 
     `control` names the parameter that the Smoothing slider drives, and `smoother` the way it goes.
     `presets` gives light, medium and strong as changes to the defaults, which are the paper's.
-    `_run(image, context, **values)` takes a finite, contiguous float32 frame in `working_domain`
-    (log is nepers), which it must not change. `_run_volume` is the 3-D form, if there is one: it
-    takes a volume, a VolumeContext and the same values, and may give a view of a larger array.
+
+    The fields that the repr leaves out are internal, and may change between releases.
+    `run(image, context, **values)` takes a finite, contiguous float32 frame in `working_domain`
+    (log is nepers), which it may overwrite. `run_volume` is the 3-D form, if there is one: it
+    takes a volume, a VolumeContext and the same values, and may return a view of a larger array.
     """
 
     name: str
@@ -100,15 +104,15 @@ class Method:
     good_for: str
     cost: str
     citation: str
-    working_domain: Literal["log", "envelope"]
+    working_domain: Literal["log", "envelope", "db", "display", "data"]  # the last three: users'
     parameters: tuple[Parameter, ...]
     control: str
     smoother: Literal["higher", "lower"]
     presets: Mapping[str, Mapping[str, Value]]
-    _run: Callable[..., Filtered] = field(repr=False)
-    _run_volume: Callable[..., Filtered] | None = field(default=None, repr=False)
-    _rank: int = field(default=50, repr=False)  # place within the group, lowest first
-    _reach_frames: int = field(default=0, repr=False)  # neighbours wanted on each side
-    _fits_itself: bool = field(default=False, repr=False)  # measures the speckle: no fit_scale
-    _sharpens: bool = field(default=False, repr=False)
-    _takes_uniform_roi: bool = field(default=False, repr=False)
+    run: Callable[..., Filtered] = field(repr=False)
+    run_volume: Callable[..., Filtered] | None = field(default=None, repr=False)
+    rank: int = field(default=50, repr=False)  # place within the group, lowest first
+    reach_frames: int = field(default=0, repr=False)  # neighbours wanted on each side
+    fits_itself: bool = field(default=False, repr=False)  # measures the speckle: no fit_scale
+    sharpens: bool = field(default=False, repr=False)
+    takes_uniform_roi: bool = field(default=False, repr=False)

@@ -17,7 +17,7 @@ def _discover() -> dict[str, Method]:
         importlib.import_module(f"{methods.__name__}.{module.name}").METHOD
         for module in pkgutil.iter_modules(methods.__path__)
     ]
-    found.sort(key=lambda method: (get_args(Group).index(method.group), method._rank, method.name))
+    found.sort(key=lambda method: (get_args(Group).index(method.group), method.rank, method.name))
     return {method.name: method for method in found}
 
 

@@ -74,7 +74,7 @@ def despeckle(
     declaration = find_method(method)
     values = resolve(declaration, parameters)
     check_domain(domain, dynamic_range_db)
-    if uniform_roi is not None and not declaration._takes_uniform_roi:
+    if uniform_roi is not None and not declaration.takes_uniform_roi:
         raise SettingError(f"{method} takes no uniform_roi.")
     spacing, data = _checked_spacing(spacing_mm), _checked_image(image, domain)
     axes = 3 if spacing and len(spacing) == 3 else 2

@@ -28,7 +28,7 @@ def spied(image, domain, working_domain="log", **options):
         seen.extend((frame.copy(), context))
         return Filtered(frame.copy())
 
-    method = replace(METHODS["lpnd"], _run=run, working_domain=working_domain)
+    method = replace(METHODS["lpnd"], run=run, working_domain=working_domain)
     return filter_frame(image, method, {}, domain=domain, **options).image, *seen
 
 
@@ -222,7 +222,7 @@ def test_a_method_is_told_the_sampling_and_given_its_neighbours_on_its_own_scale
     mask = np.indices(envelope.shape)[0] >= 16
     filter_frame(
         envelope,
-        replace(METHODS["gaussian"], _run=run),
+        replace(METHODS["gaussian"], run=run),
         {},
         domain="envelope",
         mask=mask,

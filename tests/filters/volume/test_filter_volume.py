@@ -175,5 +175,5 @@ def test_osrad_puts_no_dark_speck_beside_a_bright_line_at_any_angle(seed):
         abs(x * np.cos(angle) + y * np.sin(angle)) < 2, 1000, 1
     )
     method = METHODS["osrad"]
-    filtered = method._run(frame.astype(np.float32), Context(), **preset_values(method, "strong"))
+    filtered = method.run(frame.astype(np.float32), Context(), **preset_values(method, "strong"))
     assert filtered.image.min() >= 0.999

@@ -40,7 +40,7 @@ def speckled(shape):
 
 def run(name, volume, spacing, values, **context):
     method, context = METHODS[name], VolumeContext(sides_px=sides_in_pixels(spacing), **context)
-    return method._run_volume(volume, context, **resolve(method, values))
+    return method.run_volume(volume, context, **resolve(method, values))
 
 
 def assert_same(found, expected, in_log=False, rms=3e-4):

@@ -2,12 +2,6 @@
 
 from unspeckle._filters.declaration import Parameter, Value
 
-LPND_CITATION = (
-    "Zhang, Yoo, Koh and Kim, Nonlinear diffusion in Laplacian pyramid domain for ultrasonic "
-    "speckle reduction, IEEE Transactions on Medical Imaging 26(2), 2007"
-)
-THESIS_CITATION = "Zhang, thesis, Nanyang Technological University"
-
 
 def mae_parameter(default: float, slider_range: tuple[float, float]) -> Parameter:
     return Parameter(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from unspeckle._arrays import Floats
+from unspeckle._filters import citations
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method, Parameter
 from unspeckle._filters.strips import locally
@@ -30,7 +31,7 @@ METHOD = Method(
     group="Window filters",
     good_for="Smoothing uniform tissue while leaving boundaries and bright points as they were.",
     cost="Leaves speckle beside edges, and a blotchy texture.",
-    citation="Loupas, McDicken and Allan, IEEE Trans. Circuits Syst. 36(1), 1989",
+    citation=citations.LOUPAS_1989,
     working_domain="log",
     parameters=(
         Parameter(
@@ -59,7 +60,7 @@ METHOD = Method(
     control="falloff",
     smoother="lower",
     presets={"light": {"falloff": 60.0}, "medium": {"falloff": 25.0}, "strong": {"falloff": 8.0}},
-    _run=_run,
-    _rank=70,
-    _takes_uniform_roi=True,
+    run=_run,
+    rank=70,
+    takes_uniform_roi=True,
 )

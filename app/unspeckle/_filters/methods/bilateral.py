@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from unspeckle._arrays import Floats
+from unspeckle._filters import citations
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method, Parameter
 from unspeckle._filters.kernels.fast_math import LOG2_E, exp2
@@ -60,7 +61,7 @@ METHOD = Method(
     group="Baselines",
     good_for="Gentle smoothing that keeps strong edges and some of the natural texture.",
     cost="Leaves the darkest and brightest specks behind.",
-    citation="Tomasi and Manduchi, Proc. IEEE Int. Conf. Computer Vision, 1998",
+    citation=citations.TOMASI_1998,
     working_domain="log",
     parameters=(
         Parameter(
@@ -95,7 +96,7 @@ METHOD = Method(
         "medium": {"tolerance": 1.7},
         "strong": {"tolerance": 3.2},
     },
-    _run=_run,
-    _rank=20,
-    _takes_uniform_roi=True,
+    run=_run,
+    rank=20,
+    takes_uniform_roi=True,
 )

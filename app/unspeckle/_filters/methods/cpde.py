@@ -13,6 +13,7 @@ Readings taken:
 """
 
 from unspeckle._arrays import Floats
+from unspeckle._filters import citations
 from unspeckle._filters.context import Context, Convergence, Filtered
 from unspeckle._filters.declaration import Method
 from unspeckle._filters.diffusion import parameters as common
@@ -43,11 +44,11 @@ METHOD = Method(
     group="Multiscale",
     good_for="A look close to LPND's, with less blockiness on gentle slopes.",
     cost="Takes several times as many steps as LPND.",
-    citation="Kalaivani and Santhi, Combinational PDE based speckle reduction in pyramid domain",
+    citation=citations.KALAIVANI,
     working_domain="log",
     parameters=(common.mae_parameter(0.005, (0.002, 0.05)), common.LAYERS, common.ITERATIONS),
     control="mae",
     smoother="lower",
     presets=common.mae_presets(0.016, 0.008, 0.004),
-    _run=_run,
+    run=_run,
 )

@@ -7,6 +7,7 @@ back the echoes that are too bright to be speckle. See docs/detail.md.
 import numpy as np
 
 from unspeckle._arrays import Floats
+from unspeckle._filters import citations
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method, Parameter
 from unspeckle._filters.detail.reflectors import restore_reflectors
@@ -37,7 +38,7 @@ METHOD = Method(
     group="Recommended",
     good_for="Phantoms: flat regions, with wires and borders as sharp as they were.",
     cost="In living tissue it can leave false spots, like calcifications, and break thin walls.",
-    citation="Unspeckle's own method.",
+    citation=citations.UNSPECKLE,
     working_domain="log",
     parameters=(
         Parameter(
@@ -52,7 +53,7 @@ METHOD = Method(
     control="strength",
     smoother="higher",
     presets={"light": {"strength": 0.7}, "medium": {"strength": 1.0}, "strong": {"strength": 1.5}},
-    _run=_run,
-    _rank=40,
-    _fits_itself=True,
+    run=_run,
+    rank=40,
+    fits_itself=True,
 )

@@ -3,9 +3,10 @@
 import numpy as np
 
 from unspeckle._arrays import Floats
+from unspeckle._filters import citations
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method
-from unspeckle._filters.window.ratio_filters import ENHANCED_DAMPING, LOPES_1990, Variation
+from unspeckle._filters.window.ratio_filters import ENHANCED_DAMPING, Variation
 from unspeckle._filters.window.windows import NOISE_SCALE, WINDOW_PRESETS, window_parameter
 
 
@@ -23,13 +24,13 @@ METHOD = Method(
     group="Window filters",
     good_for="Averaging uniform tissue while keeping very bright points untouched.",
     cost="Softens weak edges, and leaves blotches around strong ones.",
-    citation=LOPES_1990,
+    citation=citations.LOPES_1990,
     working_domain="envelope",
     parameters=(window_parameter(7), NOISE_SCALE, ENHANCED_DAMPING),
     control="window",
     smoother="higher",
     presets=WINDOW_PRESETS,
-    _run=_run,
-    _rank=40,
-    _takes_uniform_roi=True,
+    run=_run,
+    rank=40,
+    takes_uniform_roi=True,
 )

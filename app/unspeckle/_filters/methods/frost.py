@@ -1,6 +1,7 @@
 """Frost's filter: a weighted mean that narrows where the window is not uniform."""
 
 from unspeckle._arrays import Floats
+from unspeckle._filters import citations
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method, Parameter
 from unspeckle._filters.window.damped_mean import damped_mean
@@ -20,8 +21,7 @@ METHOD = Method(
     group="Window filters",
     good_for="Even smoothing that eases off gradually towards edges and bright points.",
     cost="Blurs faint edges, and leaves speckle beside strong ones.",
-    citation="Frost, Stiles, Shanmugan and Holtzman, IEEE Trans. Pattern Anal. Mach. Intell. "
-    "4(2), 1982",
+    citation=citations.FROST_1982,
     working_domain="envelope",
     parameters=(
         Parameter(
@@ -40,7 +40,7 @@ METHOD = Method(
     control="damping",
     smoother="lower",
     presets={"light": {"damping": 2.0}, "medium": {"damping": 0.8}, "strong": {"damping": 0.25}},
-    _run=_run,
-    _rank=30,
-    _takes_uniform_roi=True,
+    run=_run,
+    rank=30,
+    takes_uniform_roi=True,
 )

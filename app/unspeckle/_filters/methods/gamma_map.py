@@ -3,6 +3,7 @@
 import numpy as np
 
 from unspeckle._arrays import Floats
+from unspeckle._filters import citations
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method
 from unspeckle._filters.window.ratio_filters import Variation
@@ -25,7 +26,7 @@ METHOD = Method(
     group="Window filters",
     good_for="Flattening uniform tissue while leaving every clear edge as it was.",
     cost="Leaves patches of raw speckle, and darkens textured areas a little.",
-    citation="Lopes, Nezry, Touzi and Laur, Proc. IGARSS, 1990",
+    citation=citations.LOPES_1990_MAP,
     working_domain="envelope",
     parameters=(NOISE_SCALE, window_parameter(7)),
     control="noise_scale",
@@ -35,7 +36,7 @@ METHOD = Method(
         "medium": {"noise_scale": 0.95},
         "strong": {"noise_scale": 1.5},
     },
-    _run=_run,
-    _rank=60,
-    _takes_uniform_roi=True,
+    run=_run,
+    rank=60,
+    takes_uniform_roi=True,
 )

@@ -1,6 +1,7 @@
 """Gaussian blur of the log image: the control that every other method should beat."""
 
 from unspeckle._arrays import Floats
+from unspeckle._filters import citations
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method, Parameter
 from unspeckle._filters.kernels.separable import gaussian_blur
@@ -18,8 +19,7 @@ METHOD = Method(
     group="Baselines",
     good_for="A control: it shows what plain blur does to the same picture and numbers.",
     cost="Blurs edges and small targets as much as speckle.",
-    citation="Linear diffusion, as in Perona and Malik, IEEE Trans. Pattern Anal. Mach. Intell. "
-    "12(7), 1990",
+    citation=citations.PERONA_1990,
     working_domain="log",
     parameters=(
         Parameter(
@@ -38,7 +38,7 @@ METHOD = Method(
     control="sigma",
     smoother="higher",
     presets={"light": {"sigma": 1.0}, "medium": {"sigma": 1.8}, "strong": {"sigma": 3.0}},
-    _run=_run,
-    _run_volume=run_gaussian,
-    _rank=90,
+    run=_run,
+    run_volume=run_gaussian,
+    rank=90,
 )

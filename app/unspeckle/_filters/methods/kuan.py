@@ -1,6 +1,7 @@
 """Kuan's filter: Lee's, without the linear approximation of the speckle model."""
 
 from unspeckle._arrays import Floats
+from unspeckle._filters import citations
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method
 from unspeckle._filters.window.ratio_filters import Variation
@@ -19,13 +20,13 @@ METHOD = Method(
     group="Window filters",
     good_for="As Lee, with less speckle left beside edges.",
     cost="Dims bright points, and spreads a square glow around them.",
-    citation="Kuan, Sawchuk, Strand and Chavel, IEEE Trans. Pattern Anal. Mach. Intell. 7(2), 1985",
+    citation=citations.KUAN_1985,
     working_domain="envelope",
     parameters=(NOISE_SCALE, window_parameter(7)),
     control="noise_scale",
     smoother="higher",
     presets=NOISE_SCALE_PRESETS,
-    _run=_run,
-    _rank=20,
-    _takes_uniform_roi=True,
+    run=_run,
+    rank=20,
+    takes_uniform_roi=True,
 )

@@ -1,6 +1,7 @@
 """Lee's filter: between the local mean and the pixel, by how much variance speckle explains."""
 
 from unspeckle._arrays import Floats
+from unspeckle._filters import citations
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method
 from unspeckle._filters.window.ratio_filters import Variation
@@ -18,13 +19,13 @@ METHOD = Method(
     group="Window filters",
     good_for="Quick smoothing of uniform tissue that keeps its mean brightness.",
     cost="Leaves a fringe of speckle along every edge.",
-    citation="Lee, IEEE Trans. Pattern Anal. Mach. Intell. 2(2), 1980",
+    citation=citations.LEE_1980,
     working_domain="envelope",
     parameters=(NOISE_SCALE, window_parameter(7)),
     control="noise_scale",
     smoother="higher",
     presets=NOISE_SCALE_PRESETS,
-    _run=_run,
-    _rank=10,
-    _takes_uniform_roi=True,
+    run=_run,
+    rank=10,
+    takes_uniform_roi=True,
 )

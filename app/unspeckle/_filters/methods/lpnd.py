@@ -18,6 +18,7 @@ Readings taken:
 """
 
 from unspeckle._arrays import Floats
+from unspeckle._filters import citations
 from unspeckle._filters.context import Context, Convergence, Filtered
 from unspeckle._filters.declaration import Method
 from unspeckle._filters.diffusion import parameters as common
@@ -54,7 +55,7 @@ METHOD = Method(
     group="Recommended",
     good_for="Smooth tissue with clear borders; fast enough for any loop.",
     cost="Small bright spots get wider and dimmer.",
-    citation=common.LPND_CITATION,
+    citation=citations.ZHANG_2007,
     working_domain="log",
     parameters=(
         common.mae_parameter(0.005, (0.002, 0.05)),
@@ -66,7 +67,7 @@ METHOD = Method(
     control="mae",
     smoother="lower",
     presets=common.mae_presets(0.016, 0.008, 0.004),
-    _run=_run,
-    _run_volume=run_lpnd,
-    _rank=20,
+    run=_run,
+    run_volume=run_lpnd,
+    rank=20,
 )

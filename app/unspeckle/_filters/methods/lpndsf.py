@@ -15,6 +15,7 @@ Readings taken, beside those of LPND:
 """
 
 from unspeckle._arrays import Floats
+from unspeckle._filters import citations
 from unspeckle._filters.context import Context, Convergence, Filtered
 from unspeckle._filters.declaration import Method, Parameter
 from unspeckle._filters.diffusion import parameters as common
@@ -55,7 +56,7 @@ METHOD = Method(
     group="Recommended",
     good_for="Crisp walls and outlines, for tracing borders.",
     cost="Borders look sharper than they were scanned; fine texture is lost.",
-    citation=f"{common.THESIS_CITATION}, chapter 5",
+    citation=citations.ZHANG_2006,
     working_domain="log",
     parameters=(
         common.mae_parameter(0.0025, (0.002, 0.05)),
@@ -75,8 +76,8 @@ METHOD = Method(
     control="mae",
     smoother="lower",
     presets=common.mae_presets(0.014, 0.007, 0.0035),
-    _run=_run,
-    _run_volume=run_lpndsf,
-    _rank=30,
-    _sharpens=True,
+    run=_run,
+    run_volume=run_lpndsf,
+    rank=30,
+    sharpens=True,
 )

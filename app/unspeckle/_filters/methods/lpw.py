@@ -12,6 +12,7 @@ Readings taken:
 import numpy as np
 
 from unspeckle._arrays import Floats
+from unspeckle._filters import citations
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method, Parameter
 from unspeckle._filters.diffusion import parameters as common
@@ -44,7 +45,7 @@ METHOD = Method(
     group="Multiscale",
     good_for="Even tissue with bright detail, in a single pass.",
     cost="Leaves speckle along edges, and can ring beside them.",
-    citation=common.LPND_CITATION,
+    citation=citations.ZHANG_2007,
     working_domain="log",
     parameters=(
         Parameter(
@@ -66,5 +67,5 @@ METHOD = Method(
         "medium": {"noise_factor": 0.9},
         "strong": {"noise_factor": 2.0},
     },
-    _run=_run,
+    run=_run,
 )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from unspeckle._arrays import Floats
+from unspeckle._filters import citations
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method
 from unspeckle._filters.window.weighted_median import weighted_median
@@ -19,12 +20,12 @@ METHOD = Method(
     group="Baselines",
     good_for="A familiar baseline that keeps long, straight boundaries in place.",
     cost="Erases anything thinner than half its window, and rounds corners.",
-    citation="Jain, Fundamentals of Digital Image Processing, Prentice Hall, 1989",
+    citation=citations.JAIN_1989,
     working_domain="log",
     parameters=(window_parameter(7),),
     control="window",
     smoother="higher",
     presets=WINDOW_PRESETS,
-    _run=_run,
-    _rank=80,
+    run=_run,
+    rank=80,
 )

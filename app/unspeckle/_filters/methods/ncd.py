@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from unspeckle._arrays import Floats
+from unspeckle._filters import citations
 from unspeckle._filters.coherence.solving import TURNED_ROWS, solve_columns, solve_rows
 from unspeckle._filters.coherence.tensor import half_gaussian, new_scratch, tensor_rows
 from unspeckle._filters.context import Context, Filtered, FrameSampling
@@ -86,7 +87,7 @@ METHOD = Method(
     group="Diffusion",
     good_for="Joining up walls, vessels and fibres that speckle has broken.",
     cost="Blurs small spots, and can comb speckle into lines that are not there.",
-    citation="Abd-Elmoniem, Youssef and Kadah, IEEE Trans. Biomed. Eng. 49(9), 2002",
+    citation=citations.ABD_ELMONIEM_2002,
     working_domain="log",
     parameters=(
         common.mae_parameter(0.005, (0.002, 0.06)),
@@ -167,5 +168,5 @@ METHOD = Method(
     control="mae",
     smoother="lower",
     presets=common.mae_presets(0.025, 0.012, 0.005),
-    _run=_run,
+    run=_run,
 )

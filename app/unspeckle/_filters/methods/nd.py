@@ -5,6 +5,7 @@ other reading is that of LPND.
 """
 
 from unspeckle._arrays import Floats
+from unspeckle._filters import citations
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method
 from unspeckle._filters.diffusion import parameters as common
@@ -35,7 +36,7 @@ METHOD = Method(
     group="Diffusion",
     good_for="Fine speckle, with edges left where they are.",
     cost="Coarse speckle stays behind as blotches.",
-    citation=common.LPND_CITATION,
+    citation=citations.ZHANG_2007,
     working_domain="log",
     parameters=(
         common.mae_parameter(0.005, (0.002, 0.05)),
@@ -46,5 +47,5 @@ METHOD = Method(
     control="mae",
     smoother="lower",
     presets=common.mae_presets(0.015, 0.007, 0.003),
-    _run=_run,
+    run=_run,
 )

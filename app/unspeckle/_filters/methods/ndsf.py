@@ -8,6 +8,7 @@ Readings taken, beside those of LPNDSF:
 """
 
 from unspeckle._arrays import Floats
+from unspeckle._filters import citations
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method, Parameter
 from unspeckle._filters.diffusion import parameters as common
@@ -30,7 +31,7 @@ METHOD = Method(
     group="Diffusion",
     good_for="Hard outlines around large, plain regions.",
     cost="Sharpens coarse speckle too, into edges that are not anatomy.",
-    citation=f"{common.THESIS_CITATION}, chapter 5",
+    citation=citations.ZHANG_2006,
     working_domain="log",
     parameters=(
         common.mae_parameter(0.0025, (0.002, 0.05)),
@@ -48,6 +49,6 @@ METHOD = Method(
     control="mae",
     smoother="lower",
     presets=common.mae_presets(0.018, 0.008, 0.004),
-    _run=_run,
-    _sharpens=True,
+    run=_run,
+    sharpens=True,
 )

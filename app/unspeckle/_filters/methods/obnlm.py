@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from unspeckle._arrays import DB_PER_NEPER, Floats
+from unspeckle._filters import citations
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method, Parameter
 from unspeckle._filters.kernels.fast_math import LOG2_E, exp2
@@ -135,7 +136,7 @@ METHOD = Method(
     group="Baselines",
     good_for="Still frames: smooth tissue with sharp boundaries and small targets.",
     cost="Slow, and can give tissue a painted look.",
-    citation="Coupé, Hellier, Kervrann and Barillot, IEEE Trans. Image Process. 18(10), 2009",
+    citation=citations.COUPE_2009,
     working_domain="log",
     parameters=(
         Parameter(
@@ -192,7 +193,7 @@ METHOD = Method(
         "medium": {"tolerance": 0.95},
         "strong": {"tolerance": 1.6},
     },
-    _run=_run,
-    _rank=10,
-    _takes_uniform_roi=True,
+    run=_run,
+    rank=10,
+    takes_uniform_roi=True,
 )

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from unspeckle._arrays import Floats
+from unspeckle._filters import citations
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method, Parameter
 from unspeckle._filters.volume.context import VolumeContext
@@ -28,7 +29,7 @@ METHOD = Method(
     group="Diffusion",
     good_for="Smooth, unbroken walls and vessels, without the ragged borders that SRAD leaves.",
     cost="Rounds corners and shrinks small bright spots.",
-    citation="Krissian, Westin, Kikinis and Vosburgh, IEEE Trans. Image Process. 16(5), 2007",
+    citation=citations.KRISSIAN_2007,
     working_domain="envelope",
     parameters=(
         Parameter(
@@ -82,8 +83,8 @@ METHOD = Method(
         "medium": {"iterations": 22},
         "strong": {"iterations": 60},
     },
-    _run=_run,
-    _run_volume=run_osrad,
-    _rank=5,
-    _takes_uniform_roi=True,
+    run=_run,
+    run_volume=run_osrad,
+    rank=5,
+    takes_uniform_roi=True,
 )

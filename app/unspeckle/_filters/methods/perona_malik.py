@@ -13,6 +13,7 @@ import math
 from dataclasses import replace
 
 from unspeckle._arrays import Floats
+from unspeckle._filters import citations
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method, Parameter
 from unspeckle._filters.diffusion import parameters as common
@@ -48,8 +49,7 @@ METHOD = Method(
     group="Diffusion",
     good_for="The classic edge-preserving diffusion, to compare against.",
     cost="Mistakes strong speckle for edges, and leaves it as specks.",
-    citation="Perona and Malik, IEEE Transactions on Pattern Analysis and Machine Intelligence "
-    "12(7), 1990",
+    citation=citations.PERONA_1990,
     working_domain="log",
     parameters=(
         Parameter(
@@ -85,5 +85,5 @@ METHOD = Method(
     control="k",
     smoother="higher",
     presets={"light": {"k": 0.2}, "medium": {"k": 0.45}, "strong": {"k": 1.0}},
-    _run=_run,
+    run=_run,
 )

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from unspeckle._arrays import Array, Floats, Mask
+from unspeckle._filters import citations
 from unspeckle._filters.context import Context, Convergence, Filtered
 from unspeckle._filters.declaration import Method, Parameter
 from unspeckle._filters.kernels.fast_math import LOG2_E, exp2
@@ -191,7 +192,7 @@ METHOD = Method(
     group="Recommended",
     good_for="Flat regions with crisp borders, as for outlining a chamber or a vessel.",
     cost="Widens bright regions, and can erase small, faint ones.",
-    citation="Yu and Acton, IEEE Trans. Image Process. 11(11), 2002",
+    citation=citations.YU_2002,
     working_domain="envelope",
     parameters=(
         Parameter(
@@ -260,8 +261,8 @@ METHOD = Method(
         "medium": {"iterations": 110},
         "strong": {"iterations": 250},
     },
-    _run=_run,
-    _run_volume=run_srad,
-    _rank=40,
-    _takes_uniform_roi=True,
+    run=_run,
+    run_volume=run_srad,
+    rank=40,
+    takes_uniform_roi=True,
 )

@@ -4,6 +4,7 @@ See docs/structure.md.
 """
 
 from unspeckle._arrays import Floats
+from unspeckle._filters import citations
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method, Parameter
 from unspeckle._filters.structure.mixing import STRONGEST, despeckled
@@ -28,7 +29,7 @@ METHOD = Method(
     group="Recommended",
     good_for="Living tissue: walls and layers stay continuous, and bright echoes stay sharp.",
     cost="Faint spots fade, and it can leave a small dark one that is only speckle.",
-    citation="Unspeckle's own method.",
+    citation=citations.UNSPECKLE,
     working_domain="log",
     parameters=(
         Parameter(
@@ -54,8 +55,8 @@ METHOD = Method(
         "medium": {"strength": 1.0, "texture": 0.3},
         "strong": {"strength": 1.4, "texture": 0.2},
     },
-    _run=_run,
-    _run_volume=_run_volume,
-    _rank=5,
-    _fits_itself=True,
+    run=_run,
+    run_volume=_run_volume,
+    rank=5,
+    fits_itself=True,
 )

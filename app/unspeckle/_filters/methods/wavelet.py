@@ -6,6 +6,7 @@ import numpy as np
 
 from unspeckle._arrays import Array, Floats
 from unspeckle._errors import SettingError
+from unspeckle._filters import citations
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method, Parameter
 from unspeckle._filters.kernels.separable import IDENTITY, Taps, correlate
@@ -126,7 +127,7 @@ METHOD = Method(
     group="Multiscale",
     good_for="Removing fine speckle and raising the contrast of heart walls.",
     cost="The gain changes brightness and can draw halos; turn it off before measuring.",
-    citation="Zong, Laine and Geiser, IEEE Trans. Med. Imaging 17(4), 1998",
+    citation=citations.ZONG_1998,
     working_domain="log",
     parameters=(
         Parameter(
@@ -229,6 +230,6 @@ METHOD = Method(
         name: {"threshold": threshold, "gain": False, "smooth_finest": True}
         for name, threshold in (("light", 0.3), ("medium", 0.8), ("strong", 1.7))
     },
-    _run=_run,
-    _sharpens=True,
+    run=_run,
+    sharpens=True,
 )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from unspeckle._arrays import Floats
+from unspeckle._filters import citations
 from unspeckle._filters.context import Context, Filtered
 from unspeckle._filters.declaration import Method
 from unspeckle._filters.window.speckle_level import speckle_deviation
@@ -27,13 +28,13 @@ METHOD = Method(
     group="Baselines",
     good_for="The classic quick baseline: smooths even areas and spares busy ones.",
     cost="Leaves dark specks, and speckle along edges.",
-    citation="Jain, Fundamentals of Digital Image Processing, Prentice Hall, 1989",
+    citation=citations.JAIN_1989,
     working_domain="log",
     parameters=(NOISE_SCALE, window_parameter(7)),
     control="noise_scale",
     smoother="higher",
     presets=NOISE_SCALE_PRESETS,
-    _run=_run,
-    _rank=30,
-    _takes_uniform_roi=True,
+    run=_run,
+    rank=30,
+    takes_uniform_roi=True,
 )

@@ -87,10 +87,10 @@ def filter_frame(
 
     def run(nepers: Floats, context: Context) -> Filtered:
         return run_in_domain(
-            lambda image: method._run(image, context, **values), method.working_domain, nepers
+            lambda image: method.run(image, context, **values), method.working_domain, nepers
         )
 
-    is_fitted = fit_scale and not method._fits_itself
+    is_fitted = fit_scale and not method.fits_itself
     filtered = run_fitted(run, nepers, context) if is_fitted else run(nepers, context)
 
     output = narrowed

@@ -29,7 +29,7 @@ from unspeckle._runtime.cancelling import IsCancelled, never
 
 def filters_in_3d(method: Method) -> bool:
     """Whether the method has a 3-D form. The others take a volume slice by slice."""
-    return method._run_volume is not None
+    return method.run_volume is not None
 
 
 def filter_volume(

@@ -41,12 +41,12 @@ def filter_whole(
     context = replace(context, **found.context_masks(uniform_roi)).part(*_METHODS_PART)
 
     def fill_and_run(working: Floats) -> Filtered:
-        assert method._run_volume is not None
+        assert method.run_volume is not None
         # Filled in nepers instead, an envelope's border would darken by up to 1.45 dB.
         if context.tissue is not None:
             fill_space(working, context.tissue)
         context.check()
-        return method._run_volume(working, context, **values)
+        return method.run_volume(working, context, **values)
 
     filtered = run_in_domain(fill_and_run, method.working_domain, found.nepers)
     # With nothing outside the tissue to put back, the input's memory can hold the result.

@@ -11,8 +11,6 @@ from unspeckle._filters.declaration import Parameter
 from unspeckle._filters.window.speckle_level import speckle_variation
 from unspeckle._filters.window.windows import local_moments
 
-LOPES_1990 = "Lopes, Touzi and Nezry, IEEE Trans. Geosci. Remote Sens. 28(6), 1990"
-
 ENHANCED_DAMPING = Parameter(
     name="damping",
     label="Damping",

@@ -107,7 +107,7 @@ class MethodPanel(QWidget):
         is_volume = processor is not None and processor.clip.acquisition.volume is not None
         self.temporal.setVisible(is_loop)
         matters = {
-            "fit_scale": not (is_volume or settings.declaration._fits_itself),
+            "fit_scale": not (is_volume or settings.declaration.fits_itself),
             "follow_motion": is_loop and not is_volume and settings.temporal > 0,
         }
         for name, switch in self.switches.items():
@@ -158,7 +158,7 @@ class MethodPanel(QWidget):
                 self._add_editor(settings, parameter.name)
         self.chooser.show_method(method.name)
         self._summary.setText(summary(method.name))
-        self._uniform_row.setVisible(method._takes_uniform_roi)
+        self._uniform_row.setVisible(method.takes_uniform_roi)
 
     def _add_editor(self, settings: Settings, name: str) -> None:
         parameter = next(p for p in settings.declaration.parameters if p.name == name)

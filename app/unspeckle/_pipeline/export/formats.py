@@ -33,7 +33,7 @@ def _dicom(job: ExportJob, path: Path) -> None:
         calibration=job.processor.calibration,
         description=painter.description,
         ending=job.particulars,
-        sharpened=painter.workspace.settings.declaration._sharpens,
+        sharpened=painter.workspace.settings.declaration.sharpens,
         compression=painter.options.compress,
         overlay_of=(lambda index: painter.uncovered(overlay(index))) if overlay else None,
         pseudonyms=users_pseudonyms() if painter.options.deidentify else None,

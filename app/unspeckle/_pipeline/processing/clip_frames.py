@@ -116,7 +116,7 @@ class ClipFrames:
             other - index: np.where(near.mask[box], near.values[box], np.float32(np.nan))
             for other, near in self._around(
                 index,
-                settings.declaration._reach_frames,
+                settings.declaration.reach_frames,
                 partial(self.source, corrections=corrections),
             )
         }

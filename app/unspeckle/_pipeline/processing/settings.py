@@ -87,7 +87,7 @@ class Settings:
     @property
     def is_fitted(self) -> bool:
         """Whether `fit_scale` is on and matters: some methods always fit themselves."""
-        return self.fit_scale and not self.declaration._fits_itself
+        return self.fit_scale and not self.declaration.fits_itself
 
     @property
     def preset(self) -> str | None:
@@ -109,7 +109,7 @@ class Settings:
     def with_method(self, method: str, preset: str) -> "Settings":
         """Another method or preset, keeping the options that apply to any method."""
         fresh = Settings.of(method, preset, **{o.name: getattr(self, o.name) for o in OPTIONS})
-        takes_roi = fresh.declaration._takes_uniform_roi
+        takes_roi = fresh.declaration.takes_uniform_roi
         return replace(fresh, uniform_roi=self.uniform_roi if takes_roi else None)
 
     def with_smoothing(self, value: float) -> "Settings":

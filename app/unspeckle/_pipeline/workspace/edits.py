@@ -123,7 +123,7 @@ def preset_of(settings: Settings) -> str | None:
 def with_preset(settings: Settings, method: str, preset: str) -> Settings:
     """Fitted to the speckle, unless it is to be as published or the user has turned that off."""
     chosen = settings.with_method(method, preset)
-    had_no_say = settings.declaration._fits_itself or preset_of(settings) == "published"
+    had_no_say = settings.declaration.fits_itself or preset_of(settings) == "published"
     is_fitted = chosen.preset != "published" and (settings.fit_scale or had_no_say)
     return replace(chosen, fit_scale=is_fitted)
 
