@@ -1,4 +1,5 @@
 import csv
+import hashlib
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ import pytest
 from tests.benchmarks.rows import SHARED_DATA
 from unspeckle._cli.main import main
 from unspeckle._locations import SAMPLE_LOOP, SAMPLE_PHANTOM
+from unspeckle._version import VERSION
 
 TWO = ["--method", "lpnd", "--method", "gaussian"]
 
@@ -26,6 +28,31 @@ def test_each_method_is_listed_at_its_best_preset(tmp_path, capsys):
     assert listed[0] == ["1", rows[0]["method"], rows[0]["preset"], f"{errors[0]:+.2f}"]
 
 
+def test_a_method_that_erases_findings_cannot_win(tmp_path, capsys):
+    words = ["--method", "gaussian", "--preset", "light", "--set", "sigma=0.3"]
+    keeper, eraser = ranked(tmp_path, SAMPLE_PHANTOM, *words)
+    assert [(row["preset"], row["erases"]) for row in (keeper, eraser)] == [
+        ("custom", "no"),
+        ("light", "yes"),
+    ]
+    assert float(eraser["error_over_best_blur_db2"]) < float(keeper["error_over_best_blur_db2"])
+    assert float(eraser["points_kept_18_db"]) < 0.8 <= float(keeper["points_kept_18_db"])
+    assert "Gaussian (Light) has less error, but" in " ".join(capsys.readouterr().out.split())
+
+
+def test_the_table_says_what_was_ranked(tmp_path, capsys):
+    path, iq = tmp_path / "loop.npy", np.load(SAMPLE_PHANTOM)["iq"][:200, :48]
+    np.save(path, [iq, iq[::-1]])
+    words = ["--axes", "frame,depth,line", "--frame", "2", "--depth-percent", "10", "90"]
+    (row,) = ranked(tmp_path, path, *words, "--method", "lee", "--preset", "light")
+    assert (row["version"], row["source"], row["frame"]) == (VERSION, "loop.npy", "2")
+    assert row["source_sha256"] == hashlib.sha256(path.read_bytes()).hexdigest()
+    assert (float(row["depth_from_percent"]), float(row["depth_to_percent"])) == (10, 90)
+    assert "axes=frame,depth,line" in row["import_choices"]
+    assert row["points_kept_18_db"] == ""
+    assert "no room for planted points" in capsys.readouterr().err
+
+
 def test_a_setting_of_ones_own_is_ranked_beside_the_preset(tmp_path):
     words = ["--method", "gaussian", "--preset", "light", "--set", "sigma=2.5"]
     rows = ranked(tmp_path, SAMPLE_PHANTOM, *words)
@@ -35,11 +62,11 @@ def test_a_setting_of_ones_own_is_ranked_beside_the_preset(tmp_path):
 @pytest.mark.parametrize(
     ("name", "depths", "expected"),
     [
-        ("duke_fetal_iq.mat", (0, 100), {"detail": (0.84, 9), "lpnd": (1.45, 0)}),
+        ("duke_fetal_iq.mat", (0, 100), {"detail": (0.89, 9), "lpnd": (1.50, 0)}),
         (
             "MouseLiverRF.mha",
             (200 / 15.36, 1400 / 15.36),
-            {"detail": (1.24, 17), "lpnd": (1.97, 1)},
+            {"detail": (1.66, 17), "lpnd": (2.40, 1)},
         ),
     ],
 )

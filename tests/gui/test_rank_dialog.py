@@ -43,14 +43,14 @@ def test_the_winner_can_be_used_and_the_table_saved(user, monkeypatch, tmp_path)
 
 
 def test_it_works_off_the_gui_thread_and_can_be_cancelled(user, monkeypatch):
-    may_go_on, threads, split = threading.Event(), [], rank_dialog.looks_of
+    may_go_on, threads, split = threading.Event(), [], rank_dialog.frame_to_rank
 
     def held(*arguments):
         threads.append(threading.current_thread())
         may_go_on.wait(30)
         return split(*arguments)
 
-    monkeypatch.setattr(rank_dialog, "looks_of", held)
+    monkeypatch.setattr(rank_dialog, "frame_to_rank", held)
     dialog = opened(user)
     user.wait(lambda: bool(threads))
     assert threads != [threading.main_thread()]

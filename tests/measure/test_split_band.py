@@ -37,6 +37,13 @@ def test_no_blur_beats_the_best():
     assert all(LOOKS.judge(blurred(sigma)).over_best_blur_db2 > -0.01 for sigma in (1, 2, 3))
 
 
+def test_the_best_blur_is_found_however_wide():
+    layers = 10 ** (6 * np.sin(ROWS / 9) / 20)
+    down, across = split_band(simulate_iq(layers, Psf(2.0, 1.0), 0)).best_sigmas_px
+    assert down <= 2
+    assert across > 22
+
+
 def test_rf_a_carrier_an_offset_and_a_gain_change_nothing():
     expected = LOOKS.judge(blurred(1)).over_best_blur_db2
     for signal in (

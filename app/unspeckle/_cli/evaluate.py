@@ -6,8 +6,7 @@ from pathlib import Path
 from unspeckle._cli.messages import printable, progress_bar
 from unspeckle._errors import SettingError, WriteError
 from unspeckle._evaluate.runner import EXPERIMENTS, FEWEST_SEEDS, existing_outputs, perform
-from unspeckle._measure.split_band import SplitBandLooks
-from unspeckle._pipeline.analysis.ranking import WHOLE_DEPTH, looks_of
+from unspeckle._pipeline.analysis.ranking import WHOLE_DEPTH, RankingFrame, frame_to_rank
 from unspeckle._readers.opening import open_clip
 from unspeckle._readers.options import ImportOptions
 from unspeckle._writers.atomic import write_error
@@ -87,10 +86,11 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _scan(name: str, *words: str) -> tuple[str, SplitBandLooks]:
+def _scan(name: str, *words: str) -> tuple[str, RankingFrame]:
     try:
         top, bottom = map(float, words) if words else WHOLE_DEPTH
     except ValueError:
         raise SettingError("--scan takes one file, then two depths in % or none.") from None
-    with open_clip(Path(name), ImportOptions(third_axis="time")) as clip:
-        return printable(Path(name).name), looks_of(clip, 0, (top, bottom))
+    choices = ImportOptions(third_axis="time")
+    with open_clip(Path(name), choices) as clip:
+        return printable(Path(name).name), frame_to_rank(clip, 0, (top, bottom), choices)

@@ -1,4 +1,4 @@
-"""`unspeckle rank`: the methods in order of merit on one RF or I/Q file, by the two-look test."""
+"""`unspeckle rank`: the methods in order of merit on one RF or I/Q file."""
 
 import argparse
 import textwrap
@@ -12,11 +12,12 @@ from unspeckle._errors import SettingError
 from unspeckle._filters.declaration import PRESET_NAMES
 from unspeckle._pipeline.analysis.ranking import (
     CAVEAT,
+    ERASING,
     WHOLE_DEPTH,
     Ranking,
     RankingEntry,
     candidates,
-    looks_of,
+    frame_to_rank,
     rank,
 )
 from unspeckle._pipeline.export.destination import check_destination
@@ -25,7 +26,8 @@ from unspeckle._readers.opening import open_clip
 from unspeckle._writers.table import write_csv
 
 _WIDTH = 88
-_ROW = "{:>3}  {:<16}{:<11}{:>16}{:>16}{:>14}"
+_ROW = "{:>3}  {:<15}{:<10}{:>15}{:>11}{:>11}{:>7}{:>7}{:>7}"
+_KEPT = ("15 dB", "18 dB", "kept")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -67,9 +69,9 @@ def run(arguments: argparse.Namespace) -> int:
     if not choices.slice_spacing_mm:  # a sweep's planes are frames like any other
         choices = replace(choices, third_axis=choices.third_axis or "time")
     with open_clip(arguments.input, choices) as clip:
-        looks = looks_of(clip, index, arguments.depth_percent)
+        frame = frame_to_rank(clip, index, arguments.depth_percent, choices)
     with progress_bar() as report:
-        ranking = rank(looks, tried, report)
+        ranking = rank(frame, tried, report)
     for warning in ranking.warnings():
         warn(f"{arguments.input}: {warning}")
     print(f"{printable(arguments.input)}, frame {index + 1} of {len(clip)}")
@@ -96,19 +98,21 @@ def _tried(arguments: argparse.Namespace) -> list[Settings]:
 
 
 def _print(ranking: Ranking, entries: Sequence[RankingEntry]) -> None:
-    size = "Two looks of {} x {} samples".format(*ranking.looks.scanned.shape)
-    print(
-        size
-        + "; the best blur has sigmas of {:g} and {:g}.\n".format(*ranking.looks.best_sigmas_px)
-    )
-    print(_ROW.format("", "", "", "Error over the", "Bright specks", "Dark specks"))
-    print(_ROW.format("", "Method", "Preset", "best blur, dB²", "denied / all", "denied / all"))
+    looks = ranking.frame.looks
+    size = "Two looks of {} x {} samples".format(*looks.scanned.shape)
+    print(size + "; the best blur has sigmas of {:g} and {:g}.\n".format(*looks.best_sigmas_px))
+    print(f"{'Error over the':>45}{'Specks denied / all':>22}{'Points kept':>14}{'Cyst':>7}")
+    print(_ROW.format("", "Method", "Preset", "best blur, dB²", "bright", "dark", *_KEPT))
+    first_eraser = next((entry for entry in entries if entry.erases), None)
     for place, entry in enumerate(entries, 1):
+        if entry is first_eraser:
+            print(f"     These keep {ERASING}:")
         error_db2, standard_error_db2, specks = entry.verdict
-        error = f"{error_db2:+.2f} ± {standard_error_db2:.2f}"
-        bright, dark = (
+        cells = [
+            f"{error_db2:+.2f} ± {standard_error_db2:.2f}",
             f"{specks.bright_denied} / {specks.bright}",
             f"{specks.dark_denied} / {specks.dark}",
-        )
-        print(_ROW.format(place, entry.settings.method, entry.preset.lower(), error, bright, dark))
+            *entry.percentages_kept,
+        ]
+        print(_ROW.format(place, entry.settings.method, entry.preset.lower(), *cells))
     print(f"\n{textwrap.fill(ranking.summary(), _WIDTH)}\n{textwrap.fill(CAVEAT, _WIDTH)}")

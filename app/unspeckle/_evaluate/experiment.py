@@ -9,7 +9,7 @@ from typing import TypeVar
 from matplotlib.figure import Figure
 
 from unspeckle._evaluate.tables import ResultTable
-from unspeckle._measure.split_band import SplitBandLooks
+from unspeckle._pipeline.analysis.ranking import RankingFrame
 from unspeckle._runtime.threads import run_all
 
 _Item = TypeVar("_Item")
@@ -22,7 +22,7 @@ class Run:
 
     seeds: range
     quick: bool = False
-    scans: Sequence[tuple[str, SplitBandLooks]] = ()  # real ones, by name
+    scans: Sequence[tuple[str, RankingFrame]] = ()  # real ones, by name
     report: Callable[[int, int], None] = lambda done, total: None
 
     def map(self, trial: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:

@@ -10,7 +10,7 @@ from pathlib import Path
 from unspeckle._evaluate import experiments
 from unspeckle._evaluate.experiment import Conclusions, Experiment, Run
 from unspeckle._evaluate.tables import ResultTable
-from unspeckle._measure.split_band import SplitBandLooks
+from unspeckle._pipeline.analysis.ranking import RankingFrame
 from unspeckle._version import VERSION
 from unspeckle._writers.atomic import replacing
 from unspeckle._writers.table import write_csv
@@ -85,7 +85,7 @@ def perform(
     *,
     seeds: int | None = None,
     quick: bool = False,
-    scans: Sequence[tuple[str, SplitBandLooks]] = (),
+    scans: Sequence[tuple[str, RankingFrame]] = (),
     report: Callable[[int, int], None] = lambda done, total: None,
 ) -> ExperimentResult:
     count = seeds or (FEWEST_SEEDS if quick else experiment.seeds)

@@ -8,7 +8,7 @@ the truth plus a constant that is the same for every filter.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import product
 from typing import NamedTuple
 
@@ -20,7 +20,14 @@ from unspeckle._arrays import Array, Floats, Mask
 LEAST_SIDE_PX = 32
 SPECK_DB = 6.0  # how far a speck stands out from every side
 
-_BLUR_SIGMAS_PX = ((1, 1.5, 2, 3, 4, 6), (1, 1.5, 2, 3, 4.5, 7, 10))  # down, then across
+# The blurs that are tried, down and across: from none to one that flattens any frame.
+_BLUR_SIGMAS_PX = (
+    (0, 0.5, 0.7, 1, 1.5, 2, 3, 4, 6, 9, *(round(9 * 1.5**power) for power in range(1, 16))),
+    (0, 0.5, 0.7, 1, 1.5, 2, 3, 4.5, 7, 10, *(int(10 * 1.5**power) for power in range(1, 16))),
+)
+_FIRST_TRIED = range(3, 10, 2)  # places in those lists
+_WIDE_SIGMA_PX = 25
+_LEAST_GAIN_DB2 = 1e-4
 _LOBE_IN_BANDS = 0.75  # each look's width, in the band that holds the middle 80 % of the power
 _FLOOR_BELOW_MEDIAN = 1e-4
 _BORDER_PX = 4
@@ -61,7 +68,7 @@ class SplitBandLooks:
 
     def judge(self, despeckle: Callable[[Floats], Array]) -> SplitBandScore:
         """`despeckle` takes an envelope, and gives one."""
-        results_db = [self._decibels(despeckle(look)) for look in self.envelopes]
+        results_db = [decibels(despeckle(look), self.scanned) for look in self.envelopes]
         excess = self._squared_errors(results_db) - self._best_blur[1]
         found = [
             self._specks(*pair) for pair in zip(results_db, self._witnesses_db[::-1], strict=True)
@@ -78,7 +85,7 @@ class SplitBandLooks:
         return self._best_blur[0]
 
     def best_blurred(self, envelope: Floats) -> Array:
-        return 10 ** (self._blurred(self._decibels(envelope), self.best_sigmas_px) / 20)
+        return 10 ** (self._blurred(decibels(envelope, self.scanned), self.best_sigmas_px) / 20)
 
     @property
     def is_large_enough(self) -> bool:
@@ -94,7 +101,7 @@ class SplitBandLooks:
 
     @cached_property
     def _looks_db(self) -> list[Array]:
-        return [self._decibels(look) for look in self.envelopes]
+        return [decibels(look, self.scanned) for look in self.envelopes]
 
     @cached_property
     def _counted(self) -> Mask:
@@ -102,12 +109,23 @@ class SplitBandLooks:
 
     @cached_property
     def _best_blur(self) -> tuple[tuple[float, float], Array]:
-        tried = (
-            (sigmas, self._squared_errors([self._blurred(db, sigmas) for db in self._looks_db]))
-            for sigmas in product(*_BLUR_SIGMAS_PX)
-        )
-        (down, across), errors = min(tried, key=lambda each: each[1][self._counted].mean())
-        return (down, across), errors
+        """The best of a coarse grid, moved for as long as any neighbouring blur does better."""
+
+        def sigmas_at(place: tuple[int, ...]) -> tuple[float, float]:
+            return _BLUR_SIGMAS_PX[0][place[0]], _BLUR_SIGMAS_PX[1][place[1]]
+
+        def errors_at(place: tuple[int, ...]) -> Array:
+            sigmas = sigmas_at(place)
+            return self._squared_errors([self._blurred(db, sigmas) for db in self._looks_db])
+
+        error_at = cache(lambda place: float(errors_at(place)[self._counted].mean()))
+        best, count = min(product(_FIRST_TRIED, repeat=2), key=error_at), len(_BLUR_SIGMAS_PX[0])
+        while True:
+            near = product(*(range(max(at - 1, 0), min(at + 2, count)) for at in best))
+            better = min(near, key=error_at)
+            if not error_at(better) < error_at(best) - _LEAST_GAIN_DB2:
+                return sigmas_at(best), errors_at(best)
+            best = better
 
     @cached_property
     def _witnesses_db(self) -> list[Array]:
@@ -118,14 +136,9 @@ class SplitBandLooks:
         ]
         return [level - ndimage.median_filter(level, _SURROUNDINGS_PX) for level in levels]
 
-    def _decibels(self, envelope: Array) -> Array:
-        floor = max(_FLOOR_BELOW_MEDIAN * float(np.median(envelope[self.scanned])), 1e-30)
-        return 20 * np.log10(np.maximum(envelope, floor), dtype=np.float32)
-
-    def _blurred(
-        self, image: Array, sigmas: tuple[float, ...], blur: Callable[..., Array] | None = None
-    ) -> Array:
-        blur = blur or ndimage.gaussian_filter
+    def _blurred(self, image: Array, sigmas: tuple[float, ...], is_wide: bool = False) -> Array:
+        is_wide = is_wide or max(sigmas) > _WIDE_SIGMA_PX
+        blur: Callable[..., Array] = wide_blur if is_wide else ndimage.gaussian_filter
         if self.scanned.all():
             return blur(image, sigmas)
         weight = blur(self.scanned.astype(np.float32), sigmas)
@@ -134,7 +147,7 @@ class SplitBandLooks:
     def _squared_errors(self, results_db: list[Array]) -> Array:
         sigmas = tuple(np.multiply(_TREND_SHARES, self.scanned.shape))
         gaps = [db - other for db, other in zip(results_db, self._looks_db[::-1], strict=True)]
-        first, second = (gap - self._blurred(gap, sigmas, _wide_blur) for gap in gaps)
+        first, second = (gap - self._blurred(gap, sigmas, is_wide=True) for gap in gaps)
         return (first**2 + second**2) / 2
 
     def _standard_error(self, excess: Array) -> float:
@@ -160,15 +173,24 @@ class SplitBandLooks:
         return counts
 
 
-def split_band(signal: Array) -> SplitBandLooks:
-    """The looks of one RF (real) or I/Q (complex) frame, depth first, at 3 rows a speckle or so."""
+def decibels(envelope: Array, scanned: Mask) -> Array:
+    floor = max(_FLOOR_BELOW_MEDIAN * float(np.median(envelope[scanned])), 1e-30)
+    return 20 * np.log10(np.maximum(envelope, floor), dtype=np.float32)
+
+
+def scanned_and_analytic(signal: Array) -> tuple[Mask, Array]:
+    """Where the frame is not zero padding, and the frame as a complex signal that peaks near 1."""
     scanned = ~ndimage.maximum_filter(
         ndimage.minimum_filter(signal == 0, _LEAST_PADDING_PX), _LEAST_PADDING_PX
     )
     signal = signal.astype(np.result_type(signal.dtype, np.float64))
     signal /= np.abs(signal).max() or 1
-    if signal.dtype.kind != "c":
-        signal = _analytic(signal)
+    return scanned, signal if signal.dtype.kind == "c" else _analytic(signal)
+
+
+def split_band(signal: Array) -> SplitBandLooks:
+    """The looks of one RF (real) or I/Q (complex) frame, depth first, at 3 rows a speckle or so."""
+    scanned, signal = scanned_and_analytic(signal)
     from_centre, band = _band_of(signal)
     spectrum, step = fft.fft(signal, axis=0), max(int(0.5 / band), 1)
     scanned = np.ascontiguousarray(scanned[::step])
@@ -194,7 +216,7 @@ def _band_of(signal: Array) -> tuple[Array, float]:
     The signal is levelled first, so that every depth counts alike.
     """
     rows = len(signal)
-    level = _wide_blur(np.abs(signal), (rows / 20, 8))
+    level = wide_blur(np.abs(signal), (rows / 20, 8))
     power = np.square(np.abs(fft.fft(signal / np.maximum(level, 1e-9), axis=0))).sum(axis=1)
     cycles = fft.fftfreq(rows)
     mean = np.angle(np.sum(power * np.exp(2j * np.pi * cycles))) / (2 * np.pi)
@@ -205,7 +227,7 @@ def _band_of(signal: Array) -> tuple[Array, float]:
     return offsets - median, max(float(high - low), 1 / rows)
 
 
-def _wide_blur(image: Array, sigmas: tuple[float, ...]) -> Array:
+def wide_blur(image: Array, sigmas: tuple[float, ...]) -> Array:
     """A Gaussian blur with mirrored borders, at a cost that does not grow with its width."""
     down, across = (
         np.exp(-0.5 * (np.pi * sigma * np.arange(size) / size) ** 2).astype(image.dtype)

@@ -1,4 +1,4 @@
-"""Ranks the methods on the open RF or I/Q file, by the two-look test."""
+"""Ranks the methods on the open RF or I/Q file."""
 
 from dataclasses import replace
 from typing import Any
@@ -26,10 +26,11 @@ from unspeckle._gui.session import Session
 from unspeckle._gui.widgets import column, label, row
 from unspeckle._pipeline.analysis.ranking import (
     CAVEAT,
+    ERASING,
     Ranking,
     RankingEntry,
     candidates,
-    looks_of,
+    frame_to_rank,
     rank,
     why_not_rankable,
 )
@@ -39,17 +40,23 @@ from unspeckle._writers.table import write_csv
 
 _ABOUT = (
     "The echo's band is cut in two, which gives two looks at one anatomy with different speckle. "
-    f"Each is filtered, and checked against the other. {CAVEAT}"
+    "Each is filtered, and checked against the other. Points and small cysts are planted too: a "
+    f"method that keeps {ERASING}, is marked as erasing and ranks last. {CAVEAT}"
 )
 _DENIED = "{} dots in the results that the other look does not show, out of all such dots"
+_POINTS = "Planted reflectors, {} dB over their surroundings, that lose under 3 dB"
 _COLUMNS = {
+    "Rank": "By error, with the methods that erase findings last",
     "Method": "",
     "Preset": "",
     "Error over the\nbest blur, dB²": "Below 0 beats every Gaussian blur; ± is the standard error",
     "Bright specks\ndenied": _DENIED.format("Bright"),
     "Dark specks\ndenied": _DENIED.format("Dark"),
+    "15 dB points\nkept": _POINTS.format(15),
+    "18 dB points\nkept": _POINTS.format(18),
+    "Cyst contrast\nkept": "The share left of a planted cyst, 20 dB dark and two speckles across",
 }
-_ERROR_COLUMN = 2
+_METHOD_COLUMN, _ERROR_COLUMN = 1, 3
 _NUMBERS = Qt.AlignmentFlag.AlignCenter
 _REFUSAL = "Methods cannot be ranked on this file, since {}."
 
@@ -76,7 +83,7 @@ def add_rank_command(window: QWidget, commands: Commands, session: Session, bann
 class _Line(QTreeWidgetItem):
     """Sorts by its numbers, and not by their text."""
 
-    def __init__(self, entry: RankingEntry) -> None:
+    def __init__(self, rank: int, entry: RankingEntry) -> None:
         error_db2, standard_error_db2, specks = entry.verdict
         name = entry.settings.declaration.label
         error = f"{error_db2:+.2f} ± {standard_error_db2:.2f}"
@@ -84,22 +91,26 @@ class _Line(QTreeWidgetItem):
             f"{specks.bright_denied} of {specks.bright}",
             f"{specks.dark_denied} of {specks.dark}",
         )
-        super().__init__([name, entry.preset, error, bright, dark])
+        standing = f"{rank} (erases)" if entry.erases else str(rank)
+        cells = [standing, name, entry.preset, error, bright, dark, *entry.percentages_kept]
+        super().__init__(cells)
         self.entry = entry
         self._keys: tuple[Any, ...] = (
+            rank,
             name,
             entry.preset,
             error_db2,
             specks.bright_denied,
             specks.dark_denied,
+            *(entry.findings or (0, 0, 0)),
         )
         for place in range(_ERROR_COLUMN, len(_COLUMNS)):
             self.setTextAlignment(place, _NUMBERS)
 
     def __lt__(self, other: Any) -> bool:
         tree = self.treeWidget()
-        place = tree.sortColumn() if tree else _ERROR_COLUMN
-        own, theirs = ((line._keys[place], line._keys[_ERROR_COLUMN]) for line in (self, other))
+        place = tree.sortColumn() if tree else 0
+        own, theirs = ((line._keys[place], line._keys[0]) for line in (self, other))
         return own < theirs
 
 
@@ -127,9 +138,9 @@ class RankDialog(QDialog):
             if place >= _ERROR_COLUMN:
                 self.table.headerItem().setTextAlignment(place, _NUMBERS)
         self.table.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-        self.table.header().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+        self.table.header().setSectionResizeMode(_METHOD_COLUMN, QHeaderView.ResizeMode.Stretch)
         self.table.header().setStretchLastSection(False)
-        self.table.sortByColumn(_ERROR_COLUMN, Qt.SortOrder.AscendingOrder)
+        self.table.sortByColumn(0, Qt.SortOrder.AscendingOrder)
         self.status, self.progress = label(wraps=True), QProgressBar()
         self.start_button = plain_button("Rank this frame", self.start)
         self.use_button = plain_button("Use this method", self._use)
@@ -141,7 +152,7 @@ class RankDialog(QDialog):
         buttons.setStretchFactor(self.progress, 1)
         parts = (label(_ABOUT, "hint", wraps=True), row(*choices, None, self.every_preset))
         self.setLayout(column(*parts, self.table, self.status, buttons, margin_px=12, spacing_px=8))
-        self.resize(760, 560)
+        self.resize(1000, 560)
         self.every_preset.toggled.connect(self._fill)
         self.table.itemActivated.connect(self._use)
         self._task.progressed.connect(self._show_progress)
@@ -157,11 +168,13 @@ class RankDialog(QDialog):
         assert self._session.processor
         self._session.freeze()
         clip, index = self._session.processor.clip, self._session.workspace.frame
+        choices = self._session.workspace.import_options
         depths = self.top.value(), self.bottom.value()
         where = f"Frame {index + 1}, depth {depths[0]} to {depths[1]} %."
 
         def work(report: Report, is_cancelled: IsCancelled) -> Ranking:
-            return rank(looks_of(clip, index, depths), candidates(), report, is_cancelled)
+            frame = frame_to_rank(clip, index, depths, choices)
+            return rank(frame, candidates(), report, is_cancelled)
 
         def succeed(ranking: Ranking) -> None:
             warnings = ranking.warnings()
@@ -220,7 +233,7 @@ class RankDialog(QDialog):
         if self.ranking:
             is_all = self.every_preset.isChecked()
             entries = self.ranking.entries if is_all else self.ranking.best_of_each_method
-            lines = [_Line(entry) for entry in entries]
+            lines = [_Line(rank, entry) for rank, entry in enumerate(entries, 1)]
             self.table.addTopLevelItems(lines)
             self.table.setCurrentItem(lines[0])
 
@@ -233,6 +246,7 @@ class RankDialog(QDialog):
 
     def _save(self) -> None:
         ranking, sources = self.ranking, sources_of(self._session.workspace)
+        is_hidden = self._session.patient_hidden
         said = self.status.text().removesuffix(" Saved.")
         suggestion = dialog_folder.suggested_file(self._session, "-ranking.csv")
         path = questions.choose_new_file(self, "Save the ranking", suggestion, "CSV")
@@ -240,6 +254,6 @@ class RankDialog(QDialog):
 
             def write(_report: Report, _is_cancelled: IsCancelled) -> None:
                 check_destination(path, sources, overwrite=True)
-                write_csv(path, ranking.csv_rows())
+                write_csv(path, ranking.csv_rows(withholds_name=is_hidden))
 
             self._saving.start(write, lambda _: self._say(f"{said} Saved."))

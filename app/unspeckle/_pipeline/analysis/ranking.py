@@ -1,25 +1,31 @@
-"""Ranks the methods on one frame of RF or I/Q data, by the two-look test."""
+"""Ranks the methods on one frame of RF or I/Q data, by their error and by what they keep."""
 
 from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
-from unspeckle._arrays import Array, Floats
+from unspeckle._arrays import Array, Floats, Mask
 from unspeckle._errors import Cancelled, ReadError, SettingError
 from unspeckle._filters.declaration import PRESET_NAMES
 from unspeckle._filters.preprocessing.frame import filter_frame
 from unspeckle._filters.registry import METHODS
 from unspeckle._imaging.clip import SourceClip
 from unspeckle._pipeline.processing.settings import Settings
+from unspeckle._pipeline.workspace.file import with_checksums
+from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
+from unspeckle._readers.options import ImportOptions
 from unspeckle._runtime.cancelling import IsCancelled, never
 from unspeckle._runtime.threads import run_all
+from unspeckle._version import VERSION
 from unspeckle._writers.table import Cell
 
 if TYPE_CHECKING:
+    from unspeckle._measure.planted import FindingsKept, PlantedFindings
     from unspeckle._measure.split_band import SplitBandLooks, SplitBandScore
 
 WHOLE_DEPTH = (0.0, 100.0)
@@ -28,11 +34,38 @@ CAVEAT = (
     "judge by eye as well."
 )
 _DOUBTFUL_LIKENESS, _USELESS_LIKENESS = 0.15, 0.6
+_LEAST_POINTS, _LEAST_CYST_CONTRAST = 0.8, 0.5
+ERASING = (
+    f"under {100 * _LEAST_POINTS:g} % of the 18 dB points, or under "
+    f"{100 * _LEAST_CYST_CONTRAST:g} % of a cyst's contrast"
+)
+
+
+class RankingFrame(NamedTuple):
+    """One frame, ready for both tests. `provenance` holds the table's last columns."""
+
+    looks: SplitBandLooks
+    planted: PlantedFindings | None  # None if there is no room for them
+    provenance: dict[str, Cell]
 
 
 class RankingEntry(NamedTuple):
     settings: Settings
     verdict: SplitBandScore
+    findings: FindingsKept | None
+
+    @property
+    def erases(self) -> bool:
+        kept = self.findings
+        return kept is not None and not (
+            kept.points_18_db >= _LEAST_POINTS and kept.cyst_contrast >= _LEAST_CYST_CONTRAST
+        )
+
+    @property
+    def percentages_kept(self) -> list[str]:
+        return (
+            [f"{round(100 * share)} %" for share in self.findings] if self.findings else ["-"] * 3
+        )
 
     @property
     def preset(self) -> str:
@@ -47,11 +80,14 @@ class RankingEntry(NamedTuple):
 
 @dataclass(frozen=True)
 class Ranking:
-    """`entries` are in order of error, least first. `blur` is the best Gaussian blur's verdict."""
+    """`entries` are in order of error, but all that erase findings come after all that do not.
+
+    `blur` is the best Gaussian blur's score.
+    """
 
     entries: tuple[RankingEntry, ...]
     blur: SplitBandScore
-    looks: SplitBandLooks
+    frame: RankingFrame
 
     @property
     def best_of_each_method(self) -> list[RankingEntry]:
@@ -61,32 +97,58 @@ class Ranking:
         return list(best.values())
 
     def summary(self) -> str:
-        """Which has the least error; and, if it invents specks, which is best without."""
+        """Which is best; and whether another has less error, or invents fewer specks."""
         first, allowed = self.entries[0], self.blur.specks.denied
         error_db2 = first.verdict.over_best_blur_db2
-        side = "under" if error_db2 < 0 else "over"
-        text = f"Least error: {first.label}, {abs(error_db2):.2f} dB² {side} the best blur."
-        clean = next((e for e in self.entries if e.verdict.specks.denied <= allowed), None)
-        if clean and clean is not first:
+        found = f"{first.label}, {abs(error_db2):.2f} dB² {'under' if error_db2 < 0 else 'over'}"
+        if first.erases:
+            return f"No winner: each keeps {ERASING}. Least error: {found} the best blur."
+        among = " of those that keep the findings" if first.findings else ""
+        text = f"Least error{among}: {found} the best blur."
+        least = min(self.entries, key=lambda entry: entry.verdict.over_best_blur_db2)
+        if least.erases:
+            _, points, cysts = least.percentages_kept
+            text += (
+                f" {least.label} has less error, but keeps {points} of the 18 dB points and "
+                f"{cysts} of a cyst's contrast."
+            )
+        clean = next((e for e in self.entries if e.verdict.specks.denied <= allowed), first)
+        if clean is not first and not clean.erases:
             text += f" With no more denied specks than that blur ({allowed}): {clean.label}."
         return text
 
     def warnings(self) -> list[str]:
-        if self.looks.likeness < _DOUBTFUL_LIKENESS:
-            return []
-        return [
-            f"The two looks share some of their grain (correlation {self.looks.likeness:.2f}), "
-            "which flatters the methods that smooth least."
-        ]
+        found, likeness = [], self.frame.looks.likeness
+        if likeness >= _DOUBTFUL_LIKENESS:
+            found.append(
+                f"The two looks share some of their grain (correlation {likeness:.2f}), "
+                "which flatters the methods that smooth least."
+            )
+        if self.frame.planted is None:
+            found.append(
+                "The frame has no room for planted points and cysts, so a method that erases "
+                "findings may rank first."
+            )
+        return found
 
-    def csv_rows(self) -> list[Sequence[Cell]]:
+    def csv_rows(self, withholds_name: bool = False) -> list[Sequence[Cell]]:
+        """Programs read the columns by name and by place, so new ones go at the end."""
+        looks, _, provenance = self.frame
+        shared: dict[str, Cell] = dict(
+            zip(("blur_sigma_down_px", "blur_sigma_across_px"), looks.best_sigmas_px, strict=True)
+        )
+        shared |= provenance | ({"source": None} if withholds_name else {})
         header = ["method", "preset", "error_over_best_blur_db2", "standard_error_db2"]
         header += ["bright_specks", "bright_denied", "dark_specks", "dark_denied", "settings"]
-        rows: list[Sequence[Cell]] = [
-            [each.method, each.preset or "custom", *verdict[:2], *verdict.specks, each.describe()]
-            for each, verdict in self.entries
-        ]
-        return [header, *rows]
+        header += ["points_kept_15_db", "points_kept_18_db", "cyst_contrast_kept", "erases"]
+        rows: list[Sequence[Cell]] = [[*header, *shared]]
+        for entry in self.entries:
+            settings, verdict, kept = entry
+            row: list[Cell] = [settings.method, settings.preset or "custom", *verdict[:2]]
+            row += [*verdict.specks, settings.describe()]
+            row += [*kept, "yes" if entry.erases else "no"] if kept else [None] * 4
+            rows.append([*row, *shared.values()])
+        return rows
 
 
 def candidates(methods: Iterable[str] = (), presets: Iterable[str] = ()) -> list[Settings]:
@@ -104,11 +166,12 @@ def why_not_rankable(clip: SourceClip) -> str | None:
     return None
 
 
-def looks_of(
-    clip: SourceClip, index: int, depth_percent: Sequence[float] = WHOLE_DEPTH
-) -> SplitBandLooks:
-    """The two looks of one frame, between two shares of its depth. Raises ReadError."""
-    from unspeckle._measure.split_band import LEAST_SIDE_PX, split_band  # SciPy is slow to import
+def frame_to_rank(
+    clip: SourceClip, index: int, depth_percent: Sequence[float], import_options: ImportOptions
+) -> RankingFrame:
+    """One frame, between two shares of its depth. Raises ReadError."""
+    from unspeckle._measure.planted import plant_findings  # SciPy is slow to import
+    from unspeckle._measure.split_band import LEAST_SIDE_PX, split_band
 
     top, bottom = depth_percent
     if not 0 <= top < bottom <= 100:
@@ -133,16 +196,31 @@ def looks_of(
             "it shows the same grain in both halves of its band, so it holds no speckle with a "
             "true phase, and the two-look test would mean nothing",
         )
-    return looks
+    checksum = None
+    with suppress(ReadError):  # the file has gone since it was opened
+        linked = Workspace(source=LinkedFile(clip.path), import_options=import_options)
+        checksum = with_checksums(linked).source.sha256
+    provenance: dict[str, Cell] = {
+        "version": VERSION,
+        "source": clip.path.name,
+        "source_sha256": checksum,
+        "frame": index + 1,
+        "depth_from_percent": top,
+        "depth_to_percent": bottom,
+        "import_choices": "; ".join(f"{k}={v}" for k, v in import_options.given().items()),
+        "import_warnings": " ".join(clip.warnings),
+    }
+    return RankingFrame(looks, plant_findings(signal), provenance)
 
 
 def rank(
-    looks: SplitBandLooks,
+    frame: RankingFrame,
     tried: Sequence[Settings],
     report: Callable[[int, int], None] = lambda done, total: None,
     is_cancelled: IsCancelled = never,
 ) -> Ranking:
     """Judge each of the settings, on every core."""
+    looks, planted = frame.looks, frame.planted
     blur = looks.judge(looks.best_blurred)
     lock, done = threading.Lock(), 0
 
@@ -150,26 +228,28 @@ def rank(
         nonlocal done
         if is_cancelled():
             raise Cancelled
-        verdict = looks.judge(partial(despeckled, looks, settings, is_cancelled=is_cancelled))
+        run = partial(despeckled, settings, is_cancelled=is_cancelled)
+        verdict = looks.judge(partial(run, looks.scanned))
+        findings = planted.kept_by(partial(run, planted.scanned)) if planted else None
         with lock:
             done += 1
             report(done, len(tried))
-        return RankingEntry(settings, verdict)
+        return RankingEntry(settings, verdict, findings)
 
     entries = run_all([partial(judged, settings) for settings in tried])
-    entries.sort(key=lambda entry: entry.verdict.over_best_blur_db2)
-    return Ranking(tuple(entries), blur, looks)
+    entries.sort(key=lambda entry: (entry.erases, entry.verdict.over_best_blur_db2))
+    return Ranking(tuple(entries), blur, frame)
 
 
 def despeckled(
-    looks: SplitBandLooks, settings: Settings, envelope: Floats, is_cancelled: IsCancelled = never
+    settings: Settings, scanned: Mask, envelope: Floats, is_cancelled: IsCancelled = never
 ) -> Array:
     return filter_frame(
         envelope,
         settings.declaration,
         settings.values,
         domain="envelope",
-        mask=None if looks.scanned.all() else looks.scanned,
+        mask=None if scanned.all() else scanned,
         fit_scale=settings.fit_scale,
         is_cancelled=is_cancelled,
     ).image
