@@ -1,64 +1,87 @@
-"""The clips that a data set holds, with their masks, and which of them are not independent."""
+"""Finds the clips of a data set, with their masks, groups and classes."""
 
 import json
 import os
 import re
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path, PurePath
+from typing import Any
 
 from unspeckle._errors import FileError, ReadError
-from unspeckle._pipeline.datasets.pairing import pair, place_of, stem_of
+from unspeckle._pipeline.datasets.grouping import GROUPING as GROUPING
+from unspeckle._pipeline.datasets.grouping import classes_by_folder, groups_by_name, matched_part
+from unspeckle._pipeline.datasets.pairing import counterparts, pair
 from unspeckle._pipeline.workspace.file import WORKSPACE_SUFFIX
 from unspeckle._readers.io.files import FileBytes
 from unspeckle._readers.io.zips import member_at, members_of
 from unspeckle._readers.registry import SUFFIXES
 
 _MOST_FILES = 500_000
-_SUFFIXES = {*SUFFIXES, ".nii", ".gz", ".webp", ""} - {".raw", ".zip", ".tar"}
-_PATIENT = re.compile(r"(?<![a-z])(patient|subject|sub|pat)[-_ ]?\d+", re.IGNORECASE)
-_FRAME = re.compile(r"[-_ .]*(?<![a-z])(frame|slice|f)[-_ ]?\d+(_0000)?$", re.IGNORECASE)
+_SUFFIXES = {*SUFFIXES, ".nii", ".gz", ".webp", ".gif", ""} - {".raw", ".zip", ".tar"}
 _HIDDEN = re.compile(r"(^|/)([.$]|__MACOSX)")
 _LARGEST_DESCRIPTION_BYTES = 16 * 1024**2
-_NOT_A_CLIP = {"fold", "dataset", "task", "part", "set", "class", "batch", "split"}
-GROUPING = (
-    "Files count as one if they are copies or workspaces of one file, if their paths name the same "
-    "patient or subject, or if they are numbered frames of one clip."
-)
+_MOST_NAMED = 10
 
 
 @dataclass(frozen=True, kw_only=True)
 class Case:
-    """A workspace, or an image with its masks and their titles. `group` is its independent unit."""
+    """A workspace, or an image with its masks and their titles.
+
+    Cases of one `group` count as one clip. `assumptions` are those made in pairing the masks.
+    """
 
     name: str
     path: Path
-    group: str
+    group: str = ""
+    class_name: str = ""
     masks: tuple[tuple[Path, str], ...] = ()
     label_names: tuple[tuple[int, str], ...] = ()
+    assumptions: tuple[str, ...] = ()
+    truth: Path | None = None
 
 
 @dataclass
 class DataSet:
+    """`names` are those of all its images and workspaces, whether or not they are cases."""
+
     cases: list[Case] = field(default_factory=list)
+    names: list[PurePath] = field(default_factory=list)
     failures: list[FileError] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    left_out: dict[str, list[str]] = field(default_factory=dict)  # by the kind of file
+
+    def leave_out(self, kind: str, files: Sequence[PurePath | str]) -> None:
+        if files:
+            self.left_out.setdefault(kind, []).extend(map(str, files))
+            self.notes.append(f"{kind} were left out: {listed(files)}.")
+
+
+def listed(files: Sequence[PurePath | str]) -> str:
+    """The first few by name, and a count of the rest."""
+    more = f" and {len(files) - _MOST_NAMED:,} more" if len(files) > _MOST_NAMED else ""
+    return ", ".join(map(str, files[:_MOST_NAMED])) + more
 
 
 def find_cases(
-    inputs: Sequence[Path], mask_folder: Path | None = None, group: re.Pattern[str] | None = None
+    inputs: Sequence[Path],
+    mask_folder: Path | None = None,
+    group: re.Pattern[str] | None = None,
+    classes: re.Pattern[str] | None = None,
 ) -> DataSet:
     """Each input is a workspace, or a folder of workspaces or of images with masks."""
     found = DataSet()
     places = list(dict.fromkeys(Path(os.path.abspath(path)) for path in inputs))  # noqa: PTH100
     top = _common_folder(places)
 
-    def add(path: Path, **more: tuple) -> None:
-        name = path.relative_to(top) if top else path
-        group_name = _group_of(name, group, is_workspace=not more)
-        found.cases.append(Case(name=name.as_posix(), path=path, group=group_name, **more))
+    def named(path: Path) -> PurePath:
+        found.names.append(name := PurePath(path.relative_to(top) if top else path))
+        return name
+
+    def add(path: Path, **more: Any) -> None:
+        found.cases.append(Case(name=named(path).as_posix(), path=path, **more))
 
     for place in places:
         if not is_folder(place):
@@ -69,9 +92,15 @@ def find_cases(
         pairs = pair(_pictures(files), masks)
         names_in = cache(lambda folder: _label_names(folder, found))
         for image in (file for file in files if file in pairs.masks_of):
-            paths = [((mask_folder or place) / m.path, m.title) for m in pairs.masks_of[image]]
-            described = (names_in(f.absolute()) for f in paths[0][0].absolute().parents[:3])
-            add(place / image, masks=tuple(paths), label_names=next(filter(None, described), ()))
+            own = pairs.masks_of[image]
+            paths = tuple(((mask_folder or place) / mask.path, mask.title) for mask in own)
+            described = map(names_in, paths[0][0].absolute().parents[:3])
+            add(
+                place / image,
+                masks=paths,
+                label_names=next(filter(None, described), ()),
+                assumptions=tuple(mask.assumption for mask in own if mask.assumption),
+            )
         workspaces = [file for file in files if file.suffix.lower() == WORKSPACE_SUFFIX]
         if not pairs.masks_of and workspaces:
             for file in workspaces:
@@ -81,21 +110,48 @@ def find_cases(
             cause = f"it could be the mask of {images[0]} or of {images[1]}"
             found.failures.append(FileError((mask_folder or place) / mask, cause))
         if not pairs.masks_of:
+            strays = f"; no image fits {listed(pairs.stray_masks)}" if pairs.stray_masks else ""
             cause = (
                 "it holds no workspace, and no image with a mask named like it (a.png with "
-                "a_mask.png, or images/a.png with masks/a.png); --masks names a folder of masks"
+                f"a_mask.png, or images/a.png with masks/a.png){strays}; --masks names a folder "
+                "of masks"
             )
             found.failures.append(FileError(place, cause))
             continue
-        for left_out, words in (
-            ([image for image in pairs.bare_images if image.suffix], "Images with no mask"),
-            (pairs.stray_masks, "Masks with no image"),
-            (workspaces, "Workspaces among the images"),
-        ):
-            if left_out:
-                found.notes.append(f"{words} were left out: {len(left_out)}, as {left_out[0]}.")
-    found.cases = list({case.path: case for case in found.cases}.values())
+        for image in pairs.bare_images:
+            named(place / image)
+        found.leave_out("Images with no mask", [i for i in pairs.bare_images if i.suffix])
+        found.leave_out("Masks with no image", pairs.stray_masks)
+        found.leave_out("Workspaces among the images", workspaces)
+    found.names = list(dict.fromkeys(found.names))
+    _assign_groups_and_classes(found, group, classes)
     return found
+
+
+def _assign_groups_and_classes(
+    data: DataSet, group: re.Pattern[str] | None, classes: re.Pattern[str] | None
+) -> None:
+    cases = {PurePath(case.name): case for case in data.cases}
+    if group:
+        groups = {name: matched_part(group, name) or name.as_posix() for name in cases}
+    else:
+        groups, notes = groups_by_name(list(cases), {n for n, c in cases.items() if not c.masks})
+        data.notes += notes
+    class_names = (
+        {name: matched_part(classes, name) or "" for name in cases}
+        if classes
+        else classes_by_folder(groups)
+    )
+    data.cases = [
+        replace(case, group=groups[name], class_name=class_names.get(name, ""))
+        for name, case in cases.items()
+    ]
+
+
+def companions(data: DataSet, folder: Path) -> dict[str, Path]:
+    """By the case's name, the file in `folder` that is named like it. Some cases may have none."""
+    found = counterparts(data.names, _pictures(_files_under(folder, data)))
+    return {name.as_posix(): folder / file for name, file in found.items()}
 
 
 def is_folder(path: Path) -> bool:
@@ -153,18 +209,3 @@ def _label_names(folder: Path, found: DataSet) -> tuple[tuple[int, str], ...]:
         found.notes.append(f"{path} has no labels that can be read, so they go by their numbers.")
         return ()
     return tuple((number, name) for number, name in names.items() if name)
-
-
-def _group_of(name: PurePath, pattern: re.Pattern[str] | None, is_workspace: bool) -> str:
-    text, stem = name.as_posix(), stem_of(name)
-    if match := (pattern or _PATIENT).search(text):
-        return (match[1] or match[0]) if pattern and pattern.groups else match[0]
-    if pattern or is_workspace:
-        return text
-    clip = _FRAME.sub("", stem)
-    if clip and not stem.isdecimal():
-        return text if clip == stem else (name.parent / clip).as_posix()
-    # Only a number: a frame, if its folder is numbered as a clip would be.
-    place = place_of(name)
-    is_clip = any(word.isdecimal() for word in place) and _NOT_A_CLIP.isdisjoint(place[-2:])
-    return name.parent.as_posix() if is_clip or (place and not clip) else text
