@@ -1,4 +1,5 @@
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -8,9 +9,23 @@ os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
+def _can_make_symlinks():
+    with tempfile.TemporaryDirectory() as folder:
+        link = Path(folder, "link")
+        try:
+            link.symlink_to(__file__)
+        except OSError:
+            return False
+        return link.is_symlink()
+
+
+if os.name == "nt" and not _can_make_symlinks():  # Windows allows it in Developer Mode only
+    os.symlink = lambda *_, **__: pytest.skip("this account cannot make symbolic links")
+
+
 @pytest.fixture(scope="session")
 def shared_data():
-    """Real scanner files, which are kept beside the checkout and never inside it."""
+    """Real scanner files, kept beside the checkout. public_files.tsv says where each is from."""
     if not SHARED_DATA.is_dir():
         pytest.skip("the real scanner files are not beside this checkout")
     return SHARED_DATA

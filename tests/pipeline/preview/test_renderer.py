@@ -9,10 +9,10 @@ from tests.pipeline.made_clips import LPND, clip_of, two_tone, workspace_of
 from unspeckle._errors import Cancelled, ReadError
 from unspeckle._measure.shapes import Line
 from unspeckle._pipeline.analysis.profiles import profiles
-from unspeckle._pipeline.preview import renderer as live_module
+from unspeckle._pipeline.preview import renderer as renderer_module
 from unspeckle._pipeline.preview.renderer import PreviewRenderer
 from unspeckle._pipeline.preview.scene import Request
-from unspeckle._pipeline.processing import processor as study_module
+from unspeckle._pipeline.processing import clip_frames
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 
 SLOW = LPND.with_values(mae=0.0123)
@@ -36,7 +36,7 @@ def next_scene(live, is_wanted=lambda scene: scene.is_final):
 @pytest.fixture
 def was_cancelled(monkeypatch):
     """Makes the SLOW settings run until they are cancelled."""
-    cancelled, real = threading.Event(), study_module.filter_frame
+    cancelled, real = threading.Event(), clip_frames.filter_frame
 
     def filter_frame(image, method, values, *, is_cancelled, **options):
         while values == SLOW.values:
@@ -46,7 +46,7 @@ def was_cancelled(monkeypatch):
             cancelled.wait(0.005)
         return real(image, method, values, is_cancelled=is_cancelled, **options)
 
-    monkeypatch.setattr(study_module, "filter_frame", filter_frame)
+    monkeypatch.setattr(clip_frames, "filter_frame", filter_frame)
     return cancelled
 
 
@@ -112,7 +112,7 @@ def test_under_a_held_slider_the_picture_comes_first_and_its_own_numbers_follow(
 
 @pytest.mark.parametrize(("quick_s", "kept"), [(600, [False, False, True]), (0, [True] * 3)])
 def test_a_drag_keeps_only_its_end_and_what_was_slow_to_make(live, monkeypatch, quick_s, kept):
-    monkeypatch.setattr(live_module, "_QUICK_TO_REDO_S", quick_s)
+    monkeypatch.setattr(renderer_module, "_QUICK_TO_REDO_S", quick_s)
     processor = ClipProcessor(clip_of(two_tone()))
     passed = [LPND.with_values(mae=mae) for mae in (0.01, 0.02, 0.03)]
     moves = [(each, True) for each in passed] + [(passed[-1], False), (LPND, False)]
