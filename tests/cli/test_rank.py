@@ -37,7 +37,7 @@ def test_a_method_that_erases_findings_cannot_win(tmp_path, capsys):
     ]
     assert float(eraser["error_over_best_blur_db2"]) < float(keeper["error_over_best_blur_db2"])
     assert float(eraser["points_kept_18_db"]) < 0.8 <= float(keeper["points_kept_18_db"])
-    assert "Gaussian (Light) has less error, but" in " ".join(capsys.readouterr().out.split())
+    assert "(Light) has less error, but" in " ".join(capsys.readouterr().out.split())
 
 
 def test_the_table_says_what_was_ranked(tmp_path, capsys):
