@@ -1,5 +1,5 @@
 import os
-import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -9,18 +9,14 @@ os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
-def _can_make_symlinks():
-    with tempfile.TemporaryDirectory() as folder:
-        link = Path(folder, "link")
-        try:
-            link.symlink_to(__file__)
-        except OSError:
-            return False
-        return link.is_symlink()
-
-
-if os.name == "nt" and not _can_make_symlinks():  # Windows allows it in Developer Mode only
-    os.symlink = lambda *_, **__: pytest.skip("this account cannot make symbolic links")
+@pytest.fixture
+def needs_symlinks(tmp_path_factory):
+    """Windows allows symbolic links in Developer Mode only."""
+    link = tmp_path_factory.mktemp("probe") / "link"
+    with suppress(OSError):
+        link.symlink_to(__file__)
+    if not link.is_symlink():
+        pytest.skip("this account cannot make symbolic links")
 
 
 @pytest.fixture(scope="session")
