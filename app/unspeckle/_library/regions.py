@@ -24,8 +24,8 @@ def label_set(processor: ClipProcessor, rois: Rois, background: str | int | None
         masks = [(_labels(processor, str(n), np.asarray(m) != 0), str(n)) for n, m in rois.items()]
     else:
         masks = [(_labels(processor, "rois", np.asarray(rois)), "")]
-    if not masks or not all(labels.values.any() for labels, _ in masks):
-        empty = next((title for labels, title in masks if not labels.values.any()), "")
+    if not masks or any(labels.is_empty for labels, _ in masks):
+        empty = next((title for labels, title in masks if labels.is_empty), "")
         raise SettingError(f"{empty or 'rois'} holds no pixel.")
     found = LabelSet(masks, None if background is None else str(background))
     frames = range(max(len(labels.values) for labels, _ in masks))
