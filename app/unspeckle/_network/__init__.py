@@ -1,1 +1,1 @@
-"""Archives: the only package that opens a socket."""
+"""Archives and live sources: the only package that opens a socket."""

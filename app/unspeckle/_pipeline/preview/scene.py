@@ -38,7 +38,9 @@ class Request:
     def filtering(self) -> Hashable:
         """Equal for two requests that filter the same clip in the same ways."""
         tiles = tuple(self.workspace.tiles[t] for t in self.workspace.shown_tiles)
-        return self.processor.whole, tiles
+        whole = self.processor.whole
+        # Each live frame has a processor of its own, but they share a grid.
+        return whole if whole.has_file else (whole.grid, whole.corrections), tiles
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,6 +20,7 @@ from unspeckle._filters.volume.filtering import filter_volume, filters_in_3d
 from unspeckle._imaging.runs import Runs
 from unspeckle._imaging.tissue.tint import find_tint
 from unspeckle._locations import SAMPLE_LOOP, SAMPLE_PHANTOM
+from unspeckle._network.live.crc import crc64
 from unspeckle._pipeline.preview.scene import Composer, Request
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.processing.settings import Settings, default_settings
@@ -49,6 +50,7 @@ def _render_samples(is_cancelled: IsCancelled = never) -> None:
     tint = find_tint(colour, tissue)
     tint.other_colours(colour, grey, tissue)
     tint.repaint(colour, grey, runs, np.zeros(runs.pixels, np.float32))
+    crc64(b"")
 
 
 def _speckle() -> Floats:

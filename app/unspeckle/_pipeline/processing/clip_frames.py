@@ -190,11 +190,15 @@ class ClipFrames:
     def _around(
         self, index: int, reach: int, get: Callable[[int], _Value]
     ) -> Iterator[tuple[int, _Value]]:
-        """The undamaged frames up to `reach` before and after this one."""
-        for other in range(max(index - reach, 0), min(index + reach + 1, len(self.clip))):
-            if other != index:
-                with suppress(ReadError):
-                    yield other, get(other)
+        """The neighbours that are not damaged."""
+        for other in self.neighbours(index, reach):
+            with suppress(ReadError):
+                yield other, get(other)
+
+    def neighbours(self, index: int, reach: int) -> list[int]:
+        """The frames to average with this one: up to `reach` before it and after it."""
+        around = range(max(index - reach, 0), min(index + reach + 1, len(self.clip)))
+        return [other for other in around if other != index]
 
 
 def result_key(index: int, settings: Settings, corrections: Corrections) -> Hashable:

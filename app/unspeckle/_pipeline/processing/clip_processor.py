@@ -40,10 +40,13 @@ class ClipProcessor:
     plane's; `clip` stays the file's own. For any other clip, `plane` is None.
     """
 
+    has_file = True
+
     def __init__(
         self, clip: SourceClip, cache_bytes: int = CACHE_BYTES, frames: FrameProvider | None = None
     ) -> None:
         self.clip = clip
+        self.layout_clip = clip  # the frames that the screen's layout is found from
         self.corrections = Corrections()
         self.reference: Callable[[int], Array] | None = clip.acquisition.read_truth
         self._whole: ClipProcessor | None = None

@@ -18,7 +18,7 @@ def diagnostic_mask(processor: ClipProcessor) -> Mask:
 
     What the user has added to the tissue stays too, and what they have cut out of it goes.
     """
-    clip, area = processor.clip, processor.tissue_picture_mask()
+    clip, area = processor.layout_clip, processor.tissue_picture_mask()
     if clip.domain != "display" or clip.acquisition.geometry or clip.acquisition.volume:
         return area
     unedited = processor.corrected(replace(processor.corrections, mask_edits=()))

@@ -115,21 +115,26 @@ class VideoStream:
             if (frame.height, frame.width) != self.shape:
                 raise DamagedData("its size differs from the first frame's")
             try:
-                converted = self._reformatter.reformat(
-                    frame,
-                    format="rgb24" if is_colour else "gray",
-                    interpolation=_EXACT,
-                    src_color_range=frame.color_range,
-                    dst_color_range="JPEG",
-                    threads=1,
-                )
+                return converted(self._reformatter, frame, is_colour)
             except av.FFmpegError as error:
                 raise DamagedData("its colours cannot be converted") from error
-            return np.array(converted.to_ndarray(), np.uint8, order="C")
 
     def close(self) -> None:
         with self._lock:
             self._frames.forget()
+
+
+def converted(reformatter: VideoReformatter, frame: av.VideoFrame, is_colour: bool) -> Picture:
+    """A decoded frame as RGB or grey levels over the full range."""
+    picture = reformatter.reformat(
+        frame,
+        format="rgb24" if is_colour else "gray",
+        interpolation=_EXACT,
+        src_color_range=frame.color_range,
+        dst_color_range="JPEG",
+        threads=1,
+    )
+    return np.array(picture.to_ndarray(), np.uint8, order="C")
 
 
 def _display_matrix(frame: av.VideoFrame) -> DisplayMatrix:
