@@ -214,8 +214,11 @@ def test_an_m_mode_gives_depth_alone_and_cannot_set_the_scale(user, tmp_path):
     sweep = region((0, 112, 159, 119), cm=(0.004, 0.5), form=2, units=(4, 3))
     user.open(write_loop(tmp_path / "loop.dcm", other_regions=[sweep]))
     processor = user.session.processor
-    assert caliper_reading(processor, Line((30, 113), (90, 117))) == "20.0 mm in depth"
-    assert caliper_reading(processor, Line((30, 103), (30, 117))) == "14.0 px"
+    assert (
+        caliper_reading(processor, Line((30, 113), (90, 117)))
+        == "240 ms, 20.0 mm in depth, slope 83.3 mm/s"
+    )
+    assert caliper_reading(processor, Line((30, 103), (30, 117))) == "14.0 px, no single scale here"
     user.press("Shift+C")
     user.drag((30, 115), (90, 115))
     assert "scale of its own" in user.news

@@ -16,6 +16,7 @@ from unspeckle._pipeline.export.options import FORMATS
 from unspeckle._pipeline.export.pictures import Painter
 from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.file import open_processor
+from unspeckle._pipeline.workspace.workspace import Caliper
 
 PATIENCE_MS = 120_000
 
@@ -78,6 +79,7 @@ def test_one_click_exports_each_format(qtbot, dialog, tmp_path, suffix):
 def test_a_png_is_the_shown_frame_and_captioned_unless_unticked(qtbot, dialog, tmp_path):
     choose(dialog, ".png")
     export(qtbot, dialog)
+    dialog.choices.measurements_box.click()
     dialog.choices.caption_box.click()
     dialog.path_box.setText("bare")
     export(qtbot, dialog)
@@ -168,8 +170,31 @@ def test_it_exports_the_clip_and_settings_now_on_screen(qtbot, dialog, session, 
         assert "gaussian" in arrays["metadata"].item()
 
 
+def test_the_clips_likeliest_formats_have_buttons(dialog):
+    buttons = [made for made in dialog.choices.format_buttons.values() if made.isVisible()]
+    assert [b.text() for b in buttons] == ["Video (MP4)", "Picture (PNG)", "DICOM", "Report (PDF)"]
+    buttons[2].click()
+    assert dialog.path_box.text().endswith(".dcm")
+    assert [made.isChecked() for made in buttons] == [False, False, True, False]
+
+
+def test_a_videos_readings_stay_on_every_frame_unless_unticked(dialog, session):
+    session.edit(rois=(), line=None, calipers=(Caliper((40, 60), (90, 60), frame=1),))
+
+    def green_pixels(index):
+        painter = Painter.of(session.processor, session.workspace, dialog._options())
+        results = {0: session.processor.result(index, session.workspace.settings)}
+        picture = np.atleast_3d(painter.picture(index, results)).astype(int)
+        return np.sum(np.ptp(picture, axis=2) > 100)
+
+    assert green_pixels(0) > 20 and green_pixels(1) > 50
+    dialog.choices.measurements_box.click()
+    assert green_pixels(0) == green_pixels(1) == 0
+
+
 def test_a_still_is_the_frame_now_on_screen(qtbot, dialog, session, tmp_path):
     choose(dialog, ".png")
+    dialog.choices.measurements_box.click()
     dialog.choices.caption_box.click()
     session.set_frame(3)
     qtbot.waitUntil(lambda: session.is_up_to_date, timeout=PATIENCE_MS)

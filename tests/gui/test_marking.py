@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QApplication
 
 from tests.gui.user import LEFT
 from tests.pipeline.export_clips import TISSUE, write_loop
-from unspeckle._gui.canvas import captions, scales
+from unspeckle._gui.canvas import scales
 from unspeckle._gui.measuring.scores import scores
 from unspeckle._imaging.grey import GreyMap
 from unspeckle._locations import SAMPLE_LOOP
@@ -34,7 +34,7 @@ def test_a_caliper_is_on_its_own_frame_alone_and_the_list_goes_there(loop):
     measure(loop)
     loop.press("Home")
     measure(loop, (40, 60), (40, 85))
-    assert captions.readings(loop.session) == ["2: 5.0 mm"]
+    assert loop.readings == ["2: 5.0 mm"]
     loop.press("Right", "Del")
     loop.canvas.pointer = None
     assert loop.seen(0) == bare

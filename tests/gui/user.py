@@ -5,6 +5,7 @@ from PySide6.QtGui import QKeySequence
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QAbstractButton, QApplication
 
+from unspeckle._gui.canvas.readings import placed_readings
 from unspeckle._gui.dialogs import questions
 from unspeckle._gui.theme import apply_theme
 from unspeckle._gui.window import MainWindow
@@ -57,6 +58,11 @@ class User:
     @property
     def news(self):
         return " ".join(self.window.banner.messages.values())
+
+    @property
+    def readings(self):
+        viewport = self.canvas.slots()[0].viewport
+        return [r.text for r in placed_readings(self.session, viewport, self.canvas.fontMetrics())]
 
     def wait(self, until):
         self.qtbot.waitUntil(lambda: bool(until()), timeout=PATIENCE_MS)

@@ -22,11 +22,20 @@ class Region:
     bottom: int
     kind: RegionKind = "tissue"
     spacing_mm: tuple[float, float] | None = None  # row, column
-    depth_spacing_mm: float | None = None  # of an M-mode's rows; its columns are time
+    depth_spacing_mm: float | None = None  # of an M-mode's rows
+    time_spacing_ms: float | None = None  # of the columns of an M-mode, a spectrum or an ECG
+    velocity_spacing_cm_s: float | None = None  # of a spectrum's rows
+    frequency_spacing_hz: float | None = None  # of its rows, if they are Doppler shifts
+    baseline_row: int | None = None  # where a spectrum is zero
 
     @property
     def area_px(self) -> int:
         return (self.right - self.left) * (self.bottom - self.top)
+
+    @property
+    def has_trace_scale(self) -> bool:
+        rows = self.depth_spacing_mm or self.velocity_spacing_cm_s or self.frequency_spacing_hz
+        return bool(rows or self.time_spacing_ms)
 
     def holds(self, point: Point) -> bool:
         x, y = point
@@ -60,6 +69,10 @@ class Calibration:
         return any(region.spacing_mm for region in self.regions)
 
     @property
+    def has_calibrated_trace(self) -> bool:
+        return any(region.kind in TRACES and region.has_trace_scale for region in self.regions)
+
+    @property
     def spacing_mm(self) -> tuple[float, float] | None:
         """The one spacing of the whole picture, or None if there is none or there are several."""
         return _agreed(self.regions)
@@ -76,12 +89,10 @@ class Calibration:
         """Whether any point is in an M-mode or a spectrum, where one axis is time."""
         return any(r.kind in TRACES and any(map(r.holds, points)) for r in self.regions)
 
-    def depth_change_mm(self, start: Point, end: Point) -> float | None:
-        """Between two points of one M-mode."""
-        for region in self.regions:
-            if region.depth_spacing_mm and region.holds(start) and region.holds(end):
-                return abs(end[1] - start[1]) * region.depth_spacing_mm
-        return None
+    def trace_at(self, *points: Point) -> Region | None:
+        """The M-mode or spectrum that holds all the points, or else the ECG that does."""
+        holding = [r for r in self.regions if r.has_trace_scale and all(map(r.holds, points))]
+        return min(holding, key=lambda region: region.kind not in TRACES, default=None)
 
     def length_mm(self, start: Point, end: Point) -> float | None:
         spacing = self.spacing_at(start, end)

@@ -36,22 +36,24 @@ def with_marks(picture: Picture, marks: Sequence[Mark], shape: tuple[int, int]) 
         return picture
     image = Image.fromarray(picture).convert("RGB")
     pen, font = ImageDraw.Draw(image), shipped_font(max(12, image.width // 50))
-    for mark in marks:
+    for mark in (each for each in marks if len(each.points)):
         colour = MARK_COLOURS[mark.kind]
         points = (mark.points + 0.5) * np.divide(image.size, shape[::-1]) - 0.5
         points = np.rint(points.clip(-(2**14), 2**14))
         pen.line(points.ravel().tolist(), colour, max(image.width // 500, 1))
-        for x, y in points.tolist() if mark.kind == "caliper" else ():
+        is_distance = mark.kind == "caliper" and len(points) == 2
+        for x, y in points.tolist() if is_distance else ():
             pen.line((x - _CROSS_PX, y, x + _CROSS_PX, y), colour)
             pen.line((x, y - _CROSS_PX, x, y + _CROSS_PX), colour)
         _, _, width, height = pen.textbbox((0, 0), mark.name, font)
         left = np.clip(points[:, 0].mean() - width / 2, 1, max(image.width - width - 1, 1))
         top = max(points[:, 1].min() - height - _CROSS_PX - 2, 1)
-        if mark.kind == "caliper":  # beyond its first end
+        if is_distance:  # beyond its first end
             away = (points[0] - points[1]) / max(np.hypot(*(points[0] - points[1])), 1)
             left, top = points[0] + away * (height + 2) - (width / 2, height / 2)
         pen.text((left, top), mark.name, colour, font, stroke_width=1, stroke_fill="black")
-    if legend := "\n".join(f"{mark.name}: {mark.reading}" for mark in marks if mark.reading):
+    read = sorted((mark for mark in marks if mark.reading), key=lambda m: (len(m.name), m.name))
+    if legend := "\n".join(f"{mark.name}: {mark.reading}" for mark in read):
         corner = (4, image.height - pen.textbbox((0, 0), legend, font, stroke_width=1)[3] - 4)
         pen.text(corner, legend, MARK_COLOURS["caliper"], font, stroke_width=1, stroke_fill="black")
     return np.asarray(image)

@@ -8,7 +8,7 @@ import pytest
 
 import unspeckle
 from tests.pipeline import export_clips as clips
-from unspeckle._measure.shapes import Line, Roi
+from unspeckle._measure.shapes import Line, Roi, Shape
 from unspeckle._pipeline.analysis.roi_measurement import table_rows
 from unspeckle._pipeline.export.export import export
 from unspeckle._pipeline.export.options import ExportOptions, format_of
@@ -67,13 +67,23 @@ def test_html_stands_alone_and_agrees_with_the_csv(workspace, tmp_path):
         assert float(shown[heading]) == pytest.approx(exact[heading], rel=0.005)
 
 
+def test_the_patient_is_named_unless_hidden_or_a_black_box_may_cover_the_name(workspace, tmp_path):
+    boxed = replace(workspace, black_boxes=(Shape("rectangle", ((0, 0), (90, 12))),))
+    assert ["Patient", "Secret, Name"] in Page(write(workspace, tmp_path / "a.html")).rows
+    for hidden in (
+        write(workspace, tmp_path / "b.html", black_out=True),
+        write(boxed, tmp_path / "c.html"),
+    ):
+        assert "Secret" not in hidden.read_text("utf-8")
+
+
 def test_the_lines_widths_and_each_frames_calipers_have_tables_of_their_own(workspace, tmp_path):
     calipers = (Caliper((40, 100), (90, 100), 3), Caliper((40, 100), (60, 100), 0))
     drawn = replace(workspace, calipers=calipers, line=Line((52, 70), (85, 70)), line_width_px=15)
     page = Page(write(drawn, tmp_path / "report.html"))
     assert not [heading for heading in page.rows[0] if "width" in heading or "FWHM" in heading]
     assert ["Profile line", "Edge width, 10–90 %"] in page.rows
-    first = page.rows.index(["Calipers", "Length"]) + 1
+    first = page.rows.index(["Calipers", "Reading"]) + 1
     assert page.rows[first : first + 2] == [["2: frame 1", "4.0 mm"], ["1: frame 4", "10.0 mm"]]
 
 

@@ -159,7 +159,7 @@ def test_pixel_aspect_comes_from_regions_and_then_from_its_tag(path):
         ([region(cm=(0, 0.02))], None, UNCALIBRATED),
         ([region(cm=(1, 1))], None, UNCALIBRATED),
         ([region(cm=(float("nan"), 0.02))], None, UNCALIBRATED),
-        ([region(form=3, data=3, units=(4, 7))], [0.2, 0.2], UNCALIBRATED),
+        ([region(form=3, data=3, units=(4, 7))], [0.2, 0.2], regions.TRACE_ONLY),
         ([region((0, 0, 63, 47))], [0.2, 0.2], regions.STALE),
         ([region((0, 0, 20, 20)), region((0, 30, 31, 40), form=4, data=10)], None, regions.STALE),
     ],

@@ -44,6 +44,9 @@ class BrowserController(QObject):
         self.clips.chosen.connect(lambda path: self._choose(opening, path))
         self.clips.failed.connect(lambda sentence: banner.say(sentence, "error"))
         session.opened.connect(self._on_opened)
+        session.changed.connect(
+            lambda: self.information.set_corrections(session.workspace.corrections)
+        )
         self._show_list(False)
 
     def shutdown(self) -> None:

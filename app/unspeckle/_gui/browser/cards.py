@@ -1,9 +1,9 @@
-"""How the strip draws a clip: any heading, a thumbnail with its caption, and a name."""
+"""How the strip draws a clip: any heading, a thumbnail, its name and what it holds."""
 
 from typing import TypeAlias
 
 from PySide6.QtCore import QModelIndex, QPersistentModelIndex, QRect, QSize, Qt
-from PySide6.QtGui import QColor, QFont, QPainter
+from PySide6.QtGui import QColor, QFont, QFontMetrics, QPainter
 from PySide6.QtWidgets import QStyle, QStyledItemDelegate, QStyleOptionViewItem
 
 from unspeckle._gui import theme
@@ -17,7 +17,8 @@ MARGIN_PX = 5
 
 class Card(QStyledItemDelegate):
     def sizeHint(self, option: QStyleOptionViewItem, index: Index) -> QSize:
-        text_px = option.fontMetrics.height() + _heading_px(option, index)
+        lines = len(_name_lines(index.data(), option.fontMetrics)) + 1
+        text_px = lines * option.fontMetrics.height() + _heading_px(option, index)
         return THUMBNAIL_SIZE + QSize(2 * MARGIN_PX, 2 * MARGIN_PX + text_px)
 
     def paint(self, painter: QPainter, option: QStyleOptionViewItem, index: Index) -> None:
@@ -27,6 +28,16 @@ class Card(QStyledItemDelegate):
         painter.save()
         _paint_clip(painter, option, index)
         painter.restore()
+
+
+def _name_lines(name: str, metrics: QFontMetrics) -> list[str]:
+    """One line, or two that break after a word if they can. The end often tells clips apart."""
+    width_px = THUMBNAIL_SIZE.width() + 2 * MARGIN_PX
+    fitting = len(metrics.elidedText(name, Qt.TextElideMode.ElideRight, width_px))
+    if metrics.horizontalAdvance(name) <= width_px:
+        return [name]
+    cut = max(name.rfind(mark, fitting // 2, fitting) for mark in " _-") + 1 or fitting - 1
+    return [name[:cut], metrics.elidedText(name[cut:], Qt.TextElideMode.ElideLeft, width_px)]
 
 
 def _heading_px(option: QStyleOptionViewItem, index: Index) -> int:
@@ -61,16 +72,13 @@ def _paint_clip(painter: QPainter, option: QStyleOptionViewItem, index: Index) -
     box = QRect(card.topLeft(), THUMBNAIL_SIZE)
     box.translate((card.width() - box.width()) // 2, MARGIN_PX)
     painter.fillRect(box, Qt.GlobalColor.black)
-    caption = index.data(Qt.ItemDataRole.AccessibleDescriptionRole)
-    painter.setPen(QColor(theme.TEXT))
     if image := index.data(Qt.ItemDataRole.DecorationRole):
         painter.drawImage(box, image)
-        badge = QRect(0, 0, metrics.horizontalAdvance(caption) + 6, metrics.height())
-        badge.moveBottomRight(box.bottomRight())
-        painter.fillRect(badge, QColor(0, 0, 0, 200))
-        painter.drawText(badge, centred, caption)
-    else:
-        painter.drawText(box, centred, caption)
-    below = QRect(card.left() + 2, box.bottom() + 3, card.width() - 4, metrics.height())
-    name = metrics.elidedText(index.data(), Qt.TextElideMode.ElideMiddle, below.width())
-    painter.drawText(below, centred, name)
+    line = QRect(card.left(), box.bottom() + 3, card.width(), metrics.height())
+    painter.setPen(QColor(theme.TEXT))
+    for text in _name_lines(index.data(), metrics):
+        painter.drawText(line, centred, text)
+        line.translate(0, line.height())
+    if not option.state & QStyle.StateFlag.State_Selected:
+        painter.setPen(QColor(theme.QUIET_TEXT))
+    painter.drawText(line, centred, index.data(Qt.ItemDataRole.AccessibleDescriptionRole))

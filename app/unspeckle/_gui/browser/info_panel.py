@@ -23,6 +23,7 @@ from unspeckle._gui import theme
 from unspeckle._gui.background import LatestTask
 from unspeckle._imaging.clip import SourceClip, Tag, mean_frame_time_ms
 from unspeckle._imaging.projection import projection_for
+from unspeckle._pipeline.processing.corrections import Corrections
 from unspeckle._readers.options import in_words
 
 HIDDEN = "(hidden)"
@@ -37,6 +38,7 @@ class InfoPanel(QWidget):
         self._clip: SourceClip | None = None
         self._tags: tuple[Tag, ...] | None = None
         self._is_patient_hidden = False
+        self._corrections = Corrections()
         self._reading = LatestTask(self)
         self._reading.failed.connect(
             lambda error: self._show_tags((Tag("", "Error", sentence_for(error), True),))
@@ -75,6 +77,11 @@ class InfoPanel(QWidget):
         self._refresh()
         if self.isVisible():
             self._read_tags()
+
+    def set_corrections(self, corrections: Corrections) -> None:
+        if corrections != self._corrections:
+            self._corrections = corrections
+            self._refresh()
 
     def set_patient_hidden(self, is_hidden: bool) -> None:
         self._is_patient_hidden = is_hidden
@@ -121,8 +128,9 @@ class InfoPanel(QWidget):
             texts["File"] = HIDDEN
         for name, label in self.summary.items():
             label.setText(texts[name])
-        self.warnings.setText("\n".join(map(in_words, self._clip.warnings)))
-        self.warnings.setVisible(bool(self._clip.warnings))
+        warnings = self._corrections.remaining(self._clip.warnings)
+        self.warnings.setText("\n".join(map(in_words, warnings)))
+        self.warnings.setVisible(bool(warnings))
         self._fill_tree()
 
     def _fill_tree(self) -> None:

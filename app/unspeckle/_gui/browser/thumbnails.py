@@ -14,7 +14,7 @@ from unspeckle._readers.io.files import read_head, size_of
 from unspeckle._readers.opening import open_clip
 from unspeckle._readers.options import ChoicesNeeded, ImportOptions
 
-THUMBNAIL_SIZE = QSize(112, 84)
+THUMBNAIL_SIZE = QSize(128, 96)
 _SHARPNESS = 2  # pixels drawn for each one shown, for high-DPI screens
 _ILLEGIBLE_SIZE = QSize(20, 15)
 _LARGEST_PREVIEWED_BYTES = 128 * 1024**2  # other formats than DICOM may be read whole on opening

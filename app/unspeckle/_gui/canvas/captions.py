@@ -1,8 +1,6 @@
 """The words above and below each picture."""
 
 from unspeckle._errors import FileError, sentence_for
-from unspeckle._gui.session import Session
-from unspeckle._pipeline.analysis.marks import caliper_reading
 from unspeckle._pipeline.preview.scene import Scene
 
 
@@ -10,19 +8,6 @@ def time_taken(scene: Scene, tile: int | None) -> str:
     if tile is None or tile not in scene.results or scene.request.workspace.view.blind:
         return ""  # in blind mode, the time would give a method away
     return f"{1000 * scene.results[tile].seconds:.0f} ms a frame"
-
-
-def readings(session: Session) -> list[str]:
-    """Of the calipers on the frame that is shown; of many, the selected one comes last."""
-    processor, calipers = session.processor, session.workspace.calipers_on(session.shown_frame)
-    numbers = sorted(
-        calipers, key=lambda n: len(calipers) > 3 and session.selection == ("caliper", n)
-    )
-    return (
-        [f"{n + 1}: {caliper_reading(processor, calipers[n])}" for n in numbers]
-        if processor
-        else []
-    )
 
 
 def placeholder(scene: Scene, has_filtered_before: bool) -> str:

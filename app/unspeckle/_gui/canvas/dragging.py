@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -35,12 +36,15 @@ def grip_at(session: Session, viewport: Viewport, position: QPointF) -> Grip | N
 def _grips(session: Session, viewport: Viewport, position: QPointF) -> Iterator[Grip]:
     workspace = session.workspace
     calipers = workspace.calipers_on(session.shown_frame)
-    lines: dict[DrawingSelection, Line] = {
-        DrawingSelection("caliper", n): each for n, each in calipers.items()
+    paths = {DrawingSelection("caliper", n): each.path for n, each in calipers.items()}
+    # An outline's many corners would leave nowhere to take hold of it whole, until it is selected.
+    handles = {
+        selection: each.points
+        for selection, each in zip(paths, calipers.values(), strict=True)
+        if not each.outline or selection == session.selection
     }
-    if workspace.line:
-        lines[DrawingSelection("line")] = workspace.line
-    handles = {selection: (line.start, line.end) for selection, line in lines.items()}
+    if line := workspace.line:
+        paths[DrawingSelection("line")] = handles[DrawingSelection("line")] = line.start, line.end
     selected = {}
     if session.selection and session.selected_roi:
         selected = {session.selection: session.selected_roi.shape.corners}
@@ -57,8 +61,10 @@ def _grips(session: Session, viewport: Viewport, position: QPointF) -> Iterator[
                 yield Grip(selection, handle)
     for number in sorted(under, key=lambda n: _box_area(workspace.rois[n].shape)):
         yield Grip(DrawingSelection("roi", number), None)
-    for selection, line in lines.items():
-        if _distance_px(viewport, line, position) <= REACH_PX:
+    for selection, path in paths.items():
+        if any(
+            _distance_px(viewport, Line(*side), position) <= REACH_PX for side in pairwise(path)
+        ):
             yield Grip(selection, None)
     for number, box in enumerate(workspace.black_boxes):
         if box.contains(x, y)[0]:
@@ -101,15 +107,16 @@ def move_drawing(session: Session, viewport: Viewport, grip: Grip, pressed: QPoi
             return
         line = before.calipers[number] if kind == "caliper" else before.line
         assert line
+        points = before.calipers[number].points if kind == "caliper" else (line.start, line.end)
         if grip.handle is None:
-            line = _shifted(line, right, down, viewport.shape)
+            points = _shifted(points, right, down, viewport.shape)
         else:
-            line = Line(line.start, point) if grip.handle else Line(point, line.end)
+            points = (*points[: grip.handle], point, *points[grip.handle + 1 :])
         if kind == "line":
-            session.edit(line=line)
+            session.edit(line=Line(*points))
         else:
             calipers = list(before.calipers)
-            calipers[number] = replace(calipers[number], start=line.start, end=line.end)
+            calipers[number] = calipers[number].with_points(points)
             session.edit(calipers=tuple(calipers))
 
     return drag
@@ -123,12 +130,14 @@ def _dragged(shape: Shape, handle: int | None, to: Point, shift: Point) -> Shape
     return replace(shape, points=(shape.corners[handle - 2], to))
 
 
-def _shifted(line: Line, right: float, down: float, shape: tuple[int, int]) -> Line:
-    """The line moved as far as the picture's sides allow."""
-    (x0, y0), (x1, y1) = line.start, line.end
-    right = min(max(right, -min(x0, x1)), shape[1] - 1 - max(x0, x1))
-    down = min(max(down, -min(y0, y1)), shape[0] - 1 - max(y0, y1))
-    return Line((x0 + right, y0 + down), (x1 + right, y1 + down))
+def _shifted(
+    points: tuple[Point, ...], right: float, down: float, shape: tuple[int, int]
+) -> tuple[Point, ...]:
+    """The points moved as far as the picture's sides allow."""
+    xs, ys = zip(*points, strict=True)
+    right = min(max(right, -min(xs)), shape[1] - 1 - max(xs))
+    down = min(max(down, -min(ys)), shape[0] - 1 - max(ys))
+    return tuple((x + right, y + down) for x, y in points)
 
 
 def pan(session: Session, viewport: Viewport, pressed: QPointF) -> Drag:

@@ -1,11 +1,12 @@
 """Draws ROIs, the profile line, calipers, black boxes' rims and the cursor over a picture."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen, QPolygonF
 
 from unspeckle._gui import theme
+from unspeckle._gui.canvas.readings import PlacedReading
 from unspeckle._gui.canvas.viewport import Viewport
 from unspeckle._gui.session import DrawingSelection, Session
 from unspeckle._imaging.calibration import Point
@@ -16,6 +17,7 @@ from unspeckle._pipeline.workspace.edits import role_of
 
 _HANDLE_PX = 3.0
 _LONGEST_LABEL_PX = 160
+_SHORTEST_LEADER_PX = 15
 
 
 class Overlay:
@@ -44,9 +46,11 @@ class Overlay:
         if line := workspace.line:
             self._profile_line(line, workspace.line_width_px)
         for number, caliper in workspace.calipers_on(session.shown_frame).items():
-            self.caliper(caliper, str(number + 1) if with_names else "")
+            self.caliper(caliper.path)
             if session.selection == DrawingSelection("caliper", number):
-                self._handles((caliper.start, caliper.end), theme.CALIPER_COLOUR)
+                self._handles(
+                    caliper.points, theme.CALIPER_COLOUR, 1.5 if caliper.outline else _HANDLE_PX
+                )
 
     def shape(self, shape: Shape, colour: str, style: Qt.PenStyle = Qt.PenStyle.SolidLine) -> None:
         self._use(colour, style)
@@ -63,20 +67,23 @@ class Overlay:
         self._painter.drawPolyline(QPolygonF([self._viewport.to_screen(p) for p in corners]))
         self._handles(corners[:1], theme.LINE_COLOUR)
 
-    def caliper(self, line: Line, text: str) -> None:
-        segment = self._segment(line)
+    def caliper(self, path: Sequence[Point]) -> None:
+        """A distance if `path` has two points, or else a closed outline."""
+        corners = QPolygonF([self._viewport.to_screen(point) for point in path])
         self._painter.setPen(QPen(QColor(0, 0, 0, 110), 1.3))  # to stand out on bright tissue
-        self._painter.drawLine(segment)
+        self._painter.drawPolyline(corners)
         self._use(theme.CALIPER_COLOUR, style=Qt.PenStyle.DotLine)
-        self._painter.drawLine(segment)
-        for end in (line.start, line.end):
+        self._painter.drawPolyline(corners)
+        for end in path if len(path) == 2 else ():
             self.cross(end, theme.CALIPER_COLOUR)
-        if text and segment.length():
-            # Beyond the first end, clear of what is being measured.
-            reach_px = self._painter.fontMetrics().horizontalAdvance(text) / 2 + 11
-            away = (segment.p1() - segment.p2()) / segment.length()
-            place = segment.p1() + QPointF(away.x() * reach_px, away.y() * 16)
-            self.label(place, text, theme.CALIPER_COLOUR, is_backed=len(text) > 2)
+
+    def reading(self, placed: PlacedReading) -> None:
+        if placed.leader.length() > _SHORTEST_LEADER_PX:  # grey, so as not to pass for the caliper
+            self._painter.setPen(QPen(QColor(200, 205, 212, 110), 1))
+            self._painter.drawLine(placed.leader)
+        self._painter.fillRect(placed.box, QColor(0, 0, 0, 220))
+        self._use(theme.CALIPER_COLOUR)
+        self._painter.drawText(placed.box, Qt.AlignmentFlag.AlignCenter, placed.text)
 
     def cross(self, point: Point, colour: str, reach_px: float = 6) -> None:
         self._use(colour)
@@ -84,16 +91,12 @@ class Overlay:
         for arm in (QPointF(reach_px, 0), QPointF(0, reach_px)):
             self._painter.drawLine(at - arm, at + arm)
 
-    def label(self, centre: QPointF, text: str, colour: str, is_backed: bool = True) -> None:
+    def label(self, centre: QPointF, text: str, colour: str) -> None:
         metrics = self._painter.fontMetrics()
         text = metrics.elidedText(text, Qt.TextElideMode.ElideRight, _LONGEST_LABEL_PX)
         box = QRectF(0, 0, metrics.horizontalAdvance(text) + 6, metrics.height())
         box.moveCenter(centre)
-        if is_backed:
-            self._painter.fillRect(box, QColor(0, 0, 0, 150))
-        else:
-            self._use("black")
-            self._painter.drawText(box.translated(1, 1), Qt.AlignmentFlag.AlignCenter, text)
+        self._painter.fillRect(box, QColor(0, 0, 0, 150))
         self._use(colour)
         self._painter.drawText(box, Qt.AlignmentFlag.AlignCenter, text)
 
@@ -120,8 +123,8 @@ class Overlay:
     def _segment(self, line: Line) -> QLineF:
         return QLineF(self._viewport.to_screen(line.start), self._viewport.to_screen(line.end))
 
-    def _handles(self, points: Iterable[Point], colour: str) -> None:
-        reach = QPointF(_HANDLE_PX, _HANDLE_PX)
+    def _handles(self, points: Iterable[Point], colour: str, reach_px: float = _HANDLE_PX) -> None:
+        reach = QPointF(reach_px, reach_px)
         for at in map(self._viewport.to_screen, points):
             self._painter.fillRect(QRectF(at - reach, at + reach), QColor(colour))
 

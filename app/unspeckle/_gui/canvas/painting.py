@@ -113,24 +113,6 @@ class PanePainter:
         self._text(slot.title_strip, time, theme.QUIET_TEXT, _RIGHT)
         self._words(slot, pane, _LEFT)
 
-    def readings(self, slot: PaneLayout) -> None:
-        """The calipers' lengths go above the picture, where they cover no tissue."""
-        parts = captions.readings(self._session)
-        if not parts:
-            return
-        metrics, panes = self._painter.fontMetrics(), self._scene.panes
-        left_px, right_px = metrics.horizontalAdvance(panes[slot.pane].title) + 12, 0
-        if self._scene.request.workspace.view.mode == "wipe":
-            left_px, right_px = metrics.horizontalAdvance(panes[0].title) + 12, left_px + 24
-        strip = slot.title_strip.adjusted(left_px, 0, -right_px, 0)
-        text = "     ".join(parts)
-        while len(parts) > 1 and metrics.horizontalAdvance(text) > strip.width() - 16:
-            parts = parts[1:]  # whole readings only: half a number would mislead
-            text = "…  " + "     ".join(parts)
-        if metrics.horizontalAdvance(text) <= strip.width() - 16:
-            self._painter.setClipRect(slot.frame)
-            self._text(strip, text, theme.CALIPER_COLOUR, _RIGHT)
-
     def _wiped(self, slot: PaneLayout) -> None:
         area, x = slot.viewport.area, wipe_x(self._session, slot.viewport)
         self._picture(0, slot.viewport, QRectF(area.topLeft(), QPointF(x, area.bottom())))

@@ -13,13 +13,13 @@ from unspeckle._gui.session import DrawingSelection, Session
 from unspeckle._imaging.calibration import Point
 from unspeckle._measure.ellipsoids import ellipsoid_round
 from unspeckle._measure.shapes import Line, MaskEdit, Shape
-from unspeckle._pipeline.analysis.marks import caliper_reading
 from unspeckle._pipeline.workspace import edits
 from unspeckle._pipeline.workspace.workspace import Caliper
 
 Tool: TypeAlias = Literal[
     "line",
     "caliper",
+    "area",
     "calibrate",
     "ellipse",
     "ellipsoid",
@@ -35,6 +35,7 @@ _CORNERS = "Click each corner and double-click the last, or drag round it."
 _HINTS: dict[Tool, str] = {
     "line": "Drag a line across an edge or a wire.",
     "caliper": "Drag from one point to the other.",
+    "area": f"Outline the area. {_CORNERS}",
     "calibrate": "Drag along a known length, such as the depth scale.",
     "ellipse": "Drag an ellipse: first the target, then its background.",
     "ellipsoid": "Drag round the middle of the target, then of its background.",
@@ -46,7 +47,8 @@ _HINTS: dict[Tool, str] = {
     "black_box": "Drag a box over what must not be seen. It covers every frame, and exports.",
 }
 _BACKGROUND_HINT = "Now draw its background."
-_OUTLINING = ("polygon", "replace", "add", "remove")
+_MEASURING = ("caliper", "area")
+_OUTLINING = ("area", "polygon", "replace", "add", "remove")
 
 
 class Tools(QObject):
@@ -67,6 +69,12 @@ class Tools(QObject):
         session.frame_changed.connect(self._drop_half_a_caliper)
         session.changed.connect(self._stop_once_no_background_is_wanted)
 
+    @property
+    def unfinished_caliper(self) -> Caliper | None:
+        if self.tool == "caliper" and self._points:
+            return Caliper(self._points[0], self._pointer or self._points[0])
+        return None
+
     def choose(self, tool: Tool | None, hint: str = "") -> None:
         self.hint = hint or (_HINTS[tool] if tool else "")
         self.tool, self._points, self._pointer = tool, [], None
@@ -84,7 +92,7 @@ class Tools(QObject):
 
     def press(self, viewport: Viewport, position: QPointF) -> None:
         self._points_at_press = len(self._points)
-        if self.tool == "caliper":
+        if self.tool in _MEASURING:
             self._session.freeze()
         if self.tool in _OUTLINING and self._is_near(viewport, position, 0):
             self.finish_outline()
@@ -123,7 +131,7 @@ class Tools(QObject):
         elif self.tool == "black_box":
             overlay.shape(Shape("rectangle", points), theme.TEXT)
         elif self.tool == "caliper":
-            overlay.caliper(Line(*points), caliper_reading(self._session.processor, Line(*points)))
+            overlay.caliper(points)
         else:
             overlay.sketch(points)
 
@@ -133,7 +141,7 @@ class Tools(QObject):
 
     def _drop_half_a_caliper(self) -> None:
         """Both its ends lie on one frame."""
-        if self.tool == "caliper":
+        if self.tool in _MEASURING:
             self._points = []
 
     def _stop_once_no_background_is_wanted(self) -> None:
@@ -142,7 +150,7 @@ class Tools(QObject):
             self.choose(None)
 
     def _point(self, viewport: Viewport, position: QPointF) -> Point:
-        margin = 0.0 if self.tool in ("line", "caliper", "calibrate") else 0.5
+        margin = 0.0 if self.tool in ("line", "calibrate", *_MEASURING) else 0.5
         x, y = viewport.clamped(viewport.to_picture(position), margin)
         return round(x, 2), round(y, 2)
 
@@ -162,11 +170,11 @@ class Tools(QObject):
         elif tool == "line":
             session.edit(line=Line(*points))
             session.select(DrawingSelection("line"))
-        elif tool == "caliper":
+        elif tool == "caliper" or tool == "area":
             caliper = Caliper(
-                points[0], points[1], workspace.frame, plane.position if plane else None
+                points[0], points[-1], workspace.frame, plane.position if plane else None
             )
-            session.edit(calipers=(*workspace.calipers, caliper))
+            session.edit(calipers=(*workspace.calipers, caliper.with_points(points)))
             session.select(DrawingSelection("caliper", len(workspace.calipers)))
         elif tool == "black_box":
             session.edit(black_boxes=(*workspace.black_boxes, Shape("rectangle", points)))

@@ -11,6 +11,7 @@ from unspeckle._gui import theme
 from unspeckle._gui.canvas import captions, dragging, scales
 from unspeckle._gui.canvas.overlays import Overlay
 from unspeckle._gui.canvas.painting import PaneLayout, PanePainter, lay_out, wipe_x
+from unspeckle._gui.canvas.readings import placed_readings
 from unspeckle._gui.canvas.tools import Tools
 from unspeckle._gui.canvas.viewport import Viewport
 from unspeckle._gui.session import Session
@@ -108,7 +109,6 @@ class Canvas(QWidget):
             due = [s for s in slots if event.region().intersects(s.frame.toAlignedRect())]
             for slot in due:
                 panes.paint(slot, self.shows_original)
-            panes.readings(slots[0])
             self._paint_scales(painter, scene, slots)
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             for slot in due:
@@ -194,6 +194,10 @@ class Canvas(QWidget):
             paint(painter, slot.viewport)
         overlay = Overlay(painter, slot.viewport)
         overlay.drawings(self._session, with_names)
+        if with_names:
+            metrics, unfinished = self.fontMetrics(), self.tools.unfinished_caliper
+            for reading in placed_readings(self._session, slot.viewport, metrics, unfinished):
+                overlay.reading(reading)
         self.tools.draw(overlay)
         if self.pointer:
             overlay.cross(self.pointer, theme.ACCENT, 8)

@@ -17,7 +17,8 @@ from unspeckle._pipeline.workspace import edits
 
 _TOOLS: dict[Tool, tuple[str, str, str]] = {
     "line": ("Profile line", "L", "Draw a line and plot the values along it"),
-    "caliper": ("Caliper", "C", "Measure a distance"),
+    "caliper": ("Caliper", "C", "Measure a distance; on a trace, time and velocity or depth"),
+    "area": ("Area", "A", "Trace an outline to measure its area and perimeter"),
     "ellipse": ("Ellipse ROI", "R", "Draw a target, then its background, to measure CNR"),
     "ellipsoid": ("Ellipsoid ROI", "Ctrl+R", "Measure CNR in the volume"),
     "rectangle": ("Rectangle ROI", "Shift+R", ""),

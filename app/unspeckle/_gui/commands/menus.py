@@ -22,7 +22,7 @@ MENUS = {
     "three_planes crosshair",
     "Sm&oothing": "light medium strong published - smoother rougher",
     "&Compare": "add_tile remove_tile - match blind - rank find_setting trial",
-    "&Measure": "caliper caliper_list - line row column - "
+    "&Measure": "caliper area caliper_list - line row column - "
     "ellipse ellipsoid rectangle polygon load_masks - "
     "calibrate own_calibration - mask replace add remove automatic_mask - reference no_reference",
     "&Samples": "sample_loop sample_phantom sample_volume sample_echo",
@@ -35,7 +35,7 @@ _TOOLBAR = (
     [{"side_by_side": "Side by side", "single": "Alone"}, {"wipe": "Wipe"}, {"grid": "Grid"}],
     [{"original": "Original"}, {"removed": "Removed", "edges": "Edges", "layers": "Layers"}],
     [
-        {"caliper": "Caliper"},
+        {"caliper": "Caliper", "area": "Area"},
         {"line": "Line"},
         {"ellipse": "ROI", "rectangle": "ROI", "polygon": "ROI"},
         {"measurements": "Measurements"},

@@ -26,7 +26,7 @@ class CaliperList(QWidget):
         self._session, self._player, self._tabs = session, player, tabs
         self._listed: Hashable = None
         self.rows = QTreeWidget()
-        self.rows.setHeaderLabels(["Frame", "Time (s)", "Caliper", "Length"])
+        self.rows.setHeaderLabels(["Frame", "Time (s)", "Caliper", "Reading"])
         self.rows.setRootIsDecorated(False)
         self.rows.setAccessibleName("Calipers by frame")
         self.rows.currentItemChanged.connect(self._go_to)

@@ -92,8 +92,8 @@ class ComparePanel(QWidget):
         revealed = edits.unblinded(workspace, places)
         self._session.set(revealed)
         self._places = []
-        names = [f"{workspace.tile_name(t)} was {revealed.tile_name(places[t])}" for t in tiles]
-        self._say(f"You picked {revealed.tile_name(revealed.main)}. {'; '.join(names)}.")
+        names = [f"{workspace.tile_name(t)} was {revealed.tile_title(places[t])}" for t in tiles]
+        self._say(f"You picked {revealed.tile_title(revealed.main)}. {'; '.join(names)}.")
 
     def _say(self, text: str, tone: Literal["notice", "warning"] = "notice") -> None:
         """News of the tiles, which goes as soon as they change or leave the screen."""
@@ -141,11 +141,11 @@ class ComparePanel(QWidget):
             return
         self._session.edit(tiles=tuple(match.settings for match in matches))
         text = (
-            f"Matched to {before.tile_name(before.main)}, which leaves a speckle SD of "
+            f"Matched to {before.tile_title(before.main)}, which leaves a speckle SD of "
             f"{matches[before.main].speckle_db:.2f} dB in {roi_name} on frame {before.frame + 1}."
         )
         misses = [
-            f"{before.tile_name(tile)} ({match.speckle_db:.2f} dB)"
+            f"{before.tile_title(tile)} ({match.speckle_db:.2f} dB)"
             for tile, match in enumerate(matches)
             if not match.is_close
         ]

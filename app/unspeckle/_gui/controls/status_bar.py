@@ -94,6 +94,9 @@ class StatusBar(QStatusBar):
             return
         if processor.corrections.spacing_mm:
             text = "Calibrated by hand"
+        elif processor.calibration.has_calibrated_trace:
+            is_whole = processor.calibration.has_millimetres
+            text = "Calibrated by region" if is_whole else "⚠ Only the trace is calibrated"
         elif processor.calibration.has_millimetres:
             text = "Calibrated in mm"
         else:

@@ -16,7 +16,7 @@ from unspeckle._errors import WriteError, sentence_for
 from unspeckle._gui import theme
 from unspeckle._gui.background import LatestTask, Report
 from unspeckle._gui.dialogs import questions
-from unspeckle._gui.dialogs.export_form import ExportForm
+from unspeckle._gui.dialogs.export_form import ExportForm, main_formats
 from unspeckle._gui.dialogs.job_dialog import JobDialog, plain_button
 from unspeckle._gui.session import Session
 from unspeckle._gui.widgets import column, label, row
@@ -35,7 +35,7 @@ from unspeckle._runtime.cancelling import IsCancelled
 from unspeckle._writers.canvas import as_rgb, with_square_pixels
 
 _PREVIEW = QSize(480, 320)
-_FORM_WIDTH_PX = 420
+_FORM_WIDTH_PX = 480
 _PAUSE_MS = 120  # a drag of a slider gets one preview, at its end
 _COMPARISONS = {"wipe": "Wipe, as shown", "grid": "Grid, as shown", "layers": "Layers, as shown"}
 
@@ -45,10 +45,7 @@ class ExportDialog(JobDialog):
 
     def __init__(self, session: Session, parent: QWidget | None = None) -> None:
         super().__init__("Export", "Export", session, parent)
-        suffix = ".mp4" if len(self._processor.clip) > 1 else ".png"
-        self.choices = ExportForm(
-            ".nii.gz" if self._processor.clip.acquisition.volume else suffix, ""
-        )
+        self.choices = ExportForm(main_formats(self._processor.clip)[0], "")
         self.choices.setMinimumWidth(_FORM_WIDTH_PX)
         self.frames_box = QComboBox()
         self.frames_box.addItems(["", ""])
@@ -113,11 +110,15 @@ class ExportDialog(JobDialog):
         )
 
     def follow(self) -> None:
+        drawn = self.session.workspace
         self.choices.set_patient_hidden(self.session.patient_hidden)
+        self.choices.offer_measurements(bool(drawn.calipers or drawn.rois or drawn.line))
         processor, workspace, options = self._processor, self._workspace, self._options()
         is_another_clip = processor.clip is not self._clip
         if is_another_clip or options.deidentify != self._was_hidden:
             self._forget_patient(is_another_clip, options.deidentify)
+        if is_another_clip:
+            self.choices.lead_with(main_formats(processor.clip))
         self.choices.content_box.setItemText(1, _comparison(workspace.view))
         self._show_frames(options)
         if format_of(Path(self.path_box.text().strip())) not in (None, options.format):
@@ -182,8 +183,7 @@ class ExportDialog(JobDialog):
 
     def _follow_typed_suffix(self, text: str) -> None:
         if typed := format_of(Path(text.strip())):
-            box = self.choices.format_box
-            box.setCurrentIndex(box.findData(typed.suffix))
+            self.choices.choose_format(typed.suffix)
 
     def _browse(self) -> None:
         chosen, clip = self.choices.format, self._processor.clip

@@ -61,6 +61,8 @@ class OpenController(QObject):
         self._task.failed.connect(self._fail)
         self._slow = QTimer(self, singleShot=True, interval=_QUICK_MS)
         self._slow.timeout.connect(self._say_opening)
+        self._announced: tuple[str, ...] = ()
+        session.changed.connect(self._follow_calibration)
 
     def open(self, path: Path, options: ImportOptions | None = None) -> None:
         path = path.absolute()
@@ -204,12 +206,22 @@ class OpenController(QObject):
         else:
             self._banner.report(error)
 
+    def _follow_calibration(self) -> None:
+        """Calibrating by hand answers the warnings about scale, and undoing it brings them back."""
+        processor = self._session.processor
+        if (
+            processor
+            and processor.corrections.remaining(processor.clip.warnings) != self._announced
+        ):
+            self._announce()
+
     def _announce(self) -> None:
         """Show what the reader had to assume or could not trust."""
         self._banner.dismiss("clip")
         processor = self._session.processor
         assert processor
-        workspace, warnings = self._session.workspace, processor.clip.warnings
+        workspace = self._session.workspace
+        warnings = self._announced = workspace.corrections.remaining(processor.clip.warnings)
         answers = self._offers(workspace.source.path, workspace.import_options, *warnings)
         if processor.clip.acquisition.wants_review:
             answers["Import choices…"] = self.review_import_choices

@@ -6,7 +6,7 @@ import numpy as np
 
 from unspeckle._arrays import Array
 from unspeckle._measure.shapes import Line, Shape
-from unspeckle._pipeline.analysis.table import caliper_length
+from unspeckle._pipeline.analysis.calipers import reading_of
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.workspace.edits import role_of
 from unspeckle._pipeline.workspace.workspace import Workspace
@@ -16,8 +16,7 @@ _ELLIPSE_POINTS = 73
 
 
 def caliper_reading(processor: ClipProcessor, line: Line) -> str:
-    length, unit = caliper_length(processor, line)
-    return f"{length:.1f} {unit}"
+    return str(reading_of(processor.calibration, line))
 
 
 def plain(text: str) -> str:
@@ -34,10 +33,22 @@ def marks_of(
             name = "" if number else plain(roi.name)
             yield Mark("background" if is_background else "target", name, rim)
     for number, line in workspace.calipers_on(workspace.frame if frame is None else frame).items():
-        ends = np.array([line.start, line.end])
-        yield Mark("caliper", str(number + 1), ends, caliper_reading(processor, line))
+        yield Mark(
+            "caliper", str(number + 1), np.array(line.path), caliper_reading(processor, line)
+        )
     if workspace.line:
         yield Mark("profile", "", np.array([workspace.line.start, workspace.line.end]))
+
+
+def readings_of_other_frames(
+    processor: ClipProcessor, workspace: Workspace, frame: int
+) -> Iterator[Mark]:
+    """Marks with no points, so that a video shows each reading for longer than one frame."""
+    kept = workspace.kept_frames(len(processor.clip))
+    for number, caliper in enumerate(workspace.calipers):
+        if caliper.frame not in (None, frame) and caliper.frame in kept and caliper.slice is None:
+            reading = f"{caliper_reading(processor, caliper)} on frame {caliper.frame + 1}"
+            yield Mark("caliper", str(number + 1), np.empty((0, 2)), reading)
 
 
 def _rims(shape: Shape) -> list[Array]:

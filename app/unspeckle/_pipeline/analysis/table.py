@@ -10,10 +10,9 @@ from typing import TypeAlias
 
 from unspeckle._errors import ReadError
 from unspeckle._imaging.calibration import Point
-from unspeckle._measure.shapes import Line
+from unspeckle._pipeline.analysis.calipers import reading_of
 from unspeckle._pipeline.analysis.profiles import (
     DOMAIN_LABELS,
-    line_length,
     measured_domain,
     name_of,
 )
@@ -34,8 +33,9 @@ COLUMNS = (
     *("Area unit", "Width unit", "Domain", "Warning", "CNR formula", "Settings", "Version"),
     *("Subject", "Border width", "Caliper", "Length", "Length unit", "Width definition"),
     *("Shape", "Points (px)", "Source", "Source SHA-256", "Plane"),
+    *("Duration (ms)", "Slope (per s)", "Reading"),
 )
-_NUMBERS = {"Frame", "Time (ms)", "Pixels", "Caliper", "Length"}
+_NUMBERS = {"Frame", "Time (ms)", "Pixels", "Caliper", "Length", "Duration (ms)", "Slope (per s)"}
 _NUMBERS |= {heading for heading, _ in MEASURES.values()}
 TEXT_COLUMNS = set(COLUMNS) - _NUMBERS
 _WIDTHS = "Edge width: 10-90 % rise. FWHM: width at -6 dB of the original's highest echo."
@@ -56,12 +56,6 @@ def domain_note(processor: ClipProcessor, workspace: Workspace) -> str:
     if domain == "envelope":
         remarks.append("averaging logarithms lowers the mean of speckle by up to 1.45 dB")
     return f"{DOMAIN_LABELS[domain]} ({'; '.join(remarks)})"
-
-
-def caliper_length(processor: ClipProcessor, line: Line) -> tuple[float, str]:
-    """On an M-mode, whose other axis is time, it is the change in depth."""
-    depth_mm = processor.calibration.depth_change_mm(line.start, line.end)
-    return line_length(processor, line) if depth_mm is None else (depth_mm, "mm in depth")
 
 
 def place(shape: str, points: Iterable[Iterable[float]]) -> Row:
@@ -133,14 +127,22 @@ class Tabulator:
     def _calipers_of_the_plane(self) -> Iterator[Row]:
         numbered = enumerate(self.workspace.calipers, 1)
         for number, caliper in sorted(numbered, key=lambda each: each[1].frame or 0):
-            length, unit = caliper_length(self.processor, caliper)
+            reading = reading_of(self.processor.calibration, caliper)
             found: Row = {"Subject": "Caliper", "Caliper": number}
-            found |= {"Length": length, "Length unit": unit}
+            found |= {
+                "Length": reading.length,
+                "Length unit": reading.unit,
+                "Reading": str(reading),
+            }
+            found |= {"Duration (ms)": reading.duration_ms, "Slope (per s)": reading.slope_per_s}
+            if reading.area is not None:
+                found |= {MEASURES["area"][0]: reading.area, "Area unit": f"{reading.unit}²"}
             if caliper.slice is not None:
                 found["Plane"] = (
                     f"plane {self.workspace.view.cut.plane[0]}, slice {caliper.slice + 1}"
                 )
-            yield self._about(caliper.frame) | found | place("line", (caliper.start, caliper.end))
+            shape = place("polygon" if caliper.outline else "line", caliper.points)
+            yield self._about(caliper.frame) | found | shape
 
     @cached_property
     def checksum(self) -> str | None:

@@ -68,7 +68,7 @@ def _tile_panes(
     original = processor.original_picture(index, view.grey)
     panes = [Pane(ORIGINAL, None, _annotated(processor, workspace, index, original, None))]
     for tile in workspace.shown_tiles:
-        name, result = workspace.tile_name(tile), results.get(tile)
+        name, result = workspace.tile_title(tile), results.get(tile)
         title = f"{name} (processed)"
         if view.removed:
             title = f"Removed by {name} (processed, ±{REMOVED_RANGE_DB} dB)"

@@ -106,6 +106,7 @@ class ExportOptions:
     black_out: bool = False
     deidentify: bool = False
     mark: bool = False
+    measurements: bool | None = None  # drawn on a picture or video; None is on comparisons only
     sweep: bool = False  # through the slices of one moment of a volume
     compress: Literal["none", "lossless", "jpeg"] = "none"
 
@@ -135,4 +136,5 @@ class ExportOptions:
     @property
     def is_captioned(self) -> bool:
         is_video = self.format.kind == "picture" and self.format.holds_loop
-        return self.caption or self.comparison or is_video or self.format.kind == "report"
+        is_annotated = self.caption or self.comparison or bool(self.measurements)
+        return is_annotated or is_video or self.format.kind == "report"

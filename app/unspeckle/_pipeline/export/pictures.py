@@ -108,11 +108,14 @@ class Painter:
             )
         titles, pictures = zip(*self.panes(index, results), strict=True)
         squared = [with_square_pixels(p, self.processor.calibration.pixel_aspect) for p in pictures]
-        if self.options.comparison:
-            from unspeckle._pipeline.analysis.marks import marks_of  # slow to import
-            from unspeckle._writers.marks import with_marks
+        wanted = self.options.measurements
+        if self.options.comparison if wanted is None else wanted:
+            from unspeckle._pipeline.analysis.marks import marks_of, readings_of_other_frames
+            from unspeckle._writers.marks import with_marks  # slow to import
 
             marks = list(marks_of(self.processor, self.workspace, index))
+            if wanted and self.options.format.holds_loop and self.options.frame is None:
+                marks += readings_of_other_frames(self.processor, self.workspace, index)
             squared = [with_marks(each, marks, self.processor.projection.shape) for each in squared]
         facts = [self.processor.place, *map(self.settings_of, self.workspace.shown_tiles)]
         footer = f"{'; '.join(filter(None, facts))}. {NOTICE}"

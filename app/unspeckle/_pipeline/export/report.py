@@ -20,6 +20,7 @@ from unspeckle._pipeline.export.pictures import NOTICE, Painter
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.processing.result import Result
 from unspeckle._pipeline.workspace.workspace import Workspace
+from unspeckle._readers.identity import patient_line
 from unspeckle._readers.options import in_words
 from unspeckle._writers.report.content import Report, ReportPlot, ReportTable, three_digits
 
@@ -99,7 +100,7 @@ def _tables(
                 cells.append((*pair, name_of(workspace, row.tile), *(_cell(row, k) for k in keys)))
             yield ReportTable(tuple(cells), len(names))
     if calipers := [_caliper_cells(row) for row in Tabulator(processor, workspace).calipers()]:
-        yield ReportTable((("Calipers", "Length"), *calipers), 1)
+        yield ReportTable((("Calipers", "Reading"), *calipers), 1)
 
 
 def _heading(key: str, rows: Sequence[Measurement]) -> str:
@@ -110,7 +111,7 @@ def _heading(key: str, rows: Sequence[Measurement]) -> str:
 def _caliper_cells(row: Row) -> tuple[str, str]:
     frame = f"frame {row['Frame']}" if "Frame" in row else "every frame"
     where = ", ".join(map(str, filter(None, [frame, row["Plane"]])))
-    return f"{row['Caliper']}: {where}", f"{row['Length']:.1f} {row['Length unit']}"
+    return f"{row['Caliper']}: {where}", str(row["Reading"])
 
 
 def _cell(row: Measurement, key: str) -> str:
@@ -142,6 +143,10 @@ def _table_notes(
 
 def _facts(painter: Painter, results: Mapping[int, Result]) -> Iterator[tuple[str, str]]:
     processor, workspace = painter.processor, painter.workspace
+    # Someone who covers part of the picture may well be covering the name.
+    is_hidden = painter.options.black_out or workspace.black_boxes
+    if not is_hidden and (patient := patient_line(processor.clip)):
+        yield "Patient", patient
     for tile, result in results.items():
         steps = " / ".join(str(layer.iterations) for layer in result.convergence)
         ran = f"; iterations {steps}" if steps and not workspace.view.blind else ""
@@ -162,7 +167,7 @@ def _facts(painter: Painter, results: Mapping[int, Result]) -> Iterator[tuple[st
         yield "Tissue", "outline corrected by the user"
     if painter.options.black_out:
         yield "Blacked out", BLACK_OUT_LIMITS
-    for warning in processor.clip.warnings[:_MOST_WARNINGS]:
+    for warning in workspace.corrections.remaining(processor.clip.warnings)[:_MOST_WARNINGS]:
         yield "Warning", plain(in_words(warning))
 
 

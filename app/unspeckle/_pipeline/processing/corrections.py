@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from unspeckle._arrays import DEFAULT_DYNAMIC_RANGE_DB
 from unspeckle._measure.shapes import MaskEdit
 
+_ABOUT_SCALE = ("lengths are in pixels", "against the depth scale")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Corrections:
@@ -17,3 +19,9 @@ class Corrections:
     def __post_init__(self) -> None:
         if min(self.spacing_mm or (1,)) <= 0 or not 1 <= self.dynamic_range_db <= 200:
             raise ValueError("spacing must be above 0, and dynamic range from 1 to 200 dB")
+
+    def remaining(self, warnings: tuple[str, ...]) -> tuple[str, ...]:
+        """A reader's warnings, without those about a scale that the user has since set by hand."""
+        if self.spacing_mm is None:
+            return warnings
+        return tuple(each for each in warnings if not any(words in each for words in _ABOUT_SCALE))

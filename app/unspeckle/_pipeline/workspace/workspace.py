@@ -1,5 +1,6 @@
 """Everything that a user has set up on one clip, as one frozen value."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from string import ascii_uppercase
@@ -11,7 +12,12 @@ from unspeckle._imaging.grey import GreyMap
 from unspeckle._imaging.volume import Cut, Plane
 from unspeckle._measure.shapes import Line, Roi, Shape
 from unspeckle._pipeline.processing.corrections import Corrections
-from unspeckle._pipeline.processing.settings import Settings, default_settings
+from unspeckle._pipeline.processing.settings import (
+    OPTIONS,
+    Settings,
+    default_settings,
+    format_value,
+)
 from unspeckle._readers.options import ImportOptions
 
 Mode: TypeAlias = Literal["side_by_side", "single", "wipe", "grid", "layers"]
@@ -37,13 +43,29 @@ class LinkedFile:
 
 @dataclass(frozen=True)
 class Caliper(Line):
-    """A distance on one frame. One from a version 1 workspace has none, and is on every frame."""
+    """A distance or an area on one frame. One from a version 1 workspace is on every frame."""
 
     frame: int | None = None
     slice: int | None = None  # in a volume
+    outline: tuple[Point, ...] = ()  # of an area; `start` and `end` are its first and last points
 
     def __post_init__(self) -> None:
         _require("frame", self.frame or 0, 0, _LAST_FRAME)
+        if 0 < len(self.outline) < 3:
+            raise ValueError("an outline needs three points")
+
+    @property
+    def points(self) -> tuple[Point, ...]:
+        return self.outline or (self.start, self.end)
+
+    @property
+    def path(self) -> tuple[Point, ...]:
+        """The points to join, in order. An outline is closed."""
+        return self.points + self.outline[:1]
+
+    def with_points(self, points: tuple[Point, ...]) -> "Caliper":
+        outline = points if len(points) > 2 else ()
+        return replace(self, start=points[0], end=points[-1], outline=outline)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -168,3 +190,29 @@ class Workspace:
         twins = [i for i, other in enumerate(self.tiles) if other.method == settings.method]
         label = settings.declaration.label
         return f"{label} {twins.index(tile) + 1}" if len(twins) > 1 else label
+
+    def tile_title(self, tile: int) -> str:
+        """As `tile_name`, but shown tiles of one method are told apart by their settings."""
+        settings = self.tiles[tile]
+        others = [self.tiles[other] for other in self.shown_tiles if other != tile]
+        twins = [other for other in others if other.method == settings.method]
+        if self.view.blind or settings in twins:
+            return self.tile_name(tile)
+        return ", ".join([settings.declaration.label, *_differences(settings, twins)])
+
+
+def _differences(settings: Settings, twins: list[Settings]) -> Iterator[str]:
+    if settings.preset and any(twin.items != settings.items for twin in twins):
+        yield settings.preset.title()
+    else:
+        for parameter in settings.declaration.parameters:
+            value = settings.values[parameter.name]
+            if any(twin.values[parameter.name] != value for twin in twins):
+                yield f"{parameter.label} {format_value(value)}"
+    for option in OPTIONS:
+        value = getattr(settings, option.name)
+        if any(getattr(twin, option.name) != value for twin in twins):
+            state = ("on" if value else "off") if option.kind == "switch" else format_value(value)
+            yield f"{option.label} {state}"
+    if settings.uniform_roi and any(twin.uniform_roi != settings.uniform_roi for twin in twins):
+        yield "speckle from an ROI"

@@ -31,11 +31,14 @@ _KIND_OF_DATA: dict[int, RegionKind] = {
 }
 _OVERRUN_ALLOWED = 0.01  # scanners often give the size, or a little more, as the last pixel
 _DEEPEST_SCAN_MM = 450
+_HERTZ, _CM_PER_SECOND = 5, 7
+_TIME_SPACINGS_MS = (0.01, 200)  # a column; writers that know none put 0 or 1 s
 
 STALE = (
     "The calibration does not fit the picture, which was probably resized or cropped, "
     "so lengths are in pixels."
 )
+TRACE_ONLY = "Only the M-mode or spectrum is calibrated, so other lengths are in pixels."
 FROM_PIXEL_SPACING = (
     "Millimetres come from Pixel Spacing, not from the scanner's own regions; "
     "check them against the depth scale."
@@ -64,7 +67,8 @@ def calibration_of(dataset: Dataset, rows: int, columns: int) -> tuple[Calibrati
         return Calibration(regions, largest[0] / largest[1]), _doubts(regions, pixel_spacing)
     if pixel_spacing and all(region.kind == "other" for region in regions):
         return Calibration.uniform((rows, columns), pixel_spacing), [FROM_PIXEL_SPACING]
-    return Calibration(regions, aspect), [UNCALIBRATED]
+    calibration = Calibration(regions, aspect)
+    return calibration, [TRACE_ONLY if calibration.has_calibrated_trace else UNCALIBRATED]
 
 
 def _doubts(regions: tuple[Region, ...], pixel_spacing: tuple[float, float] | None) -> list[str]:
@@ -87,9 +91,29 @@ def _region(item: Dataset) -> Region:
     region = Region(*region_bounds(item), kind)
     if kind in ("tissue", "flow") and units == [CENTIMETRES, CENTIMETRES]:
         return replace(region, spacing_mm=plausible_spacing(deltas_mm))
+    time_ms = 1000 * abs(number_of(item, "PhysicalDeltaX"))
+    is_timed = units[1] == SECONDS and _TIME_SPACINGS_MS[0] <= time_ms <= _TIME_SPACINGS_MS[1]
+    if is_timed and kind in ("m_mode", "spectrum", "waveform"):
+        region = replace(region, time_spacing_ms=time_ms)
+    if kind == "spectrum":
+        return _with_doppler_scale(region, item, units[0])
     if kind == "m_mode" and units[0] == CENTIMETRES and plausible_spacing(deltas_mm[:1] * 2):
         return replace(region, depth_spacing_mm=deltas_mm[0])
     return region
+
+
+def _with_doppler_scale(region: Region, item: Dataset, unit: int) -> Region:
+    step = abs(number_of(item, "PhysicalDeltaY"))
+    if unit not in (_HERTZ, _CM_PER_SECOND) or not 0 < step < math.inf:
+        return region
+    # The reference pixel counts from the region's corner.
+    rows = [region.top + round(offset) for offset in numbers_of(item, "ReferencePixelY0")]
+    is_zero = number_of(item, "ReferencePixelPhysicalValueY") == 0
+    if rows and is_zero and region.top <= rows[0] <= region.bottom + 1:
+        region = replace(region, baseline_row=rows[0])
+    if unit == _HERTZ:
+        return replace(region, frequency_spacing_hz=step)
+    return replace(region, velocity_spacing_cm_s=step)
 
 
 def _kind(spatial_format: int, data_type: int, units: list[int]) -> RegionKind:
