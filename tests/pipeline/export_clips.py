@@ -6,6 +6,7 @@ from pydicom import uid
 
 from tests.readers.dicom import files
 from unspeckle._measure.shapes import Line, Roi, Shape
+from unspeckle._pipeline.export.clip_request import ClipRequest
 from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.workspace import Caliper, LinkedFile, Workspace
 
@@ -49,6 +50,10 @@ def write_loop(path, seed=0, damaged=(), cm=(0.02, 0.02), other_regions=()):
 
 def plain_workspace(path):
     return Workspace(source=LinkedFile(path), tiles=(Settings.of("lpnd"),))
+
+
+def plain_request(path):
+    return ClipRequest(plain_workspace(path))
 
 
 def measured_workspace(path, target="Cyst"):

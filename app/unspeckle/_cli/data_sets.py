@@ -72,7 +72,15 @@ def run(arguments: argparse.Namespace) -> int:
     with progress_bar() as report:
         facts = _facts(arguments, data)
         found = measure_data_set(
-            data, choices, table, page, facts, overwrite=arguments.overwrite, report=report
+            data,
+            choices,
+            table,
+            page,
+            facts,
+            inputs=arguments.inputs,
+            group=arguments.group,
+            overwrite=arguments.overwrite,
+            report=report,
         )
     for warning in [*found.notes, *found.counted_warnings()[:_MOST_WARNINGS]]:
         warn(warning)
@@ -83,7 +91,9 @@ def run(arguments: argparse.Namespace) -> int:
         counts += [f"{found.resumed} were done already"] if found.resumed else []
         counts += [f"{len(found.failures)} failed"] if found.failures else []
         written = f"{printable(table)} ({found.rows} rows) and {printable(page)}"
-        print(f"Wrote {written}: {'; '.join(counts)}.")
+        print(f"{'Kept' if found.finished_by else 'Wrote'} {written}: {'; '.join(counts)}.")
+        if found.finished_by:
+            warn(f"The numbers are those of {found.finished_by}; --overwrite measures again.")
     elif not found.failures:
         raise ReadError(arguments.inputs[0], "every mask in it is empty")
     return 1 if found.failures else 0

@@ -4,7 +4,7 @@ import argparse
 import os
 import re
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 from unspeckle._cli import options
@@ -12,7 +12,7 @@ from unspeckle._cli.messages import complain, printable, progress_bar, warn
 from unspeckle._errors import FileError, ReadError, SettingError, sentence_for
 from unspeckle._measure.shapes import Shape
 from unspeckle._pipeline.export.batch import run_batch
-from unspeckle._pipeline.export.batch_file import streaming_processor
+from unspeckle._pipeline.export.clip_request import ClipRequest
 from unspeckle._pipeline.export.destination import check_destination
 from unspeckle._pipeline.export.export import export
 from unspeckle._pipeline.export.options import (
@@ -25,6 +25,7 @@ from unspeckle._pipeline.export.options import (
     Format,
     format_of,
 )
+from unspeckle._pipeline.workspace.autosave import SavedWork
 from unspeckle._pipeline.workspace.file import is_workspace, load_workspace
 from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
 from unspeckle._readers.folder import is_collection, only_loop
@@ -102,6 +103,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="black out, clean a DICOM header by the basic profile, and rename a batch's outputs. "
         + PIXELS_NEED_A_LOOK,
+    )
+    parser.add_argument(
+        "--ignore-saved-work",
+        action="store_true",
+        help="leave out the black boxes, trim, mask and calibration that the viewer has kept for "
+        "each clip; a batch and a blacked-out file otherwise use them",
     )
     options.add_overwrite(parser)
     options.add_settings(parser)
@@ -188,20 +195,36 @@ def _workspace_for(arguments: argparse.Namespace, path: Path) -> Workspace:
     return workspace.with_view(**VIEWS.get(arguments.view, {}))
 
 
+def _request_for(arguments: argparse.Namespace, saved: SavedWork | None, path: Path) -> ClipRequest:
+    workspace = _workspace_for(arguments, path)
+    if saved is None or arguments.ignore_saved_work or is_workspace(path):
+        return ClipRequest(workspace)
+    return ClipRequest(workspace, saved.of(workspace))
+
+
+def _tell_of_saved_work(source: Path, names: list[str]) -> None:
+    used = ", ".join(names)
+    warn(f"{source}: Used from the viewer: its {used} (otherwise give --ignore-saved-work).")
+
+
 def _to_file(arguments: argparse.Namespace, choices: ExportOptions) -> int:
     [source], output = arguments.inputs, Path(arguments.output)
     if not (is_file(source) or is_collection(source)):
         raise ReadError(source, "there is no such file")
-    workspace = _workspace_for(arguments, only_loop(source) if is_collection(source) else source)
+    path = only_loop(source) if is_collection(source) else source
+    request = _request_for(arguments, SavedWork() if choices.black_out else None, path)
     try:
-        with streaming_processor(workspace) as processor, progress_bar() as report:
+        with request.opened() as clip, progress_bar() as report:
+            processor, workspace = clip.processor, clip.workspace
             check_destination(output, [source], arguments.overwrite)
             exported = export(
                 processor, workspace, output, choices, overwrite=arguments.overwrite, report=report
             )
     except MemoryError as error:
         raise FileError(source, sentence_for(error)) from error
-    for warning in (*processor.clip.warnings, *exported.warnings):
+    if clip.own_work:
+        _tell_of_saved_work(source, clip.own_work)
+    for warning in (*clip.warnings, *processor.clip.warnings, *exported.warnings):
         warn(f"{source}: {warning}")
     if choices.deidentify:
         warn(PIXELS_NEED_A_LOOK)
@@ -218,12 +241,15 @@ def _to_folder(arguments: argparse.Namespace, choices: ExportOptions) -> int:
         summary = run_batch(
             arguments.inputs,
             Path(arguments.output),
-            partial(_workspace_for, arguments),
+            partial(_request_for, arguments, SavedWork()),
             choices,
             overwrite=arguments.overwrite,
             as_loop=bool(arguments.as_loop),
             report=report,
+            on_waiting=cache(lambda: warn(f"Waiting for another batch in {arguments.output}.")),
         )
+    for source, names in summary.own_work.items():
+        _tell_of_saved_work(source, names)
     for warning in summary.warnings:
         warn(warning)
     if choices.deidentify and summary.written:

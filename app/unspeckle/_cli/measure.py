@@ -13,7 +13,7 @@ from unspeckle._errors import ReadError, SettingError
 from unspeckle._pipeline.analysis.profiles import profile_rows, profiles
 from unspeckle._pipeline.analysis.roi_measurement import table_rows
 from unspeckle._pipeline.analysis.views import shown_results
-from unspeckle._pipeline.export.batch import streaming_processor
+from unspeckle._pipeline.export.batch_file import streaming_processor
 from unspeckle._pipeline.export.destination import check_destination, sources_of
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.workspace.file import BrokenLinkError, load_workspace
@@ -62,7 +62,7 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.source or error.path != workspace.source.path:
             raise
         raise ReadError(error.path, f"{error.cause}; --source says where it is now") from error
-    write_csv(output, rows)
+    write_csv(output, rows, arguments.overwrite)
     for warning in processor.clip.warnings:
         warn(f"{processor.clip.path}: {warning}")
     print(f"Wrote {printable(output)} ({len(rows) - 1} rows).")

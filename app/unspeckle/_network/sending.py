@@ -12,6 +12,7 @@ from unspeckle._network.outgoing import OutgoingObject
 from unspeckle._network.server import Server
 from unspeckle._readers.formats.dicom.signature import HEAD_BYTES, dataset_offset
 from unspeckle._runtime.cancelling import IsCancelled, never
+from unspeckle._runtime.each import ProgressCallback, no_progress, run_each
 
 
 @dataclass
@@ -24,7 +25,6 @@ class SendResult:
     failures: list[FileError] = field(default_factory=list)
     warnings: list[FileError] = field(default_factory=list)
     stopped_by: ArchiveError | Cancelled | None = None
-    _has_just_dropped: bool = False
 
     @property
     def is_complete(self) -> bool:
@@ -49,30 +49,6 @@ class SendResult:
             )
             return f"{self.server}: {cause}."
         return f"{self.server}: {self.shortfall}."
-
-    def store(self, source: Path, attempt: Callable[[], str]) -> bool:
-        """Note how one file fares, and say whether to go on."""
-        follows_drop, self._has_just_dropped = self._has_just_dropped, False
-        try:
-            if warning := attempt():
-                self.warnings.append(FileError(source, f"{self.server} stored it, but {warning}"))
-            self.stored += 1
-        except RequestRefused as error:
-            self.failures.append(FileError(source, f"{error.server} refused it: {error.cause}"))
-        except FileError as error:
-            self.failures.append(FileError(source, error.cause))
-        except (ArchiveError, Cancelled) as error:
-            if isinstance(error, ConnectionLost) and not follows_drop:
-                # As some do at a file that they cannot parse, which must not hold up the others.
-                self._has_just_dropped = True
-                self.failures.append(
-                    FileError(source, f"{error.server} dropped the line before confirming it")
-                )
-            else:
-                self.stopped_by = error
-                if follows_drop:  # so that file was not the cause
-                    self.failures.pop()
-        return self.stopped_by is None
 
 
 def files_among(paths: Sequence[Path]) -> list[Path]:
@@ -102,14 +78,46 @@ def _is_object(file: Path, folder: Path) -> bool:
 def send(
     server: Server,
     paths: Sequence[Path],
-    report: Callable[[int, int], None] = lambda _done, _total: None,
+    report: ProgressCallback = no_progress,
     is_cancelled: IsCancelled = never,
 ) -> SendResult:
     """Each keeps its UID, so the archive takes one that is sent again for the same object."""
-    sent = SendResult(server, len(paths))
     with opened(server, is_cancelled) as archive:
-        for done, path in enumerate(paths):
-            report(done, len(paths))
-            if not sent.store(path, lambda: archive.store(OutgoingObject.of(path))):  # noqa: B023
-                break
+        return send_each(
+            server, paths, lambda path, _report: archive.store(OutgoingObject.of(path)), report
+        )
+
+
+def send_each(
+    server: Server,
+    paths: Sequence[Path],
+    store: Callable[[Path, ProgressCallback], str],
+    report: ProgressCallback,
+) -> SendResult:
+    """`store` returns the server's warning, if any. A server that cannot be used ends the run."""
+    sent, dropped_at = SendResult(server, len(paths)), []
+
+    def work(path: Path, report: ProgressCallback, _is_cancelled: IsCancelled) -> str:
+        previous_drop = dropped_at.pop() if dropped_at else None
+        try:
+            return store(path, report)
+        except RequestRefused as error:
+            raise FileError(path, f"{error.server} refused it: {error.cause}") from error
+        except (ArchiveError, Cancelled) as error:
+            if isinstance(error, ConnectionLost) and not previous_drop:
+                # Some servers hang up at a file that they cannot parse; the others may still go.
+                dropped_at.append(path)
+                cause = f"{error.server} dropped the line before confirming it"
+                raise FileError(path, cause) from error
+            sent.stopped_by = error
+            dropped_at.extend(filter(None, [previous_drop]))  # so that file was not the cause
+            raise Cancelled from error
+
+    outcomes = run_each(paths, work, report=report, is_cancelled=lambda: bool(sent.stopped_by))
+    for path, outcome in outcomes.items():
+        if not isinstance(outcome, FileError):
+            sent.stored += 1
+            sent.warnings += [FileError(path, f"{server} stored it, but {outcome}")] * bool(outcome)
+        elif not (sent.stopped_by and path in dropped_at):
+            sent.failures.append(FileError(path, outcome.cause))
     return sent

@@ -21,6 +21,10 @@ _HIDDEN_NAME = ".unspeckle-{}.part"
 _OPEN_FILES = Path("/proc/self/fd")
 _ABANDONED_AFTER_S = 24 * 3600  # for the temporaries of other computers
 _PROBE_BYTES = 1024**2
+_IN_USE = "it is in use; close it in the program that has it open"
+_WINDOWS_IN_USE = (32, 33)  # sharing and lock violations
+_WINDOWS_ACCESS_DENIED = 5
+_RETRY_DELAYS_S = (0.02, 0.1, 0.3, 0.6)  # a virus scanner holds a file for a moment
 _NO_ROOM = {
     errno.ENOSPC: "the disk is full",
     errno.EDQUOT: "the disk is full, as far as your quota goes",
@@ -37,18 +41,32 @@ _CAUSES = {
 }
 
 
+class OutputExists(WriteError):
+    """The output would replace a file, and the user has not agreed to that."""
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        cause: str = "it exists already; add --overwrite to replace it",
+    ) -> None:
+        super().__init__(path, cause)
+
+
 def write_error(path: Path, error: OSError) -> WriteError:
     cause = _CAUSES.get(error.errno or 0) or (error.strerror or str(error)).lower()
+    if getattr(error, "winerror", None) in _WINDOWS_IN_USE:
+        cause = _IN_USE
     return WriteError(path, f"it cannot be written, because {cause}")
 
 
 @contextlib.contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+def replacing(path: str | os.PathLike[str], overwrite: bool = True) -> Iterator[Path]:
     """Give a temporary path, whose content becomes `path` if the block ends without an error.
 
     On Linux the temporary has no name, so even a killed process leaves nothing. It has no suffix
     and must not be resolved: open it, and hand libraries the open file. Elsewhere it is a hidden
-    file, which the next write to that folder sweeps up. Any OSError becomes a WriteError.
+    file, which the next write to that folder removes. Any OSError becomes a WriteError.
+    Without `overwrite`, a file that another process has just put there raises OutputExists.
     """
     try:
         target = Path(os.path.realpath(path))
@@ -77,11 +95,45 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             if mode is not None:
                 with contextlib.suppress(OSError):  # memory sticks have no permissions
                     hidden.chmod(mode)
-            hidden.replace(target)
+            (_replace if overwrite else _create)(hidden, target, Path(path))
         finally:
             hidden.unlink(missing_ok=True)
     except OSError as error:
         raise write_error(Path(path), error) from error
+
+
+def _replace(temporary: Path, target: Path, path: Path) -> None:
+    for delay_s in _RETRY_DELAYS_S:
+        try:
+            temporary.replace(target)
+            return
+        except PermissionError as error:
+            # The folder took the temporary and the file is not read-only, so it must be open.
+            if getattr(error, "winerror", None) not in (_WINDOWS_ACCESS_DENIED, *_WINDOWS_IN_USE):
+                raise
+        time.sleep(delay_s)
+    raise WriteError(path, f"it cannot be replaced, because {_IN_USE}")
+
+
+def _create(temporary: Path, target: Path, path: Path) -> None:
+    """Checks that the name is free and takes it, in one step."""
+    try:
+        if sys.platform == "win32":
+            with contextlib.suppress(PermissionError):  # a scanner has the temporary open
+                temporary.rename(target)
+                return
+        try:
+            os.link(temporary, target)
+            return
+        except OSError:  # the name is taken, or this file system has no hard links
+            target.touch(exist_ok=False)
+    except FileExistsError:
+        raise OutputExists(path) from None
+    try:
+        _replace(temporary, target, path)
+    except (OSError, WriteError):
+        target.unlink()
+        raise
 
 
 def send_to_disk(file: BinaryIO) -> None:
@@ -130,7 +182,7 @@ def _machine() -> str:
 
 
 def _is_abandoned(leftover: Path) -> bool:
-    """Told by the name, never by a lock: on an SMB share that would shut out our own writer."""
+    """Judged by the name, since on an SMB share a lock would shut out our own writer."""
     ours = re.fullmatch(rf"\.unspeckle-{_machine()}-(\d{{1,9}})-\w+\.part", leftover.name)
     if not ours:
         return time.time() - leftover.stat().st_mtime > _ABANDONED_AFTER_S

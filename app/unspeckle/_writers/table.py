@@ -16,10 +16,10 @@ Rows: TypeAlias = Iterable[Sequence[Cell]]
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def write_csv(path: Path, rows: Rows) -> None:
+def write_csv(path: Path, rows: Rows, overwrite: bool = True) -> None:
     """UTF-8 with a byte-order mark, without which Excel misreads accents."""
     with (
-        replacing(path) as temporary,
+        replacing(path, overwrite) as temporary,
         temporary.open("w", encoding="utf-8-sig", errors="replace", newline="") as file,
     ):
         _write(file, rows, ",", "\r\n")

@@ -11,6 +11,7 @@ from tests.readers.dicom import files
 from unspeckle._errors import SettingError
 from unspeckle._pipeline.export import batch
 from unspeckle._pipeline.export.batch_plan import plan_batch
+from unspeckle._pipeline.export.clip_request import ClipRequest
 from unspeckle._pipeline.export.options import FORMATS, ExportOptions
 from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._runtime.workers import Worker, WorkerLost
@@ -26,7 +27,9 @@ def inputs(tmp_path):
 
 def run(sources, folder, suffix=".npz", workspace_for=clips.plain_workspace, **job):
     options = ExportOptions(format=FORMATS[suffix])
-    return batch.run_batch(sources, folder, workspace_for, options, **job)
+    return batch.run_batch(
+        sources, folder, lambda path: ClipRequest(workspace_for(path)), options, **job
+    )
 
 
 def names(paths, folder):
@@ -132,7 +135,7 @@ def test_the_cache_does_not_grow_with_the_loop(tmp_path, monkeypatch):
 )
 def test_an_output_that_was_cut_short_is_not_taken_for_done(inputs, tmp_path, suffix, compress):
     options = ExportOptions(format=FORMATS[suffix], compress=compress)
-    resume = partial(batch.run_batch, [inputs / "a.dcm"], tmp_path, clips.plain_workspace, options)
+    resume = partial(batch.run_batch, [inputs / "a.dcm"], tmp_path, clips.plain_request, options)
     [output] = resume().written
     whole = output.read_bytes()
     assert is_whole(output, suffix)

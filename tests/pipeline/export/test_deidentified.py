@@ -24,7 +24,7 @@ def write_clip(path, **attributes):
 
 
 def exported(inputs, folder):
-    summary = run_batch(inputs, folder, clips.plain_workspace, OPTIONS)
+    summary = run_batch(inputs, folder, clips.plain_request, OPTIONS)
     assert not summary.failures
     return summary.written
 

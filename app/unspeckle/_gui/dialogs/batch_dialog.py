@@ -10,10 +10,12 @@ from unspeckle._gui.dialogs.export_form import ExportForm
 from unspeckle._gui.dialogs.job_dialog import JobDialog, plain_button
 from unspeckle._gui.session import Session
 from unspeckle._gui.widgets import column, label, row
-from unspeckle._pipeline.export.batch import STEPS_A_FILE, BatchSummary, run_batch
+from unspeckle._pipeline.export.batch import BatchSummary, run_batch
+from unspeckle._pipeline.export.clip_request import ClipRequest
 from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
 from unspeckle._readers.options import in_words
+from unspeckle._runtime.each import STEPS_PER_FILE
 
 _OUTPUT_FOLDER = "despeckled"
 _WIDTH_PX = 640
@@ -71,7 +73,7 @@ class BatchDialog(JobDialog):
             return
         folder = self.typed_path(self.output_box) or source / _OUTPUT_FOLDER
         options, overwrite = self.choices.options(), self.overwrite_box.isChecked()
-        processor, shown = self.session.processor, self.session.workspace
+        shown = self.session.workspace
         pattern = Workspace(
             source=shown.source,
             tiles=(self._settings,),
@@ -83,12 +85,9 @@ class BatchDialog(JobDialog):
             lambda report, is_cancelled: run_batch(
                 [source],
                 folder,
-                lambda path: replace(pattern, source=LinkedFile(path)),
+                lambda path: ClipRequest(replace(pattern, source=LinkedFile(path))),
                 options,
                 overwrite=overwrite,
-                boxes_drawn_on=processor.projection.shape
-                if processor and pattern.black_boxes
-                else None,
                 report=report,
                 is_cancelled=is_cancelled,
             ),
@@ -98,7 +97,7 @@ class BatchDialog(JobDialog):
 
     def show_progress(self, done: int, total: int) -> None:
         super().show_progress(done, total)
-        number, files = done // STEPS_A_FILE + 1, total // STEPS_A_FILE
+        number, files = done // STEPS_PER_FILE + 1, total // STEPS_PER_FILE
         self.say(f"File {number} of {files}. You can go on using the viewer.")
 
     def _with_browse(self, box: QLineEdit, title: str) -> QHBoxLayout:

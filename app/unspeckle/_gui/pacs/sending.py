@@ -18,11 +18,11 @@ from unspeckle._gui.widgets import ChoiceBox, column, label, row
 from unspeckle._network.sending import SendResult
 from unspeckle._network.server import Server
 from unspeckle._pipeline.pacs.send_derived import (
-    STEPS_A_CLIP,
     SendPlan,
     plan_send,
     send_back,
 )
+from unspeckle._runtime.each import STEPS_PER_FILE
 
 _TOPIC = "sending"
 _WIDTH_PX = 560
@@ -72,7 +72,7 @@ class SendDialog(QDialog):
         if workspace.trim:
             lines += [f"Frames {workspace.trim[0] + 1} to {workspace.trim[1] + 1} of this clip."]
         if self.scope.value != "clip":
-            lines += ["The other clips go whole, with the same settings and black boxes."]
+            lines += ["The other clips go whole, with the same settings."]
         if self._session.patient_hidden:
             lines += ["The patient's details are not hidden in it, or in the confirmation."]
         self._contents.setText("\n".join(lines))
@@ -148,8 +148,8 @@ class SendController(QObject):
 
     def _show_progress(self, server: Server, done: int, total: int) -> None:
         if self._task and not self._task.is_cancelled:
-            count = total // STEPS_A_CLIP
-            which = f"clip {done // STEPS_A_CLIP + 1} of {count}, " * (count > 1)
+            count = total // STEPS_PER_FILE
+            which = f"clip {min(done // STEPS_PER_FILE + 1, count)} of {count}, " * (count > 1)
             text = f"Filtering and sending to {server}: {which}{done / total:.0%}…"
             self._banner.say(text, topic=_TOPIC, answers={"Cancel": self._task.cancel})
 

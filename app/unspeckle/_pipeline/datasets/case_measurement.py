@@ -1,11 +1,8 @@
 """One clip of a data set, measured by each method, as the window would measure it."""
 
-import hashlib
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import count
-from pathlib import Path
 
 from unspeckle._arrays import Domain
 from unspeckle._errors import Cancelled, ReadError
@@ -13,15 +10,17 @@ from unspeckle._pipeline.analysis.label_set import LabelSet, frame_rows
 from unspeckle._pipeline.analysis.labelled import labels_for
 from unspeckle._pipeline.analysis.table import Row, Tabulator
 from unspeckle._pipeline.datasets.cases import Case
+from unspeckle._pipeline.export import recipe_0_2
 from unspeckle._pipeline.export.batch_file import streaming_processor
+from unspeckle._pipeline.export.recipe import Recipe
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.file import load_workspace, with_checksums
 from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
 from unspeckle._readers.options import ImportOptions
 from unspeckle._runtime.cancelling import IsCancelled
+from unspeckle._runtime.each import Postponed, ProgressCallback
 from unspeckle._runtime.threads import run_all
-from unspeckle._version import VERSION
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +35,7 @@ class MeasureOptions:
     import_options: ImportOptions = field(default_factory=ImportOptions)
 
 
-class NeedsAllCores(Exception):
+class NeedsAllCores(Postponed):
     """A volume shares the cores by itself, and several at once might not fit in memory."""
 
 
@@ -57,29 +56,28 @@ def workspace_of(case: Case, choices: MeasureOptions) -> Workspace:
     return with_checksums(replace(workspace, import_options=imports, domain=domain))
 
 
-def recipe_of(case: Case, workspace: Workspace, choices: MeasureOptions) -> str:
-    """Stands for all that the numbers depend on."""
+def recipe_of(case: Case, workspace: Workspace, choices: MeasureOptions) -> Recipe:
+    """Covers all that the numbers depend on, except the release."""
     masks = [with_checksums(Workspace(source=LinkedFile(path))).source for path, _ in case.masks]
     links = [
         (link.path.name, link.sha256)
         for link in (workspace.source, workspace.reference, *masks)
         if link
     ]
-    drawn = replace(workspace, source=LinkedFile(Path()), reference=None)
     titles = [title for _, title in case.masks]
-    recipe = repr((VERSION, links, drawn, titles, case.label_names, choices))
-    return hashlib.sha256(recipe.encode(errors="backslashreplace")).hexdigest()[:32]
+    parts = (links, recipe_0_2.without_links(workspace), titles, case.label_names, choices)
+    return Recipe.of(parts, recipe_0_2.text_of((recipe_0_2.RELEASE, *parts)))
 
 
 def measure_case(
     case: Case,
     workspace: Workspace,
     choices: MeasureOptions,
-    report: Callable[[float], None],
+    report: ProgressCallback,
     is_cancelled: IsCancelled,
     is_alone: bool,
 ) -> CaseResult:
-    """`report` is told the share that is done. Raises ReadError, or WantsEveryCore."""
+    """Raises ReadError, or NeedsAllCores for a volume unless `is_alone`."""
     drawn = workspace.rois or workspace.line or workspace.calipers
     if not (case.masks or drawn or workspace.reference):
         raise ReadError(case.path, "it has nothing to measure; draw an ROI in the viewer")
@@ -103,7 +101,7 @@ def measure_case(
                     raise
                 return [Tabulator(processor, workspace).damaged(index, error)]
             finally:
-                report(next(done) / len(frames))
+                report(next(done), len(frames))
 
         tasks = [partial(rows_of, index) for index in frames]
         rows = [

@@ -1,7 +1,7 @@
-"""What has been measured so far, kept beside the table so that a run can be taken up again.
+"""What has been measured so far, kept beside the table so that a run can be resumed.
 
 After a header, each line is a key and its value: JSON, compressed and in Base64. A line that is
-cut short or damaged counts for nothing.
+cut short or damaged is ignored.
 """
 
 import base64
@@ -25,7 +25,7 @@ def _decoded(line: bytes) -> Any:
 
 
 class ProgressFile:
-    """Only the places of the values are held in memory. Any thread may use it."""
+    """Only the values' offsets are held in memory. Any thread may use it, but one process only."""
 
     def __init__(self, path: Path) -> None:
         self._path, self._lock = path, threading.Lock()
@@ -79,6 +79,8 @@ class ProgressFile:
             self.keep_only(())
 
     def _line(self, key: str) -> bytes:
-        with self._path.open("rb") as file:
+        with suppress(OSError), self._path.open("rb") as file:
             file.seek(self._places[key])
-            return file.readline()
+            if (line := file.readline()).startswith(f"{key} ".encode()):
+                return line
+        raise WriteError(self._path, "another program changed it during this run, so run again")

@@ -45,6 +45,7 @@ class DataSetSummary:
     tally: DifferenceAccumulator = field(default_factory=DifferenceAccumulator)
     files: int = 0
     resumed: int = 0
+    finished_by: str = ""  # an earlier release, whose table and report were left as they are
     frames: int = 0
     rows: int = 0
     groups: set[str] = field(default_factory=set)

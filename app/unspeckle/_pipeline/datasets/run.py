@@ -1,20 +1,20 @@
 """A whole data set, on every core, to one table and one report."""
 
+import csv
 import hashlib
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
+from typing import NoReturn
 
-from unspeckle._errors import Cancelled, FileError, ReadError, WriteError, sentence_for
+from unspeckle._errors import FileError, ReadError, WriteError
 from unspeckle._pipeline.analysis.profiles import ORIGINAL
 from unspeckle._pipeline.analysis.table import COLUMNS, Cell
 from unspeckle._pipeline.datasets.case_measurement import (
     CaseResult,
     MeasureOptions,
-    NeedsAllCores,
     measure_case,
     recipe_of,
     workspace_of,
@@ -22,12 +22,17 @@ from unspeckle._pipeline.datasets.case_measurement import (
 from unspeckle._pipeline.datasets.cases import Case, DataSet
 from unspeckle._pipeline.datasets.progress import ProgressFile
 from unspeckle._pipeline.datasets.report import DataSetSummary, write_report
-from unspeckle._pipeline.export.destination import OutputExists, check_destination
+from unspeckle._pipeline.export import recipe_0_2
+from unspeckle._pipeline.export.destination import check_destination
+from unspeckle._pipeline.export.recipe import canonical_text
+from unspeckle._runtime.cancelling import IsCancelled
+from unspeckle._runtime.each import Attempt, ProgressCallback, no_progress, run_each
 from unspeckle._runtime.threads import in_place_of_a_worker, run_all
+from unspeckle._version import VERSION
 from unspeckle._writers.atomic import replacing
+from unspeckle._writers.locks import locked
 from unspeckle._writers.table import write_csv
 
-_STEPS_A_FILE = 1000
 _COLUMNS = ("File", "Clip", *COLUMNS)
 
 
@@ -38,106 +43,139 @@ def measure_data_set(
     page: Path,
     facts: list[tuple[str, str]],
     *,
+    inputs: Sequence[Path] = (),
+    group: str | None = None,
     overwrite: bool = False,
-    report: Callable[[int, int], None] = lambda done, total: None,
+    report: ProgressCallback = no_progress,
 ) -> DataSetSummary:
-    """Carries on past files that fail, and skips those that an earlier run has measured.
+    """Carries on past files that fail, and skips those that this release has already measured.
 
-    The outputs of the same command may be replaced unasked, unless they were changed since.
-    Nothing is written if nothing could be measured.
+    The outputs of the same `inputs`, `group` and `choices` may be replaced unasked, unless they
+    were edited. Those that another release finished are left as they are, unless `overwrite` is
+    set. Nothing is written if nothing could be measured.
     """
-    progress = ProgressFile(table.with_name(f"{table.name}.progress"))
-    sources = [path for case in data.cases for path in (case.path, *dict(case.masks))]
-    order = repr((choices, facts))
 
-    def check(path: Path) -> None:
-        try:
-            check_destination(path, sources, overwrite)
-        except OutputExists:
-            if _key_of_output(path, order) not in progress:
-                raise
+    def refuse() -> NoReturn:
+        raise WriteError(table, "another run is writing it; wait, or choose another name")
 
     for path in (table, page):
-        check(path)
         if not path.parent.is_dir():  # said now, and not after a night's work
             raise WriteError(path, "it cannot be written, because its folder does not exist")
-    progress.start()
-    found = DataSetSummary(failures=list(data.failures), notes=list(data.notes))
-    keys: dict[Case, str] = {}
-    for case, done in zip(data.cases, _measure(data.cases, choices, progress, report), strict=True):
-        if isinstance(done, FileError):
-            found.failures.append(done)
-        else:
-            keys[case] = done[0]
-            found.resumed += done[1]
-    if not any(progress[key]["rows"] for key in keys.values()):
-        return found
-    if choices.background and not any(
-        row.get("Background") for key in keys.values() for row in progress[key]["rows"]
-    ):
-        lack = f"no mask has Label {choices.background} beside another label"
-        raise ReadError(next(iter(keys)).path.parent, lack)
-    check(table)  # it may have appeared meanwhile
-    write_csv(table, _rows(keys, progress, found))
-    progress[table_key := _key_of_output(table, order)] = True
-    check(page)
-    with replacing(page) as temporary:
-        write_report(temporary, found, facts)
-    progress[page_key := _key_of_output(page, order)] = True
-    progress.keep_only([*keys.values(), table_key, page_key])
+    sources = [path for case in data.cases for path in (case.path, *dict(case.masks))]
+    names = [path.resolve().name for path in inputs]
+    has_masks = any(case.masks for case in data.cases)
+    facts_0_2 = recipe_0_2.data_set_facts(names, group, has_masks, choices.background)
+    commands = canonical_text((choices, names, group)), recipe_0_2.text_of((choices, facts_0_2))
+
+    def may_replace(path: Path) -> bool:
+        is_allowed = overwrite or _release_of(path, commands, progress) is not None
+        check_destination(path, sources, is_allowed)
+        return is_allowed
+
+    with locked(table, refuse):
+        progress = ProgressFile(table.with_name(f"{table.name}.progress"))
+        may_replace(table)
+        may_replace(page)
+        found = DataSetSummary(failures=list(data.failures), notes=list(data.notes))
+        stored = {_release_of(path, commands, progress) for path in (table, page)}
+        if not overwrite and len(stored) == 1 and (release := stored.pop()) not in (None, VERSION):
+            keys = _keys_if_finished(data.cases, choices, progress, table)
+            if keys:
+                for _row in _rows(keys, progress, found):
+                    pass  # for the counts
+                found.resumed = len(keys)
+                found.finished_by = recipe_0_2.RELEASE if release is True else str(release)
+                return found
+        progress.start()
+        keys = _measure(data.cases, choices, progress, found, report)
+        if not any(progress[key]["rows"] for key in keys.values()):
+            return found
+        if choices.background and not any(
+            row.get("Background") for key in keys.values() for row in progress[key]["rows"]
+        ):
+            lack = f"no mask has Label {choices.background} beside another label"
+            raise ReadError(next(iter(keys)).path.parent, lack)
+        write_csv(table, _rows(keys, progress, found), may_replace(table))
+        progress[table_key := _key_of_output(table, commands[0])] = VERSION
+        with replacing(page, may_replace(page)) as temporary:
+            write_report(temporary, found, facts)
+        progress[page_key := _key_of_output(page, commands[0])] = VERSION
+        progress.keep_only([*keys.values(), table_key, page_key])
     return found
 
 
-def _key_of_output(path: Path, order: str) -> str:
-    digest = hashlib.sha256(order.encode(errors="backslashreplace"))
+def _key_of_output(path: Path, command: str) -> str:
+    digest = hashlib.sha256(command.encode(errors="backslashreplace"))
     with suppress(OSError), path.open("rb") as file:
         hashlib.file_digest(file, lambda: digest)
     return digest.hexdigest()
+
+
+def _release_of(path: Path, commands: Sequence[str], progress: ProgressFile) -> str | bool | None:
+    """The release that wrote this very file for this command, if any. 0.2.0 stored True."""
+    keys = (_key_of_output(path, command) for command in commands)
+    return next((progress[key] for key in keys if key in progress), None)
+
+
+def _keys_if_finished(
+    cases: list[Case], choices: MeasureOptions, progress: ProgressFile, table: Path
+) -> dict[Case, str]:
+    """Each case's key in `progress`, if the table holds these cases as they are and no others."""
+    keys = {}
+    with suppress(Exception):  # measuring will report the file at fault
+        for case in cases:
+            recipe = recipe_of(case, workspace_of(case, choices), choices)
+            keys[case] = recipe.code if recipe.code in progress else recipe.code_0_2[:32]
+            if keys[case] not in progress:
+                return {}
+        with table.open(encoding="utf-8-sig", newline="") as file:
+            listed = {row["File"].removeprefix("'") for row in csv.DictReader(file)}
+        if listed == {case.name for case, key in keys.items() if progress[key]["rows"]}:
+            return keys
+    return {}
 
 
 def _measure(
     cases: list[Case],
     choices: MeasureOptions,
     progress: ProgressFile,
-    report: Callable[[int, int], None],
-) -> list[tuple[str, bool] | FileError]:
-    """Each case's key in `progress` and whether it was there already, or why it has none."""
-    stopped, lock = threading.Event(), threading.Lock()
-    done: dict[Case, tuple[str, bool] | FileError] = {}
-    steps, total = dict.fromkeys(cases, 0), 0
+    found: DataSetSummary,
+    report: ProgressCallback,
+) -> dict[Case, str]:
+    """Each measured case's key in `progress`. Failures and resumed cases are noted in `found`."""
+    by_path = {case.path: case for case in cases}
 
-    def advance(case: Case, share: float) -> None:
-        nonlocal total
-        with lock:
-            gained = max(round(share * _STEPS_A_FILE) - steps[case], 0)
-            steps[case] += gained
-            total += gained
-            report(total, _STEPS_A_FILE * len(cases))
+    def measure_one(
+        path: Path, report: ProgressCallback, is_cancelled: IsCancelled, is_alone: bool
+    ) -> tuple[str, bool]:
+        case = by_path[path]
+        workspace = workspace_of(case, choices)
+        key = recipe_of(case, workspace, choices).code
+        # One table never mixes releases, since a later one may have corrected a measure.
+        was_done = key in progress and all(r["Version"] == VERSION for r in progress[key]["rows"])
+        if not was_done:
+            result = measure_case(case, workspace, choices, report, is_cancelled, is_alone)
+            progress[key] = asdict(result)
+        return key, was_done
 
-    def measure_one(case: Case, is_alone: bool) -> None:
-        try:
-            workspace = workspace_of(case, choices)
-            key = recipe_of(case, workspace, choices)
-            if not (was_done := key in progress):
-                watch = partial(advance, case), stopped.is_set
-                progress[key] = asdict(measure_case(case, workspace, choices, *watch, is_alone))
-            done[case] = key, was_done
-        except (NeedsAllCores, Cancelled):  # the thread that cancels has the error to tell
-            return
-        except (KeyboardInterrupt, WriteError):
-            stopped.set()
-            raise
-        except FileError as error:
-            done[case] = FileError(error.path, error.cause)  # without its frames
-        except Exception as error:  # one strange file must not end a night's work
-            done[case] = FileError(case.path, sentence_for(error))
-        advance(case, 1)
+    def schedule(attempt: Attempt, paths: Sequence[Path]) -> None:
+        with in_place_of_a_worker():
+            are_done = run_all([partial(attempt, path, False) for path in paths])
+            for path, is_done in zip(paths, are_done, strict=True):
+                if not is_done:
+                    attempt(path, True)
 
-    with in_place_of_a_worker():
-        run_all([partial(measure_one, case, False) for case in cases])
-        for case in (case for case in cases if case not in done):
-            measure_one(case, True)
-    return [done[case] for case in cases]
+    outcomes = run_each(
+        list(by_path), measure_one, schedule=schedule, report=report, fatal=(WriteError,)
+    )
+    keys = {}
+    for path, outcome in outcomes.items():
+        if isinstance(outcome, FileError):
+            found.failures.append(outcome)
+        else:
+            keys[by_path[path]] = outcome[0]
+            found.resumed += outcome[1]
+    return keys
 
 
 def _rows(

@@ -3,23 +3,23 @@
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from functools import partial
+from contextlib import nullcontext
 from pathlib import Path
 
-from unspeckle._errors import ReadError
+from unspeckle._errors import Cancelled, FileError, ReadError
 from unspeckle._pipeline.export.batch_file import BatchSummary, ExportTask, export_one, make_folder
-from unspeckle._pipeline.export.batch_file import streaming_processor as streaming_processor
 from unspeckle._pipeline.export.batch_plan import plan_batch
-from unspeckle._pipeline.export.job import Progress, unreported
+from unspeckle._pipeline.export.clip_request import ClipRequest
+from unspeckle._pipeline.export.clip_request import streaming_processor as streaming_processor
 from unspeckle._pipeline.export.options import ExportOptions
 from unspeckle._pipeline.export.pseudonym_key import users_pseudonyms
-from unspeckle._pipeline.workspace.workspace import Workspace
 from unspeckle._readers.io.files import size_of
 from unspeckle._runtime.cancelling import IsCancelled, never
+from unspeckle._runtime.each import Attempt, Postponed, ProgressCallback, no_progress, run_each
 from unspeckle._runtime.threads import thread_count
 from unspeckle._runtime.workers import Worker, WorkerLost, workers
+from unspeckle._writers.locks import locked
 
-STEPS_A_FILE = 1000
 _SMALL_FILE_BYTES = 2 * 1024**2  # a larger one has frames enough to share between threads
 _FILES_WORTH_A_WORKER = 40  # which takes about as long to start as to do these
 _POLL_S = 0.005
@@ -28,20 +28,19 @@ _POLL_S = 0.005
 def run_batch(
     inputs: Sequence[Path],
     folder: Path,
-    workspace_for: Callable[[Path], Workspace],
+    request_for: Callable[[Path], ClipRequest],
     options: ExportOptions,
     *,
     overwrite: bool = False,
     as_loop: bool = False,
-    boxes_drawn_on: tuple[int, int] | None = None,
-    report: Progress = unreported,
+    report: ProgressCallback = no_progress,
     is_cancelled: IsCancelled = never,
+    on_waiting: Callable[[], object] = lambda: None,
 ) -> BatchSummary:
     """Export files and folders into `folder`, carrying on past any that fail.
 
     An output is already done only if it is whole, and was made from the same content with the same
-    choices. A picture whose shape is not `boxes_drawn_on` gets a warning. Progress counts
-    STEPS_A_FILE for each file.
+    choices. `on_waiting` is called repeatedly while another batch is writing in `folder`.
     """
     pseudonyms = users_pseudonyms() if options.deidentify else None
     plan = plan_batch(inputs, folder, options.format.suffix, as_loop=as_loop, pseudonyms=pseudonyms)
@@ -49,70 +48,59 @@ def run_batch(
         make_folder(folder)
     sources = {_identity(source): source for source in plan.outputs}
 
-    def order_for(source: Path) -> ExportTask:
+    def work(
+        source: Path, report: ProgressCallback, is_cancelled: IsCancelled, worker: Worker | None
+    ) -> BatchSummary:
         output = plan.outputs[source]
         at_risk = [sources[same]] if (same := _identity(output)) and same in sources else []
-        return ExportTask(
-            source, output, workspace_for(source), options, overwrite, at_risk, boxes_drawn_on
-        )
+        clip = request_for(source)
+        task = ExportTask(source, output, clip, options, overwrite, at_risk, pseudonyms)
+        try:
+            return (
+                worker.call(export_one, task) if worker else export_one(task, report, is_cancelled)
+            )
+        except WorkerLost:
+            raise Postponed from None
 
-    run = _Run(list(plan.outputs), order_for, report, is_cancelled)
-    with workers(run.worker_count, run.serve):
-        run.work()
+    def wait() -> None:
+        if is_cancelled():
+            raise Cancelled
+        on_waiting()
+
+    # A single file cannot be mixed, so scripts may run many of those side by side.
+    with locked(folder, wait) if len(plan.outputs) > 1 else nullcontext():
+        outcomes = run_each(
+            list(plan.outputs), work, schedule=_share, report=report, is_cancelled=is_cancelled
+        )
     summary = BatchSummary(failures=list(plan.failures))
     for source in plan.outputs:
-        summary.add(run.outcomes.get(source) or BatchSummary(was_cancelled=True))
+        outcome = outcomes.get(source) or BatchSummary(was_cancelled=True)
+        summary.add(BatchSummary(failures=[outcome]) if isinstance(outcome, FileError) else outcome)
     return summary
 
 
-class _Run:
-    """Shares a batch's files between this thread, which takes any, and workers for small ones."""
+def _share(attempt: Attempt, sources: Sequence[Path]) -> None:
+    """This thread takes any file, and worker processes take small ones."""
+    are_small = {source for source in sources if _is_small(source)}
+    worker_count = min(thread_count() - 1, len(are_small) // _FILES_WORTH_A_WORKER)
+    small = deque(source for source in sources if worker_count and source in are_small)
+    others = deque(source for source in sources if not (worker_count and source in are_small))
+    finished: list[Path] = []
 
-    def __init__(
-        self,
-        sources: list[Path],
-        order_for: Callable[[Path], ExportTask],
-        report: Progress,
-        is_cancelled: IsCancelled,
-    ) -> None:
-        small = {source for source in sources if _is_small(source)}
-        self.worker_count = min(thread_count() - 1, len(small) // _FILES_WORTH_A_WORKER)
-        small = small if self.worker_count else set()
-        self._small = deque(source for source in sources if source in small)
-        self._others = deque(source for source in sources if source not in small)
-        self._order_for, self._report, self._is_cancelled = order_for, report, is_cancelled
-        self._count, self._reported = len(sources), 0
-        self.outcomes: dict[Path, BatchSummary] = {}
+    def serve(worker: Worker) -> None:
+        while source := _taken(small):
+            if not attempt(source, worker):
+                others.append(source)
+                return
+            finished.append(source)
 
-    def work(self) -> None:
-        own = partial(export_one, report=self._progress, is_cancelled=self._is_cancelled)
-        while len(self.outcomes) < self._count and not self._is_cancelled():
-            if source := _taken(self._others) or _taken(self._small):
-                self._progress(0, 1)
-                self._do(source, own)
+    with workers(worker_count, serve):
+        while len(finished) < len(sources):
+            if source := _taken(others) or _taken(small):
+                attempt(source, None)
+                finished.append(source)
             else:
                 time.sleep(_POLL_S)  # a worker has the last files, and may yet hand one back
-
-    def serve(self, worker: Worker) -> None:
-        while not self._is_cancelled() and (source := _taken(self._small)):
-            try:
-                self._do(source, partial(worker.call, export_one))
-            except WorkerLost:
-                self._others.append(source)
-                return
-
-    def _do(self, source: Path, run: Callable[[ExportTask], BatchSummary]) -> None:
-        try:
-            order = self._order_for(source)
-        except Exception as error:
-            self.outcomes[source] = BatchSummary.of_failure(source, error)
-        else:
-            self.outcomes[source] = run(order)
-
-    def _progress(self, done: int, frames: int) -> None:
-        steps = STEPS_A_FILE * len(self.outcomes) + STEPS_A_FILE * done // frames
-        self._reported = max(self._reported, steps)
-        self._report(self._reported, STEPS_A_FILE * self._count)
 
 
 def _taken(waiting: deque[Path]) -> Path | None:

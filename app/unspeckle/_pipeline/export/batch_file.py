@@ -1,44 +1,44 @@
 """Exporting one clip that no window has open, unless that is done already."""
 
-import hashlib
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from unspeckle._errors import Cancelled, FileError, Note, WriteError, sentence_for
-from unspeckle._filters.temporal import REACH_FRAMES
+from unspeckle._errors import Cancelled, FileError, Note, WriteError
+from unspeckle._pipeline.export import recipe_0_2
+from unspeckle._pipeline.export.clip_request import ClipRequest, PreparedClip
+from unspeckle._pipeline.export.clip_request import streaming_processor as streaming_processor
 from unspeckle._pipeline.export.destination import OutputExists, check_destination
 from unspeckle._pipeline.export.export import export
-from unspeckle._pipeline.export.job import Progress, unreported
 from unspeckle._pipeline.export.options import ExportOptions
-from unspeckle._pipeline.processing.clip_processor import ClipProcessor
-from unspeckle._pipeline.workspace.file import open_processor, with_checksums
-from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
+from unspeckle._pipeline.export.recipe import Recipe
+from unspeckle._pipeline.workspace.file import is_workspace, with_checksums
+from unspeckle._pipeline.workspace.workspace import Workspace
 from unspeckle._runtime.cancelling import IsCancelled, never
-from unspeckle._runtime.threads import thread_count
-from unspeckle._version import VERSION
+from unspeckle._runtime.each import ProgressCallback, failure_of, no_progress
 from unspeckle._writers.atomic import write_error
 from unspeckle._writers.integrity import is_whole
+from unspeckle._writers.pseudonyms import Pseudonyms
 
-_BYTES_A_SAMPLE = 9  # the frame, its brightness and its mask
-_BYTES_A_RESULT = 8  # before and after compounding
 _METADATA_BYTES = 4 * 1024**2  # every format keeps its metadata this near to one end
-_OTHER_SIZE = "Its size is not that of the clip on which the black boxes were drawn, so check them."
 
 
 @dataclass(frozen=True)
 class ExportTask:
-    """`at_risk` are the batch's sources that `output` may be another name for."""
+    """`at_risk` are the batch's sources that `output` may be another name for.
+
+    With `pseudonyms`, the source's content joins the output's name, since two patients' files
+    often have one name.
+    """
 
     source: Path
     output: Path
-    workspace: Workspace
+    clip: ClipRequest
     options: ExportOptions
     overwrite: bool
     at_risk: list[Path]
-    boxes_drawn_on: tuple[int, int] | None
+    pseudonyms: Pseudonyms | None = None
 
 
 @dataclass
@@ -49,19 +49,15 @@ class BatchSummary:
     skipped: list[Path] = field(default_factory=list)
     failures: list[FileError] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    own_work: dict[Path, list[str]] = field(default_factory=dict)  # what each source had saved
     was_cancelled: bool = False
-
-    @classmethod
-    def of_failure(cls, source: Path, error: Exception) -> "BatchSummary":
-        if isinstance(error, FileError):
-            return cls(failures=[FileError(error.path, error.cause)])  # without its frames
-        return cls(failures=[FileError(source, sentence_for(error))])
 
     def add(self, other: "BatchSummary") -> None:
         self.written += other.written
         self.skipped += other.skipped
         self.failures += other.failures
         self.warnings += other.warnings
+        self.own_work |= other.own_work
         self.was_cancelled |= other.was_cancelled
 
     def sentence(self) -> str:
@@ -71,43 +67,48 @@ class BatchSummary:
         return f"{'Cancelled: ' if self.was_cancelled else ''}{', '.join(counts)}."
 
 
-@contextmanager
-def streaming_processor(workspace: Workspace) -> Iterator[ClipProcessor]:
-    """A processor that caches only the frames in flight, for work that passes through them once."""
-    processor = open_processor(
-        replace(workspace, trim=None)
-    )  # which may reach past a short clip's end
-    with processor.clip as clip:
-        in_flight = 2 * (thread_count() + REACH_FRAMES) + 1
-        sample_bytes = _BYTES_A_SAMPLE + _BYTES_A_RESULT * len(workspace.tiles)
-        needed_bytes = in_flight * clip.rows * clip.columns * sample_bytes
-        processor.cache.limit_bytes = min(processor.cache.limit_bytes, needed_bytes)
-        yield processor
-
-
 def export_one(
-    order: ExportTask, report: Progress = unreported, is_cancelled: IsCancelled = never
+    task: ExportTask, report: ProgressCallback = no_progress, is_cancelled: IsCancelled = never
 ) -> BatchSummary:
+    """Raises nothing, since it may run in a worker process."""
     try:
-        with streaming_processor(order.workspace) as processor:
-            return _export_unless_done(processor, order, report, is_cancelled)
+        with task.clip.opened() as clip:
+            return _export_unless_done(clip, task, report, is_cancelled)
     except Cancelled:
         return BatchSummary(was_cancelled=True)
-    except Exception as error:  # one strange file must not end a night's work
-        return BatchSummary.of_failure(order.source, error)
+    except Exception as error:
+        return BatchSummary(failures=[failure_of(task.source, error)])
 
 
 def _export_unless_done(
-    processor: ClipProcessor, order: ExportTask, report: Progress, is_cancelled: IsCancelled
+    clip: PreparedClip, task: ExportTask, report: ProgressCallback, is_cancelled: IsCancelled
 ) -> BatchSummary:
-    output, overwrite, stamp = order.output, order.overwrite, _stamp(order.workspace, order.options)
-    warnings = list(processor.clip.warnings)
+    def notes() -> list[str]:
+        return [Note(f"{task.source}: ", warning) for warning in warnings]
+
+    summed = with_checksums(clip.workspace)
+    recipe = _recipe_of(summed, task.options)
+    # Release 0.2.0 ignored the clip's own work.
+    plain = replace(task.clip.workspace, source=summed.source, reference=summed.reference)
+    plain_0_2 = _recipe_of(plain, task.options).code_0_2
+    output, overwrite, warnings = task.output, task.overwrite, list(clip.warnings)
+    if task.pseudonyms and not _has_stamp(output, recipe.code_0_2, plain_0_2):
+        output = _named_by_content(task, task.pseudonyms, summed)
+        if not output.exists() and task.output.exists():
+            warnings.append(f"{task.output}, which 0.2.0 made from a file of its name, is kept.")
     try:
-        check_destination(output, order.at_risk, overwrite)
+        check_destination(output, task.at_risk, overwrite)
     except OutputExists:
-        is_ours, is_complete = _bears(output, stamp), is_whole(output, order.options.format.suffix)
+        is_complete = is_whole(output, task.options.format.suffix)
+        is_ours = _has_stamp(output, *recipe)
+        if not is_ours and clip.own_work and _has_stamp(output, plain_0_2):
+            lack = f"was made by 0.2.0 without the clip's own {', '.join(clip.own_work)}"
+            if is_complete and "black boxes" in clip.own_work:
+                raise WriteError(output, f"it {lack}, and overwriting is off") from None
+            is_ours = True
+            warnings += [f"Its output {lack}; overwrite it to apply that."] if is_complete else []
         if is_ours and is_complete:
-            return BatchSummary(skipped=[output])
+            return BatchSummary(skipped=[output], warnings=notes())
         if not is_ours and output.stat().st_size:
             cause = "exists from another source or other settings"
             cause = cause if is_complete else f"is cut short, or {cause}"
@@ -116,19 +117,26 @@ def _export_unless_done(
         warnings.append("Its output was cut short, and has been written again.")
     make_folder(output.parent)
     exported = export(
-        processor,
-        order.workspace,
+        clip.processor,
+        clip.workspace,
         output,
-        order.options,
+        task.options,
         overwrite=overwrite,
-        stamp=stamp,
+        stamp=_stamp(recipe.code),
         report=report,
         is_cancelled=is_cancelled,
     )
-    warnings += exported.warnings
-    if order.boxes_drawn_on not in (None, processor.projection.shape):
-        warnings.append(_OTHER_SIZE)
-    return BatchSummary(written=[output], warnings=[Note(f"{order.source}: ", w) for w in warnings])
+    warnings += [*clip.processor.clip.warnings, *exported.warnings]
+    own_work = {task.source: clip.own_work} if clip.own_work else {}
+    return BatchSummary(written=[output], warnings=notes(), own_work=own_work)
+
+
+def _named_by_content(task: ExportTask, pseudonyms: Pseudonyms, summed: Workspace) -> Path:
+    name = task.output.name.partition(".")[0]
+    if not is_workspace(task.source):  # the plan's -2 depends on the order of the inputs
+        name = name.partition("-")[0]
+    stem = pseudonyms.name(name, summed.source.sha256 or "")
+    return task.output.with_name(stem + task.options.format.suffix)
 
 
 def make_folder(folder: Path) -> None:
@@ -140,22 +148,24 @@ def make_folder(folder: Path) -> None:
         raise write_error(folder, error) from error
 
 
-def _stamp(workspace: Workspace, options: ExportOptions) -> str:
-    """Stands for the source's content and every choice, but not for where anything lies."""
-    summed = with_checksums(workspace)
+def _recipe_of(summed: Workspace, options: ExportOptions) -> Recipe:
     contents = [link.sha256 for link in (summed.source, summed.reference) if link]
-    choices = replace(workspace, source=LinkedFile(Path()), reference=None)
-    recipe = repr((VERSION, contents, choices, options))
-    return f"recipe {hashlib.sha256(recipe.encode()).hexdigest()[:16]}"
+    parts = (recipe_0_2.RELEASE, contents, recipe_0_2.without_links(summed), options)
+    return Recipe.of((summed, options), recipe_0_2.text_of(parts))
 
 
-def _bears(output: Path, stamp: str) -> bool:
+def _stamp(code: str) -> str:
+    """A recipe as an output's metadata holds it."""
+    return f"recipe {code[:16]}"
+
+
+def _has_stamp(output: Path, *codes: str) -> bool:
     with suppress(OSError):
         if output.is_file():
             with output.open("rb") as file:
                 ends = file.read(_METADATA_BYTES)
                 file.seek(max(file.seek(0, os.SEEK_END) - _METADATA_BYTES, 0))
                 ends += file.read()
-            # ImageJ keeps text as UTF-16, and NumPy as UTF-32.
-            return any(stamp.encode(code) in ends for code in ("ascii", "utf-16-le", "utf-32-le"))
+            encodings = ("ascii", "utf-16-le", "utf-32-le")  # the last two: ImageJ and NumPy
+            return any(_stamp(code).encode(each) in ends for code in codes for each in encodings)
     return False

@@ -7,10 +7,7 @@ from pathlib import Path
 
 from unspeckle._errors import WriteError
 from unspeckle._pipeline.workspace.workspace import Workspace
-
-
-class OutputExists(WriteError):
-    """The output would replace a file, and the user has not agreed to that."""
+from unspeckle._writers.atomic import OutputExists as OutputExists
 
 
 def sources_of(workspace: Workspace) -> list[Path]:
@@ -18,7 +15,7 @@ def sources_of(workspace: Workspace) -> list[Path]:
 
 
 def check_destination(path: Path, sources: Iterable[Path], overwrite: bool) -> None:
-    """Refuse to replace a source, whatever it is called, and any other file without leave."""
+    """Refuse to replace a source under any name, and any other file without `overwrite`."""
     if not os.path.lexists(path):
         return
     for source in sources:
@@ -30,4 +27,4 @@ def check_destination(path: Path, sources: Iterable[Path], overwrite: bool) -> N
     if target.suffix.lower() != path.suffix.lower():
         raise WriteError(path, f"it is a link to {target}, which is another kind of file")
     if not overwrite and os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises on odd paths
-        raise OutputExists(path, "it exists already; add --overwrite to replace it")
+        raise OutputExists(path)

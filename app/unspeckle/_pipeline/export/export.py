@@ -8,7 +8,7 @@ from pathlib import Path
 from unspeckle._errors import Cancelled, ReadError
 from unspeckle._pipeline.export.destination import check_destination, sources_of
 from unspeckle._pipeline.export.formats import WRITERS
-from unspeckle._pipeline.export.job import ExportJob, Progress, unreported
+from unspeckle._pipeline.export.job import ExportJob
 from unspeckle._pipeline.export.options import ExportOptions
 from unspeckle._pipeline.export.pictures import Painter
 from unspeckle._pipeline.export.volumes import subject_of
@@ -16,6 +16,7 @@ from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.workspace.workspace import Workspace
 from unspeckle._readers.opening import companions_of
 from unspeckle._runtime.cancelling import IsCancelled, never
+from unspeckle._runtime.each import ProgressCallback, no_progress
 from unspeckle._writers.atomic import replacing
 
 _MOST_FRAMES_NAMED = 10
@@ -38,7 +39,7 @@ def export(
     *,
     overwrite: bool = False,
     stamp: str = "",
-    report: Progress = unreported,
+    report: ProgressCallback = no_progress,
     is_cancelled: IsCancelled = never,
 ) -> ExportResult:
     """Damaged frames are left out, and the rest keep their times. `stamp` joins the metadata."""
@@ -52,11 +53,10 @@ def export(
 
     def write(frames: Sequence[int], *notes: str) -> ExportJob:
         job = ExportJob(painter, frames, notes, stamp, report, is_cancelled)
-        with replacing(path) as temporary, job.streams:
+        with replacing(path, overwrite) as temporary, job.streams:
             WRITERS[options.format.suffix](job, temporary)
             if is_cancelled():
                 raise Cancelled
-            check_destination(path, (), overwrite)  # it may have appeared meanwhile
         return job
 
     frames = _wanted_frames(processor, workspace, options)

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
-from typing import TypeAlias, TypeVar
+from typing import TypeVar
 
 from unspeckle._arrays import Array
 from unspeckle._errors import Cancelled
@@ -13,16 +13,12 @@ from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.processing.result import Result
 from unspeckle._runtime.ahead import in_order
 from unspeckle._runtime.cancelling import IsCancelled
+from unspeckle._runtime.each import ProgressCallback
 from unspeckle._writers.scale import spacing_everywhere
 
-Progress: TypeAlias = Callable[[int, int], None]
 _Made = TypeVar("_Made")
 
 _LEAST_SHARED_PX = 200_000  # a smaller frame is done before a second core could help
-
-
-def unreported(_done: int, _total: int) -> None:
-    """Progress that nobody watches."""
 
 
 @dataclass
@@ -33,7 +29,7 @@ class ExportJob:
     frames: Sequence[int]
     notes: Sequence[str]
     stamp: str
-    report: Progress
+    report: ProgressCallback
     is_cancelled: IsCancelled
     streams: ExitStack = field(default_factory=ExitStack)
     warnings: list[str] = field(default_factory=list)

@@ -3,8 +3,8 @@
 import hashlib
 import tempfile
 import uuid
-from collections.abc import Callable, Sequence
-from contextlib import nullcontext, suppress
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -18,22 +18,24 @@ from unspeckle._network.failures import one_line
 from unspeckle._network.objects import whole_object
 from unspeckle._network.outgoing import OutgoingObject
 from unspeckle._network.searching import readable_date, readable_name
-from unspeckle._network.sending import SendResult
+from unspeckle._network.sending import SendResult, send_each
 from unspeckle._network.server import Server
-from unspeckle._pipeline.export.batch import streaming_processor
+from unspeckle._pipeline.export.clip_request import ClipRequest, PreparedClip, SharedBoxes
 from unspeckle._pipeline.export.export import export
 from unspeckle._pipeline.export.options import FORMATS, ExportOptions
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.workspace.autosave import SavedWork
 from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
 from unspeckle._runtime.cancelling import IsCancelled, never
+from unspeckle._runtime.each import ProgressCallback, no_progress
 
 Scope: TypeAlias = Literal["clip", "study", "list"]
-STEPS_A_CLIP = 100
+_STEPS_A_CLIP = 100
 _MOST_PATIENTS = 10  # more could not be checked in one confirmation
 
 
 class ClipOrigin(NamedTuple):
-    """Whose a clip is."""
+    """A clip's patient, study, series and instance."""
 
     patient: str
     study_uid: str
@@ -62,6 +64,17 @@ class SendPlan:
     workspace: Workspace
     clips: dict[Path, ClipOrigin]
     left_out: int
+    saved: SavedWork
+    shared_boxes: SharedBoxes | None
+
+    def opened(self, path: Path) -> AbstractContextManager[PreparedClip]:
+        """Another clip gets the method, and otherwise only its own saved work."""
+        shown = self.workspace
+        if path == shown.source.path:
+            return nullcontext(PreparedClip(self.processor, shown, [], []))
+        settings = replace(shown.settings, uniform_roi=None)
+        other = Workspace(source=LinkedFile(path), tiles=(settings,))
+        return ClipRequest(other, self.saved.of(other), self.shared_boxes).opened()
 
     def question(self, server: Server) -> str:
         patients = [origin.patient for origin in self.clips.values()]
@@ -81,7 +94,12 @@ def _clips(count: int) -> str:
 
 
 def plan_send(
-    processor: ClipProcessor, workspace: Workspace, listed: Sequence[Path], scope: Scope
+    processor: ClipProcessor,
+    workspace: Workspace,
+    listed: Sequence[Path],
+    scope: Scope,
+    saved: SavedWork | None = None,
+    shares_boxes: bool = False,
 ) -> SendPlan:
     """Reads the headers of those listed. Raises SettingError if the clip has no study to join."""
     header = processor.clip.acquisition.dicom_header
@@ -105,32 +123,26 @@ def plan_send(
                 left_out += 1
     if len({origin.patient for origin in clips.values()}) > _MOST_PATIENTS:
         raise SettingError(f"The list holds over {_MOST_PATIENTS} patients; open a smaller folder.")
-    return SendPlan(processor, workspace, clips, left_out)
+    shared = SharedBoxes.of(processor, workspace) if shares_boxes else None
+    return SendPlan(processor, workspace, clips, left_out, saved or SavedWork(), shared)
 
 
 def send_back(
     server: Server,
     plan: SendPlan,
-    report: Callable[[int, int], None] = lambda _done, _total: None,
+    report: ProgressCallback = no_progress,
     is_cancelled: IsCancelled = never,
 ) -> SendResult:
     """One clip at a time is on the disk, in a private temporary folder."""
-    sent = SendResult(server, len(plan.clips))
-    shown = plan.workspace
+    warnings: list[FileError] = []
 
-    def send_one(path: Path, origin: ClipOrigin, progress: _Progress) -> str:
-        is_shown = path == shown.source.path
-        workspace = shown if is_shown else _like(shown, path)
-        with (
-            tempfile.TemporaryDirectory(prefix="unspeckle-") as folder,
-            nullcontext(plan.processor)
-            if is_shown
-            else streaming_processor(workspace) as processor,
-        ):
+    def send_one(path: Path, report: ProgressCallback) -> str:
+        progress = _ClipProgress(report)
+        with tempfile.TemporaryDirectory(prefix="unspeckle-") as folder, plan.opened(path) as clip:
             file, options = Path(folder, "derived.dcm"), ExportOptions(format=FORMATS[".dcm"])
             exported = export(
-                processor,
-                workspace,
+                clip.processor,
+                clip.workspace,
                 file,
                 options,
                 report=progress.filtered,
@@ -138,24 +150,20 @@ def send_back(
             )
             moved = partial(progress.uploaded, file.stat().st_size)
             with opened(server, is_cancelled, moved) as archive:  # none lies idle while we filter
-                warning = _store(archive, file, origin)
-        sent.warnings += [FileError(path, each) for each in exported.warnings]
+                warning = _store(archive, file, plan.clips[path])
+        warnings.extend(FileError(path, each) for each in (*clip.warnings, *exported.warnings))
         return warning
 
-    for number, (path, origin) in enumerate(plan.clips.items()):
-        progress = _Progress(report, number, sent.total)
-        if not sent.store(path, partial(send_one, path, origin, progress)):
-            break
+    sent = send_each(server, list(plan.clips), send_one, report)
+    sent.warnings += warnings
     return sent
 
 
-class _Progress:
-    """Of one clip among several: the first half is filtering, and the second the upload."""
+class _ClipProgress:
+    """The first half is filtering, and the second the upload."""
 
-    def __init__(self, report: Callable[[int, int], None], number: int, clips: int) -> None:
-        self._report, self._number, self._clips = report, number, clips
-        self._step, self._uploaded_bytes = -1, 0
-        self._reach(0)
+    def __init__(self, report: ProgressCallback) -> None:
+        self._report, self._uploaded_bytes = report, 0
 
     def filtered(self, done: int, total: int) -> None:
         self._reach(done / total / 2)
@@ -165,16 +173,7 @@ class _Progress:
         self._reach((1 + self._uploaded_bytes / total_bytes) / 2)
 
     def _reach(self, share: float) -> None:
-        step = min(int(share * STEPS_A_CLIP), STEPS_A_CLIP - 1)
-        if step > self._step:
-            self._step = step
-            self._report(STEPS_A_CLIP * self._number + step, STEPS_A_CLIP * self._clips)
-
-
-def _like(shown: Workspace, path: Path) -> Workspace:
-    """Another clip gets the method and the black boxes, but nothing that belongs to this one."""
-    settings = replace(shown.settings, uniform_roi=None)
-    return Workspace(source=LinkedFile(path), tiles=(settings,), black_boxes=shown.black_boxes)
+        self._report(min(int(share * _STEPS_A_CLIP), _STEPS_A_CLIP - 1), _STEPS_A_CLIP)
 
 
 def _store(archive: Archive, file: Path, origin: ClipOrigin) -> str:

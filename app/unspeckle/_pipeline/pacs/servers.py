@@ -52,19 +52,21 @@ def load_archives() -> Archives:
 
 def save_server(old: Server | None, new: Server | None, secret: str = "") -> bool:
     """Add, change or remove one. False if there is no key store for its secret. This may wait."""
-    archives = load_archives()
-    servers = list(archives.servers)
-    place = next((i for i, each in enumerate(servers) if old and each.name == old.name), None)
-    place = len(servers) if place is None else place
-    servers[place : place + 1] = [new] if new else []
-    _save(replace(archives, servers=tuple(servers)))
+    with stored.updating():
+        archives = load_archives()
+        servers = list(archives.servers)
+        place = next((i for i, each in enumerate(servers) if old and each.name == old.name), None)
+        place = len(servers) if place is None else place
+        servers[place : place + 1] = [new] if new else []
+        _save(replace(archives, servers=tuple(servers)))
     if old and old.login != "none" and not any(shares_secret(old, each) for each in servers):
         forget_secret(old)
     return keep_secret(new, secret) if new and secret else True
 
 
 def save_fetched_limit(gigabytes: float) -> None:
-    _save(replace(load_archives(), fetched_limit_gb=gigabytes))
+    with stored.updating():
+        _save(replace(load_archives(), fetched_limit_gb=gigabytes))
 
 
 def _save(archives: Archives) -> None:

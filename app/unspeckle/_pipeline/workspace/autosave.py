@@ -1,18 +1,23 @@
 """Each clip's measurements, kept in the user's folder so that leaving a clip loses nothing."""
 
 import hashlib
+import json
 import os
 import shutil
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from unspeckle._errors import ReadError, WriteError
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
-from unspeckle._pipeline.workspace import stored
-from unspeckle._pipeline.workspace.workspace import Workspace
+from unspeckle._pipeline.workspace import edits, stored
+from unspeckle._pipeline.workspace.merging import merged
+from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +28,78 @@ class AutosavedWork:
     fingerprint: str = ""
     name: Path | None = None  # the workspace file that it belongs to
     is_saved: bool = False  # whether that file holds all of it
+
+
+class AutosaveChange(NamedTuple):
+    """What one viewer had on screen before and after. None is a clip with no work on it."""
+
+    before: AutosavedWork | None
+    after: AutosavedWork | None
+
+
+class SavedWork:
+    """Finds clips' autosaved work. `pending` are changes that may not be on the disk yet."""
+
+    def __init__(self, pending: Mapping[Path, Sequence[AutosaveChange]] | None = None) -> None:
+        self._pending = pending or {}
+
+    def of(self, workspace: Workspace) -> AutosavedWork | None:
+        """Under any spelling of the clip's path. Raises ReadError if it is there but damaged."""
+        source, places = workspace.source.path, [autosave_path(workspace)]
+        for name in {source.name.casefold(), Path(os.path.realpath(source)).name.casefold()}:
+            for path in self._sources_by_name.get(name, ()):
+                with suppress(OSError):
+                    if path.samefile(source):
+                        places.append(autosave_path(replace(workspace, source=LinkedFile(path))))
+        found = None
+        for place in dict.fromkeys(places):
+            changes = self._pending.get(place, ())
+            try:
+                work = with_changes(read_autosave(place) if place.exists() else None, changes)
+            except ReadError as error:
+                cause = f"the work saved for it in {place} cannot be used, because {error.cause}"
+                raise ReadError(source, cause) from error
+            found = with_changes(work, [AutosaveChange(None, found)])
+        return found
+
+    @cached_property
+    def _sources_by_name(self) -> dict[str, list[Path]]:
+        works = (change.after for changes in self._pending.values() for change in changes[-1:])
+        sources = [work.workspace.source.path for work in works if work]
+        for place in _folder().glob("*.json"):
+            with suppress(OSError, ValueError, LookupError, TypeError):
+                sources.append(Path(json.loads(place.read_bytes())["workspace"]["source"]["path"]))
+        by_name: dict[str, list[Path]] = {}
+        for source in sources:
+            by_name.setdefault(source.name.casefold(), []).append(source)
+        return by_name
+
+
+def with_changes(
+    work: AutosavedWork | None, changes: Sequence[AutosaveChange]
+) -> AutosavedWork | None:
+    """Apply one viewer's changes, keeping what another viewer has done meanwhile."""
+    for before, after in changes:
+        ours = after or before
+        if ours is None:
+            continue
+        if work is None or work.fingerprint != ours.fingerprint:
+            work = after
+            continue
+        blank = edits.unmarked(ours.workspace)
+        base = before.workspace if before and before.fingerprint == ours.fingerprint else blank
+        both = merged(base, after.workspace if after else blank, work.workspace)
+        is_saved = bool(after and after.is_saved and both == after.workspace)
+        work = replace(ours, workspace=both, is_saved=is_saved) if edits.is_marked(both) else None
+    return work
+
+
+def save_changes(place: Path, changes: Sequence[AutosaveChange]) -> None:
+    with stored.updating():
+        work = None
+        with suppress(ReadError):
+            work = read_autosave(place)
+        write_autosave(place, with_changes(work, changes))
 
 
 def fingerprint_of(processor: ClipProcessor) -> str:

@@ -34,7 +34,7 @@ def load_preferences() -> Preferences:
 
 def update_preferences(**changes: object) -> None:
     """Reads them afresh, so that two windows do not undo each other's changes."""
-    with suppress(FileError):
+    with suppress(FileError), stored.updating():
         changed = replace(load_preferences(), **changes)  # type: ignore[arg-type]
         stored.save_in_user_folder(_path(), "preferences", changed)
 

@@ -27,11 +27,13 @@ def save_preset(name: str, settings: Settings) -> None:
     if not name.strip() or name.strip().lower() in PRESET_NAMES:
         raise SettingError("A preset needs a name other than Light, Medium, Strong or Published.")
     # An ROI belongs to one clip, and a preset to all of them.
-    _write(own_presets() | {name.strip(): replace(settings, uniform_roi=None)})
+    with stored.updating():
+        _write(own_presets() | {name.strip(): replace(settings, uniform_roi=None)})
 
 
 def delete_preset(name: str) -> None:
-    _write({other: settings for other, settings in own_presets().items() if other != name})
+    with stored.updating():
+        _write({other: settings for other, settings in own_presets().items() if other != name})
 
 
 def _write(presets: dict[str, Settings]) -> None:

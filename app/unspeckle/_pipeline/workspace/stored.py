@@ -8,7 +8,9 @@ import dataclasses
 import json
 import os
 import re
-from collections.abc import Mapping
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
@@ -20,10 +22,12 @@ from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.migrations import FORMAT_VERSION, migrated
 from unspeckle._version import VERSION
 from unspeckle._writers.atomic import replacing
+from unspeckle._writers.locks import locked
 
 _Stored = TypeVar("_Stored")
 _LARGEST_FILE_BYTES = 16 * 1024**2
 _LARGEST_NUMBER = 1e12
+_LOCK_TIMEOUT_S = 10.0
 _TYPE_WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 # What any method takes is stored beside the method's own values.
 _SHARED_SETTINGS = [f for f in dataclasses.fields(Settings) if f.name not in ("method", "items")]
@@ -41,6 +45,21 @@ def user_folder() -> Path:
     """Where presets, preferences and recovery files are kept."""
     chosen = os.environ.get("UNSPECKLE_HOME")
     return Path(chosen) if chosen else platformdirs.user_config_path("Unspeckle", appauthor=False)
+
+
+@contextmanager
+def updating() -> Iterator[None]:
+    """Hold this while reading, changing and writing a file that two viewers share."""
+    deadline = time.monotonic() + _LOCK_TIMEOUT_S
+
+    def check_time() -> None:
+        if time.monotonic() > deadline:
+            raise WriteError(user_folder(), "another Unspeckle has been writing there for too long")
+
+    with suppress(OSError):  # saving will report it
+        user_folder().mkdir(parents=True, exist_ok=True, mode=0o700)
+    with locked(user_folder(), check_time):
+        yield
 
 
 def save(path: Path, kind: str, value: Any) -> None:
