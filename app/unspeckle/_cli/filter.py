@@ -7,20 +7,16 @@ from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
-from unspeckle._cli import options
+from unspeckle._cli import options, output_options
 from unspeckle._cli.messages import complain, printable, progress_bar, warn
 from unspeckle._errors import FileError, ReadError, SettingError, sentence_for
-from unspeckle._measure.shapes import Shape
 from unspeckle._pipeline.export.batch import run_batch
 from unspeckle._pipeline.export.clip_request import ClipRequest
 from unspeckle._pipeline.export.destination import check_destination
 from unspeckle._pipeline.export.export import export
 from unspeckle._pipeline.export.options import (
-    BLACK_OUT_LIMITS,
-    COMPRESSIONS,
     FORMATS,
     PIXELS_NEED_A_LOOK,
-    VIEWS,
     ExportOptions,
     Format,
     format_of,
@@ -67,43 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--sweep", action="store_true", help="run through the slices of one moment of a 4-D volume"
     )
-    parser.add_argument(
-        "--compress",
-        type=str.lower,
-        choices=COMPRESSIONS,
-        default="none",
-        help="for .dcm: lossless is JPEG-LS, and jpeg has loss (default none)",
-    )
-    parser.add_argument(
-        "--view",
-        choices=VIEWS,
-        help="a comparison, for .png, .mp4 and reports; saved is a workspace's",
-    )
-    parser.add_argument(
-        "--caption", action="store_true", help="label a PNG as processed, in bands above and below"
-    )
-    parser.add_argument(
-        "--mark", action="store_true", help="burn the word PROCESSED in, below the picture"
-    )
-    parser.add_argument(
-        "--black-out",
-        action="store_true",
-        help=f"blacken all that Hide patient details hides. {BLACK_OUT_LIMITS}",
-    )
-    parser.add_argument(
-        "--black-box",
-        type=_box,
-        action="append",
-        default=[],
-        metavar="LEFT,TOP,RIGHT,BOTTOM",
-        help="blacken these pixels, counted from 0, on every frame; may be repeated",
-    )
-    parser.add_argument(
-        "--deidentify",
-        action="store_true",
-        help="black out, clean a DICOM header by the basic profile, and rename a batch's outputs. "
-        + PIXELS_NEED_A_LOOK,
-    )
+    output_options.add_arguments(parser)
     parser.add_argument(
         "--ignore-saved-work",
         action="store_true",
@@ -122,26 +82,14 @@ def _frame_range(text: str) -> tuple[int, int]:
     return int(found[1]) - 1, int(found[2]) - 1
 
 
-def _box(text: str) -> Shape:
-    if re.fullmatch(r"\s*\d{1,6}(\s*,\s*\d{1,6}){3}\s*", text):
-        left, top, right, bottom = map(float, text.split(","))
-        if left <= right and top <= bottom:
-            return Shape("rectangle", ((left, top), (right, bottom)))
-    raise argparse.ArgumentTypeError(f"{text!r} is not LEFT,TOP,RIGHT,BOTTOM, such as 0,0,639,40")
-
-
 def run(arguments: argparse.Namespace) -> int:
     file_format = _file_format(arguments)
-    choices = ExportOptions(
-        format=file_format or FORMATS[f".{arguments.format or _FOLDER_FORMAT[1:]}"],
-        comparison=arguments.view is not None,
+    choices = replace(
+        output_options.export_options(
+            arguments, file_format or FORMATS[f".{arguments.format or _FOLDER_FORMAT[1:]}"]
+        ),
         frame=options.frame_index(arguments.frame),
-        caption=arguments.caption,
-        black_out=arguments.black_out,
-        deidentify=arguments.deidentify,
-        mark=arguments.mark,
         sweep=arguments.sweep,
-        compress=arguments.compress,
     )
     if arguments.trim and arguments.frame is not None:
         raise SettingError("Give --frame or --trim, not both.")
@@ -190,9 +138,8 @@ def _workspace_for(arguments: argparse.Namespace, path: Path) -> Workspace:
         workspace.with_settings(settings),
         import_options=imports,
         trim=arguments.trim or workspace.trim,
-        black_boxes=(*workspace.black_boxes, *arguments.black_box),
     )
-    return workspace.with_view(**VIEWS.get(arguments.view, {}))
+    return output_options.applied_to(workspace, arguments)
 
 
 def _request_for(arguments: argparse.Namespace, saved: SavedWork | None, path: Path) -> ClipRequest:

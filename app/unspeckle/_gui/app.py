@@ -35,8 +35,9 @@ class FileOpenFilter(QObject):
 
 
 def start_viewer(
-    path: Path | None, options: ImportOptions | None, settings: Settings | None
+    path: Path | None, options: ImportOptions | None, settings: Settings | None, live: str = ""
 ) -> MainWindow:
+    """`live` names a live source, to show in place of a file."""
     warm_up_in_background((settings or default_settings()).method)
     app = QApplication.instance() or QApplication(sys.argv[:1])
     assert isinstance(app, QApplication)
@@ -48,15 +49,20 @@ def start_viewer(
         app.installEventFilter(FileOpenFilter(window))
     if path:
         remember_place(path)
-    window.opening.open(path or SAMPLE_LOOP, options)
+    if live:
+        window.live_commands.start(live, options)
+    else:
+        window.opening.open(path or SAMPLE_LOOP, options)
     window.show()
     gc.freeze()  # or each full collection would go through Qt and Numba, and stall the window
     return window
 
 
-def run_viewer(path: Path | None, options: ImportOptions | None, settings: Settings | None) -> int:
+def run_viewer(
+    path: Path | None, options: ImportOptions | None, settings: Settings | None, live: str = ""
+) -> int:
     report_uncaught_errors()
-    window = start_viewer(path, options, settings)
+    window = start_viewer(path, options, settings, live)
     status = QApplication.exec()
     window.shutdown()
     return status

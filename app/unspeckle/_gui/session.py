@@ -60,6 +60,17 @@ class Session(QObject):
         return self.processor.plane if self.processor else None
 
     @property
+    def has_file(self) -> bool:
+        """False for live frames, frozen or not, which no workspace can name."""
+        return self.processor is not None and self.processor.has_file
+
+    @property
+    def is_live(self) -> bool:
+        """Whether the clip is a live source's newest frame. Pausing freezes it."""
+        is_still = self.processor is not None and len(self.processor.clip) == 1
+        return self.playing and is_still and not self.has_file
+
+    @property
     def is_up_to_date(self) -> bool:
         """Whether the scene on screen answers the last request in full."""
         return (
@@ -149,6 +160,11 @@ class Session(QObject):
         self.processor = processor
         self._ask()
         self.changed.emit()
+
+    def show_live_frame(self, processor: ClipProcessor) -> None:
+        """The next frame of the same layout. Only `scene_shown` follows."""
+        self.processor = processor.corrected(self.workspace.corrections)
+        self._ask()
 
     def set_reference(self, frames: Callable[[int], Array] | None, link: LinkedFile | None) -> None:
         if self.processor:

@@ -32,6 +32,9 @@ from unspeckle._gui.files.saving import SaveController
 from unspeckle._gui.full_screen import FullScreenBar
 from unspeckle._gui.internal_errors import InternalErrorNotices
 from unspeckle._gui.keyboard import TabFocusFilter
+from unspeckle._gui.live.commands import LiveCommands
+from unspeckle._gui.live.controller import LiveController
+from unspeckle._gui.live.status import LiveBar
 from unspeckle._gui.measuring.tabs import MeasuringTabs
 from unspeckle._gui.pacs.commands import PacsCommands
 from unspeckle._gui.player import Player
@@ -66,6 +69,9 @@ class MainWindow(QMainWindow):
         self.archiving = PacsCommands(self, session, self.opening, clips, commands, banner)
         self.trials = Trials(self, session, self.player, commands, banner)
         self.transport = Transport(session, self.player, commands)
+        self.live = LiveController(session, canvas, self.saving, banner)
+        self.live_commands = LiveCommands(self, session, self.live, commands, banner)
+        self.live_bar = LiveBar(session, self.live, canvas, commands, banner)
         self.side = SidePanel(session, canvas.tools, commands, banner)
         MeasureCommands(commands, session, canvas, banner)
         self.tabs = MeasuringTabs(session, canvas.tools, commands, banner)
@@ -117,6 +123,7 @@ class MainWindow(QMainWindow):
 
     def shutdown(self) -> None:
         """Stop all background work, and wait for it."""
+        self.live.shutdown()
         self.player.pause()
         self.saving.keeping.flush()  # first, since a kernel that is compiling can take a while
         self.exporting.shutdown()
@@ -138,7 +145,7 @@ class MainWindow(QMainWindow):
 
     def _lay_out(self) -> None:
         self._splitter = QSplitter(Qt.Orientation.Vertical)
-        below = holding(column(self.volume.bar, self.transport, spacing_px=0))
+        below = holding(column(self.volume.bar, self.transport, self.live_bar, spacing_px=0))
         pictures = column(self.patient, self.canvas, self.volume.planes, below, spacing_px=0)
         pictures.setStretch(1, 5)
         pictures.setStretch(2, 3)
@@ -168,6 +175,9 @@ class MainWindow(QMainWindow):
         self.opening.recovered.connect(self.recovery.adopt)
         self.opening.failed.connect(lambda: self.canvas.set_empty_text(_NOTHING_OPEN))
         self.browsing.clips.failed.connect(lambda: self.canvas.set_empty_text(_NOTHING_OPEN))
+        self.live.state_changed.connect(
+            lambda: self.canvas.set_empty_text("" if self.session.processor else _NOTHING_OPEN)
+        )
         self.opening.calibration_wanted.connect(lambda: self.canvas.tools.choose("calibrate"))
         self.session.opened.connect(self._turn_to_saved_measurements)
         self.tabs.switch.toggled.connect(self._remember_panel)

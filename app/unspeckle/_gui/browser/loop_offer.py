@@ -35,7 +35,7 @@ class LoopOffer(QObject):
         self._search.cancel()
         self._banner.dismiss(_TOPIC)
         self._offered = None
-        if len(clip) == 1:
+        if len(clip) == 1 and self._session.has_file:
             self._search.start(
                 lambda _report, is_cancelled: loop_of(clip.path, is_cancelled),
                 partial(self._offer, options),

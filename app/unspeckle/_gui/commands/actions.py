@@ -15,6 +15,7 @@ class Commands(dict[str, QAction]):
     def __init__(self, window: QWidget) -> None:
         super().__init__()
         self._window = window
+        self.before_each: list[Callable[[str], object]] = []  # called with the command's name
 
     def add(
         self, name: str, text: str, act: Callable[[], object], keys: str = "", tip: str = ""
@@ -26,7 +27,7 @@ class Commands(dict[str, QAction]):
         if (RESOURCES / "icons" / f"{name}.svg").exists():
             action.setIcon(icon(name))
             action.setIconVisibleInMenu(False)
-        action.triggered.connect(lambda: act())
+        action.triggered.connect(lambda: self._run(name, act))
         self._window.addAction(action)
         return action
 
@@ -36,3 +37,8 @@ class Commands(dict[str, QAction]):
         action = self.add(name, text, lambda: act(self[name].isChecked()), keys, tip)
         action.setCheckable(True)
         return action
+
+    def _run(self, name: str, act: Callable[[], object]) -> None:
+        for prepare in self.before_each:
+            prepare(name)
+        act()

@@ -47,12 +47,9 @@ def add_file_commands(
             saving.keep(even_if_unchanged=True)
 
     def refresh() -> None:
-        processor = session.processor
         for name in ("save", "save_as", "import_choices"):
-            commands[name].setEnabled(processor is not None)
-        commands["reference"].setEnabled(
-            processor is not None and not processor.clip.acquisition.volume
-        )
+            commands[name].setEnabled(session.has_file)
+        commands["reference"].setEnabled(session.has_file and not session.plane)
         commands["no_reference"].setEnabled(session.workspace.reference is not None)
 
     add = commands.add

@@ -111,7 +111,7 @@ class MeasureCommands(QObject):
 
     def _calibrate(self, line: Line) -> None:
         assert self._session.processor
-        clip, calibration = self._session.processor.clip, self._session.processor.calibration
+        grid, calibration = self._session.processor.grid, self._session.processor.calibration
         if calibration.is_on_a_trace(line.start, line.end):
             self._banner.say(
                 "An M-mode or a spectrum has a scale of its own; calibrate on the 2-D picture.",
@@ -125,7 +125,7 @@ class MeasureCommands(QObject):
             "True length of that line, in mm.\n"
             "It sets the scale of the whole picture, whose proportions must be right as shown.",
         )
-        if length_mm and self._session.processor.clip is clip:  # another may have opened meanwhile
+        if length_mm and self._session.processor.grid is grid:  # another may have opened meanwhile
             across, down = line.end[0] - line.start[0], line.end[1] - line.start[1]
             column_mm = length_mm / math.hypot(across, down * aspect)
             self._session.edit_corrections(spacing_mm=(column_mm * aspect, column_mm))

@@ -10,14 +10,15 @@ from unspeckle._gui.canvas.widget import Canvas
 from unspeckle._gui.commands.actions import Commands
 
 MENUS = {
-    "&File": "open open_folder archive_open recent import_choices third_axis - "
+    "&File": "open open_folder archive_open live recent import_choices third_axis - "
     "previous_clip next_clip - save save_as - "
     "export batch archive_send - export_table export_loop export_profiles - quit",
     "&Edit": "undo redo - copy_roi copy_table - delete clear forget_kept",
     "&View": "side_by_side wipe grid single layers - original removed edges edges_alone - "
     "zoom_in zoom_out fit fit_tissue reset_grey - hide_patient black_box no_black_boxes - "
     "measurements information full_screen controls",
-    "&Play": "play previous next first last - slower faster loop - trim_start trim_end untrim",
+    "&Play": "play previous next first last - slower faster loop - trim_start trim_end untrim - "
+    "freeze disconnect",
     "Vol&ume": "plane_A plane_B plane_C next_plane - next_slice previous_slice - "
     "three_planes crosshair",
     "Sm&oothing": "light medium strong published - smoother rougher",

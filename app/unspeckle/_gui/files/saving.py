@@ -37,8 +37,10 @@ class SaveController(QObject):
 
     @property
     def has_unsaved_work(self) -> bool:
+        """Work on live frames cannot be saved, so no copy of it is kept either."""
         now = self._session.workspace
-        return self._work(now) != self._work(self._saved or Workspace(source=now.source))
+        saved = self._saved or Workspace(source=now.source)
+        return self._session.has_file and self._work(now) != self._work(saved)
 
     def open(
         self,
@@ -79,6 +81,10 @@ class SaveController(QObject):
 
         Work that is kept with its clip needs no question, unless its workspace file is behind.
         """
+        if self._session.workspace.calipers and not self._session.has_file:
+            question = "Discard the frozen clip and its calipers? Only what you exported is kept."
+            if not questions.ask(self._window, question, "Discard them"):
+                return False
         is_kept = self.keeping.is_working and not self.path and not always_asks
         if is_kept or not self.has_unsaved_work:
             then()

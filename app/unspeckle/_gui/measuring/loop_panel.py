@@ -84,13 +84,15 @@ class LoopPanel(QWidget):
         mode = "grid" if workspace.view.mode == "grid" else "single"
         view = View(mode=mode, blind=workspace.view.blind)  # type: ignore[arg-type]
         subject = (processor, replace(workspace, frame=0, calipers=(), view=view))
-        if subject == self._subject:
+        if subject == self._subject and not self._session.is_live:
             return
         self._subject, self._rows = subject, ()
         self._task.cancel()
         self._timer.stop()
         self.summary.fill([], [], [])
-        if len(processor.clip) < 2:
+        if self._session.is_live:
+            self.plot.say("Freeze the picture to measure its last seconds.")
+        elif len(processor.clip) < 2:
             self.plot.say("This is a still, so there is no loop to measure.")
         elif not (workspace.rois or workspace.line or processor.reference):
             self.plot.say("Draw an ROI or a profile line to follow a measure over the loop.")

@@ -15,6 +15,7 @@ class Preferences:
     recent_files: tuple[Path, ...] = ()
     folder: Path | None = None  # where file dialogs start
     patient_hidden: bool = False
+    live_source: str = ""  # the last one, without any password
     measurements_shown: bool = False
     measurements_height_px: int = 210
     window_geometry: str = ""  # Qt's own record, in base 64

@@ -1,0 +1,1 @@
+"""The window on a live source: its menu, its status, and freezing."""

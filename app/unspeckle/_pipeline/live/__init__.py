@@ -1,0 +1,1 @@
+"""Live frames: receiving, buffering, following the screen's layout, and freezing into a clip."""

@@ -1,0 +1,49 @@
+"""Filters the newest live frame and passes it on as OpenIGTLink."""
+
+import time
+
+from unspeckle._arrays import Picture
+from unspeckle._network.live.igtl_messages import image_message
+from unspeckle._network.live.igtl_server import IgtlServer
+from unspeckle._pipeline.analysis.views import covered
+from unspeckle._pipeline.live.buffer import BufferedFrame
+from unspeckle._pipeline.live.stream import LiveStream, NewestFrame
+from unspeckle._pipeline.workspace.workspace import Workspace
+from unspeckle._writers.scale import spacing_everywhere
+
+DEVICE_NAME = "Despeckled"
+
+
+class FrameForwarder:
+    """`sent` counts the frames offered to clients, whether or not any is connected."""
+
+    def __init__(
+        self, stream: LiveStream, server: IgtlServer, workspace: Workspace, black_out: bool
+    ) -> None:
+        self._stream, self._server = stream, server
+        self._workspace, self._black_out = workspace, black_out
+        self.sent = 0
+        self._last_sent: BufferedFrame | None = None
+        self._filtered: tuple[NewestFrame, Picture] | None = None
+
+    def send_newest(self) -> None:
+        """A repeated frame is sent again without being filtered again."""
+        frame = self._stream.latest
+        if frame is None or frame is self._last_sent:
+            return
+        if newest := self._stream.newest(self._filtered[0] if self._filtered else None):
+            frame, processor = newest.frame, newest.processor
+            picture = processor.picture(
+                processor.result(0, self._workspace.settings, parallel=True)
+            )
+            self._filtered = newest, covered(processor, self._workspace, picture, self._black_out)
+        if self._filtered is None or self._filtered[0].frame.number != frame.number:
+            return  # its tissue has yet to be found
+        newest, picture = self._filtered
+        # An OpenIGTLink source's own time pairs the image with its tracking; a video's is no date.
+        timestamp_s = (frame.placement and frame.timestamp_s) or time.time()
+        spacing_mm = spacing_everywhere(newest.processor.calibration)
+        self._server.send(
+            image_message(DEVICE_NAME, picture, timestamp_s, spacing_mm, frame.placement)
+        )
+        self._last_sent, self.sent = frame, self.sent + 1
