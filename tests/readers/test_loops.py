@@ -1,13 +1,15 @@
 import numpy as np
 import pytest
+import scipy.io
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 from tests.readers.dicom.files import noise, region, write
+from tests.readers.signals.files import speckle
 from unspeckle._errors import ReadError
 from unspeckle._readers.folder import list_clips, loop_of
 from unspeckle._readers.opening import companions_of, open_clip
-from unspeckle._readers.options import ImportOptions
+from unspeckle._readers.options import ImportOptions, in_words
 
 AS_LOOP = ImportOptions(as_loop=True)
 FRAMES = noise(12)
@@ -166,3 +168,63 @@ def test_files_that_make_no_loop(tmp_path):
     assert "has no effect" in open_clip(alone, AS_LOOP).warnings[-1]
     with pytest.raises(ReadError, match="no numbered pictures"):
         open_clip(tmp_path, AS_LOOP)
+
+
+def arrays(folder, frames, suffix=".npy", **beside):
+    paths = [folder / f"frame{number + 8}{suffix}" for number in range(len(frames))]
+    for path, frame in zip(paths, frames, strict=True):
+        if suffix == ".npy":
+            np.save(path, frame)
+        else:
+            scipy.io.savemat(path, {"iq": frame, **beside})
+    return paths
+
+
+@pytest.mark.parametrize("suffix", [".npy", ".mat"])
+def test_numbered_arrays_are_one_loop(tmp_path, suffix):
+    # As small as Field II's, so that each file alone would get a gain of its own.
+    iq = speckle(4).astype(complex) * np.array([1e-22, 1e-21, 1e-22, 1e-23])[:, None, None]
+    paths = arrays(tmp_path, iq, suffix)
+    clip = open_clip(tmp_path, ImportOptions(as_loop=True, frame_rate_hz=50, spacing_mm="0.2,0.3"))
+    assert (clip.frame_times_ms[1], clip.acquisition.geometry.depth_step_mm) == pytest.approx(
+        (20, 0.2)
+    )
+    np.testing.assert_allclose(list(clip), abs(iq) * clip.acquisition.gain, rtol=1e-5)
+    np.testing.assert_allclose(
+        clip.acquisition.read_iq(1), iq[1] * clip.acquisition.gain, rtol=1e-5
+    )
+    assert list_clips(tmp_path, as_loop=True) == paths[:1]
+
+
+def test_arrays_of_a_loop_share_one_guess_and_one_grey_scale(tmp_path):
+    arrays(tmp_path, [FRAMES[0] * 1.0, FRAMES[0] * 2.0, FRAMES[0] * 1.0])
+    clip = open_clip(tmp_path, AS_LOOP)
+    assert clip.domain == "display"
+    np.testing.assert_allclose(clip.precise_frame(1), 2 * clip.precise_frame(0), atol=1e-3)
+
+
+def test_an_array_of_another_geometry_is_not_shown_at_the_loops_scale(tmp_path):
+    paths = arrays(tmp_path, speckle(3), ".mat", dz_mm=0.2, dx_mm=0.3)
+    scipy.io.savemat(paths[1], {"iq": speckle(), "dz_mm": 0.4, "dx_mm": 0.3})
+    with pytest.raises(ReadError, match=r"frame 2 .*geometry"):
+        open_clip(tmp_path, AS_LOOP).frame(1)
+
+
+@pytest.mark.parametrize("kind", ["pictures", "arrays", "dicom"])
+@pytest.mark.parametrize("kept_bytes", [0, 20, 200])
+def test_a_last_frame_that_is_cut_short_is_named(tmp_path, kind, kept_bytes):
+    if kind == "dicom":
+        paths = [
+            write(tmp_path / f"IM{n}", FRAMES[n : n + 1], InstanceNumber=n, SeriesInstanceUID="1.2")
+            for n in range(3)
+        ]
+    else:
+        paths = pictures(tmp_path) if kind == "pictures" else arrays(tmp_path, FRAMES)
+    paths[-1].write_bytes(paths[-1].read_bytes()[:kept_bytes])
+    clip = open_clip(tmp_path, AS_LOOP)
+    if len(clip) == len(paths):  # its header is whole
+        with pytest.raises(ReadError, match=paths[-1].name):
+            clip.frame(-1)
+    else:
+        assert clip.warnings[0].endswith(f": {paths[-1].name}.")
+        assert in_words(clip.warnings[0]).endswith(": 1 of its files.")

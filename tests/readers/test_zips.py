@@ -8,7 +8,7 @@ from tests.readers.dicom.files import noise, write
 from tests.readers.test_loops import AS_LOOP, FRAMES, pictures
 from tests.readers.video.videos import number_on, numbered, write_video
 from unspeckle._errors import ReadError
-from unspeckle._readers.folder import is_collection, list_clips
+from unspeckle._readers.folder import is_collection, list_candidates, list_clips
 from unspeckle._readers.io import limits, zips
 from unspeckle._readers.opening import open_clip
 
@@ -80,3 +80,18 @@ def test_what_cannot_be_unpacked_is_refused_with_the_cause(tmp_path, monkeypatch
     monkeypatch.setattr(zips, "MOST_FILES", 1)
     with pytest.raises(ReadError, match="holds over 1 files"):
         list_clips(zipped(tmp_path / "many.zip", files))
+
+
+def test_empty_and_unreadable_files_are_candidates_to_report(tmp_path):
+    (folder := tmp_path / "study").mkdir()
+    clip = write(folder / "IM1")
+    for name in ("IM2", "1.2.840.77", "notes.txt", "LOCKFILE"):
+        (folder / name).touch()
+    with zipfile.ZipFile(folder / "z.zip", "w", zipfile.ZIP_BZIP2) as archive:
+        archive.write(clip, "IM3")
+    assert list_clips(folder) == [clip]
+    _, *others = list_candidates(folder)
+    assert others == [folder / "1.2.840.77", folder / "IM2", folder / "z.zip/IM3"]
+    for path, cause in zip(others, ("empty", "empty", "another method"), strict=True):
+        with pytest.raises(ReadError, match=cause):
+            open_clip(path)

@@ -113,6 +113,24 @@ class Upsampler:
         return delayed[:, : quadrature.shape[1]]
 
 
+def demodulated(samples: Array, sampling: ChannelSampling) -> Array:
+    """(time, channel) as complex64 I/Q. RF is mixed down by its centre frequency."""
+    if sampling.mixing_hz is not None:
+        return samples.astype(np.complex64)
+    rf, turns = (
+        np.nan_to_num(samples.real.astype(np.float32)),
+        sampling.centre_hz / sampling.rate_hz,
+    )
+    padded = fft.next_fast_len(len(rf) + 32)
+    spectrum = fft.rfft(rf - rf.mean(axis=0), padded, axis=0)
+    analytic = 2 * fft.ifft(spectrum, padded, axis=0)[: len(rf)]
+    if turns % 1 > 0.5:  # band-pass sampling has mirrored the spectrum
+        analytic = analytic.conj()
+    mixer = np.exp(-2j * np.pi * turns * np.arange(len(rf)))
+    iq: Array = (analytic * mixer[:, None]).astype(np.complex64)
+    return iq
+
+
 def pulse_frequency_hz(channels: Array, rate_hz: float) -> float | None:
     """The middle of the strongest band of RF (channel, time), unless it is all noise."""
     samples = np.nan_to_num(

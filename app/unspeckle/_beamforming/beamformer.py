@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from unspeckle._arrays import Array
-from unspeckle._beamforming.analytic import ChannelSampling, Upsampler
+from unspeckle._beamforming.analytic import ChannelSampling, Upsampler, demodulated
 from unspeckle._beamforming.delay_and_sum import DelayAndSum, Receiver
 from unspeckle._beamforming.field import FieldOfView, ImageGrid, field_of
 from unspeckle._beamforming.probe import Probe
@@ -84,6 +84,12 @@ class Beamformer:
         return self._upsampler.analytic(
             channels if self._is_in_order else channels[self.shots.probe.order]
         )
+
+    def channel_iq(self, transmits: Transmits) -> Array:
+        """Complex64 (transmit, time, channel), at the file's rate and in its order of channels."""
+        sampling = self.shots.sampling
+        each = [demodulated(transmits(transmit), sampling) for transmit in self.shots.waves]
+        return np.stack([np.pad(iq, ((0, sampling.samples - len(iq)), (0, 0))) for iq in each])
 
     def frame(self, transmits: Transmits) -> Array:
         """I/Q as complex64 (depth, line), and 0 outside the field."""

@@ -12,10 +12,16 @@ from unspeckle._cli.messages import complain, printable
 from unspeckle._errors import ReadError
 from unspeckle._imaging.clip import SourceClip, mean_frame_time_ms
 from unspeckle._imaging.projection import projection_for
-from unspeckle._readers.folder import is_collection, list_clips
+from unspeckle._readers.folder import is_collection, list_candidates
 from unspeckle._readers.opening import open_clip
 
 _FORMAT_VERSION = 1
+_PARAMETERS = {
+    "pitch_mm": "pitch {:.4g} mm",
+    "centre_mhz": "centre frequency {:.4g} MHz",
+    "sampling_mhz": "sampled at {:.4g} MHz",
+    "sound_speed_m_s": "sound speed {:.5g} m/s",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     path, choices = arguments.file, options.import_options_from(arguments)
-    paths = list_clips(path, choices.as_loop) if is_collection(path) else [path]
+    paths = list_candidates(path, choices.as_loop) if is_collection(path) else [path]
     is_one = not is_collection(path) or bool(choices.as_loop and len(paths) == 1)
     found: list[dict[str, Any]] = []
     for each in paths:
@@ -75,6 +81,7 @@ def _facts(clip: SourceClip) -> dict[str, Any]:
             "pixel_aspect": calibration.pixel_aspect,
             "regions": [asdict(region) for region in calibration.regions],
         },
+        **{name: acquisition.parameters.get(name) for name in _PARAMETERS},
         "warnings": clip.warnings,
     }
 
@@ -108,6 +115,8 @@ def _lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Size", _size(facts)
     if facts["origin_mm"]:
         yield "Origin", "{:.4g} mm deep, {:.4g} mm across".format(*facts["origin_mm"])
+    if known := [text.format(facts[name]) for name, text in _PARAMETERS.items() if facts[name]]:
+        yield "Probe", ", ".join(known)
     if _size(picture) != _size(facts):
         yield "Picture", _size(picture)
     for region in (

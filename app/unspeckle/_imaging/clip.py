@@ -1,7 +1,7 @@
 """An opened file: frames decoded on demand, and what is known about them."""
 
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -70,6 +70,11 @@ class Acquisition:
     dicom_header: Any = None  # the pydicom Dataset, without pixels, for derived objects
     read_truth: Callable[[int], Array] | None = None  # a simulated file's speckle-free envelope
     read_signal: Callable[[int], Array] | None = None  # RF (real) or I/Q, at the file's full rate
+    read_iq: Callable[[int], Array] | None = None  # complex64, on the frame's or volume's grid
+    read_channels: Callable[[int], Array] | None = None  # I/Q as (transmit, time, element)
+    gain: float = 1.0  # by which stored amplitudes are multiplied to bring them into range
+    # Pitch, frequencies and the like, as read or as used, by the names of the import options.
+    parameters: Mapping[str, float] = field(default_factory=dict)
     wants_review: bool = False  # import choices were assumed, so the window offers its dialog
     close: Callable[[], None] = lambda: None
 

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import closing, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from unspeckle._errors import ReadError
@@ -13,18 +14,30 @@ from unspeckle._readers.io import archives, zips
 from unspeckle._readers.io.files import FileBytes, is_file, names_in, opened_for_clip
 from unspeckle._readers.io.limits import MOST_FILES
 from unspeckle._readers.loops import Loop, find_loops, natural_key
-from unspeckle._readers.registry import is_readable
+from unspeckle._readers.registry import SUFFIXES, is_readable
 from unspeckle._runtime.cancelling import IsCancelled, never
 
 _DIRECTORY_CLASS = re.compile(rb"1\.2\.840\.10008\.1\.3\.10(?![\d.])")
 # Reports, measurements, waveforms, presentation states and documents lie among a study's images.
 _NON_IMAGE_CLASS = re.compile(rb"1\.2\.840\.10008\.5\.1\.4\.1\.1\.(9|11|66|88|104)(?!\d)")
-# Deleted files, previews, old versions and salvage, as Windows, macOS, Linux and file servers keep.
-_SET_ASIDE = re.compile(
+# Hidden files, recycle bins, snapshots and the like, of Windows, macOS, Linux and file servers.
+_IGNORED_NAMES = re.compile(
     r"\..*|\$recycle\.bin|recycle[rd]|system volume information|found\.\d{3}|lost\+found|lost\.dir"
     r"|__macosx|network trash folder|temporary items|@eadir|[#@]recycle|[#~]snapshot"
-    r"|@recently-snapshot|thumbs\.db",
+    r"|@recently-snapshot|thumbs\.db|lockfile|icon\r",
     re.IGNORECASE | re.DOTALL,
+)
+_RARER_SUFFIXES = (
+    ".ima",
+    ".dic",
+    ".img",
+    ".gif",
+    ".webp",
+    ".webm",
+    ".mkv",
+    ".wmv",
+    ".mpg",
+    ".mpeg",
 )
 
 
@@ -36,12 +49,12 @@ def is_collection(path: Path) -> bool:
 
 
 def is_zip(path: Path) -> bool:
-    """Of files, that is. A NumPy archive or a scanner's package is a zip too, but one clip."""
+    """A NumPy archive or a scanner's package is a zip too, but counts as one clip."""
     return archives.is_zip(_head(path)) and path.is_file() and not is_readable(path)
 
 
 def root_of(collection: Path) -> Path:
-    """The path that those of its clips start with."""
+    """The path that its clips' paths are relative to."""
     return collection if collection.is_dir() or is_zip(collection) else collection.parent
 
 
@@ -63,6 +76,44 @@ def list_clips(path: Path, as_loop: bool | None = False) -> list[Path]:
     return [clip for clip in clips if clip not in later]
 
 
+def list_candidates(path: Path, as_loop: bool | None = False) -> list[Path]:
+    """The clips, then the files that seem meant as clips but are not, for the caller to report.
+
+    Opening one of those raises ReadError with the cause. Raises ReadError if there are neither.
+    """
+    try:
+        clips, failure = list_clips(path, as_loop), None
+    except ReadError as error:
+        clips, failure = [], error
+    listed = set(clips)
+    # A header's samples may lie beside it under the same name, as scan.raw does beside scan.mhd.
+    headers = {
+        _bare_name(clip) for clip in clips if clip.suffix.lower() in (".mhd", ".nhdr", ".hdr")
+    }
+    others = (file for file in files_in(path) if file not in listed)
+    suspects = [file for file in others if _bare_name(file) not in headers and _is_suspect(file)]
+    if failure and not suspects:
+        raise failure
+    return clips + suspects
+
+
+def _bare_name(path: Path) -> Path:
+    return path.parent / path.name.partition(".")[0]
+
+
+def _is_suspect(file: Path) -> bool:
+    """Named like a clip and not one; or empty or unreadable, and not named like anything else."""
+    suffix = file.suffix.lower()
+    if file.name.lower().endswith(SUFFIXES):
+        return not is_readable(file)
+    if suffix[1:].isalpha() and suffix not in _RARER_SUFFIXES:
+        return False
+    try:
+        return is_file(file) and not _head(file)
+    except ReadError:
+        return True
+
+
 def only_loop(collection: Path) -> Path:
     """The first file of the one loop that a collection holds, or else its one clip."""
     clips = list_clips(collection)
@@ -70,7 +121,9 @@ def only_loop(collection: Path) -> Path:
     if len(firsts) == 1:
         return firsts[0]
     if firsts is clips:
-        cause = "it holds no numbered pictures of one size, and no series of single frames"
+        cause = (
+            "it holds no numbered pictures or arrays of one size, and no series of single frames"
+        )
     else:
         cause = f"it holds {len(firsts):,} separate loops; name a file of the one that you want"
     raise ReadError(collection, cause)
@@ -87,8 +140,31 @@ def loop_of(file: Path, is_cancelled: IsCancelled = never) -> Loop | None:
     if len(names) > MOST_FILES:
         raise _too_many(file.parent)
     beside = [file.parent / name for name in names]
-    own = [path for path in beside if is_file(path) and _is_own(path, file.parent)]
-    return next((loop for loop in find_loops(own, is_cancelled) if file in loop.files), None)
+    own = [path for path in beside if is_file(path) and _stays_in(path, file.parent)]
+    loops = find_loops(own, is_cancelled)
+    loop = next((loop for loop in loops if file in loop.files), None)
+    if loop is None:
+        return None
+    used = {member for each in loops for member in each.files}
+    left_out = [path for path in own if path not in used and _is_lost_frame(path, loop)]
+    return replace(loop, left_out=tuple(left_out))
+
+
+def _is_lost_frame(file: Path, loop: Loop) -> bool:
+    """Of a file that is in no loop. A second copy or a cine of the same series is not lost."""
+    first, identity = loop.identities[0], identity_of(file)
+    if not first.is_dicom:
+        return loop.is_named_alike(file)
+    if identity.has_pixels or identity.series_uid not in ("", first.series_uid):
+        return False
+    return _is_suspect(file) or loop.is_named_alike(file) or _is_dicom_image(file)
+
+
+def _is_dicom_image(file: Path) -> bool:
+    try:
+        return bool(_dicom_head(file)) and _is_clip(file)
+    except ReadError:
+        return False
 
 
 def _why_empty(collection: Path) -> str:
@@ -126,7 +202,7 @@ def _is_clip(path: Path) -> bool:
 
 
 def _is_wanted(name: str) -> bool:
-    return _SET_ASIDE.fullmatch(name) is None
+    return _IGNORED_NAMES.fullmatch(name) is None
 
 
 def _too_many(folder: Path) -> ReadError:
@@ -144,7 +220,7 @@ def _files_under(folder: Path) -> Iterator[Path]:
             names[:] = sorted(filter(_is_wanted, names), key=natural_key)
         seen += len(folders)
         for path in (Path(parent, name) for name in files):
-            found = _opened_out(path) if _is_own(path, folder) else []
+            found = _with_zip_expanded(path) if _stays_in(path, folder) else []
             seen += max(len(found), 1)
             if seen > MOST_FILES:
                 raise _too_many(folder)
@@ -153,7 +229,7 @@ def _files_under(folder: Path) -> Iterator[Path]:
             raise _too_many(folder)
 
 
-def _opened_out(file: Path) -> list[Path]:
+def _with_zip_expanded(file: Path) -> list[Path]:
     """A zip's files. One that is damaged stays as it is, for a batch to report."""
     with suppress(ReadError):
         if file.suffix.lower() == ".zip" and is_zip(file):
@@ -169,7 +245,7 @@ def _files_zipped(archive: Path) -> list[Path]:
     return [archive / name for name in sorted(names, key=order)]
 
 
-def _is_own(path: Path, folder: Path) -> bool:
+def _stays_in(path: Path, folder: Path) -> bool:
     return not os.path.islink(path) or _is_within(path, folder)  # noqa: PTH114 - may be in a zip
 
 

@@ -1,4 +1,4 @@
-"""Whose a file is and which others it belongs with, from its header alone."""
+"""A file's patient, series and frame size, from its header alone, for grouping files."""
 
 import re
 from collections.abc import Hashable
@@ -12,12 +12,12 @@ from typing import Any
 from unspeckle._dicom_values import integer_of, items_of, number_of, numbers_of, text_of
 from unspeckle._imaging.calibration import Calibration
 from unspeckle._imaging.clip import SourceClip
-from unspeckle._readers.formats import dicom, stills
-from unspeckle._readers.formats.dicom.signature import HEAD_BYTES
+from unspeckle._readers.formats import stills
 from unspeckle._readers.io.failures import printable
-from unspeckle._readers.io.files import FileBytes
+from unspeckle._readers.io.files import FileBytes, read_head
 from unspeckle._readers.io.limits import MOST_FILES
 from unspeckle._readers.io.zips import on_disk
+from unspeckle._readers.registry import Reader, reader_for
 
 _TIME = re.compile(r"(\d\d):?(\d\d)?:?(\d\d(?:[.,]\d+)?)?")
 _DATE = re.compile(r"(\d{4})[.-]?(\d\d)[.-]?(\d\d)")
@@ -28,6 +28,10 @@ class Identity:
     """Whatever a file does not say is empty. A picture says no more than its size."""
 
     is_dicom: bool = False
+    is_array: bool = False
+    is_complex: bool = False
+    has_pixels: bool = False
+    companions: tuple[Path, ...] = ()  # such as a header's data file
     patient: tuple[str, str, str] = field(default=("", "", ""), repr=False)  # name, ID, birth date
     study_uid: str = ""
     study_date: date | None = None
@@ -46,14 +50,14 @@ class Identity:
     is_deep: bool = False
     is_lossy: bool = False
     has_overlay: bool = False
-    names_its_levels: bool = False
+    states_grey_levels: bool = False
     calibration: Calibration | None = None
 
     @property
-    def kinship(self) -> Hashable:
+    def loop_key(self) -> Hashable:
         """What the frames of one loop have in common."""
         series = (self.patient, self.study_uid, self.series_uid)
-        return self.is_dicom, series, self.still_shape, self.is_deep
+        return self.is_dicom, series, self.still_shape, self.is_deep, self.is_complex
 
 
 def identity_of(path: Path) -> Identity:
@@ -94,17 +98,41 @@ def patient_line(clip: SourceClip) -> str:
 @lru_cache(maxsize=MOST_FILES)
 def _read(path: Path, *_version: int) -> Identity:
     with closing(FileBytes(path)) as file:
-        head = file.read(0, HEAD_BYTES)
-        if dicom.recognises(path, head):
+        reader = reader_for(path, read_head(path))
+        name = reader.module_name if reader else None
+        if name == "dicom":
             return _of_dicom(file)
-        still = stills.describe(path, file) if stills.recognises(path, head) else None
+        if reader and reader.holds_arrays:
+            return _of_array(reader, path, file)
+        still = stills.describe(path, file) if name == "stills" else None
     if still is None:
         return Identity()
     return Identity(
+        has_pixels=True,
         still_shape=still.shape,
         is_colour=still.is_colour,
         is_deep=still.is_deep,
         calibration=still.calibration,
+    )
+
+
+def _of_array(reader: Reader, path: Path, file: FileBytes) -> Identity:
+    from unspeckle._readers.formats.arrays.reading import single_frame
+
+    companions: list[Path] = []
+    is_numbered = any(character.isdigit() for character in path.name)  # or it is in no loop
+    frame = single_frame(reader.module, path, file, companions) if is_numbered else None
+    if frame is None:
+        return Identity()
+    dtype, rate_hz = frame.dtype, frame.frame_rate_hz or 0
+    return Identity(
+        is_array=True,
+        has_pixels=True,
+        companions=tuple(companions),
+        still_shape=frame.shape,
+        is_complex=dtype is not None and dtype.kind == "c",
+        is_deep=dtype is not None and dtype.itemsize > 1,
+        frame_time_ms=1000 / rate_hz if 1e-3 < rate_hz < 1e6 else None,
     )
 
 
@@ -135,6 +163,7 @@ def _of_dicom(file: FileBytes) -> Identity:
     times_s = (_seconds(time) for _, time in moments)
     return Identity(
         is_dicom=True,
+        has_pixels=header.pixels is not None,
         patient=(text("PatientName").rstrip("^ "), text("PatientID"), text("PatientBirthDate")),
         study_uid=text("StudyInstanceUID"),
         study_date=_date(text("StudyDate")),
@@ -153,7 +182,7 @@ def _of_dicom(file: FileBytes) -> Identity:
         is_deep=not is_colour and integer_of(dataset, "BitsAllocated") > 8,
         is_lossy=syntaxes.is_lossy(header.syntax) or text("LossyImageCompression") == "01",
         has_overlay=overlays.has_overlay(dataset),
-        names_its_levels=grey_levels.are_named(dataset),
+        states_grey_levels=grey_levels.are_named(dataset),
         calibration=calibration_of(dataset, *shape)[0] if is_still else None,
     )
 

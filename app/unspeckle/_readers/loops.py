@@ -1,4 +1,4 @@
-"""Loops that come as many files: numbered pictures, or a DICOM series of single frames."""
+"""Loops of many files: numbered pictures or arrays, or a DICOM series of single frames."""
 
 import itertools
 import re
@@ -26,6 +26,7 @@ class Loop:
     files: tuple[Path, ...]
     identities: tuple[Identity, ...]
     numbers: tuple[int | None, ...]
+    left_out: tuple[Path, ...] = ()  # files that seem to be frames of it, but cannot be used
 
     @property
     def times_ms(self) -> tuple[float, ...] | None:
@@ -47,6 +48,16 @@ class Loop:
         if any(step % usual for step in steps):  # times rather than a count
             return 0
         return sum(steps) // usual - len(steps)
+
+    def is_named_alike(self, file: Path) -> bool:
+        """Whether a name differs from those of the frames only in the number that counts them."""
+        first, last, own = (
+            natural_key(each.name) for each in (self.files[0], self.files[-1], file)
+        )
+        counter = next(
+            (at for at, pair in enumerate(zip(first, last, strict=False)) if len(set(pair)) > 1), 0
+        )
+        return own[::2] == first[::2] and own[:counter] == first[:counter]
 
     @property
     def has_one_scale(self) -> bool:
@@ -75,10 +86,10 @@ def find_loops(files: Sequence[Path], is_cancelled: IsCancelled = never) -> list
         found[file] = identity_of(file)
     single = [file for file in files if found[file].still_shape]
     loops = []
-    for alike in grouped(single, lambda file: (file.parent, found[file].kinship)):
+    for alike in grouped(single, lambda file: (file.parent, found[file].loop_key)):
         first = found[alike[0]]
         if not first.is_dicom:
-            runs = list(_numbered_pictures(alike))
+            runs = list(_numbered_files(alike))
         else:
             runs = [_series(alike, found)] if first.series_uid else []
         loops += [
@@ -112,7 +123,7 @@ def _series(files: list[Path], found: dict[Path, Identity]) -> dict[Path, int | 
     return {file: found[file].instance_number for file in distinct}
 
 
-def _numbered_pictures(files: list[Path]) -> Iterator[dict[Path, int | None]]:
+def _numbered_files(files: list[Path]) -> Iterator[dict[Path, int | None]]:
     """The last number that varies counts the frames. Any before it tells loops apart."""
     keys = {file: natural_key(file.name) for file in files}
     for alike in grouped(files, lambda file: tuple(keys[file][::2])):

@@ -41,7 +41,8 @@ def companions_of(path: Path, options: ImportOptions) -> list[Path]:
             from unspeckle._readers.folder import loop_of
 
             if loop := loop_of(path):
-                return [file for file in loop.files if file != path]
+                data_files = (file for each in loop.identities for file in each.companions)
+                return [file for file in (*loop.files, *data_files) if file != path]
         reader = reader_for(path, read_head(path), options)
         if reader and not reader.holds_arrays:
             return []
@@ -57,7 +58,7 @@ def _open_as_loop(path: Path, options: ImportOptions, findings: ImportFindings) 
     file = only_loop(path) if is_collection(path) else path
     for_each = replace(options, as_loop=None)
     if loop := loop_of(file):
-        return read_loop(loop, lambda member: open_clip(member, for_each))
+        return read_loop(loop, open_clip, for_each, findings)
     clip = open_clip(file, for_each, findings)
     if len(clip) > 1:
         return clip

@@ -48,8 +48,16 @@ def flag(name: str) -> str:
     return as_flag(Option(name))
 
 
+class WithFileNames(str):
+    """A warning that names files, which may name a patient. `anonymous` is it without them."""
+
+    anonymous = ""
+
+
 def in_words(text: str) -> str:
     """A sentence for the window or a report, which names options by their labels."""
+    if isinstance(text, WithFileNames):
+        return text.anonymous
 
     def spell(option: Option) -> str:
         label: str = DECLARED[option.name]["label"].partition(" (")[0]
@@ -81,7 +89,7 @@ class _PictureOptions:
     """For DICOM, pictures and videos."""
 
     as_loop: bool | None = _option(
-        "As one loop", "play numbered pictures, or a series of single frames, as one loop", bool
+        "As one loop", "play numbered files, or a series of single frames, as one loop", bool
     )
     colour_space: str | None = _text(
         "Colour space",

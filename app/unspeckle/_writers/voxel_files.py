@@ -147,11 +147,11 @@ def write_nrrd(path: Path, layout: VoxelLayout, arrays: Iterable[Array], is_sequ
     units, kinds = ['"mm"'] * spatial, ["domain"] * spatial
     if time and is_sequence:
         steps, origin = steps[:-1, :-1], origin[:-1]
-        axis, blanks = spatial + layout.is_colour, '"" ' * (spatial + layout.is_colour)
+        blanks = '"" ' * (spatial + layout.is_colour)
         label, unit = ("time", "s") if layout.times_s else ("frame", "")
         more = [f'labels: {blanks}"{label}"', f'units: {blanks}"{unit}"']
-        more += [f"axis {axis} index type:=numeric"]
-        more += [f"axis {axis} index values:={_numbers(layout.times_s or range(time.count))}"]
+        more += [f"axis {spatial} index type:=numeric"]  # Slicer does not count a colour axis
+        more += [f"axis {spatial} index values:={_numbers(layout.times_s or range(time.count))}"]
         kinds.append("list")
     elif time:
         kinds.append("time")

@@ -92,6 +92,7 @@ def test_a_detached_header_opens_from_either_file(tmp_path, encoding):
 
 @pytest.mark.parametrize("name", ["../secret.raw", "..\\secret.raw", "absolute", "link.raw"])
 @pytest.mark.parametrize("suffix", [".mhd", ".nhdr"])
+@pytest.mark.usefixtures("needs_symlinks")
 def test_a_header_never_reads_outside_its_folder(tmp_path, name, suffix):
     secret, folder = written(tmp_path / "secret.raw", GREY.tobytes()), tmp_path / "study"
     folder.mkdir()

@@ -194,7 +194,7 @@ def test_a_volume_of_iq_becomes_its_envelope(tmp_path):
 
 def test_decimal_commas_in_directions_are_refused(tmp_path):
     data = nrrd(VOLUME, "space directions: (1,0,0) (0,0,5,0) (0,0,1)")
-    assert "not all of one length" in refusal(written(tmp_path / "a.nrrd", data))
+    assert "not a comma" in refusal(written(tmp_path / "a.nrrd", data))
 
 
 def test_one_picture_cannot_be_a_volume(tmp_path):

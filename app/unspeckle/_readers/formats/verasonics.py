@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from unspeckle._readers.interpretation.signals.placement import SOUND_SPEED_M_S, Placement, Steps
-from unspeckle._readers.interpretation.signals.recording import Recording
+from unspeckle._readers.interpretation.signals.recording import Recording, parameters_of
 from unspeckle._readers.interpretation.signals.stored_array import StoredArray
 from unspeckle._readers.interpretation.signals.variables import Variables, leaf, parts
 
@@ -38,6 +38,10 @@ def describe(name: str, samples: StoredArray, variables: Variables) -> Recording
         axes=("depth", "line", *("frame",) * (len(samples.shape) - 2)),
         placement=_placement(entry, variables) if entry else Placement(),
         frame_order=_planes_in_order(name, samples, variables),
+        parameters=parameters_of(
+            pitch_mm=variables.number("Trans.spacingMm"),
+            centre_mhz=variables.number("Trans.frequency"),
+        ),
     )
     return _as_volume(recording, entry, variables) if entry else recording
 

@@ -1,6 +1,7 @@
 """Random access to deflate, zlib and gzip streams, without decompressing all of one."""
 
 import zlib
+from contextlib import suppress
 
 from unspeckle._readers.io.byte_source import (
     BlockBytes,
@@ -48,6 +49,34 @@ class InflatedBytes(BlockBytes):
         self.size = most_bytes if size is None else size
         self._has_size, self._packed, self._crc = size is not None, packed, crc
         self._states = [(zlib.decompressobj(window), 0, 0)]  # with packed offset and CRC so far
+
+    def full_size(self, most_bytes: int) -> int:
+        """What the stream really unpacks to, or `size` if that takes over `most_bytes` to learn.
+
+        A gzip stream ends with its size, so there only a mismatch needs to be looked into.
+        """
+        if self._packed.read(0, 2) == b"\x1f\x8b":
+            stated = int.from_bytes(self._packed.read(self._packed.size - 4, 4), "little")
+            if stated == self.size % 2**32:
+                return self.size
+        elif self.size > most_bytes:
+            return self.size
+        try:
+            self.read(self.size - 1, 1)
+        except DamagedData:
+            return self.size  # reported with the frame that it spoils
+        index = (self.size - 1) // _BLOCK_BYTES
+        inflater, position, _ = self._states[index]
+        inflater, total = inflater.copy(), index * _BLOCK_BYTES
+        with suppress(zlib.error):
+            while not inflater.eof and total < self.size + most_bytes:
+                packed = self._packed.read(position, _INPUT_BYTES)
+                piece = inflater.decompress(packed, _BLOCK_BYTES)
+                if not packed and not piece:
+                    break
+                position += len(packed) - len(inflater.unconsumed_tail)
+                total += len(piece)
+        return total
 
     def _block_at(self, offset: int) -> tuple[int, bytes]:
         index = offset // _BLOCK_BYTES

@@ -124,6 +124,7 @@ def _recording(stem: str, stream: Callable[[], ByteSource], sidecar: Sidecar) ->
         holds_beams=not is_picture,
         frame_times_ms=_times_ms(source, frames, lines * samples * sample_bytes, sidecar),
         frame_rate_hz=sidecar.frame_rate_hz,
+        parameters=sidecar.parameters(),
         warnings=warnings,
     )
 

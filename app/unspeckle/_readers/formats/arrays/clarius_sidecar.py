@@ -7,7 +7,7 @@ import numpy as np
 
 from unspeckle._arrays import Array
 from unspeckle._readers.interpretation.signals.placement import Placement, Steps, sample_step_mm
-from unspeckle._readers.interpretation.signals.recording import decode_text
+from unspeckle._readers.interpretation.signals.recording import decode_text, parameters_of
 from unspeckle._readers.io.byte_source import ByteSource
 
 _LONGEST_BYTES = 4 * 1024**2
@@ -60,6 +60,13 @@ class Sidecar:
             return None
         match = re.match(rf"\s*{_NUMBER}\s*([^\s\"']*)", line[1])
         return float(match[1]) * (units or {"": 1.0}).get(match[2], np.nan) if match else np.nan
+
+    def parameters(self) -> dict[str, float]:
+        return parameters_of(
+            pitch_mm=self._quantity("pitch", {"": 1e-3, **_MM_PER_UNIT}),
+            centre_hz=self._quantity("transmit frequency", _HERTZ),
+            sampling_hz=self._quantity("sampling rate", _HERTZ),
+        )
 
     def placement(self) -> Placement:
         sampling_hz = self._quantity("sampling rate", _HERTZ)

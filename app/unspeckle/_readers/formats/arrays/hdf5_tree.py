@@ -32,10 +32,12 @@ _UFF_CLASSES_ENTERED = ("beamformed_data", "scan", "point")
 
 def read_tree(file: OpenFile, is_matlab: bool) -> tuple[Variables, bool]:
     """The variables, and whether any were left out for lying in other files."""
-    source = file.path if file.path.is_file() else ByteStream(file.data)  # within a zip
+    # Given a path, HDF5 would share state and locks with a caller who has the file open in h5py.
     try:
-        root = file.resources.enter_context(h5py.File(source, "r", locking=False))
+        root = file.resources.enter_context(h5py.File(ByteStream(file.data), "r"))
     except OSError as error:
+        if "open for write" in str(error):
+            raise DamagedData("another program is writing it, or did not close it") from error
         state = "cut short" if "truncated" in str(error) else "cut short or damaged"
         raise DamagedData(f"it is an HDF5 file that is {state}") from error
     walker = _MatlabWalker(root) if is_matlab else _Walker(root)

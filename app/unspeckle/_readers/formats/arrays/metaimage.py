@@ -58,7 +58,7 @@ def contents(file: OpenFile) -> Contents:
     if not _is_true(fields, "binarydata", default=True):
         raise DamagedData("its pixels are written as text, which is not supported")
     is_big = _is_true(fields, "binarydatabyteordermsb") or _is_true(fields, "elementbyteordermsb")
-    samples, seems_cut_short = pixel_data(
+    samples, seems_cut_short, warnings = pixel_data(
         file,
         None if name.upper() == "LOCAL" else name,
         header_end,
@@ -73,6 +73,7 @@ def contents(file: OpenFile) -> Contents:
         axes=(*axes[::-1], Axis(role=_CHANNEL_ROLES[channels])),
         origin_mm=origin_mm,
         seems_cut_short=seems_cut_short,
+        warnings=warnings,
     )
     return Contents.only("MetaImage", sequence_recording(samples, header, fields, file.options))
 

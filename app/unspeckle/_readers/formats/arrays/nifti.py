@@ -9,7 +9,12 @@ from typing import Any
 import numpy as np
 
 from unspeckle._arrays import Array
-from unspeckle._readers.formats.arrays.sequences import Fields, ends_early, sequence_recording
+from unspeckle._readers.formats.arrays.sequences import (
+    Fields,
+    check_surplus,
+    ends_early,
+    sequence_recording,
+)
 from unspeckle._readers.interpretation.signals.recording import Contents, OpenFile, decode_text
 from unspeckle._readers.interpretation.signals.stored_array import Index, StoredArray, stored
 from unspeckle._readers.interpretation.volumes.grid_header import MM_PER_UNIT, Axis, GridHeader
@@ -23,6 +28,8 @@ _MOST_EXTENSION_BYTES = 8 * 1024**2
 _SPACE_UNITS = {1: "m", 3: "um"}
 _TIME_UNITS = {0: "", 8: "s", 16: "ms", 24: "us"}
 _COMMENT = 6
+_MOST_SHEAR = 1.5e-4
+_MOST_SCALE = 1e12
 _RAS_TO_LPS = np.array([-1.0, -1.0, 1.0])
 
 
@@ -57,7 +64,8 @@ def contents(file: OpenFile) -> Contents:
     source, offset = _voxel_source(file, header)
     size = offset + math.prod(shape) * dtype.itemsize
     is_packed = source.read(0, 2) == _GZIP
-    samples = stored(InflatedBytes(source, size) if is_packed else source, offset, shape, dtype)
+    data = InflatedBytes(source, size) if is_packed else source
+    samples = stored(data, offset, shape, dtype)
 
     spatial, origin_mm = _space(header)
     time = Axis.of_time(
@@ -72,6 +80,7 @@ def contents(file: OpenFile) -> Contents:
         axes=(*axes[::-1], Axis(role="colour" if channels > 1 else "first")),
         origin_mm=origin_mm,
         seems_cut_short=is_packed and ends_early(source, size),
+        warnings=check_surplus(data, offset, samples),
     )
     samples = _rescaled(samples, header) if channels == 1 else samples
     return Contents.only("NIfTI", sequence_recording(samples, grid, fields, file.options))
@@ -143,7 +152,9 @@ def _space(header: Any) -> tuple[list[Axis], tuple[float, float, float]]:
             affine = upright.get_qform()
         except ValueError:  # a quaternion longer than 1
             has_qform = False
-    if sform_code == 1 or (sform_code > 0 and not has_qform):
+    if (sform_code == 1 and not _is_sheared(header.get_sform())) or (
+        sform_code > 0 and not has_qform
+    ):
         lengths = np.linalg.norm(header.get_sform()[:3, :3], axis=0)
         if np.isfinite(lengths).all() and lengths[:2].all():
             affine = header.get_sform()
@@ -156,11 +167,23 @@ def _space(header: Any) -> tuple[list[Axis], tuple[float, float, float]]:
     return [Axis.of_space(steps[n], unit, columns[n].tolist()) for n in range(3)], (x, y, z)
 
 
+def _is_sheared(affine: Array) -> bool:
+    """ITK takes the qform in place of a sheared sform."""
+    units = affine[:3, :3] / np.maximum(np.linalg.norm(affine[:3, :3], axis=0), 1e-30)
+    units = units[:, units.any(axis=0)]  # a single slice may have no third axis
+    return bool(np.abs(units.T @ units - np.eye(units.shape[1])).max(initial=0) > _MOST_SHEAR)
+
+
 def _rescaled(samples: StoredArray, header: Any) -> StoredArray:
     slope, intercept = float(header["scl_slope"]), float(header["scl_inter"])
     intercept = intercept if math.isfinite(intercept) else 0.0
     if not 0 < abs(slope) < math.inf or (slope, intercept) == (1, 0):
         return samples
+    if max(abs(slope), abs(intercept)) > _MOST_SCALE or abs(slope) < np.finfo(np.float32).tiny:
+        raise DamagedData(
+            f"its header is damaged: a scl_slope of {slope:.3g} and a scl_inter of "
+            f"{intercept:.3g} take its values out of range"
+        )
     dtype = np.result_type(samples.dtype.newbyteorder("="), np.float32)
 
     def take(index: Index) -> Array:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from unspeckle._arrays import Array
 from unspeckle._imaging.volume import Vector
 from unspeckle._readers.formats.arrays.sequences import (
     Fields,
@@ -65,7 +66,7 @@ def contents(file: OpenFile) -> Contents:
         raise DamagedData(
             "it asks for lines of its data file to be skipped, which is not supported"
         )
-    samples, seems_cut_short = pixel_data(
+    samples, seems_cut_short, warnings = pixel_data(
         file,
         fields.get("datafile") or None,
         header_end,
@@ -81,6 +82,7 @@ def contents(file: OpenFile) -> Contents:
         origin_mm=origin_mm,
         is_sequence=len(axes) == 4 and "list" in fields.get("kinds", "").lower().split(),
         seems_cut_short=seems_cut_short,
+        warnings=warnings,
     )
     times_ms = None if time_axis is None else _slicer_times_ms(fields, pairs, time_axis)
     extras = Fields(fields | pairs)  # PLUS has written its own keys in both ways
@@ -111,6 +113,15 @@ def _quoted(fields: Fields, key: str, count: int) -> list[str]:
     return [*(word.strip("?") for word in words), *[""] * count]
 
 
+def _space_dimension(fields: Fields) -> int:
+    if stated := fields.numbers("space dimension", int):
+        return stated[0]
+    space = fields.get("space", "").lower()
+    if not space:
+        return max(3, fields.get("spacedirections", "").count("("))
+    return 4 if space.endswith("time") or space in ("rast", "last", "lpst") else 3
+
+
 def _vectors(fields: Fields, key: str) -> list[list[float]]:
     """An empty list stands for none."""
     found = re.findall(r"\(([^()]*)\)|none", fields.get(key.replace(" ", ""), "").lower())
@@ -118,22 +129,30 @@ def _vectors(fields: Fields, key: str) -> list[list[float]]:
         vectors = [[float(part) for part in text.split(",")] if text else [] for text in found]
     except ValueError as error:
         raise DamagedData(f"its {key} are not lists of numbers") from error
-    if len({len(vector) for vector in vectors if vector}) > 1:  # as decimal commas would make them
-        raise DamagedData(f"its {key} are not all of one length")
+    lengths = {len(vector) for vector in vectors if vector}
+    if len(lengths) > 1 or max(lengths, default=0) > _space_dimension(fields):
+        raise DamagedData(
+            f"its {key} field does not have one number for each dimension of space; write "
+            "decimals with a point, not a comma"
+        )
     return [vector if all(map(math.isfinite, vector)) else [] for vector in vectors]
 
 
-def _spacings(fields: Fields, lengths: list[int]) -> list[float]:
-    """NaN where an axis has none. Without spacings, an axis's two ends give one."""
+def _spacings_and_starts(fields: Fields, lengths: list[int]) -> tuple[list[float], list[float]]:
+    """Each axis's step and first sample's position, NaN if unknown, for headers with no space."""
 
-    def each(key: str) -> list[float]:
+    def each(key: str) -> Array:
         numbers = fields.numbers(key, float)
-        return numbers if len(numbers) == len(lengths) else [math.nan] * len(lengths)
+        return np.array(numbers if len(numbers) == len(lengths) else [math.nan] * len(lengths))
 
     centres = _quoted(fields, "centerings" if "centerings" in fields else "centers", len(lengths))
-    ends = zip(each("axis mins"), each("axis maxs"), lengths, centres, strict=False)
-    spans = [(high - low) / max(n - (centre == "node"), 1) for low, high, n, centre in ends]
-    return [span if math.isnan(s) else s for s, span in zip(each("spacings"), spans, strict=True)]
+    is_node = np.array(centres[: len(lengths)]) == "node"
+    spacings, lows = each("spacings"), each("axis mins")
+    spans = (each("axis maxs") - lows) / np.maximum(np.array(lengths, float) - is_node, 1)
+    spacings = np.where(np.isnan(spacings), spans, spacings)
+    # Unless samples are nodes, the minimum is the edge of the first cell.
+    starts = lows + np.where(is_node, 0, np.nan_to_num(spacings, nan=1) / 2)
+    return spacings.tolist(), starts.tolist()
 
 
 def _axes(fields: Fields, lengths: list[int]) -> tuple[list[Axis], Vector]:
@@ -145,12 +164,13 @@ def _axes(fields: Fields, lengths: list[int]) -> tuple[list[Axis], Vector]:
     vectors = _vectors(fields, "space directions")
     vectors = vectors if len(vectors) == count else [[]] * count
     origin = [*next(iter(_vectors(fields, "space origin")), []), *[0.0] * (count + 3)]
-    spacings = _spacings(fields, lengths)
+    spacings, starts = _spacings_and_starts(fields, lengths)
     placed = [
         bool(vectors[a]) if any(vectors) else math.isfinite(spacings[a]) for a in range(count)
     ]
     signs = _SIGNS.get(fields.get("space", "").lower().removesuffix("-time"), (1, 1, 1))
     axes: list[Axis] = []
+    starts_mm = []
     for at, vector in enumerate(vectors):
         along = max(range(len(vector)), key=lambda n: abs(vector[n]), default=0)
         step = math.hypot(*vector) if vector else spacings[at]
@@ -170,15 +190,21 @@ def _axes(fields: Fields, lengths: list[int]) -> tuple[list[Axis], Vector]:
             direction = [sign * part for sign, part in zip(signs, vector, strict=False)]
             axis = Axis.of_space(step, unit, direction or [spatial == n for n in range(3)])
             axes.append(replace(axis, is_called_list=is_called_list))
+            start_mm = starts[at] * (factor_of(unit, MM_PER_UNIT) or 0.0)
+            starts_mm.append(start_mm if math.isfinite(start_mm) else 0.0)
+    if not any(vectors) and "spaceorigin" not in fields:
+        x, y, z = [*starts_mm, 0.0, 0.0, 0.0][:3]
+        return axes, (x, y, z)
     scales = [factor_of(unit, MM_PER_UNIT) or 0.0 for unit in space_units]
     x, y, z = (signs[n] * origin[n] * scales[n] for n in range(3))
     return axes, (x, y, z)
 
 
 def _slicer_times_ms(fields: Fields, pairs: Fields, axis: int) -> list[float] | None:
-    """Slicer's index may count frames instead of seconds, which whole steps of 1 betray."""
+    """Slicer does not count a colour axis in the key. Whole values with no unit count frames."""
+    keys = (f"axis{number}indexvalues" for number in (axis, axis - 1, 3))
     try:
-        values = [float(word) for word in pairs.get(f"axis{axis}indexvalues", "").split()]
+        values = [float(word) for word in next(filter(None, map(pairs.get, keys)), "").split()]
     except ValueError:
         return None
     unit = _quoted(fields, "units", axis + 1)[axis]

@@ -4,6 +4,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,43 +12,67 @@ from unspeckle._errors import Note, Option, assumed
 from unspeckle._imaging.clip import SourceClip
 from unspeckle._readers.formats.arrays import headerless
 from unspeckle._readers.formats.channels import must
-from unspeckle._readers.interpretation.signals.axes import shaped
+from unspeckle._readers.interpretation.signals.axes import arranged, shaped
 from unspeckle._readers.interpretation.signals.channel_data import ChannelData
 from unspeckle._readers.interpretation.signals.recording import Contents, OpenFile, Recording
 from unspeckle._readers.interpretation.signals.variables import Variables
 from unspeckle._readers.interpretation.volumes.arrays import clip_or_volume
 from unspeckle._readers.io.failures import printable
-from unspeckle._readers.io.files import FileBytes
+from unspeckle._readers.io.files import FileBytes, read_head
 from unspeckle._readers.options import ChoicesNeeded, ImportFindings, ImportOptions
 
 _NAMES_LISTED = 6
+
+
+class SingleFrame(NamedTuple):
+    """What the header of a file with one frame says."""
+
+    shape: tuple[int, int]
+    dtype: np.dtype[Any] | None  # None for channel data
+    frame_rate_hz: float | None
 
 
 def read(
     module: ModuleType, path: Path, head: bytes, options: ImportOptions, findings: ImportFindings
 ) -> SourceClip:
     """`module` is the format's. Headerless samples may turn out to have a header beside them."""
-    resources = ExitStack()
-    try:
-        data = FileBytes(path)
+    with ExitStack() as on_failure, np.errstate(all="ignore"):
+        data, resources = FileBytes(path), on_failure.enter_context(ExitStack())
         resources.callback(data.close)
         file = OpenFile(path, head, data, options, resources, findings.companions)
         if module is headerless and not options.sample_type:
             module, file = headerless.header_for(file) or (headerless, file)
         findings.is_headerless = module is headerless
-        with np.errstate(all="ignore"):
-            contents: Contents = module.contents(file)
-            recording = _chosen(file, contents, findings)
-            if isinstance(recording, Recording) and options.signal == "channels":
-                recording = _as_channel_data(file, recording, findings)
-            if isinstance(recording, ChannelData):
-                from unspeckle._readers.interpretation.channels.beamformed import beamformed_clip
+        contents: Contents = module.contents(file)
+        recording = _chosen(file, contents, findings)
+        if isinstance(recording, Recording) and options.signal == "channels":
+            recording = _as_channel_data(file, recording, findings)
+        if isinstance(recording, ChannelData):
+            from unspeckle._readers.interpretation.channels.beamformed import beamformed_clip
 
-                return beamformed_clip(file, contents.format_name, recording, findings)
-            return clip_or_volume(file, contents.format_name, recording, findings)
-    except BaseException:
-        resources.close()
-        raise
+            clip = beamformed_clip(file, contents.format_name, recording, findings)
+        else:
+            clip = clip_or_volume(file, contents.format_name, recording, findings)
+        on_failure.pop_all()
+        return clip
+
+
+def single_frame(
+    module: ModuleType, path: Path, data: FileBytes, companions: list[Path]
+) -> SingleFrame | None:
+    """None unless the likeliest array is one frame. It is not decoded or beamformed."""
+    with ExitStack() as resources, np.errstate(all="ignore"):
+        file = OpenFile(path, read_head(path), data, ImportOptions(), resources, companions)
+        recording = _chosen(file, module.contents(file), ImportFindings())
+        if isinstance(recording, ChannelData):
+            echoes = recording.echoes
+            found = SingleFrame((echoes.transmits, echoes.channels), None, None)
+            return found if echoes.frames == 1 else None
+        if len(recording.samples.long_axes) not in (2, 3):
+            return None
+        frames = arranged(path, recording, file.options)[1]
+        found = SingleFrame(frames.shape, recording.samples.dtype, recording.frame_rate_hz)
+        return found if frames.count == 1 else None
 
 
 def _chosen(

@@ -39,6 +39,8 @@ _Number = TypeVar("_Number", int, float)
 _SIGNALS = {"BRIGHTNESS": "display", "RGB_COLOR": "display", "RF_REAL": "rf"}
 _MUCH_FINER = 1.5
 _MOST_AXES = 6
+_PADDING_BYTES = 8
+_MOST_SIZE_CHECKED = 256 * 1024**2  # of a compressed stream that does not state its size
 
 
 def split_header(source: ByteSource, ending: re.Pattern[bytes]) -> tuple[str, int]:
@@ -97,10 +99,10 @@ def pixel_data(
     is_compressed: bool,
     skip_bytes: int,
     packed_bytes: int = 0,
-) -> tuple[StoredArray, bool]:
+) -> tuple[StoredArray, bool, tuple[str, ...]]:
     """The array after the header, or in the file it names. A skip of -1 counts from the end.
 
-    The second value is whether a compressed stream, of `packed_bytes`, seems to be cut short.
+    With it come whether a compressed stream, of `packed_bytes`, seems cut short, and any warning.
     """
     source: ByteSource | None = part(file.data, header_end, file.data.size - header_end)
     if name is not None:
@@ -116,7 +118,33 @@ def pixel_data(
         source, seems_cut_short = InflatedBytes(source, unpacked_bytes), not is_whole
     check_length(source, size)
     offset = source.size - size if skip_bytes < 0 else skip_bytes
-    return stored(source, offset, shape, dtype), seems_cut_short
+    samples = stored(source, offset, shape, dtype)
+    return (
+        samples,
+        seems_cut_short,
+        () if skip_bytes < 0 else check_surplus(source, offset, samples),
+    )
+
+
+def check_surplus(source: ByteSource, offset: int, samples: StoredArray) -> tuple[str, ...]:
+    """A warning if there is more data than the header describes.
+
+    Raises DamagedData if the data fits a longer row or column exactly, which shears the picture.
+    """
+    total = (
+        source.full_size(_MOST_SIZE_CHECKED) if isinstance(source, InflatedBytes) else source.size
+    )
+    surplus = total - offset - samples.size_bytes
+    if surplus <= _PADDING_BYTES:
+        return ()
+    fits = [surplus % (samples.size_bytes // length) == 0 for length in samples.long_shape]
+    cause = (
+        f"holds {total - offset:,} bytes of pixels, but its header describes only "
+        f"{samples.size_bytes:,} ({samples.describe()})"
+    )
+    if any(fits[1:]) and not fits[0]:
+        raise DamagedData(f"it {cause}, so a size in the header is wrong")
+    return (f"The file {cause}. The rest is not shown, and the picture may be wrong.",)
 
 
 def ends_early(packed: ByteSource, size: int) -> bool:
@@ -153,7 +181,7 @@ def sequence_recording(
     axes: list[str | None] = [axis.role or "frame" for axis in header.axes]
     axes[depth], axes[line] = "depth", "line"
     flips = ("N" in orientation, "U" in orientation) if is_oriented else (False, False)
-    history = tuple(earlier_filtering(fields.get("description")))
+    file_warnings = (*header.warnings, *earlier_filtering(fields.get("description")))
     has_frame_fields = any(key.startswith("seq_frame0001_") for key in fields)
     stated = fields.get("unspecklethirdaxis") or ("time" if has_frame_fields else None)
     recording: Recording = GriddedRecording(
@@ -162,13 +190,13 @@ def sequence_recording(
         axes=tuple(axes),
         flip=("none", "depth", "lines", "both")[flips[0] + 2 * flips[1]],
         holds_beams=depth_is_faster,
-        warnings=history,
+        warnings=file_warnings,
         assumptions=assumptions,
         header=header,
         timing=partial(_timing, samples, header, fields, listed_times_ms),
         stated_third_axis="time" if stated == "time" else "space" if stated == "space" else None,
         has_scale=has_scale,
-        history=history,
+        file_warnings=file_warnings,
     )
     if kind in ("RF_IQ_LINE", "RF_I_LINE_Q_LINE"):
         recording = _with_iq_axis(recording, depth if kind == "RF_IQ_LINE" else line)
@@ -246,6 +274,7 @@ def _with_iq_axis(recording: Recording, axis: int) -> Recording:
         axes=(*axes[: axis + 1], "iq", *axes[axis + 1 :]),
         flip=recording.flip,
         holds_beams=recording.holds_beams,
+        warnings=recording.warnings,
     )
 
 

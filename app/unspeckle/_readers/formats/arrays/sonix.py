@@ -10,7 +10,12 @@ import numpy as np
 
 from unspeckle._arrays import Array
 from unspeckle._readers.interpretation.signals.placement import Placement, Steps, sample_step_mm
-from unspeckle._readers.interpretation.signals.recording import Contents, OpenFile, Recording
+from unspeckle._readers.interpretation.signals.recording import (
+    Contents,
+    OpenFile,
+    Recording,
+    parameters_of,
+)
 from unspeckle._readers.interpretation.signals.stored_array import ALL, Index, stored
 from unspeckle._readers.io.byte_source import DamagedData
 from unspeckle._readers.io.files import size_of
@@ -89,6 +94,11 @@ def contents(file: OpenFile) -> Contents:
         placement=Placement() if is_screen else _placement(header),
         holds_beams=not is_screen,
         frame_rate_hz=header.frame_rate_hz,
+        parameters=parameters_of(
+            pitch_mm=_PROBES[header.probe][1] if header.probe in _PROBES else None,
+            centre_hz=header.transmit_hz,
+            sampling_hz=header.sampling_hz,
+        ),
     )
     return Contents.only("Sonix", recording)
 

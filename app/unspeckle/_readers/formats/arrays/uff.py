@@ -9,7 +9,12 @@ from unspeckle._arrays import Array
 from unspeckle._errors import Option, assumed
 from unspeckle._readers.formats.channels import uff as channel_data
 from unspeckle._readers.interpretation.signals.placement import Placement, fit_points
-from unspeckle._readers.interpretation.signals.recording import Contents, Recording, RecordingChoice
+from unspeckle._readers.interpretation.signals.recording import (
+    Contents,
+    Recording,
+    RecordingChoice,
+    parameters_of,
+)
 from unspeckle._readers.interpretation.signals.stored_array import StoredArray, paired
 from unspeckle._readers.interpretation.signals.variables import Variables
 from unspeckle._readers.io.byte_source import DamagedData, check_memory_limit
@@ -44,6 +49,7 @@ def _data(variables: Variables, group: str) -> StoredArray | None:
 
 def _recording(variables: Variables, group: str, data: StoredArray) -> Recording:
     scan = f"{group}/scan"
+    variables.open(f"{group}/probe")
     found = _scan_from_points(variables, scan) or _scan_from_axes(variables, scan)
     if found is None:
         raise DamagedData(_NO_GRID)
@@ -74,6 +80,11 @@ def _recording(variables: Variables, group: str, data: StoredArray) -> Recording
         samples=data.split(0, lengths),
         axes=image_axes + other_axes,
         placement=placement,
+        parameters=parameters_of(
+            pitch_mm=1000 * (variables.number(f"{group}/probe/pitch") or 0),
+            centre_hz=variables.number(f"{group}/modulation_frequency"),
+            sampling_hz=variables.number(f"{group}/sampling_frequency"),
+        ),
         warnings=tuple(warnings),
     )
 

@@ -1,6 +1,8 @@
 """Verasonics RcvData. Lengths and times are in wavelengths and periods of Trans.frequency."""
 
 import math
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Sequence
 from functools import lru_cache
 from itertools import accumulate
 from typing import NamedTuple
@@ -26,12 +28,21 @@ _PAIRS_ONE_IN = {"BS100BW": 4, "BS50BW": 8}
 _REAL_MODES = {"": 4, "NS200BW": 4, "BS67BW": 4 / 3, "custom": 4}  # with the usual samples a period
 _ROW_MULTIPLE = 128
 _ACCUMULATE = 1
+_SHORTEST_ENSEMBLE = 3
 
 
 class _Acquisition(NamedTuple):
+    event: int
     transmit: int
     receive: int
     wait_us: float | None
+
+
+class _Part(NamedTuple):
+    """Where an acquisition lies in a frame of the buffer."""
+
+    rows: slice
+    channels: Array  # of each element, from 1; 0 for one that is not receiving
 
 
 class _Sampling(NamedTuple):
@@ -55,10 +66,19 @@ def describe(variables: Variables, buffer: int, samples: StoredArray) -> Channel
     elements = positions.shape[0] if positions else variables.number("Trans.numelements")
     elements = int(elements or samples.shape[1])
 
-    acquisitions = _acquisitions(variables, buffer)
-    shots = acquisitions[: _period(variables, acquisitions)]
-    sampling = _sampling(variables, shots[0].receive, frequency_mhz)
-    echoes = _echoes(variables, buffer, samples, acquisitions, len(shots), elements, sampling)
+    every = _acquisitions(variables, buffer)
+    sampling, acquisitions = _b_mode(variables, every, frequency_mhz, elements)
+    channels = {a: _receiving_channels(variables, a.receive, elements) for a in acquisitions}
+    period = _period([(a.transmit, channels[a].tobytes()) for a in acquisitions])
+    groups = _synthetic_apertures(variables, acquisitions[:period], channels)
+    shots = [acquisitions[group[0]] for group in groups]
+    rows = _row_spans(variables, every, frequency_mhz)
+    parts = [_Part(rows[each], channels[each]) for each in acquisitions]
+    echoes = _echoes(variables, buffer, samples, parts, groups, sampling)
+    left_out = (
+        f"{len(every) - len(acquisitions)} of the {len(every)} acquisitions in each frame are "
+        "taken for Doppler, by their sampling or repetition, and are left out."
+    )
     lens = (variables.number("Trans.lensCorrection") or 0) * unit_mm / wavelength_mm
 
     def start(shot: _Acquisition) -> float:
@@ -79,7 +99,8 @@ def describe(variables: Variables, buffer: int, samples: StoredArray) -> Channel
         centre_hz=sampling.mixing_hz,
         quadrature_lag_s=sampling.is_paired / (4 * sampling.mixing_hz),
         speed_m_s=speed_m_s,
-        frame_times_ms=_frame_times_ms(acquisitions, len(shots), echoes.frames),
+        frame_times_ms=_frame_times_ms(every, acquisitions[::period], echoes.frames),
+        warnings=(left_out,) if len(acquisitions) < len(every) else (),
     )
 
 
@@ -115,7 +136,7 @@ def _acquisitions(variables: Variables, buffer: int) -> list[_Acquisition]:
             in_turn = len(found) % max(transmits, 1) + 1
             transmit = int(setting(variables, "Event", number, "tx") or 0) if events else in_turn
             if transmit:
-                found.append(_Acquisition(transmit, receive, wait_us))
+                found.append(_Acquisition(number, transmit, receive, wait_us))
                 continue
         if receive and found and found[-1].wait_us:  # what comes between takes its time too
             found[-1] = found[-1]._replace(wait_us=wait_us and found[-1].wait_us + wait_us)
@@ -136,32 +157,78 @@ def _wait_us(variables: Variables, event: int) -> float | None:
     return None
 
 
-def _period(variables: Variables, acquisitions: list[_Acquisition]) -> int:
-    """An ultrafast sequence repeats within a frame of the buffer, and each turn is a picture."""
-    keys = [
-        (a.transmit, setting(variables, "Receive", a.receive, "aperture")) for a in acquisitions
-    ]
+def _b_mode(
+    variables: Variables, every: list[_Acquisition], frequency_mhz: float, elements: int
+) -> tuple[_Sampling, list[_Acquisition]]:
+    """Leaves out Doppler ensembles, which repeat a transmit and mostly sample a narrower band."""
+    by_sampling = defaultdict(list)
+    for each in every:
+        if _sample_mode(variables, each.receive) in _PAIRS_ONE_IN | _REAL_MODES:
+            by_sampling[_sampling(variables, each.receive, frequency_mhz)].append(each)
+    if not by_sampling:
+        mode = printable(_sample_mode(variables, every[0].receive))
+        raise DamagedData(f"its sample mode, {mode}, is not one that can be beamformed")
+    keys = {
+        a: (a.transmit, _receiving_channels(variables, a.receive, elements).tobytes())
+        for a in every
+    }
+
+    def likelihood(sampling: _Sampling) -> tuple[float, ...]:
+        repeats = Counter(map(keys.get, by_sampling[sampling]))
+        bandwidth = sampling.rows_hz / sampling.mixing_hz
+        return min(repeats.values()) < _SHORTEST_ENSEMBLE, bandwidth, -min(repeats.values())
+
+    sampling = max(by_sampling, key=likelihood)
+    chosen = by_sampling[sampling]
+    repeats = Counter(map(keys.get, chosen))
+    ensemble = _SHORTEST_ENSEMBLE * min(repeats.values())
+    return sampling, [each for each in chosen if repeats[keys[each]] < ensemble]
+
+
+def _period(keys: Sequence[Hashable]) -> int:
+    """An ultrafast sequence repeats within a frame of the buffer, and each repeat is a picture."""
     lengths = (length for length in range(1, len(keys) + 1) if len(keys) % length == 0)
-    return next(length for length in lengths if keys == keys[:length] * (len(keys) // length))
+    return next(n for n in lengths if all(key == keys[at % n] for at, key in enumerate(keys)))
+
+
+def _synthetic_apertures(
+    variables: Variables, acquisitions: list[_Acquisition], channels: dict[_Acquisition, Array]
+) -> list[list[int]]:
+    """Groups, by index, the acquisitions that hear one transmit on different elements."""
+    groups: list[list[int]] = []
+    latest: dict[Hashable, list[int]] = {}
+    for index, each in enumerate(acquisitions):
+        key = each.transmit, setting(variables, "Receive", each.receive, "startDepth")
+        others = (channels[acquisitions[other]] for other in latest.get(key, ()))
+        if key not in latest or any(np.any(channels[each] * other) for other in others):
+            latest[key] = []
+            groups.append(latest[key])
+        latest[key].append(index)
+    return groups
 
 
 def _frame_times_ms(
-    acquisitions: list[_Acquisition], shots: int, frames: int
+    every: list[_Acquisition], firsts: list[_Acquisition], frames: int
 ) -> list[float] | None:
-    waits_ms = [each.wait_us / 1000 for each in acquisitions if each.wait_us]
-    if len(waits_ms) < len(acquisitions):
+    """`firsts` are the acquisitions that start each picture in a frame of the buffer."""
+    waits_ms = [each.wait_us / 1000 for each in every if each.wait_us]
+    if len(waits_ms) < len(every):
         return None
-    turns_ms = [sum(waits_ms[start : start + shots]) for start in range(0, len(waits_ms), shots)]
-    return [0.0, *accumulate(turns_ms[turn % len(turns_ms)] for turn in range(frames - 1))]
+    *starts_ms, total_ms = accumulate(waits_ms, initial=0.0)
+    start_of = dict(zip(every, starts_ms, strict=True))
+    offsets_ms = [start_of[each] - start_of[firsts[0]] for each in firsts]
+    return [n // len(firsts) * total_ms + offsets_ms[n % len(firsts)] for n in range(frames)]
+
+
+def _sample_mode(variables: Variables, receive: int) -> str:
+    return variables.text(variables.entry("Receive", receive, "sampleMode"))
 
 
 def _sampling(variables: Variables, receive: int, frequency_mhz: float) -> _Sampling:
     def stated(field: str) -> float | None:
         return setting(variables, "Receive", receive, field)
 
-    mode = variables.text(variables.entry("Receive", receive, "sampleMode"))
-    if mode not in _PAIRS_ONE_IN | _REAL_MODES:
-        raise DamagedData(f"its sample mode, {printable(mode)}, is not one that can be beamformed")
+    mode = _sample_mode(variables, receive)
     decimated_mhz, a_period = stated("decimSampleRate"), stated("samplesPerWave")
     if mode in _PAIRS_ONE_IN:
         mixing_mhz = decimated_mhz / 4 if decimated_mhz else stated("demodFrequency")
@@ -171,7 +238,7 @@ def _sampling(variables: Variables, receive: int, frequency_mhz: float) -> _Samp
     if decimated_mhz:
         rows_mhz = decimated_mhz / (stated("quadDecim") or 1)
     else:
-        rows_mhz = a_period * frequency_mhz if a_period else _REAL_MODES[mode] * mixing_mhz
+        rows_mhz = a_period * frequency_mhz if a_period else _REAL_MODES.get(mode, 4) * mixing_mhz
     return _Sampling(1e6 * rows_mhz, 1e6 * mixing_mhz, False)
 
 
@@ -189,6 +256,17 @@ def _connections(variables: Variables, struct: str, number: int, elements: int) 
             raise DamagedData(f"its Trans.{name} does not match its {elements} elements")
         return channels
     return np.arange(1, elements + 1)
+
+
+def _receiving_channels(variables: Variables, receive: int, elements: int) -> Array:
+    """Receive.Apod has an entry for each element, or for each that the multiplexer connects."""
+    channels = _connections(variables, "Receive", receive, elements).copy()
+    weights = variables.numbers(variables.entry("Receive", receive, "Apod"))
+    for listed in (np.arange(elements), np.flatnonzero(channels)):
+        if weights is not None and len(weights) == len(listed):
+            channels[listed[weights == 0]] = 0
+            break
+    return channels
 
 
 def _delays(variables: Variables, transmit: int, elements: int) -> Array | None:
@@ -211,71 +289,79 @@ def _delays(variables: Variables, transmit: int, elements: int) -> Array | None:
     return spread
 
 
-def _rows(variables: Variables, receive: int, place: int, rows_hz: float) -> slice:
-    """Where an acquisition lies in its frame. The scanner fills this in only when it runs."""
-    first, last, near, far, number = (
-        setting(variables, "Receive", receive, field)
-        for field in ("startSample", "endSample", "startDepth", "endDepth", "acqNum")
-    )
-    if first and last:
-        return slice(int(first) - 1, int(last))
-    periods = 2 * ((far or 0) - (near or 0))
-    length = periods * rows_hz / (1e6 * (variables.number("Trans.frequency") or 1))
-    length = _ROW_MULTIPLE * math.ceil(length / _ROW_MULTIPLE - 1e-9)
-    start = (int(number) - 1 if number else place) * length
-    return slice(start, start + length)
+def _row_spans(
+    variables: Variables, every: list[_Acquisition], frequency_mhz: float
+) -> dict[_Acquisition, slice]:
+    """Where each acquisition lies in its frame. The scanner fills this in only when it runs."""
+
+    def stated(each: _Acquisition, field: str) -> float:
+        return setting(variables, "Receive", each.receive, field) or 0
+
+    def length(each: _Acquisition) -> int:
+        periods = 2 * (stated(each, "endDepth") - stated(each, "startDepth"))
+        rows = periods * _sampling(variables, each.receive, frequency_mhz).rows_hz
+        return _ROW_MULTIPLE * math.ceil(rows / (1e6 * frequency_mhz) / _ROW_MULTIPLE - 1e-9)
+
+    numbers = {each: int(stated(each, "acqNum")) or at for at, each in enumerate(every, 1)}
+    spans, end, last_number = {}, 0, 0
+    for each in sorted(every, key=numbers.__getitem__):
+        if stated(each, "startSample") and stated(each, "endSample"):
+            start, end = int(stated(each, "startSample")) - 1, int(stated(each, "endSample"))
+        else:  # any acquisitions that are not listed are taken to be as long as this one
+            start = end + (numbers[each] - last_number - 1) * length(each)
+            end = start + length(each)
+        spans[each], last_number = slice(start, end), numbers[each]
+    return spans
 
 
 def _echoes(
     variables: Variables,
     buffer: int,
     samples: StoredArray,
-    acquisitions: list[_Acquisition],
-    shots: int,
-    elements: int,
+    parts: list[_Part],
+    groups: list[list[int]],
     sampling: _Sampling,
 ) -> ChannelSamples:
+    """`groups` has, for each transmit of the first picture, the indices of its `parts`."""
     if len(samples.shape) not in (2, 3) or samples.is_complex:
         raise DamagedData(f"its RcvData of {samples.describe()} is not a receive buffer")
-    rows = [
-        _rows(variables, each.receive, place, sampling.rows_hz)
-        for place, each in enumerate(acquisitions)
-    ]
+    rows, channels = zip(*parts, strict=True)
     if not all(0 <= span.start < span.stop <= samples.shape[0] for span in rows):
         raise DamagedData(
             f"its Receive entries run to row {max(span.stop for span in rows):,}, but RcvData has "
             f"{samples.shape[0]:,}"
         )
-    channels = [
-        _connections(variables, "Receive", a.receive, elements) for a in acquisitions[:shots]
-    ]
     if np.min(channels) < 0 or np.max(channels) > samples.shape[1]:
         raise DamagedData(
             f"its probe needs {np.max(channels)} channels, but RcvData has {samples.shape[1]}"
         )
     order = oldest_first(variables, "RcvBuffer", buffer, math.prod(samples.shape[2:]))
-    turns = len(acquisitions) // shots
+    period, elements = sum(map(len, groups)), len(channels[0])
+    repeats = len(parts) // period
 
     @lru_cache(maxsize=1)
     def stored(frame: int) -> Array:
         return samples.take((ALL, ALL, frame)[: len(samples.shape)])
 
     def read(frame: int) -> Transmits:
-        block = stored(order[frame // turns])
+        block = stored(order[frame // repeats])
 
-        def read_transmit(shot: int) -> Array:
-            heard = block[rows[frame % turns * shots + shot]].T[channels[shot] - 1]
-            heard[channels[shot] == 0] = 0
+        def read_transmit(transmit: int) -> Array:
+            own = [parts[frame % repeats * period + index] for index in groups[transmit]]
+            received = np.zeros((elements, max(len(block[p.rows]) for p in own)), block.dtype)
+            for span, wiring in own:
+                lines = block[span].T[wiring[wiring > 0] - 1]
+                received[wiring > 0, : lines.shape[1]] = lines
             if not sampling.is_paired:
-                return heard.T
-            pairs = heard.shape[1] // 2
-            return as_complex(heard[:, : 2 * pairs : 2], heard[:, 1::2]).conj().T
+                return received.T
+            pairs = received.shape[1] // 2
+            return as_complex(received[:, : 2 * pairs : 2], received[:, 1::2]).conj().T
 
         return read_transmit
 
     return ChannelSamples(
-        frames=len(order) * turns,
-        transmits=shots,
+        frames=len(order) * repeats,
+        transmits=len(groups),
         samples=max(span.stop - span.start for span in rows) // (1 + sampling.is_paired),
         channels=elements,
         is_complex=sampling.is_paired,

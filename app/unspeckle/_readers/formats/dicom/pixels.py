@@ -160,30 +160,40 @@ def _is_subsampled(data: ByteSource, layout: Layout) -> bool:
     return is_labelled and not fits_full if looks is None else looks
 
 
+def _frame_stride(data_bytes: int, frames: int, frame_bytes: int) -> int:
+    """Some converters pad each frame to whole words, where the standard pads only the last."""
+    strides = (frame_bytes + -frame_bytes % word for word in (2, 4))
+    return next((s for s in strides if frames > 1 and data_bytes == frames * s), frame_bytes)
+
+
 def _native(data: ByteSource, present_bytes: int, layout: Layout, is_swapped: bool) -> _Stored:
     is_subsampled = _is_subsampled(data, layout)
     size = layout.frame_bytes * 2 // 3 if is_subsampled else layout.frame_bytes
-    held, spare_bytes = divmod(data.size, size)
+    stride = _frame_stride(data.size, layout.frames, size)
+    held, spare_bytes = divmod(data.size, stride)
     is_whole = held > 0 and spare_bytes <= 1  # an odd length is padded
     if held < layout.frames and not is_whole:  # so the frames cannot be of the stated size
         raise _promises_too_much(layout, f"only {data.size:,} bytes of pixels")
     warnings: tuple[str, ...] = ()
-    if held > layout.frames:
-        is_padding = not data.read((held - 1) * size, size).strip(b"\0")
+    if stride > size:
+        warnings = ("Each frame is followed by padding, against the standard; it is skipped.",)
+    elif held >= layout.frames and data.size > layout.frames * size + 1:
+        last_start = (held - 1 if held > layout.frames else held) * size
+        is_padding = not data.read(last_start, size).strip(b"\0")
         if not is_whole and not is_padding:
             warnings = ("The file holds more pixel data than its header accounts for.",)
         held = held if is_whole and not is_padding else layout.frames
 
     def decode(index: int, layout: Layout) -> Array:
         if is_swapped:  # bytes were written as big-endian pairs, and a pair may span two frames
-            skipped = index * size % 2
-            words = data.read(index * size - skipped, size + 2)
+            skipped = index * stride % 2
+            words = data.read(index * stride - skipped, size + 2)
             frame = np.frombuffer(words, np.uint16, len(words) // 2).byteswap().tobytes()[skipped:]
         else:
-            frame = data.read(index * size, size)
+            frame = data.read(index * stride, size)
         return decode_native(frame, layout, is_subsampled=is_subsampled)
 
-    count = min(held, present_bytes // size)
+    count = min(held, (present_bytes + stride - size) // stride)
     warnings += _count_warnings(count, held, layout.frames)
     return _Stored(count, decode, warnings, None if is_subsampled else layout.is_planar)
 

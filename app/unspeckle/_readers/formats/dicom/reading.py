@@ -18,6 +18,7 @@ from unspeckle._readers.formats.dicom.header import Header, read_header
 from unspeckle._readers.formats.dicom.layout import layout_of
 from unspeckle._readers.formats.dicom.overlays import overlay_of
 from unspeckle._readers.formats.dicom.pixels import DecodedFrames, frames_of
+from unspeckle._readers.formats.dicom.private_volumes import private_voxel_mm
 from unspeckle._readers.formats.dicom.regions import calibration_of
 from unspeckle._readers.formats.dicom.tags import tags_of
 from unspeckle._readers.formats.dicom.timing import frame_times_ms
@@ -45,7 +46,7 @@ _MOST_BYTES_BEFORE_KRETZ = 8 * 1024**2  # the header and one picture
 def read_clip(path: Path, options: ImportOptions) -> SourceClip:
     with opened_for_clip(path) as file:
         header = read_header(file)
-        may_be_volume = _has_volume_marks(file.read(0, _MARKED_BYTES))
+        may_be_volume = _has_volume_marks(file) or bool(private_voxel_mm(header.dataset))
         if may_be_volume and options.third_axis != "time":
             from unspeckle._readers.formats.dicom import volumes
 
@@ -60,7 +61,8 @@ def read_clip(path: Path, options: ImportOptions) -> SourceClip:
         return clip
 
 
-def _has_volume_marks(head: bytes) -> bool:
+def _has_volume_marks(file: FileBytes) -> bool:
+    head = file.read(0, _MARKED_BYTES)
     return any(mark in head for mark in _VOLUME_MARKS)
 
 

@@ -1,4 +1,4 @@
-"""DICOM's volumes: Enhanced US Volume (PS3.3 A.59), and Philips QLAB's Cartesian export."""
+"""DICOM's volumes: Enhanced US Volume (PS3.3 A.59), QLAB's export, and slices stored as frames."""
 
 import struct
 from collections import defaultdict
@@ -19,6 +19,7 @@ from unspeckle._readers.formats.dicom.functional_groups import tissue_frames
 from unspeckle._readers.formats.dicom.header import Header
 from unspeckle._readers.formats.dicom.layout import Layout, layout_of
 from unspeckle._readers.formats.dicom.pixels import frames_of
+from unspeckle._readers.formats.dicom.private_volumes import private_voxel_mm
 from unspeckle._readers.formats.dicom.tags import tags_of
 from unspeckle._readers.formats.dicom.timing import frame_times_ms
 from unspeckle._readers.interpretation.volumes.building import Slices, check_voxels, volume_clip
@@ -56,6 +57,7 @@ def clip_of(
     if layout.samples != 1 or layout.photometric.startswith("PALETTE"):
         return None
     found = _philips(path, header, layout) or _enhanced(path, dataset, layout)
+    found = found or _frames_as_slices(dataset, layout)
     if found is None:
         return None
     moments, count = found.frames.shape
@@ -137,6 +139,20 @@ def _philips(path: Path, header: Header, layout: Layout) -> _Arrangement | None:
         stored_count=moments * count,
         spacing_mm=(deep, high, wide),
         times_ms=times_ms,
+    )
+
+
+def _frames_as_slices(dataset: Any, layout: Layout) -> _Arrangement | None:
+    steps_mm = private_voxel_mm(dataset)
+    if steps_mm is None:
+        return None
+    deep, high, wide = map(_plausible, steps_mm)
+    return _Arrangement(
+        name="frames as slices",
+        frames=np.arange(layout.frames)[None],
+        stored_count=layout.frames,
+        spacing_mm=(deep, high, wide),
+        times_ms=None,
     )
 
 

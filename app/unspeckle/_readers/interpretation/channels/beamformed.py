@@ -20,6 +20,7 @@ from unspeckle._readers.interpretation.signals.channel_data import ChannelData
 from unspeckle._readers.interpretation.signals.placement import Placement, Steps
 from unspeckle._readers.interpretation.signals.recording import OpenFile, Recording
 from unspeckle._readers.interpretation.signals.stored_array import Index, StoredArray, held
+from unspeckle._readers.io.failures import explained
 from unspeckle._readers.options import CHANNEL_OPTIONS, ChoicesNeeded, ImportFindings, ImportOptions
 
 _ACQUISITION = {"sampling_mhz", "centre_mhz", "pitch_mm", "radius_mm", "start_time_us"}
@@ -29,6 +30,7 @@ _USED = (
     *("geometry", "spacing_mm", "flip", "frame_rate_hz", "variable", "signal", "axes", "shape"),
     *("sample_type", "byte_order", "offset_bytes"),
 )
+_PARAMETERS = ("pitch_mm", "radius_mm", "centre_mhz", "sampling_mhz", "sound_speed_m_s", "f_number")
 _PICTURE = {"sound_speed_m_s", "f_number", "depth_start_mm", "depth_end_mm"}
 
 
@@ -76,8 +78,17 @@ def beamformed_clip(
     facts = {"format": format_name, "channel_data": f"{echoes.describe()} ({kinds})"}
     tags = tags_of(facts | findings.settled)
     scanned = FrameStack(held(beamformer.inside), ("depth", "line"), options.flip or "none").read(0)
+
+    def read_channels(number: int) -> Array:
+        with explained(file.path), np.errstate(all="ignore"):
+            return beamformer.channel_iq(echoes.read(number))
+
     acquisition = replace(
-        clip.acquisition, read_tags=lambda: tags, scanned=None if scanned.all() else scanned.copy()
+        clip.acquisition,
+        read_tags=lambda: tags,
+        scanned=None if scanned.all() else scanned.copy(),
+        read_channels=read_channels,
+        parameters={n: float(findings.settled[n]) for n in _PARAMETERS if n in findings.settled},
     )
     return replace(clip, acquisition=acquisition)
 

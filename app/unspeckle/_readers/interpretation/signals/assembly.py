@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from unspeckle._arrays import Array
-from unspeckle._errors import Note, Option, ReadError, SettingError, joined
+from unspeckle._errors import Note, Option, ReadError, SettingError, assumed, joined
 from unspeckle._imaging.calibration import Calibration
 from unspeckle._imaging.clip import Acquisition, SourceClip, Tag, even_times_ms
 from unspeckle._imaging.projection import first_sample_mm
@@ -104,6 +104,8 @@ def assemble(
     if times_ms and len(order) > 1:
         findings.settled["frame_rate_hz"] = 1000 * (len(order) - 1) / times_ms[-1]
     assumptions = recording.assumptions + guessed
+    if signal in ("rf", "iq") and not options.signal:
+        assumptions += _channel_data_doubt(recording, frames.shape[1])
     warnings = assumptions + recording.warnings + conversion.warnings
     warnings = tuple(warning for warning in warnings if not _is_answered(warning, options))
     warnings += options.unused(*set(DECLARED) - {*CHANNEL_OPTIONS, *PICTURE_OPTIONS})
@@ -124,7 +126,10 @@ def assemble(
     if conversion.with_phase:
         read_signal = reader(frames, conversion.with_phase, lambda frame: frame[upright])
     is_placed = geometry.calibrated and _knows_the_probe(recording, options)
+    given = {"sampling_mhz": options.sampling_mhz, "sound_speed_m_s": options.sound_speed_m_s}
+    parameters = {**recording.parameters, **{name: v for name, v in given.items() if v}}
     facts = {"format": format_name, "array": recording.samples.describe(), **findings.settled}
+    facts |= parameters
     tags = tags_of(facts | {"signal": SIGNALS[signal]})
     return SourceClip(
         path=path,
@@ -138,6 +143,9 @@ def assemble(
             read_frame=reader(frames, conversion.apply),
             deep=deep,
             read_signal=read_signal,
+            read_iq=reader(frames, conversion.to_iq) if conversion.to_iq else None,
+            gain=conversion.gain,
+            parameters=parameters,
             origin_mm=first_sample_mm(geometry) if is_placed else None,
             was_decibels=signal == "db",
             is_colour="colour" in frames.axes,
@@ -167,6 +175,17 @@ def _examples(path: Path, frames: FrameStack, order: Sequence[int]) -> list[Arra
     if not examples:
         raise errors[0]
     return examples
+
+
+def _channel_data_doubt(recording: Recording, lines: int) -> tuple[str, ...]:
+    """Channel data that is shown as if it were beamformed looks like a plausible picture."""
+    if lines not in recording.element_counts:
+        return ()
+    doubt = (
+        f"It has one line for each of the probe's {lines} elements, so it may be channel data; "
+        "it is shown as if it were beamformed."
+    )
+    return (assumed(doubt, Option("signal", "channels", "Beamform it")),)
 
 
 def _is_answered(warning: str, options: ImportOptions) -> bool:

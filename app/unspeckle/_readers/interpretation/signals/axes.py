@@ -136,6 +136,7 @@ def shaped(path: Path, recording: Recording, options: ImportOptions) -> Recordin
             placement=Placement() if _has_steps(recording.placement) else recording.placement,
             was_flat=True,
             frame_rate_hz=recording.frame_rate_hz,
+            parameters=recording.parameters,
         )
     if len(samples.long_axes) >= 2 and samples.size:
         return recording

@@ -1,6 +1,7 @@
 """Read geometry, timing and signal kind from the names that people give their variables."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -17,11 +18,18 @@ from unspeckle._readers.interpretation.signals.placement import (
     Steps,
     sample_step_mm,
 )
-from unspeckle._readers.interpretation.signals.recording import Recording
+from unspeckle._readers.interpretation.signals.recording import Recording, parameters_of
 from unspeckle._readers.interpretation.signals.stored_array import StoredArray
 from unspeckle._readers.interpretation.signals.variables import Variables, leaf
 
 _FRAME_RATE = r"fps|frame_?rate(_(hz|fps))?"
+_CENTRE_FREQUENCY = r"(fc|f0|(cent(er|re|ral)|transmit|tx)_?freq(uency)?)(_hz)?"
+_SAMPLING_RATE = r"(fs|sampl(e|ing)_?(rate|freq(uency)?))(_hz)?"
+_ELEMENT = r"(el|ele|elem|element|ch|chan|channel)s?"
+_ELEMENT_COUNT = (
+    rf"(n|nb|no|nr|num|number)?_?(of_?)?((rx|probe|active)_?)?{_ELEMENT}(_?(count|num|number))?"
+)
+_ELEMENT_TABLE = rf"probe_geometry|{_ELEMENT}_?(x|pos|positions?)|x_?{_ELEMENT}|tx_?del(ays?)?"
 
 
 def describe(name: str, samples: StoredArray, variables: Variables) -> Recording:
@@ -44,8 +52,38 @@ def describe(name: str, samples: StoredArray, variables: Variables) -> Recording
         frame_times_ms=None if times is None else times.tolist(),
         frame_rate_hz=variables.scalar(_FRAME_RATE, near),
         voxel_mm=voxel_mm(variables, near) if len(samples.long_axes) > 2 else (),
+        parameters=parameters_of(
+            pitch_mm=_pitch_mm(variables, near),
+            centre_hz=_frequency_hz(variables, _CENTRE_FREQUENCY, near),
+            sampling_hz=_frequency_hz(variables, _SAMPLING_RATE, near),
+        ),
+        element_counts=frozenset(
+            _element_counts(variables, near) if placement.radius_mm is None else ()
+        ),
         truth=variables.get("truth") if name != "truth" else None,
     )
+
+
+def _frequency_hz(variables: Variables, pattern: str, near: str) -> float | None:
+    """None unless the value makes sense in hertz."""
+    value = variables.scalar(pattern, near)
+    return value if value and 1e5 <= value <= 1e10 else None
+
+
+def _pitch_mm(variables: Variables, near: str) -> float | None:
+    """None unless the unit is named, or the value makes sense in metres."""
+    pitch_m = variables.scalar(r"(element_?)?pitch(_m)?", near)
+    return 1000 * pitch_m if pitch_m and pitch_m < 0.005 else variables.scalar("pitch_mm", near)
+
+
+def _element_counts(variables: Variables, near: str) -> Iterator[int]:
+    for name in variables.named(_ELEMENT_COUNT, near):
+        yield int(variables.number(name) or 0)
+    for name in variables.named(_ELEMENT_TABLE, near):
+        yield max(variables[name].shape, default=0)
+    for name in variables.named("n", near):
+        if re.search("probe|trans|array|xdc", name.lower()):
+            yield int(variables.number(name) or 0)
 
 
 def _signal_by_name(name: str, samples: StoredArray) -> str | None:

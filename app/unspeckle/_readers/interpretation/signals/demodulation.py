@@ -39,6 +39,18 @@ class Detector:
             envelope[np.logical_or.reduceat(holes, range(0, len(lines), self.factor))] = np.nan
         return envelope
 
+    def iq(self, lines: Array, carrier: float) -> Array:
+        """What `envelope` is the magnitude of. RF at its full rate is mixed down by `carrier`."""
+        holes = ~np.isfinite(lines)
+        if not self.is_rf and self.factor == 1:
+            iq = lines.astype(np.complex64)
+        else:
+            iq = self.baseband(self._bridged(lines, holes) if holes.any() else lines)
+        if self.is_rf and self.factor == 1:
+            iq = iq * np.exp(-2j * np.pi * carrier * np.arange(len(iq)))[:, None]
+        iq[np.logical_or.reduceat(holes, range(0, len(lines), self.factor))] = np.nan
+        return iq.astype(np.complex64, copy=False)
+
     def _bridged(self, lines: Array, holes: Array) -> Array:
         """Let each line ring on into its holes, since a sudden stop would dim the echoes near."""
         lines = np.where(holes, 0, lines)
@@ -96,6 +108,12 @@ def choose_detector(frames: Sequence[Array], is_rf: bool, factor: int | None) ->
     if factor == 1:
         return Detector(is_rf)
     return Detector(is_rf, factor, abs(centre) if is_rf else centre)
+
+
+def carrier_of(rf_frames: Sequence[Array]) -> float:
+    """The mean frequency, in cycles a sample."""
+    lines = Detector(is_rf=True).baseband(np.hstack(rf_frames))
+    return abs(_spectrum_of_speckle(lines.astype(np.complex128))[0])
 
 
 def _spectrum_of_speckle(lines: Array) -> tuple[float, float]:

@@ -1,6 +1,7 @@
 """What passes between the format modules and the one path that makes clips of them."""
 
 import codecs
+import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -33,9 +34,20 @@ class Recording:
     frame_times_ms: Sequence[float] | None = None  # after `frame_order`
     frame_rate_hz: float | None = None
     voxel_mm: tuple[float, ...] = ()  # a volume's steps, along its axes in the order stored
+    parameters: Mapping[str, float] = field(default_factory=dict)  # as in Acquisition
+    element_counts: frozenset[int] = frozenset()  # of the probe, if lines may be its channels
     truth: StoredArray | None = None
     warnings: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()  # warnings that call for a look at the import options
+
+
+def parameters_of(**values: float | None) -> dict[str, float]:
+    """For `Recording.parameters`. Frequencies are given in Hz; what is not known is left out."""
+    return {
+        name.replace("_hz", "_mhz"): float(value) / (1e6 if name.endswith("_hz") else 1)
+        for name, value in values.items()
+        if value is not None and 0 < value < math.inf
+    }
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from unspeckle._arrays import Array
 from unspeckle._errors import Note, Option, assumed
 from unspeckle._readers.interpretation.display_frames import Levels
-from unspeckle._readers.interpretation.signals.demodulation import choose_detector
+from unspeckle._readers.interpretation.signals.demodulation import carrier_of, choose_detector
 from unspeckle._readers.interpretation.signals.guessing import guess_signal
 from unspeckle._readers.options import SIGNALS, ChoicesNeeded, ImportOptions
 
@@ -31,6 +32,8 @@ class Conversion:
     warnings: tuple[str, ...] = ()
     levels: Levels | None = None
     with_phase: Callable[[Array], Array] | None = None
+    to_iq: Callable[[Array], Array] | None = None  # with the rows that `apply` keeps
+    gain: float = 1.0
 
 
 def finite(frame: Array) -> Array:
@@ -134,11 +137,21 @@ def conversion_for(signal: str, examples: Sequence[Array], decimation: int | Non
                 "decimation",
             ),
         )
+
+    @cache
+    def carrier() -> float:
+        return carrier_of([with_phase(frame) for frame in examples]) if signal == "rf" else 0.0
+
+    def to_iq(frame: Array) -> Array:
+        return detector.iq(prepared(frame), carrier())
+
     return Conversion(
         lambda frame: _with_holes(detector.envelope(prepared(frame))),
         detector.factor,
         warnings,
         with_phase=None if signal == "envelope" else with_phase,
+        to_iq=None if signal == "envelope" else to_iq,
+        gain=float(scale or 1),
     )
 
 
@@ -151,4 +164,4 @@ def _from_decibels(examples: Sequence[Array], warnings: tuple[str, ...]) -> Conv
     def apply(frame: Array) -> Array:
         return _with_holes((10 ** ((frame.real.astype(float) - offset_db) / 20)).astype(np.float32))
 
-    return Conversion(apply, 1, warnings)
+    return Conversion(apply, 1, warnings, gain=10 ** (-offset_db / 20))

@@ -22,6 +22,8 @@ Index: TypeAlias = tuple[int | slice, ...]  # one entry an axis: a position, or 
 
 ALL = slice(None)
 QUICK_BYTES = 64 * 1024**2  # as much as can be unpacked without a noticeable wait
+_CHUNK_BYTES = 8 * 1024**2
+_FIRST_FRAMES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,10 +130,19 @@ def stored(
         rest = shape[len(leading) :]
         length = math.prod(rest) * dtype.itemsize
         check_memory_limit(length)
-        start = (
-            offset + gap_bytes + sum(at * step for at, step in zip(leading, strides, strict=False))
-        )
-        return np.frombuffer(read_exactly(source, start, length), dtype).reshape(rest)
+        if length <= QUICK_BYTES:
+            return np.frombuffer(read_exactly(source, start_of(leading), length), dtype).reshape(
+                rest
+            )
+        return _read_in_chunks(source, start_of(leading), rest, dtype)
+
+    @lru_cache(maxsize=1)
+    def first_entries(leading: tuple[int, ...], axis: int, count: int) -> Array:
+        return _read_in_chunks(source, start_of(leading), shape[len(leading) :], dtype, axis, count)
+
+    def start_of(leading: tuple[int, ...]) -> int:
+        within = sum(at * step for at, step in zip(leading, strides, strict=False))
+        return offset + gap_bytes + within
 
     def take(index: Index) -> Array:
         leading: list[int] = []
@@ -139,10 +150,44 @@ def stored(
             if isinstance(at, slice):
                 break
             leading.append(range(length)[at])
+        rest, lengths = index[len(leading) :], shape[len(leading) :]
+        fixed = [(lengths[axis], axis, at) for axis, at in enumerate(rest) if isinstance(at, int)]
+        size_bytes = math.prod(lengths) * dtype.itemsize
         with lock:
-            return block(tuple(leading))[index[len(leading) :]]
+            # Opening looks at the first few frames, and need not hold all that they interleave.
+            if fixed and size_bytes > QUICK_BYTES and not gap_bytes:
+                length, axis, at = max(fixed)
+                count = max(_FIRST_FRAMES, length * QUICK_BYTES // size_bytes)
+                if 0 <= at < count < length:
+                    return first_entries(tuple(leading), axis, count)[rest]
+            return block(tuple(leading))[rest]
 
     return StoredArray(shape, dtype, take)
+
+
+def _read_in_chunks(
+    source: ByteSource,
+    offset: int,
+    shape: tuple[int, ...],
+    dtype: np.dtype[Any],
+    axis: int = 0,
+    count: int | None = None,
+) -> Array:
+    """A large array with no second copy of it; with `count`, only so many entries of `axis`."""
+    if count is None:
+        kept_shape, run = shape, (1, 1)
+    else:
+        kept_shape = (*shape[:axis], count, *shape[axis + 1 :])
+        run = math.prod(shape[axis:]), math.prod(kept_shape[axis:])
+    check_memory_limit(math.prod(kept_shape) * dtype.itemsize)
+    values, run_bytes = np.empty(kept_shape, dtype).reshape(-1, run[1]), run[0] * dtype.itemsize
+    step = max(1, _CHUNK_BYTES // run_bytes)
+    for start in range(0, len(values), step):
+        chunk = values[start : start + step]
+        data = read_exactly(source, offset + start * run_bytes, len(chunk) * run_bytes)
+        chunk[:] = np.frombuffer(data, dtype).reshape(-1, run[0])[:, : run[1]]
+    values.flags.writeable = False
+    return values.reshape(kept_shape)
 
 
 def as_complex(real: Array, imaginary: Array) -> Array:

@@ -20,7 +20,7 @@ from unspeckle._readers.interpretation.signals.axes import FrameStack, arranged,
 from unspeckle._readers.interpretation.signals.geometry import settle_grid
 from unspeckle._readers.interpretation.signals.recording import OpenFile, Recording
 from unspeckle._readers.interpretation.signals.signal_kind import conversion_for, settle_signal
-from unspeckle._readers.interpretation.signals.stored_array import QUICK_BYTES, StoredArray
+from unspeckle._readers.interpretation.signals.stored_array import QUICK_BYTES
 from unspeckle._readers.interpretation.volumes.building import (
     MOST_VOXELS,
     Slices,
@@ -225,19 +225,18 @@ def _volume(
         findings.settled["spacing_mm"] = f"{down:.4g},{across:.4g}"
         findings.settled["depth_end_mm"] = down * (stack.shape[1] - 1)
         findings.settled["width_mm"] = across * (stack.shape[2] - 1)
-    if stack.moments_within_a_slice > 1:
-        stack = replace(stack, frames=replace(stack.frames, samples=_held(stack.frames.samples)))
     if stack.moments == 1 or (gridded and gridded.header.seems_cut_short):
         stack.read(stack.moments - 1, stack.shape[0] - 1)  # a compressed stream is checked there
 
     examples = [stack.read(0, stack.shape[0] * quarter // 4) for quarter in (1, 2, 3)]
     signal, guessed = settle_signal(path, _without_overshoot(examples), recording.signal, options)
+    read_slice = _slice_reader(stack)
     slices = Slices(
         path=path,
         shape=stack.shape,
         moments=stack.moments,
         stored_type=examples[0].real.dtype.newbyteorder("="),
-        read=lambda moment, index: stack.read(moment, index).real,
+        read=lambda moment, index: read_slice(moment, index).real,
     )
     if guessed and signal == "envelope" and _was_8_bit(slices):
         signal = "display"
@@ -245,6 +244,7 @@ def _volume(
             assumed(f"The samples are taken as {SIGNALS[signal]}, from their range.", "signal"),
         )
     findings.settled["signal"] = signal
+    read_iq: Callable[[int], Array] | None = None
     if signal in ("rf", "iq"):
         detection = conversion_for(signal, examples, options.decimation)
         findings.settled["decimation"] = detection.factor
@@ -258,8 +258,14 @@ def _volume(
             slices,
             shape=(stack.shape[0], len(detection.apply(examples[0])), stack.shape[2]),
             stored_type=np.dtype(np.float32),
-            read=lambda moment, index: detection.apply(stack.read(moment, index)),
+            read=lambda moment, index: detection.apply(read_slice(moment, index)),
         )
+        if to_iq := detection.to_iq:
+            read_iq = replace(
+                slices,
+                stored_type=np.dtype(np.complex64),
+                read=lambda moment, index: to_iq(read_slice(moment, index)),
+            ).reader()
     else:
         coding, noted = _coding(signal, slices)
 
@@ -285,8 +291,14 @@ def _volume(
         spacing_mm=(through, down, across),
         coding=coding,
         times_ms=timing.times_ms,
-        warnings=warnings + assumptions + timing.warnings + noted + _history(recording),
+        warnings=warnings
+        + assumptions
+        + timing.warnings
+        + noted
+        + (gridded.file_warnings if gridded else ()),
         format_name=format_name,
+        read_iq=read_iq,
+        parameters=recording.parameters,
         lattice=lattice,
         third_axis="space",
         read_tags=lambda: tuple(Tag("", name, value) for name, value in facts.items()),
@@ -295,20 +307,22 @@ def _volume(
     )
 
 
-def _history(recording: Recording) -> tuple[str, ...]:
-    return recording.history if isinstance(recording, GriddedRecording) else ()
-
-
-def _held(samples: StoredArray) -> StoredArray:
-    """Each moment is spread through the whole file, which is therefore unpacked only once."""
-    lock = threading.Lock()
+def _slice_reader(stack: _Stack) -> Callable[[int, int], Array]:
+    """Where moments are interleaved, each takes a pass over the file, so later ones hold it all."""
+    if stack.moments_within_a_slice == 1:
+        return stack.read
+    lock, samples = threading.Lock(), stack.frames.samples
     whole: Callable[[], Array] = cache(samples.whole)
 
     def take(index: tuple[int | slice, ...]) -> Array:
         with lock:
             return whole()[index]
 
-    return replace(samples, take=take)
+    in_memory = replace(stack, frames=replace(stack.frames, samples=replace(samples, take=take)))
+    middle = stack.shape[0] // 2
+    return lambda moment, index: (in_memory if moment and index != middle else stack).read(
+        moment, index
+    )
 
 
 def _without_overshoot(pictures: list[Array]) -> list[Array]:

@@ -21,6 +21,7 @@ MS_PER_UNIT = {
     **dict.fromkeys(("ms", "msec", "millisecond"), 1.0),
     **dict.fromkeys(("us", "µs", "μs", "usec", "microsecond"), 1e-3),
 }
+_STEPS_MM, _FURTHEST_MM, _LATEST_TIME = (1e-6, 1e4), 1e9, 1e20
 
 
 def factor_of(unit: str, factors: dict[str, float]) -> float | None:
@@ -43,20 +44,20 @@ class Axis:
     def of_space(
         cls, step: float | None, unit: str = "", direction: Sequence[float] = ()
     ) -> "Axis":
-        """A step in an unknown unit is no step. A negative one turns the direction round."""
+        """An impossible step, or one in an unknown unit, is dropped. A negative one reverses."""
         step_mm = abs(step or 0) * (factor_of(unit, MM_PER_UNIT) or 0)
         padded = [*direction, 0.0, 0.0, 0.0][:3]
         length = math.copysign(math.hypot(*padded), step or 1)
         x, y, z = (part / (length or 1) for part in padded)
         return cls(
-            step=step_mm if 0 < step_mm < math.inf else None,
+            step=step_mm if _STEPS_MM[0] < step_mm < _STEPS_MM[1] else None,
             direction=(x, y, z) if 0 < abs(length) < math.inf else None,
         )
 
     @classmethod
     def of_time(cls, step: float | None, unit: str = "", start: float = 0.0) -> "Axis":
-        start = start if math.isfinite(start) else 0.0
-        if step is None or not 0 < step < math.inf:
+        start = start if abs(start) < _LATEST_TIME else 0.0
+        if step is None or not 0 < step < _LATEST_TIME:
             return cls(role="frame")
         unit_ms = factor_of(unit, MS_PER_UNIT)
         if unit_ms is None:  # in a unit that is not of time, it says nothing of the rate
@@ -74,6 +75,13 @@ class GridHeader:
     origin_mm: Vector = (0.0, 0.0, 0.0)
     is_sequence: bool = False  # as 3D Slicer writes one
     seems_cut_short: bool = False
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not all(abs(position) < _FURTHEST_MM for position in self.origin_mm):
+            warning = "The origin in the header cannot be right, and is taken as 0."
+            object.__setattr__(self, "origin_mm", (0.0, 0.0, 0.0))
+            object.__setattr__(self, "warnings", (*self.warnings, warning))
 
     @property
     def spatial(self) -> list[int]:
@@ -132,4 +140,4 @@ class GriddedRecording(Recording):
     timing: Callable[[int], Timing]  # for so many moments
     stated_third_axis: Literal["time", "space"] | None = None  # where the file leaves no doubt
     has_scale: bool = True
-    history: tuple[str, ...] = ()  # the warning, if it has been filtered before
+    file_warnings: tuple[str, ...] = ()  # those that hold for a volume too
