@@ -8,8 +8,8 @@ from pathlib import Path
 
 from unspeckle._errors import FileError, ReadError, SettingError
 from unspeckle._pipeline.workspace.file import is_workspace
-from unspeckle._readers.folder import files_in, is_collection, list_clips, root_of
-from unspeckle._readers.registry import SUFFIXES, is_readable
+from unspeckle._readers.folder import is_collection, list_candidates, root_of
+from unspeckle._readers.registry import SUFFIXES
 from unspeckle._writers.pseudonyms import Pseudonyms
 
 
@@ -73,33 +73,9 @@ def _sources(
             "choose another folder, or one inside it."
         )
     holds_outputs = outputs.is_relative_to(_real(root))
-    for clip in _clips_and_suspects(given, as_loop):
+    for clip in list_candidates(given, as_loop):
         if not (holds_outputs and _real(clip).is_relative_to(outputs)):
             yield clip, Path(_real(root).name if named else "", clip.relative_to(root))
-
-
-def _clips_and_suspects(collection: Path, as_loop: bool) -> list[Path]:
-    """A file that is named like a clip but is not one must be reported, not passed over."""
-    failure = None
-    try:
-        clips = list_clips(collection, as_loop)
-    except ReadError as error:
-        clips, failure = [], error
-    listed = set(clips)
-    suspects = [
-        file
-        for file in files_in(collection)
-        if file.suffix.lower() in SUFFIXES and file not in listed and not is_readable(file)
-    ]
-    if failure and not suspects:
-        raise failure
-    # A clip's samples may lie beside it under the same name, as scan.raw does beside scan.mhd.
-    names = {_bare_name(clip) for clip in clips if clip.suffix.lower() in (".mhd", ".nhdr")}
-    return clips + [file for file in suspects if _bare_name(file) not in names]
-
-
-def _bare_name(path: Path) -> Path:
-    return path.parent / path.name.partition(".")[0]
 
 
 def clip_stem(path: Path) -> Path:
