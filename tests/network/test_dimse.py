@@ -111,7 +111,7 @@ def test_names_go_and_come_in_their_character_sets_and_stay_out_of_logs(pacs, ca
         ):
             match = item(SpecificCharacterSet=characters, PatientName=name)
             match.StudyInstanceUID = f"1.{number}"
-            yield 0xFF01, match
+            yield PENDING, match
 
     with mocks.dimse(find=find) as address, caplog.at_level(logging.DEBUG):
         found = json.loads(pacs("find", address, "--name", "Иванов", "--json").out)
@@ -164,6 +164,76 @@ def test_a_partial_transfer_says_so_and_a_retry_completes_it(get, tmp_path, then
     with mocks.dimse(get=giving(*files)) as address:
         assert get(address).status == 0
     assert contents((tmp_path / "out").iterdir()) == contents(files)
+
+
+def listing(*uids, count=None):
+    """A C-FIND handler for one series."""
+
+    def find(event):
+        if event.identifier.QueryRetrieveLevel == "IMAGE":
+            yield from ((PENDING, item(SOPInstanceUID=each)) for each in uids)
+        elif event.identifier.QueryRetrieveLevel == "SERIES":
+            yield PENDING, item(SeriesInstanceUID=f"{STUDY}.1")
+        else:
+            yield PENDING, item(StudyInstanceUID=STUDY, NumberOfStudyRelatedInstances=count)
+
+    return find
+
+
+@pytest.mark.parametrize(
+    ("sent", "listed", "count", "status"),
+    [
+        ((0, 1, 1), 3, None, 1),
+        ((0, 1), 3, None, 1),
+        ((0, 1), 0, 3, 1),
+        ((0, 1, 1), 0, None, 1),
+        ((0, 1, 1), 2, None, 0),
+        ((0, 1, 1), 0, 2, 0),
+    ],
+)
+def test_fewer_distinct_objects_than_listed(get, tmp_path, sent, listed, count, status):
+    files = study(tmp_path)
+    find = listing(*list(contents(files))[:listed], count=count)
+    with mocks.dimse(get=giving(*(files[n] for n in sent)), find=find) as address:
+        ending = get(address)
+    assert (ending.status, "partial" in ending.err) == (status, bool(status))
+
+
+def test_a_key_that_the_server_ignores_is_applied_here(pacs):
+    modalities = {"1.1": "CT", "1.2": "CT", "1.3": "US"}
+
+    def find(event):
+        if event.identifier.QueryRetrieveLevel == "SERIES":
+            modality = modalities[event.identifier.StudyInstanceUID]
+            yield PENDING, item(SeriesInstanceUID="1.9", Modality=modality)
+        else:
+            for number, each in enumerate(modalities, 1):
+                yield 0xFF01, item(StudyInstanceUID=each, StudyDate=f"2024010{number}")
+
+    def found(*flags):
+        ending = pacs("find", address, "--json", *flags)
+        return [each["study_uid"] for each in json.loads(ending.out)], "ignored" in ending.err
+
+    with mocks.dimse(find=find) as address:
+        assert found("--modality", "US", "--limit", 1) == (["1.3"], False)
+        assert found("--date", "..2024-01-02") == (["1.2", "1.1"], False)
+        assert found("--accession", "A1") == (["1.3", "1.2", "1.1"], True)
+
+
+@pytest.mark.parametrize("form", ["A@{}:{}", "http://{}:{}", "https://{}:{}"])
+def test_a_time_out_does_not_need_shutdown_to_wake_a_read(pacs, monkeypatch, form):
+    """As on Windows."""
+    has_ended = threading.Event()
+    monkeypatch.setattr(socket.socket, "shutdown", lambda *_arguments: None)
+
+    def stall(line):
+        line.sendall(b"\x02\0\0\0\x10\0" if "@" in form else b"")
+        assert has_ended.wait(60)
+
+    with mocks.raw(stall) as port:
+        ending = pacs("echo", form.format(LOOPBACK, port), *QUICK)
+        has_ended.set()
+    assert ending.refused(1, "did not answer")
 
 
 def test_broken_objects_and_other_patients_are_not_kept(get, tmp_path):

@@ -1,11 +1,13 @@
 """What is sent uncompressed shows the same pictures."""
 
 import numpy as np
+import pydicom
 import pytest
 from pydicom import uid
+from pydicom.encaps import encapsulate
 
 from tests.network.studies import clip
-from tests.readers.dicom.files import noise, rle
+from tests.readers.dicom.files import item, noise, rle
 from unspeckle._errors import ReadError
 from unspeckle._network.objects import EXPLICIT, IMPLICIT, file_head
 from unspeckle._network.outgoing import OutgoingObject
@@ -38,6 +40,34 @@ def test_made_files(tmp_path, syntax):
         (colour, {"syntax": uid.DeflatedExplicitVRLittleEndian}),
     ):
         assert_converts(clip(tmp_path, 1, frames=frames, **details), syntax, tmp_path / "copy")
+
+
+@pytest.mark.parametrize("syntax", [EXPLICIT, IMPLICIT])
+def test_nothing_beside_the_pixels_is_lost(tmp_path, syntax):
+    frames, [icon], voxels = noise(), noise(1, shape=(4, 6)), bytes(range(256)) * 70_000
+    file = clip(tmp_path, 1, frames=frames, syntax=uid.RLELossless, encoded=list(map(rle, frames)))
+    source = pydicom.dcmread(file)
+    small = item(Rows=4, Columns=6, BitsAllocated=8, BitsStored=8, HighBit=7, SamplesPerPixel=1)
+    small.PhotometricInterpretation, small.PixelRepresentation = "MONOCHROME2", 0
+    small.add_new("PixelData", "OB", encapsulate([rle(icon)]))
+    small["PixelData"].is_undefined_length = True
+    source.IconImageSequence = [small]
+    source.private_block(0x0029, "BEFORE", create=True).add_new(0x01, "OB", voxels)
+    source.private_block(0x7FE1, "KRETZ_US", create=True).add_new(0x01, "OB", voxels)
+    source.private_block(0x7FE1, "NOTE", create=True).add_new(0x01, "LO", "Müll")
+    source.save_as(file)
+    assert_converts(file, syntax, tmp_path / "copy")
+    copy = pydicom.dcmread(tmp_path / "copy")
+    assert copy.keys() == source.keys()
+    assert copy[0x00291001].value == copy[0x7FE11001].value == voxels
+    assert copy.get_item(0x7FE11101).value == "Müll".encode("latin_1")
+    assert copy.IconImageSequence[0].PixelData == icon.tobytes()
+
+    whole = file.read_bytes()
+    for damaged in (whole[:-100], whole + b"not an element"):
+        file.write_bytes(damaged)
+        with pytest.raises(ReadError), OutgoingObject.of(file).data_set(syntax):
+            pass
 
 
 def test_real_files(shared_data, tmp_path):

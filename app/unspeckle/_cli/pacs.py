@@ -110,7 +110,7 @@ def _find(server: Server, arguments: argparse.Namespace) -> int:
     if most < 1:
         raise SettingError("--limit must be at least 1.")
     query = Query(**{name: getattr(arguments, name) or "" for name in _FILTERS})
-    studies, is_complete = find_studies(server, query, most)
+    studies, is_complete, is_unchecked = find_studies(server, query, most)
     if arguments.json:
         print(json.dumps([study._asdict() for study in studies], indent=2))
     else:
@@ -118,6 +118,8 @@ def _find(server: Server, arguments: argparse.Namespace) -> int:
     if not is_complete:
         advice = " or raise --limit" if len(studies) == most else ""
         warn(f"{server}: this list is partial, and more may match; narrow the search{advice}.")
+    if is_unchecked:
+        warn(f"{server} ignored part of the search, so some of these may not match it.")
     return 0
 
 

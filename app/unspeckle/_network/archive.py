@@ -8,6 +8,7 @@ from unspeckle._network.intake import ObjectReceiver
 from unspeckle._network.outgoing import OutgoingObject
 
 Level: TypeAlias = Literal["STUDY", "SERIES", "IMAGE"]
+FUZZY = "fuzzymatching"
 UID_KEYWORDS = {
     "STUDY": "StudyInstanceUID",
     "SERIES": "SeriesInstanceUID",
@@ -20,6 +21,7 @@ class Matches(NamedTuple):
 
     records: list[dict[str, str]]
     is_complete: bool
+    has_ignored_key: bool = False  # by the server's own word
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,10 @@ class Archive(Protocol):
     def echo(self) -> None: ...
 
     def search(self, level: Level, keys: Mapping[str, str], most: int) -> Matches:
-        """Keys with no value are only returned. Those of the levels above must be given."""
+        """Keys with no value are only returned. Those of the levels above must be given.
+
+        DICOMweb also takes FUZZY as a key.
+        """
 
     def retrievals(self) -> Sequence[Retrieve]:
         """The ways to retrieve, best first."""

@@ -23,6 +23,7 @@ from unspeckle._writers.atomic import write_error
 
 _MOST_INSTANCES = 100_000
 _INSTANCES_A_REQUEST = 100
+_STUDY_COUNT, _SERIES_COUNT = "NumberOfStudyRelatedInstances", "NumberOfSeriesRelatedInstances"
 
 
 class FetchResult(NamedTuple):
@@ -48,7 +49,7 @@ def fetch(
     """
     study_uid = checked_uid(study_uid)
     series_uids = list(dict.fromkeys(map(checked_uid, series_uids)))
-    parts: list[_Part] = []
+    parts: list[_Retrieval] = []
 
     def expected() -> int:
         return sum(part.expected for part in parts)
@@ -73,7 +74,7 @@ def fetch(
             refusals = []
             for series_uid in series_uids or [""]:
                 parts.append(
-                    _Part(server, archive, intake, RetrieveSelection(study_uid, series_uid))
+                    _Retrieval(server, archive, intake, RetrieveSelection(study_uid, series_uid))
                 )
                 try:
                     parts[-1].complete()
@@ -118,7 +119,7 @@ def _made(folder: Path) -> Iterator[None]:
                 each.rmdir()
 
 
-class _Part:
+class _Retrieval:
     """A study or a series. It is asked for whole, and what is then missing by name."""
 
     def __init__(
@@ -126,27 +127,28 @@ class _Part:
     ) -> None:
         self._server, self._archive, self._intake, self._whole = server, archive, intake, whole
         self._listed: dict[str, tuple[str, str]] = {}  # each instance's series and class
-        self._was_listed = self._came_whole = self._has_delivered = False
-        self._announced = self._whole_total = 0
+        self._was_listed = self._is_list_complete = False
+        self._came_whole = self._has_delivered = self._had_repeats = False
+        self._announced = self._whole_total = self._counted = 0
         self._causes: list[RequestRefused] = []
         self.had_strangers = False
 
     @property
     def expected(self) -> int:
-        return max(len(self._listed), self._whole_total or self._announced)
+        return max(len(self._listed), self._counted, self._whole_total or self._announced)
 
     def announce(self, total: int) -> None:
         self._announced = total
 
     def complete(self) -> None:
-        if self._has_some() or not self._archive.announces_totals:
+        if self._count() or not self._archive.announces_totals:
             self._list()
         for retrieve in self._archive.retrievals():
             steps = (self._ask_for_whole, self._ask_for_rest)
             try:
-                for step in steps[::-1] if self._listed and self._has_some() else steps:
+                for step in steps[::-1] if self._is_list_complete and self._count() else steps:
                     step(retrieve)
-                    if not self._missing() if self._listed else self._came_whole:
+                    if self._is_done():
                         return
             except RequestUnsupported as cause:
                 self._causes.append(cause)
@@ -160,21 +162,32 @@ class _Part:
             else RequestRefused(self._server, offered or "it sent less than it lists")
         )
 
-    def _has_some(self) -> bool:
+    def _is_done(self) -> bool:
+        """Whether all is here that the server lists or counts, whatever it said while sending."""
+        if self._came_whole:
+            with suppress(ArchiveError):
+                self._list()
+        if self._missing() or self._count() < self._counted:
+            return False
+        # An object that came twice may have taken the place of another.
+        is_confirmed = self._came_whole and (self._counted > 0 or not self._had_repeats)
+        return self._is_list_complete or is_confirmed
+
+    def _count(self) -> int:
         series = self._whole.series_uid
-        return any(series in ("", each.series_uid) for each in self._intake.have.values())
+        return sum(series in ("", each.series_uid) for each in self._intake.have.values())
 
     def _missing(self) -> list[str]:
         return [uid for uid in self._listed if uid not in self._intake.have]
 
     def _ask_for_whole(self, retrieve: Retrieve) -> None:
-        if self._listed and self._has_delivered:
+        if self._is_list_complete and self._has_delivered:
             return
         intake, whole = self._intake, self._whole
         self._came_whole = self._ask(retrieve, whole) and intake.sound > 0
         self._whole_total = self._announced - intake.strangers - intake.repeats
-        if self._whole_total > len(self._listed):  # then the list proves nothing
-            self._listed.clear()
+        self._had_repeats = intake.repeats > 0
+        self._is_list_complete &= self._whole_total <= len(self._listed)
         if not (self._announced or self._listed or self._has_delivered) and self._is_absent():
             kind = "series" if whole.series_uid else "study"
             uid = whole.series_uid or whole.study_uid
@@ -230,26 +243,35 @@ class _Part:
             return False
 
     def _list(self) -> None:
-        """A server need not list instances, and a list that may be short is not used."""
-        if not self._was_listed:
-            self._was_listed = True
+        """A server need not list instances. A list that may be short is only a lower bound."""
+        if self._was_listed:
+            return
+        self._was_listed = True
+        with suppress(RequestRefused, ConnectionLost):
+            is_complete = self._list_instances()
+            self._is_list_complete = is_complete and len(self._listed) >= max(self._whole_total, 1)
+        if not (self._counted or self._whole.series_uid):
+            keys = {"StudyInstanceUID": self._whole.study_uid, _STUDY_COUNT: ""}
             with suppress(RequestRefused, ConnectionLost):
-                listed = self._instances()
-                self._listed = listed if len(listed) >= self._whole_total else {}
+                for record in self._archive.search("STUDY", keys, 1).records:
+                    if record["StudyInstanceUID"] == self._whole.study_uid:
+                        self._counted = count_in(record, _STUDY_COUNT) or 0
+            self._is_list_complete &= len(self._listed) >= self._counted
 
-    def _instances(self) -> dict[str, tuple[str, str]]:
-        count = "NumberOfSeriesRelatedInstances"
+    def _list_instances(self) -> bool:
+        """Whether the list is complete."""
         above = {"StudyInstanceUID": self._whole.study_uid}
-        keys = above | {"SeriesInstanceUID": self._whole.series_uid, count: ""}
-        series, is_complete = self._archive.search("SERIES", keys, MOST_SERIES)
-        listed: dict[str, tuple[str, str]] = {}
-        for record in series:
-            uid = record["SeriesInstanceUID"]
-            if self._whole.series_uid not in ("", uid):
-                continue
+        keys = above | {"SeriesInstanceUID": self._whole.series_uid, _SERIES_COUNT: ""}
+        series = self._archive.search("SERIES", keys, MOST_SERIES)
+        counts = {
+            record["SeriesInstanceUID"]: count_in(record, _SERIES_COUNT) or 0
+            for record in series.records
+            if self._whole.series_uid in ("", record["SeriesInstanceUID"])
+        }
+        self._counted, is_complete = sum(counts.values()), series.is_complete
+        for uid, count in counts.items():
             keys = above | {"SeriesInstanceUID": uid, "SOPInstanceUID": "", "SOPClassUID": ""}
             found = self._archive.search("IMAGE", keys, _MOST_INSTANCES)
-            is_complete &= found.is_complete
-            is_complete &= len(found.records) >= (count_in(record, count) or 0)
-            listed |= {r["SOPInstanceUID"]: (uid, r.get("SOPClassUID", "")) for r in found.records}
-        return listed if is_complete else {}
+            is_complete &= found.is_complete and len(found.records) >= max(count, 1)
+            self._listed |= {r["SOPInstanceUID"]: (uid, r["SOPClassUID"]) for r in found.records}
+        return is_complete

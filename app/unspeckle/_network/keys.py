@@ -1,6 +1,8 @@
 """Passwords and tokens, which live in the system's key store or the environment. These may wait."""
 
+import itertools
 import os
+import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -10,6 +12,8 @@ from unspeckle._network.failures import ArchiveError
 from unspeckle._network.server import SECRET_VARIABLES, Server
 
 _SERVICE = "Unspeckle"
+_PART_CHARACTERS = 600  # Windows keeps 2,560 bytes an entry, and tokens are often longer
+_PARTS = re.compile(r"\(in (\d{1,4}) parts\)")
 _for_this_run: dict[str, str] = {}
 _on_trial = threading.local()
 
@@ -20,7 +24,7 @@ def secret_of(server: Server) -> str:
     secret = getattr(_on_trial, "secret", "") or _for_this_run.get(_account(server))
     if not secret and server.name:
         with suppress(Exception):  # key stores fail in ways of their own
-            secret = _key_store().get_password(_SERVICE, _account(server))
+            secret = _stored_secret(_account(server))
     secret = secret or os.environ.get(variable)
     if not secret:
         kind = "password" if server.login == "basic" else "token"
@@ -40,18 +44,42 @@ def trying(secret: str) -> Iterator[None]:
 
 def keep_secret(server: Server, secret: str) -> bool:
     """Whether a key store took it. If not, it lasts until the program ends."""
-    _for_this_run[_account(server)] = secret
+    forget_secret(server)  # or an older one would be used again if this one is refused
+    account = _account(server)
+    _for_this_run[account] = secret
+    starts = range(0, len(secret), _PART_CHARACTERS)
     try:
-        _key_store().set_password(_SERVICE, _account(server), secret)
+        store = _key_store()
+        if len(starts) > 1 or _PARTS.fullmatch(secret):
+            for number, start in enumerate(starts, 1):
+                part = secret[start : start + _PART_CHARACTERS]
+                store.set_password(_SERVICE, f"{account} {number}", part)
+            secret = f"(in {len(starts)} parts)"
+        store.set_password(_SERVICE, account, secret)
     except Exception:
         return False
     return True
 
 
 def forget_secret(server: Server) -> None:
-    _for_this_run.pop(_account(server), None)
+    account = _account(server)
+    _for_this_run.pop(account, None)
     with suppress(Exception):
-        _key_store().delete_password(_SERVICE, _account(server))
+        _key_store().delete_password(_SERVICE, account)
+    with suppress(Exception):
+        store = _key_store()
+        names = (f"{account} {number}" for number in range(1, 10_000))
+        for name in itertools.takewhile(lambda name: store.get_password(_SERVICE, name), names):
+            store.delete_password(_SERVICE, name)
+
+
+def _stored_secret(account: str) -> str | None:
+    store = _key_store()
+    secret: str | None = store.get_password(_SERVICE, account)
+    if split := _PARTS.fullmatch(secret or ""):
+        parts = [store.get_password(_SERVICE, f"{account} {n + 1}") for n in range(int(split[1]))]
+        return "".join(parts) if all(parts) else None
+    return secret
 
 
 def shares_secret(one: Server, other: Server) -> bool:

@@ -2,20 +2,22 @@
 
 import datetime
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 from unspeckle._errors import SettingError
-from unspeckle._network.archive import Archive, Matches
+from unspeckle._network.archive import FUZZY, Archive, Matches
 from unspeckle._network.connecting import opened
-from unspeckle._network.failures import one_line
+from unspeckle._network.failures import RequestRefused, one_line
+from unspeckle._network.matching import contradicts, name_matches, name_words
 from unspeckle._network.objects import is_uid
 from unspeckle._network.server import Server
 from unspeckle._runtime.cancelling import IsCancelled, never
 
 MOST_SERIES = 10_000
+_MOST_CHECKED_STUDIES = 10_000
 _LONGEST_TEXT = 200
 _DATE = r"([0-9]{4})[-./]?([0-9]{2})[-./]?([0-9]{2})"
 _STUDY_KEYS = (
@@ -70,6 +72,14 @@ class FoundStudy(NamedTuple):
     instances: int | None
 
 
+class StudyList(NamedTuple):
+    """The newest first. `is_unchecked` if the server ignored a key, and some may not match."""
+
+    studies: list[FoundStudy]
+    is_complete: bool
+    is_unchecked: bool
+
+
 class FoundSeries(NamedTuple):
     series_uid: str
     number: int | None
@@ -104,32 +114,76 @@ def readable_date(text: str) -> str:
 
 def find_studies(
     server: Server, query: Query, most: int, is_cancelled: IsCancelled = never
-) -> tuple[list[FoundStudy], bool]:
-    """The newest first, and whether these are all that match."""
-    keys = dict.fromkeys(_STUDY_KEYS, "") | query.keys()
-    name = keys["PatientName"]
+) -> StudyList:
+    keys, typed = dict.fromkeys(_STUDY_KEYS, "") | query.keys(), query.name.strip()
+    results: list[StudyList] = []
+    refusals: list[RequestRefused] = []
     with opened(server, is_cancelled) as archive:
-        # A server may match names by case (PS3.4 C.2.2.2.1), and nobody knows how one was entered.
-        for spelling in dict.fromkeys((name, name.upper(), name.title())):
-            matches = archive.search("STUDY", keys | {"PatientName": spelling}, most)
-            if matches.records:
-                break
-        else:
-            matches = _loosely(archive, keys, most) or matches
-    studies = sorted(map(_study, matches.records), key=lambda s: (s.date, s.time), reverse=True)
-    return studies, matches.is_complete
+        for name_keys, is_loose in _name_searches(typed, server.is_web):
+            try:
+                results.append(_checked_search(archive, keys | name_keys, typed, is_loose, most))
+            except RequestRefused as refusal:
+                # Only a refusal of the name's form leaves hope for another form.
+                if getattr(refusal, "status", None) not in (400, 501):
+                    raise
+                refusals.append(refusal)
+            if results and results[-1].studies:
+                return results[-1]
+    if not results:
+        raise refusals[0]
+    return StudyList([], all(each.is_complete for each in results), False)
 
 
-def _loosely(archive: Archive, keys: dict[str, str], most: int) -> Matches | None:
-    """For a server that cannot match accents: ask without them, and do the matching here."""
-    name = keys["PatientName"]
-    loose = re.sub(r"[^A-Za-z0-9?.'-]+", "*", name)
-    if loose == name or not loose.strip("*?"):
-        return None
-    records, is_complete = archive.search("STUDY", keys | {"PatientName": loose}, most)
-    pattern = name.casefold().replace("[", "[[]")
-    kept = [record for record in records if fnmatchcase(record["PatientName"].casefold(), pattern)]
-    return Matches(kept, is_complete)
+def _name_searches(typed: str, is_web: bool) -> Iterator[tuple[dict[str, str], bool]]:
+    """Ways to ask for a name, best first, and whether other names may come back too."""
+    pattern = _name_pattern(typed)
+    # A server may match names by case (PS3.4 C.2.2.2.1), and nobody knows how one was entered.
+    for spelling in dict.fromkeys((pattern, pattern.upper(), pattern.title())):
+        yield {"PatientName": spelling}, False
+    without_accents = re.sub(r"[^A-Za-z0-9?.'-]+", "*", pattern)
+    if without_accents != pattern and without_accents.strip("*?"):
+        yield {"PatientName": without_accents}, True
+    if is_web and (words := name_words(typed)):  # some, such as Azure, have no wildcards
+        yield {"PatientName": " ".join(words), FUZZY: "true"}, True
+        yield {"PatientName": re.sub(r"\s*,\s*|\s+", "^", typed)}, True
+
+
+def _checked_search(
+    archive: Archive, keys: dict[str, str], typed_name: str, is_loose: bool, most: int
+) -> StudyList:
+    """Leaves out the studies that do not match, whatever the server says."""
+    wanted = {keyword: value for keyword, value in keys.items() if value and keyword != FUZZY}
+
+    def is_match(record: dict[str, str], matches: Matches) -> bool:
+        name, is_doubtful = record["PatientName"], matches.has_ignored_key
+        if name and (is_loose or is_doubtful) and not name_matches(name, typed_name):
+            return False
+        if contradicts(record, wanted):
+            return False
+        if "ModalitiesInStudy" in wanted and (is_doubtful or not record["ModalitiesInStudy"]):
+            record["ModalitiesInStudy"] = (
+                _modalities(archive, record) or record["ModalitiesInStudy"]
+            )
+        return not contradicts(record, wanted)
+
+    for limit in (most, max(most, _MOST_CHECKED_STUDIES)):
+        matches = archive.search("STUDY", keys, limit)
+        kept = [record for record in matches.records if is_match(record, matches)]
+        if matches.is_complete or len(matches.records) < limit or len(kept) == limit:
+            break
+    studies = sorted(map(_study, kept), key=lambda s: (s.date, s.time), reverse=True)
+    is_unchecked = matches.has_ignored_key and not all(r[key] for r in kept for key in wanted)
+    return StudyList(studies[:most], matches.is_complete and len(kept) <= most, is_unchecked)
+
+
+def _modalities(archive: Archive, study: Mapping[str, str]) -> str:
+    """From its series, where every server must give the modality."""
+    keys = {"StudyInstanceUID": study["StudyInstanceUID"], "SeriesInstanceUID": "", "Modality": ""}
+    with suppress(RequestRefused):
+        series = archive.search("SERIES", keys, MOST_SERIES)
+        if series.is_complete:
+            return "\\".join(sorted({each["Modality"] for each in series.records} - {""}))
+    return ""
 
 
 def find_series(

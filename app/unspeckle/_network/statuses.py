@@ -3,7 +3,8 @@
 from unspeckle._network.failures import one_line
 
 SUCCESS, CANCELLED, FAILED, DUPLICATE = 0x0000, 0xFE00, 0x0110, 0x0111
-PENDING = (0xFF00, 0xFF01)
+KEY_IGNORED = 0xFF01
+PENDING = (0xFF00, KEY_IGNORED)
 CANNOT_UNDERSTAND = range(0xC000, 0xD000)
 
 _WORDS = {

@@ -2,12 +2,17 @@
 
 import ssl
 
+import truststore
+
 from unspeckle._network.failures import ArchiveError
 from unspeckle._network.server import Server
 
 
 def context_for(server: Server, is_receiver: bool = False) -> ssl.SSLContext:
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER if is_receiver else ssl.PROTOCOL_TLS_CLIENT)
+    # OpenSSL does not read the macOS Keychain, or fetch the roots that Windows has yet to install.
+    asks_system = server.ca_file is None and not is_receiver
+    kind = truststore.SSLContext if asks_system else ssl.SSLContext
+    context = kind(ssl.PROTOCOL_TLS_SERVER if is_receiver else ssl.PROTOCOL_TLS_CLIENT)
     context.minimum_version = ssl.TLSVersion.TLSv1_2
     context.verify_mode = ssl.CERT_REQUIRED
     if is_receiver:
@@ -38,5 +43,6 @@ def _why_not(wanted: str, error: OSError) -> str:
 def cause_of(error: OSError) -> str:
     """Why a handshake failed."""
     if isinstance(error, ssl.SSLCertVerificationError):
-        return f"its certificate cannot be trusted ({error.verify_message.rstrip('.')})"
+        reason = getattr(error, "verify_message", None) or str(error)
+        return f"its certificate cannot be trusted ({reason.rstrip('.')})"
     return "no TLS connection could be made; it may not use TLS, or may want a certificate from us"

@@ -10,15 +10,15 @@ from contextlib import contextmanager, suppress
 from unspeckle._errors import Cancelled
 from unspeckle._network import tls
 from unspeckle._network.failures import ArchiveError
+from unspeckle._network.polled_socket import POLL_S, PolledSocket
 from unspeckle._network.server import Server
 from unspeckle._runtime.cancelling import IsCancelled
 
-POLL_S = 0.05
 _PROGRESS_BYTES = 16 * 1024  # less than this in a whole timeout is a trickle, not a transfer
 
 
 class ConnectionWatchdog:
-    """Whatever waits on a socket that it holds wakes up, and then learns why from `check`."""
+    """Cutting a socket ends any call that waits on it; `check` then raises the cause."""
 
     def __init__(
         self, server: Server, is_cancelled: IsCancelled, on_moved: Callable[[int], None]
@@ -34,7 +34,7 @@ class ConnectionWatchdog:
         self._outward: socket.socket | None = None
         self._lock = threading.Lock()
         self._ended = threading.Event()
-        self._thread = threading.Thread(target=self._keep_watch, name="unspeckle-watch")
+        self._thread = threading.Thread(target=self._monitor, name="unspeckle-watch")
 
     def __enter__(self) -> "ConnectionWatchdog":
         self._thread.start()
@@ -87,13 +87,23 @@ class ConnectionWatchdog:
     def hold(self, line: socket.socket) -> socket.socket:
         """Gives a handle for `cut`, which still works once TLS has taken the socket over."""
         line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        line.settimeout(None)
         held = line.dup()
         with self._lock:
             self._held.add(held)
         if self._fault:
             self.cut(held)
         return held
+
+    def polled(self, line: socket.socket, held: socket.socket) -> PolledSocket:
+        return PolledSocket(line, lambda: held not in self._held)
+
+    def pause(self, duration_s: float) -> None:
+        """Wait, unless cancelled. The time does not count against the server."""
+        deadline = time.monotonic() + duration_s
+        with self.waiting(False):
+            while (left_s := deadline - time.monotonic()) > 0:
+                time.sleep(min(left_s, POLL_S))
+                self.check()
 
     def cut(self, held: socket.socket | None) -> None:
         with self._lock:
@@ -105,43 +115,51 @@ class ConnectionWatchdog:
     def hang_up(self) -> None:
         self.cut(self._outward)
 
-    def connect(self) -> socket.socket:
+    def connect(self) -> PolledSocket:
         """The only way out, and it leads only to the server. It ends the previous connection."""
         server = self.server
         self.hang_up()
         context = tls.context_for(server) if server.is_encrypted else None
-        line = self._dial()
-        self._outward = self.hold(line)
-        self.renew()
+        address = (server.host, server.port)
         try:
-            return context.wrap_socket(line, server_hostname=server.host) if context else line
+            line = self._in_background(lambda: socket.create_connection(address, server.timeout_s))
+        except (OSError, UnicodeError) as error:
+            raise ArchiveError(server, self._why_unreached(error)) from error
+        held = self._outward = self.hold(line)
+        self.renew()
+        if context is None:
+            return self.polled(line, held)
+        try:
+            secure = self._in_background(
+                lambda: context.wrap_socket(line, server_hostname=server.host)
+            )
         except OSError as error:
             line.close()
             self.check()
-            raise ArchiveError(server, tls.cause_of(error)) from error
+            cause = self._silence if isinstance(error, TimeoutError) else tls.cause_of(error)
+            raise ArchiveError(server, cause) from error
+        return self.polled(secure, held)
 
-    def _dial(self) -> socket.socket:
-        """On a thread that can be left behind, since looking up a name cannot be interrupted."""
-        server = self.server
-        dialled: Future[socket.socket] = Future()
+    def _in_background(self, open_socket: Callable[[], socket.socket]) -> socket.socket:
+        """On a thread that can be abandoned: name look-ups and handshakes cannot be interrupted."""
+        opened: Future[socket.socket] = Future()
 
-        def dial() -> None:
+        def run() -> None:
             try:
-                address = (server.host, server.port)
-                dialled.set_result(socket.create_connection(address, server.timeout_s))
-            except (OSError, UnicodeError) as error:
-                dialled.set_exception(ArchiveError(server, self._why_unreached(error)))
+                opened.set_result(open_socket())
+            except Exception as error:
+                opened.set_exception(error)
 
-        threading.Thread(target=dial, name="unspeckle-dial", daemon=True).start()
+        threading.Thread(target=run, name="unspeckle-connect", daemon=True).start()
         try:
-            while not wait([dialled], POLL_S).done:
+            while not wait([opened], POLL_S).done:
                 self.check()
         except BaseException:
-            dialled.add_done_callback(
+            opened.add_done_callback(
                 lambda late: None if late.exception() else late.result().close()
             )
             raise
-        return dialled.result()
+        return opened.result()
 
     def _why_unreached(self, error: Exception) -> str:
         if isinstance(error, ConnectionRefusedError):
@@ -156,12 +174,12 @@ class ConnectionWatchdog:
     def _silence(self) -> str:
         return f"it did not answer within {self.server.timeout_s:g} s"
 
-    def _keep_watch(self) -> None:
+    def _monitor(self) -> None:
         while not self._ended.wait(POLL_S) and not self._fault:
             if self._is_cancelled():
-                if last_word := self.before_cancelling:
+                if notify := self.before_cancelling:
                     with suppress(RuntimeError):  # the association has just ended
-                        last_word()
+                        notify()
                     self._ended.wait(POLL_S)
                 self.fail(Cancelled())
             elif self._is_waiting and time.monotonic() > self._deadline:

@@ -26,6 +26,7 @@ from unspeckle._network.searching import (
     FoundSeries,
     FoundStudy,
     Query,
+    StudyList,
     find_series,
     find_studies,
     readable_name,
@@ -183,10 +184,12 @@ class SearchDialog(QDialog):
         self.status.say(f"Searching {server}…")
         self._show_state()
 
-    def _found(self, found: tuple[list[FoundStudy], bool]) -> None:
-        studies, is_complete = found
+    def _found(self, found: StudyList) -> None:
+        studies, is_complete, is_unchecked = found
         count = "1 study" if len(studies) == 1 else f"{len(studies) or 'No'} studies"
         self._summary = (f"{count} in {self._server}.", "")
+        if is_unchecked:
+            self._summary = (f"{count}, but the archive ignored part of the search.", "warning")
         if not is_complete:
             self._summary = (
                 f"Only {count} listed, and more may match; narrow the search.",

@@ -29,7 +29,8 @@ from unspeckle._network.failures import (
 from unspeckle._network.intake import ObjectReceiver
 from unspeckle._network.objects import EXPLICIT, IMPLICIT, is_uid
 from unspeckle._network.outgoing import OutgoingObject
-from unspeckle._network.watchdog import POLL_S, ConnectionWatchdog
+from unspeckle._network.polled_socket import POLL_S
+from unspeckle._network.watchdog import ConnectionWatchdog
 
 _FIND, _MOVE, _GET = (f"1.2.840.10008.5.1.4.1.2.2.{number}" for number in (1, 2, 3))
 _SERVICES = {VERIFICATION: "C-ECHO", _FIND: "C-FIND", _MOVE: "C-MOVE", _GET: "C-GET"}
@@ -58,13 +59,14 @@ class DimseArchive:
 
     def search(self, level: Level, keys: Mapping[str, str], most: int) -> Matches:
         found: dict[str, dict[str, str]] = {}
-        is_complete, useless = True, 0
+        is_complete, has_ignored_key, useless = True, False, 0
         with self._asking(_FIND) as association:
             answers: Any = association.send_c_find(_identifier(level, keys), _FIND, _MESSAGE_ID)
             with closing(answers):
                 for status, match in answers:
                     if status.get("Status") not in statuses.PENDING:
                         break
+                    has_ignored_key |= status.Status == statuses.KEY_IGNORED
                     record = {keyword: text_of(match, keyword) for keyword in keys}
                     uid = record[UID_KEYWORDS[level]]
                     is_complete &= is_uid(uid)
@@ -83,7 +85,9 @@ class DimseArchive:
                 self._check(status)
         if not found and not is_complete:
             raise RequestRefused(self._server, "its answers to the search cannot be read")
-        return Matches(list(found.values()), is_complete and code == statuses.SUCCESS)
+        return Matches(
+            list(found.values()), is_complete and code == statuses.SUCCESS, has_ignored_key
+        )
 
     def retrievals(self) -> Sequence[Retrieve]:
         ways = {"get": self._get, "move": self._move}
@@ -125,6 +129,8 @@ class DimseArchive:
             status = association.send_c_store(stand_in, _MESSAGE_ID)
             if "Status" not in status:
                 raise ConnectionLost(self._server)
+            if (messages_of(association).answered_uid or outgoing.uid) != outgoing.uid:
+                raise RequestRefused(self._server, "its answer is for another object")
         return status
 
     def _get(self, selection: RetrieveSelection, intake: ObjectReceiver) -> None:
@@ -141,7 +147,7 @@ class DimseArchive:
         server = self._server
         with self._asking(_MOVE) as association:
             assert self._entity.line
-            with listening(self._watch, intake, self._entity.line):
+            with listening(self._watch, intake, self._entity.line.raw):
                 identifier = _selecting(selection)
                 answers = association.send_c_move(identifier, server.own_title, _MOVE, _MESSAGE_ID)
                 status, total = self._follow(association, _MOVE, answers, intake)
@@ -241,7 +247,7 @@ class DimseArchive:
         is_get = contexts[0][0] == _GET
         kinds = dict.fromkeys(kind for kind, _ in contexts[1:] if is_get)
         association = self._association = self._entity.associate(
-            line.getsockname()[0],  # only for its records: a number, which it need not look up
+            line.raw.getsockname()[0],  # only for its records: a number, which it need not look up
             self._server.port,
             [build_context(kind, list(syntaxes)) for kind, syntaxes in contexts],
             self._server.title,

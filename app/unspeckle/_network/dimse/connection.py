@@ -29,7 +29,8 @@ from unspeckle._network.objects import (
     IMPLEMENTATION_UID,
     file_head,
 )
-from unspeckle._network.watchdog import POLL_S, ConnectionWatchdog
+from unspeckle._network.polled_socket import POLL_S, PolledSocket
+from unspeckle._network.watchdog import ConnectionWatchdog
 
 PDU_BYTES = 256 * 1024
 _LARGEST_PDU_BYTES = 256 * 1024**2  # some servers ignore the size that we ask for
@@ -49,7 +50,7 @@ class ApplicationEntity(AE):
     def __init__(self, watch: ConnectionWatchdog) -> None:
         super().__init__(watch.server.own_title)
         self.watch = watch
-        self.line: socket.socket | None = None
+        self.line: PolledSocket | None = None
         self.implementation_class_uid = IMPLEMENTATION_UID
         self.implementation_version_name = IMPLEMENTATION_NAME
         self.maximum_pdu_size = PDU_BYTES
@@ -65,9 +66,9 @@ class ApplicationEntity(AE):
 
 
 class DimseConnection(AssociationSocket):
-    def __init__(self, assoc: Association, line: socket.socket, watch: ConnectionWatchdog) -> None:
-        super().__init__(assoc, client_socket=line)
-        self._line, self._watch, self._first_byte = line, watch, b""
+    def __init__(self, assoc: Association, line: PolledSocket, watch: ConnectionWatchdog) -> None:
+        super().__init__(assoc, client_socket=line.raw)
+        self._line, self._polled, self._watch, self._first_byte = line.raw, line, watch, b""
         run = assoc.dul.run
 
         def run_quietly() -> None:
@@ -107,7 +108,7 @@ class DimseConnection(AssociationSocket):
         while len(data) < nr_bytes:
             if hasattr(socket, "TCP_QUICKACK"):  # or a sender using Nagle waits 40 ms an object
                 self._line.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
-            piece = self._line.recv(min(nr_bytes - len(data), CHUNK_BYTES))
+            piece = self._polled.recv(min(nr_bytes - len(data), CHUNK_BYTES))
             if not piece:
                 break
             data += piece
@@ -119,7 +120,7 @@ class DimseConnection(AssociationSocket):
         try:
             for start in range(0, len(bytestream), _SMALLEST_BULK_BYTES * 128):
                 piece = bytestream[start : start + _SMALLEST_BULK_BYTES * 128]
-                self._line.sendall(piece)
+                self._polled.sendall(piece)
                 if len(bytestream) >= _SMALLEST_BULK_BYTES:
                     self._watch.moved(len(piece))
         except OSError:
@@ -135,6 +136,7 @@ class MessageHandler(DIMSEServiceProvider):
         self.payload: tuple[IO[bytes], int] | None = None
         self.arrived: deque[Spool] = deque()
         self.has_heard = False
+        self.answered_uid: str | None = None  # the instance that the last answer names
         self._watch = watch
         self._spool: Spool | None = None
         self._message_bytes = 0
@@ -145,7 +147,9 @@ class MessageHandler(DIMSEServiceProvider):
         while True:
             is_alive = self.dul.is_alive()
             with suppress(queue.Empty):
-                return self.msg_queue.get(timeout=POLL_S)
+                context_id, message = self.msg_queue.get(timeout=POLL_S)
+                self.answered_uid = getattr(message, "AffectedSOPInstanceUID", None)
+                return context_id, message
             if not is_alive or self.assoc.acse.is_release_requested():
                 return None, None
 
@@ -213,7 +217,7 @@ def messages_of(association: Association) -> MessageHandler:
 
 
 def adopt(
-    association: Association, line: socket.socket, watch: ConnectionWatchdog, intake: ObjectReceiver
+    association: Association, line: PolledSocket, watch: ConnectionWatchdog, intake: ObjectReceiver
 ) -> None:
     """Take over an association that a server is about to request of us."""
     association.dul.event_queue.get()  # the new socket announces the connection again

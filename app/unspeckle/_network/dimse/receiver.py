@@ -2,9 +2,10 @@
 
 import socket
 import socketserver
+import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 from pynetdicom import build_context, evt
@@ -18,8 +19,9 @@ from unspeckle._network.dimse.connection import ApplicationEntity, adopt, finish
 from unspeckle._network.failures import RequestUnsupported
 from unspeckle._network.intake import ObjectReceiver
 from unspeckle._network.objects import EXPLICIT, IMPLICIT
+from unspeckle._network.polled_socket import POLL_S
 from unspeckle._network.statuses import CANNOT_UNDERSTAND, SUCCESS
-from unspeckle._network.watchdog import POLL_S, ConnectionWatchdog
+from unspeckle._network.watchdog import ConnectionWatchdog
 
 VERIFICATION = "1.2.840.10008.1.1"
 _STORAGE_SERVICE = "1.2.840.10008.4.2"
@@ -43,6 +45,14 @@ def take_object(event: evt.Event, watch: ConnectionWatchdog) -> int:
 
 
 class _Listener(ThreadedAssociationServer):
+    def server_bind(self) -> None:
+        if sys.platform != "win32":
+            super().server_bind()
+            return
+        # There, pynetdicom's SO_REUSEADDR would share a busy port with its owner.
+        self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_EXCLUSIVEADDRUSE, 1)
+        self.socket.bind(self.server_address)
+
     def handle_error(self, request: Any, client_address: Any) -> None:
         """A caller whose handshake fails is not worth a traceback."""
 
@@ -66,22 +76,26 @@ def listening(
             callers.add(held)
             try:
                 if not has_ended.is_set():
-                    self._serve()
+                    self._serve(held)
             finally:
                 callers.discard(held)
                 watch.cut(held)
                 self.request.close()
 
-        def _serve(self) -> None:
+        def _serve(self, held: socket.socket) -> None:
             if context:
-                self.request = context.wrap_socket(self.request, server_side=True)
+                self.request = context.wrap_socket(
+                    self.request, server_side=True, do_handshake_on_connect=False
+                )
+            line = watch.polled(self.request, held)
+            if context:
+                line.wait_for(self.request.do_handshake)
             association = self._create_association()
-            adopt(association, self.request, watch, intake)
+            adopt(association, line, watch, intake)
             association.start()
             while association.is_alive() and not has_ended.is_set():
                 association.join(POLL_S)
-            with suppress(OSError):
-                self.request.shutdown(socket.SHUT_RDWR)
+            watch.cut(held)
             finish(association)
 
     entity = ApplicationEntity(watch)

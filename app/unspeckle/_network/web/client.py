@@ -1,6 +1,5 @@
 """Search, retrieve and store by PS3.18."""
 
-import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -10,23 +9,39 @@ from itertools import chain
 from typing import Any
 
 from dicomweb_client import DICOMwebClient
-from pydicom.datadict import tag_for_keyword
 
 from unspeckle._network import statuses
-from unspeckle._network.archive import UID_KEYWORDS, Level, Matches, Retrieve, RetrieveSelection
+from unspeckle._network.archive import (
+    FUZZY,
+    UID_KEYWORDS,
+    Level,
+    Matches,
+    Retrieve,
+    RetrieveSelection,
+)
 from unspeckle._network.failures import ConnectionLost, RequestRefused
 from unspeckle._network.intake import ObjectReceiver
 from unspeckle._network.objects import EXPLICIT, file_head, is_uid
 from unspeckle._network.outgoing import OutgoingObject
 from unspeckle._network.watchdog import ConnectionWatchdog
 from unspeckle._network.web import multipart
-from unspeckle._network.web.session import HttpRefusal, WebSession
+from unspeckle._network.web.json_model import is_data_set, text_at
+from unspeckle._network.web.receipt import Receipt, read_receipt
+from unspeckle._network.web.session import BUSY, HttpRefusal, WebSession
 
 _PAGE = 200
 _OBJECTS = 'multipart/related; type="application/dicom"'
 _MORE_TO_COME = re.compile(r"additional results|exceeded the maximum", re.IGNORECASE)
 _NOT_DICOMWEB = "its answer is not DICOMweb; check the URL, which often ends in /dicom-web"
-_FAILED, _REFERENCED, _FAILURE_REASON, _WARNING_REASON = (f"0008119{n}" for n in (8, 9, 7, 6))
+_UNCONFIRMED = "its answer is no receipt for this object, and a search does not find it there"
+_PAST_THE_END = (400, 404, 416)  # how some answer an offset beyond the last match
+_MOST_INSTANCES = 100_000
+# Azure returns these only if asked, and others refuse to be asked. Each set is tried in turn.
+_INCLUDED = (
+    re.compile(r"Description|Time|Number|Modalities|SOPClass"),
+    re.compile(r"Description|Time|Number"),
+    re.compile(r"Description"),
+)
 
 
 class WebArchive:
@@ -37,6 +52,7 @@ class WebArchive:
         scheme, _, rest = self._server.address.rstrip("/").partition(":")
         self._root = f"{scheme.lower()}:{rest}"
         self._session = WebSession(watch)
+        self._included: dict[Level, Sequence[re.Pattern[str]]] = {}
         self._client = DICOMwebClient(self._root, self._session, permissive_uid=True)
         self._client.set_http_retry_params(retry=False)
 
@@ -52,11 +68,12 @@ class WebArchive:
             limit = min(_PAGE, most + 1)
             try:
                 page = self._page(level, keys, limit, offset)
-            except HttpRefusal:
+            except HttpRefusal as error:
                 if not offset:
                     raise
-                break  # some take an offset beyond the end for an error
-            records = [{keyword: _text(match, keyword) for keyword in keys} for match in page]
+                expects_more |= error.status not in _PAST_THE_END
+                break
+            records = [{key: text_at(match, key) for key in keys if key != FUZZY} for match in page]
             sound = {r[UID_KEYWORDS[level]]: r for r in records if is_uid(r[UID_KEYWORDS[level]])}
             is_readable &= all(is_uid(record[UID_KEYWORDS[level]]) for record in records)
             if sound.keys() <= found.keys():
@@ -75,24 +92,52 @@ class WebArchive:
         return [partial(self._retrieve, f"{_OBJECTS}{end}") for end in ("; transfer-syntax=*", "")]
 
     def store(self, outgoing: OutgoingObject) -> str:
-        status, failure, warning = self._post(outgoing, outgoing.syntax)
-        is_unwelcome = status in (HTTPStatus.UNSUPPORTED_MEDIA_TYPE, HTTPStatus.BAD_REQUEST)
-        if (is_unwelcome or failure in statuses.CANNOT_UNDERSTAND) and outgoing.syntax != EXPLICIT:
-            status, failure, warning = self._post(outgoing, EXPLICIT)
-        if failure == statuses.DUPLICATE:
-            return ""
-        if failure is not None:
-            raise RequestRefused(self._server, statuses.in_words(failure))
-        if status not in (HTTPStatus.OK, HTTPStatus.CREATED, HTTPStatus.ACCEPTED):
+        """Only a receipt that names the object, or a search that finds it, counts."""
+        status, receipt = self._post(outgoing, outgoing.syntax)
+        is_rejected = status in (HTTPStatus.UNSUPPORTED_MEDIA_TYPE, HTTPStatus.BAD_REQUEST)
+        is_rejected |= receipt.failure in statuses.CANNOT_UNDERSTAND
+        if is_rejected and outgoing.syntax != EXPLICIT:
+            status, receipt = self._post(outgoing, EXPLICIT)
+        if receipt.failure is not None:
+            raise RequestRefused(self._server, statuses.in_words(receipt.failure))
+        if status // 100 != 2 and not (receipt.is_stored and status == HTTPStatus.CONFLICT):
             raise HttpRefusal(self._server, status)
-        if warning is not None:
-            return statuses.in_words(warning)
+        if not (receipt.is_stored or self._holds(outgoing)):
+            raise RequestRefused(self._server, _UNCONFIRMED)
+        if receipt.warning is not None:
+            return statuses.in_words(receipt.warning)
         return "it gave a warning (HTTP 202)" if status == HTTPStatus.ACCEPTED else ""
 
     def close(self) -> None:
         self._session.close()
 
+    def _holds(self, outgoing: OutgoingObject) -> bool:
+        keys = {"StudyInstanceUID": outgoing.study_uid, "SeriesInstanceUID": outgoing.series_uid}
+        if all(map(is_uid, keys.values())):
+            with suppress(RequestRefused):
+                found = self.search(
+                    "IMAGE", keys | {"SOPInstanceUID": outgoing.uid}, _MOST_INSTANCES
+                )
+                return any(record["SOPInstanceUID"] == outgoing.uid for record in found.records)
+        return False
+
     def _page(self, level: Level, keys: Mapping[str, str], limit: int, offset: int) -> list[Any]:
+        patterns = self._included.get(level, _INCLUDED)
+        choices = [[key for key in keys if each.search(key) and not keys[key]] for each in patterns]
+        for place, fields in enumerate(choices):
+            try:
+                page = self._page_with(fields, level, keys, limit, offset)
+            except HttpRefusal as error:
+                if offset or error.status in BUSY or fields == choices[-1]:
+                    raise
+            else:
+                self._included[level] = patterns[place:]
+                break
+        return page
+
+    def _page_with(
+        self, fields: list[str], level: Level, keys: Mapping[str, str], limit: int, offset: int
+    ) -> list[Any]:
         filters = {keyword: value for keyword, value in keys.items() if value}
         search: Any = self._client.search_for_studies
         if level == "SERIES":
@@ -100,12 +145,15 @@ class WebArchive:
         elif level == "IMAGE":
             above = filters.pop("StudyInstanceUID"), filters.pop("SeriesInstanceUID")
             search = partial(self._client.search_for_instances, *above)
-        # The others are returned unasked (PS3.18 10.6.3.3), and not every server takes them here.
-        fields = [keyword for keyword in keys if keyword.endswith("Description")] or None
+        if filters.pop(FUZZY, None):
+            search = partial(search, fuzzymatching=True)
         try:
             with self._watch.waiting():
                 page = search(
-                    limit=limit, offset=offset or None, fields=fields, search_filters=filters
+                    limit=limit,
+                    offset=offset or None,
+                    fields=fields or None,
+                    search_filters=filters,
                 )
         except HttpRefusal as error:
             if error.status != HTTPStatus.NOT_FOUND or offset:
@@ -115,7 +163,7 @@ class WebArchive:
             raise RequestRefused(self._server, f"{error.cause}; check the URL") from error
         except (ValueError, RecursionError):
             page = None
-        if not isinstance(page, list) or not all(map(_is_data_set, page)):
+        if not isinstance(page, list) or not all(map(is_data_set, page)):
             raise RequestRefused(self._server, _NOT_DICOMWEB)
         return page
 
@@ -170,64 +218,12 @@ class WebArchive:
         except multipart.MalformedMultipart:
             raise RequestRefused(self._server, _NOT_DICOMWEB) from None
 
-    def _post(self, outgoing: OutgoingObject, syntax: str) -> tuple[int, int | None, int | None]:
-        """The HTTP status, and the reasons for a failure and for a warning."""
+    def _post(self, outgoing: OutgoingObject, syntax: str) -> tuple[int, Receipt]:
+        """The HTTP status, and what the answer says of the object."""
         head = file_head(outgoing.sop_class, outgoing.uid, syntax)
         with outgoing.data_set(syntax) as payload, self._watch.waiting():
             body = multipart.SingleObjectBody(head, *payload, self._watch.moved)
             headers = {"Content-Type": body.content_type, "Accept": "application/dicom+json"}
             with self._session.ask("POST", f"{self._root}/studies", headers, body) as response:
                 status, answer = response.status_code, self._session.whole_body(response)
-        receipt = _receipt(answer)
-        if receipt is None and status < HTTPStatus.BAD_REQUEST:  # such as a page for signing in
-            raise RequestRefused(self._server, _NOT_DICOMWEB)
-        failure, warning = receipt or (None, None)
-        return status, failure, warning
-
-
-def _is_data_set(value: Any) -> bool:
-    return isinstance(value, dict) and all(re.fullmatch(r"[0-9A-Fa-f]{8}", key) for key in value)
-
-
-def _values(data_set: Any, tag: str) -> list[Any]:
-    element = data_set.get(tag) or data_set.get(tag.lower()) if isinstance(data_set, dict) else None
-    values = element.get("Value") if isinstance(element, dict) else None
-    return [value for value in values if value is not None] if isinstance(values, list) else []
-
-
-def _text(data_set: Any, keyword: str) -> str:
-    """As DIMSE would give it (PS3.18 F.2)."""
-    texts = []
-    for value in _values(data_set, f"{tag_for_keyword(keyword):08X}"):
-        if isinstance(value, dict):
-            groups = (value.get(group) for group in ("Alphabetic", "Ideographic", "Phonetic"))
-            value = "=".join(str(group or "") for group in groups).rstrip("=")
-        texts.append(str(value).strip(" \0"))
-    return "\\".join(texts)
-
-
-def _receipt(answer: bytes) -> tuple[int | None, int | None] | None:
-    """The reasons for a failure and for a warning; None if this is no answer to a store."""
-    if not answer.strip():
-        return None, None
-    if b"NativeDicomModel" in answer:  # XML, though JSON was asked for
-        failure, warning = (
-            re.search(rb'tag="%b"[^>]*>\s*<[^>]*>\s*([0-9]{1,5})' % tag.encode(), answer)
-            for tag in (_FAILURE_REASON, _WARNING_REASON)
-        )
-        return int(failure[1]) if failure else None, int(warning[1]) if warning else None
-    try:
-        receipt = json.loads(answer)
-    except (ValueError, RecursionError):
-        return None
-    receipt = receipt[0] if isinstance(receipt, list) and len(receipt) == 1 else receipt
-    if not _is_data_set(receipt):
-        return None
-
-    def reason(sequence: str, tag: str) -> int | None:
-        codes = (str(code) for item in _values(receipt, sequence) for code in _values(item, tag))
-        return next((int(code) for code in codes if re.fullmatch(r"[0-9]{1,5}", code)), None)
-
-    has_failed = bool(_values(receipt, _FAILED))
-    failed = (reason(_FAILED, _FAILURE_REASON) or statuses.FAILED) if has_failed else None
-    return failed, reason(_REFERENCED, _WARNING_REASON)
+        return status, read_receipt(answer, outgoing.uid)

@@ -70,11 +70,13 @@ class SingleObjectBody:
         self._opening = f"--{boundary}\r\nContent-Type: application/dicom\r\n\r\n".encode() + head
         self._closing = f"\r\n--{boundary}--\r\n".encode()
         self._file, self._size_bytes, self._moved = file, size_bytes, moved
+        self._start = file.tell()
 
     def __len__(self) -> int:
         return len(self._opening) + self._size_bytes + len(self._closing)
 
     def __iter__(self) -> Iterator[bytes]:
+        self._file.seek(self._start)  # a busy server is sent it again
         yield self._opening
         while chunk := self._file.read(CHUNK_BYTES // 16):
             yield chunk

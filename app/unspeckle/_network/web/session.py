@@ -2,8 +2,9 @@
 
 import base64
 import re
-import socket
+import time
 from collections.abc import Iterator
+from email.utils import mktime_tz, parsedate_tz
 from http import HTTPStatus
 from typing import Any
 from urllib.parse import unquote, urljoin, urlsplit
@@ -22,6 +23,9 @@ from unspeckle._version import VERSION
 
 _LARGEST_LIST_BYTES = 64 * 1024**2
 _MOST_REDIRECTS = 3
+BUSY = (HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.SERVICE_UNAVAILABLE)
+_RETRY_DELAYS_S = (0.25, 0.5, 1.0, 2.0)  # unless the server names its own
+_LONGEST_WAIT_S = 60.0  # for one request, in all
 _BROKEN = (requests.RequestException, urllib3.exceptions.HTTPError, OSError)
 
 
@@ -33,14 +37,14 @@ class HttpRefusal(RequestRefused):
 
 
 class _Adapter(HTTPAdapter):
-    """Every connection comes from the watch, which does the TLS too."""
+    """Every connection comes from the watchdog, which does the TLS too."""
 
     def __init__(self, watch: ConnectionWatchdog) -> None:
         super().__init__()
         server = watch.server
 
         class Connection(HTTPConnection):
-            def _new_conn(self) -> socket.socket:
+            def _new_conn(self) -> Any:
                 return watch.connect()
 
         Connection.default_port = 443 if server.is_encrypted else 80
@@ -76,7 +80,7 @@ class WebSession(requests.Session):
 
     def get(self, url: Any, headers: Any = None, **_unused: Any) -> requests.Response:  # type: ignore[override]
         """A list, read whole, for dicomweb-client. Its own Host header would lack the port."""
-        with self.ask("GET", _plainly(url), {"Accept": headers["Accept"]}) as response:
+        with self.ask("GET", _minimally_escaped(url), {"Accept": headers["Accept"]}) as response:
             if response.status_code >= HTTPStatus.BAD_REQUEST:
                 raise HttpRefusal(self._server, response.status_code)
             response._content = self.whole_body(response)
@@ -86,7 +90,21 @@ class WebSession(requests.Session):
     def ask(
         self, method: str, url: str, headers: dict[str, str], body: Any = None
     ) -> requests.Response:
-        """A response whose body is yet to be read."""
+        """A response whose body is yet to be read. A busy server is asked again."""
+        left_s = max(_LONGEST_WAIT_S, self._server.timeout_s)
+        for default_s in _RETRY_DELAYS_S:
+            response = self._ask_once(method, url, headers, body)
+            delay_s = _retry_after_s(response.headers.get("Retry-After", ""), default_s)
+            if response.status_code not in BUSY or delay_s > left_s:
+                return response
+            response.close()
+            self._watch.pause(delay_s)
+            left_s -= delay_s
+        return self._ask_once(method, url, headers, body)
+
+    def _ask_once(
+        self, method: str, url: str, headers: dict[str, str], body: Any
+    ) -> requests.Response:
         server = self._server
         for _ in range(1 + _MOST_REDIRECTS):
             self._watch.renew()
@@ -102,7 +120,7 @@ class WebSession(requests.Session):
                 return response
             response.close()
             if status // 100 != 3:
-                raise ArchiveError(server, _why_unwelcome(server, status))
+                raise ArchiveError(server, _why_unauthorised(server, status))
             url = self._redirected(url, response.headers.get("Location", ""))
             if method != "GET" or not url:
                 break
@@ -138,7 +156,18 @@ class WebSession(requests.Session):
             return ""
 
 
-def _plainly(url: str) -> str:
+def _retry_after_s(header: str, default_s: float) -> float:
+    """It is a number of seconds or a date (RFC 9110 10.2.3)."""
+    if re.fullmatch(r"[0-9]{1,12}(\.[0-9]+)?", header.strip()):
+        return float(header)
+    try:
+        date = parsedate_tz(header)
+        return max(mktime_tz(date) - time.time(), 0) if date else default_s
+    except (ValueError, OverflowError):
+        return default_s
+
+
+def _minimally_escaped(url: str) -> str:
     """Escape only what a query must (RFC 3986 3.4): some servers, Orthanc 1.10 too, undo none."""
     path, mark, query = url.partition("?")
     query = re.sub("%(2A|2C|2F|3A|3F|40|27)", lambda code: unquote(code[0]), query)
@@ -155,7 +184,7 @@ def _authorization(server: Server) -> str:
     return f"Bearer {secret.strip()}"
 
 
-def _why_unwelcome(server: Server, status: int) -> str:
+def _why_unauthorised(server: Server, status: int) -> str:
     if server.login == "none":
         password, token = SECRET_VARIABLES.values()
         return (
