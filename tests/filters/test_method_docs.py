@@ -10,7 +10,7 @@ from tests.filters.method_runs import run_framed, uniform_speckle
 from unspeckle._filters.registry import METHODS
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "methods.md"
-WITH_THEIR_OWN_PAGE = {"structure", "detail"}
+ON_THE_CRISP_PAGE = {"crisp", "structure", "detail"}
 
 
 @pytest.fixture(scope="module")
@@ -34,11 +34,11 @@ def as_written(default):
 def test_every_method_has_a_section_and_a_link(page, sections):
     assert sections.keys() == METHODS.keys()
     assert set(re.findall(r"\[`(\w+)`\]\(#\1\)", page)) == METHODS.keys()
-    for name in WITH_THEIR_OWN_PAGE:
-        assert f"({name}.md)" in sections[name]
+    for name in ON_THE_CRISP_PAGE:
+        assert "(crisp.md" in sections[name]
 
 
-@pytest.mark.parametrize("name", sorted(METHODS.keys() - WITH_THEIR_OWN_PAGE))
+@pytest.mark.parametrize("name", sorted(METHODS.keys() - ON_THE_CRISP_PAGE))
 def test_the_table_gives_the_parameters_their_defaults_and_the_control(sections, name):
     method = METHODS[name]
     rows = re.findall(r"^\| (\*\*)?`(\w+)`\** \| (.*?) \|", sections[name], re.MULTILINE)

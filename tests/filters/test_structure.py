@@ -27,7 +27,7 @@ from unspeckle._filters.structure.row_pairs import PairLayer, rectified
 from unspeckle._locations import SAMPLE_LOOP
 from unspeckle._measure.split_band import split_band
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
-from unspeckle._pipeline.processing.settings import Settings, default_settings
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._readers.opening import open_clip
 from unspeckle._simulate.speckle import Psf, simulate_envelope
 
@@ -67,11 +67,14 @@ def test_two_rows_at_a_time_are_the_plain_convolution(seed):
 
 
 @pytest.mark.parametrize("shape", [(16, 16), (48, 112), (144, 32)])
-def test_the_network_is_the_plain_one(shape):
+@pytest.mark.parametrize("method", ["crisp", "structure"])
+def test_the_network_is_the_plain_one(shape, method):
     truth = np.ones(shape)
     truth[5:9], truth[12, 7] = 3, 60
     nepers = np.log(simulate_envelope(truth, Psf(1.2, 1.5), 0))
-    for found, expected in zip(estimate(nepers, Context()), plain.estimate(nepers), strict=True):
+    for found, expected in zip(
+        estimate(nepers, method, Context()), plain.estimate(nepers, method), strict=True
+    ):
         np.testing.assert_allclose(found, expected, atol=2e-4)
 
 
@@ -188,7 +191,7 @@ def test_on_a_fetus_it_beats_the_best_blur_and_shows_no_denied_speck(shared_data
 @pytest.mark.parametrize("name", ["acuson_sequoia_neck", "philips_epiq7", "toshiba_xario_plax"])
 def test_at_medium_a_scanners_picture_changes_little(shared_data, name):
     with open_clip(next(shared_data.glob(f"dicom/{name}*.dcm"))) as clip:
-        result = ClipProcessor(clip).result(0, default_settings())
+        result = ClipProcessor(clip).result(0, Settings.of("structure", "medium"))
     _, alike = structural_similarity(result.original, result.filtered, data_range=255, full=True)
     lit = result.mask & (gaussian_filter(result.original, 4) > 15)
     assert 0.88 <= alike[lit].mean() < 0.97

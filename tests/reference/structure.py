@@ -1,4 +1,4 @@
-"""The network of `structure` in plain NumPy, in float64, with features first."""
+"""The network of `crisp` and `structure` in plain NumPy, in float64, with features first."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -40,8 +40,8 @@ def interleaved(quarters):
     return quarters.reshape(2, 2, rows, columns).transpose(2, 0, 3, 1).reshape(2 * rows, -1)
 
 
-def estimate(nepers):
-    stored = {k: v.astype(float) for k, v in np.load(RESOURCES / "structure.npz").items()}
+def estimate(nepers, method):
+    stored = {k: v.astype(float) for k, v in np.load(RESOURCES / f"{method}.npz").items()}
 
     def layer(name, features):
         return convolved(features, stored[f"{name}.weight"], stored.get(f"{name}.bias"))

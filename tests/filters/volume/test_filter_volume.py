@@ -43,7 +43,7 @@ def test_the_methods_with_a_3d_form():
 
 @EACH
 def test_has_less_error_than_slice_by_slice_and_no_stripes(name):
-    values = {"texture": 0.0} if name == "structure" else {}
+    values = {"texture": 0.0} if name in ("crisp", "structure") else {}
     whole, sliced = (run(name, ENVELOPE, values=values, slice_by_slice=on) for on in (False, True))
     assert error_db2(whole, PHANTOM) < 0.8 * error_db2(sliced, PHANTOM)
     assert stripes(whole, PHANTOM) < min(1.5, 0.85 * stripes(sliced, PHANTOM))

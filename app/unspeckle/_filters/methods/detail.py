@@ -1,7 +1,7 @@
 """Detail: a method of this project's own, which flattens speckle and keeps the resolution.
 
 It measures the speckle, averages each pixel with those that look alike at that scale, and puts
-back the echoes that are too bright to be speckle. See docs/detail.md.
+back the echoes that are too bright to be speckle. See docs/crisp.md.
 """
 
 import numpy as np
@@ -35,7 +35,7 @@ def _run(image: Floats, context: Context, *, strength: float) -> Filtered:
 METHOD = Method(
     name="detail",
     label="Detail",
-    group="Recommended",
+    group="Window filters",
     good_for="Phantoms: flat regions, with wires and borders as sharp as they were.",
     cost="In living tissue it can leave false spots, like calcifications, and break thin walls.",
     citation=citations.UNSPECKLE,
@@ -54,6 +54,6 @@ METHOD = Method(
     smoother="higher",
     presets={"light": {"strength": 0.7}, "medium": {"strength": 1.0}, "strong": {"strength": 1.5}},
     run=_run,
-    rank=40,
+    rank=1,
     fits_itself=True,
 )

@@ -1,6 +1,6 @@
-"""Structure: the default method, a small network trained on simulated tissue.
+"""Structure: a small network trained on simulated tissue, with no sharpening.
 
-See docs/structure.md.
+See docs/crisp.md.
 """
 
 from unspeckle._arrays import Floats
@@ -18,17 +18,18 @@ def _run(image: Floats, context: Context, *, strength: float, texture: float) ->
 def _run_volume(
     volume: Floats, context: VolumeContext, *, strength: float, texture: float
 ) -> Filtered:
-    from unspeckle._filters.structure.volume import despeckled_volume
+    from unspeckle._filters.structure.volume import despeckled_volume, structure_steps
 
-    return Filtered(despeckled_volume(volume, context, strength, texture))
+    steps = structure_steps(strength, texture)
+    return Filtered(despeckled_volume(volume, context, strength, steps))
 
 
 METHOD = Method(
     name="structure",
     label="Structure",
-    group="Recommended",
-    good_for="Living tissue: walls and layers stay continuous, and bright echoes stay sharp.",
-    cost="Faint spots fade, and it can leave a small dark one that is only speckle.",
+    group="Multiscale",
+    good_for="The smoothest result on raw echoes: walls and layers stay continuous.",
+    cost="It erases small bright points and cysts, and leaves a scanner's picture soft.",
     citation=citations.UNSPECKLE,
     working_domain="log",
     parameters=(
@@ -57,6 +58,6 @@ METHOD = Method(
     },
     run=_run,
     run_volume=_run_volume,
-    rank=5,
+    rank=1,
     fits_itself=True,
 )

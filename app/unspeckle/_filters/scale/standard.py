@@ -23,7 +23,7 @@ def _factor_for(cell_px: float, largest_cell_px: float) -> float:
     return next((f for f in _FACTORS if cell_px / f <= largest_cell_px), _FACTORS[-1])
 
 
-def _gain_for(speckle: Speckle, reach_nepers: float) -> float:
+def gain_for(speckle: Speckle, reach_nepers: float = 0) -> float:
     """What makes the speckle as strong as raw echoes', if levels lie this near their middle."""
     gain = float(np.clip(speckle.bright_tail, *_RAW_BRIGHT_TAILS_NEPERS)) / speckle.bright_tail
     return min(gain, _LARGEST_GAIN, _LARGEST_NEPERS / max(reach_nepers, 1))
@@ -43,7 +43,7 @@ class SpeckleNormalisation:
         """`flat` is the frame with the speckle's squeeze undone."""
         middle = float(speckle.samples.of(flat).mean())
         factors = tuple(_factor_for(size_px, largest_cell_px) for size_px in speckle.cell)
-        gain = _gain_for(speckle, max(float(flat.max()) - middle, middle - float(flat.min())))
+        gain = gain_for(speckle, max(float(flat.max()) - middle, middle - float(flat.min())))
         return cls(flat.shape, factors, middle, gain)
 
     @property

@@ -1,1 +1,1 @@
-"""The parts of the `structure` method. See docs/structure.md."""
+"""The `structure` method, and the network that `crisp` shares. See docs/crisp.md."""

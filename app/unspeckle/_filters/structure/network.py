@@ -1,6 +1,7 @@
 """A small network that reads a Laplacian pyramid, and says what to keep of each band.
 
-It sees only differences, so a change of gain or a ramp passes through. `training/` makes it.
+It sees only differences, so a change of gain or a ramp passes through. `training/` makes its two
+sets of weights, one for `crisp` and one for `structure`.
 """
 
 from collections.abc import Callable
@@ -48,19 +49,23 @@ class _Weights(NamedTuple):
 
 
 @cache
-def _weights() -> _Weights:
-    with np.load(RESOURCES / "structure.npz") as stored:
+def _load_weights(method: str) -> _Weights:
+    with np.load(RESOURCES / f"{method}.npz") as stored:
         arrays = dict(stored)
     names = [name.removesuffix(".weight") for name in arrays if name.endswith(".weight")]
+    is_wide = {
+        name: name.startswith(("encode", "decode")) and arrays[f"{name}.weight"].shape[-1] == 3
+        for name in names
+    }
     layers = {
         name: ConvolutionLayer.of(arrays[f"{name}.weight"], arrays.get(f"{name}.bias"))
         for name in names
-        if name.startswith(("band", "down", "head"))
+        if not is_wide[name] and not name.startswith("up")
     }
     wide = {
         name: PairLayer.of(arrays[f"{name}.weight"], arrays[f"{name}.bias"])
         for name in names
-        if name.startswith(("encode", "decode"))
+        if is_wide[name]
     }
     doubling = []
     for level in range(_LEVELS - 1):
@@ -69,15 +74,15 @@ def _weights() -> _Weights:
     return _Weights(layers, wide, doubling)
 
 
-def estimate(nepers: Floats, context: Context) -> NetworkOutput:
+def estimate(nepers: Floats, method: str, context: Context) -> NetworkOutput:
     """For standard speckle, in a frame whose sides are multiples of SIZE_MULTIPLE."""
-    levels = _pyramid(nepers, context)
-    features = _encode(nepers, levels, context)
+    weights, levels = _load_weights(method), _pyramid(nepers, context)
+    features = _encode(weights, nepers, levels, context)
     coarser = levels[-1]
     for level in reversed(range(1, _LEVELS)):
         coarser = _doubled(coarser, levels[level].shape)
-        _decode(features.pop(), features[-1], levels[level], coarser, level, context)
-    return _finest(nepers, features[0], levels[0], coarser, context)
+        _decode(weights, features.pop(), features[-1], levels[level], coarser, level, context)
+    return _finest(weights, nepers, features[0], levels[0], coarser, context)
 
 
 def _over_rows(
@@ -117,8 +122,10 @@ def _pyramid(nepers: Floats, context: Context) -> list[Floats]:
     return levels
 
 
-def _encode(nepers: Floats, levels: list[Floats], context: Context) -> list[Features]:
-    layers = _weights().layers
+def _encode(
+    weights: _Weights, nepers: Floats, levels: list[Floats], context: Context
+) -> list[Features]:
+    layers = weights.layers
     around = _doubled(levels[1], levels[0].shape)
     bands = Features.empty(levels[0].shape, FINEST_BANDS)
 
@@ -132,17 +139,19 @@ def _encode(nepers: Floats, levels: list[Floats], context: Context) -> list[Feat
         partial(convolve, layers["band.0"], bands, features[0], rectifies=True), bands, 0, context
     )
     for level in range(1, _LEVELS):
-        features.append(_encoded(features[-1], levels[level], levels[level + 1], level, context))
+        features.append(
+            _encoded(weights, features[-1], levels[level], levels[level + 1], level, context)
+        )
     return features
 
 
 def _encoded(
-    finer: Features, own: Floats, coarser: Floats, level: int, context: Context
+    weights: _Weights, finer: Features, own: Floats, coarser: Floats, level: int, context: Context
 ) -> Features:
-    layers = _weights().layers
+    layers = weights.layers
     band = Features.empty(own.shape, 1)
     band.inner[..., 0] = 2 * (own - _doubled(coarser, own.shape))
-    encode, depth = _weights().wide[f"encode.{level - 1}"], layers[f"band.{level}"].depth
+    name, depth = f"encode.{level - 1}", layers[f"band.{level}"].depth
     mixed, encoded = (Features.empty(own.shape, depth) for _ in range(2))
 
     def mix(rows: slice) -> None:
@@ -150,47 +159,66 @@ def _encoded(
         convolve(layers[f"down.{level - 1}"], finer, mixed, rows, adds=True, rectifies=True)
 
     _over_rows(mix, mixed, level, context)
-    _over_rows(partial(rectified, encode, mixed, encoded), mixed, level, context)
+    if name in weights.wide:
+        encode = partial(rectified, weights.wide[name], mixed, encoded)
+    else:
+        encode = partial(convolve, layers[name], mixed, encoded, rectifies=True)
+    _over_rows(encode, mixed, level, context)
     return encoded
 
 
 def _decode(
-    features: Features, finer: Features, own: Floats, below: Floats, level: int, context: Context
+    weights: _Weights,
+    features: Features,
+    finer: Features,
+    own: Floats,
+    below: Floats,
+    level: int,
+    context: Context,
 ) -> None:
-    """Add what a level says to the estimate from `below` it, and to the finer features."""
+    """Add a level's outputs to the estimate from `below` it, and its state to finer features."""
 
     def decode(rows: slice) -> None:
-        state = _listen(features, own, below, level, rows)[0]
-        add_doubled(_weights().doubling[level - 1], state, finer, rows)
+        state = _apply_head(weights, features, own, below, level, rows)[0]
+        add_doubled(weights.doubling[level - 1], state, finer, rows)
 
     _over_rows(decode, features, level, context)
 
 
-def _listen(
-    features: Features, own: Floats, below: Floats, level: int, rows: slice
+def _apply_head(
+    weights: _Weights, features: Features, own: Floats, below: Floats, level: int, rows: slice
 ) -> tuple[Features, Features]:
-    """For a strip: move `below` by the level's gate and correction. Gives its state and speech."""
-    decode, head = _weights().wide[f"decode.{level}"], _weights().layers[f"head.{level}"]
+    """Move a strip of `below` by the level's gate and correction. Gives its state and outputs."""
+    decode, head = weights.wide[f"decode.{level}"], weights.layers[f"head.{level}"]
     shape = rows.stop - rows.start, features.columns
-    state, said = Features.empty(shape, features.depth), Features.empty(shape, head.depth)
+    state, outputs = Features.empty(shape, features.depth), Features.empty(shape, head.depth)
     rectified(decode, features, state, rows, lifted_by=rows.start)
-    convolve(head, state, said, slice(0, state.rows))
-    open_gates(below[rows], own[rows], np.ascontiguousarray(said.inner[..., 0]))
-    below[rows] += said.inner[..., 1]
-    return state, said
+    convolve(head, state, outputs, slice(0, state.rows))
+    open_gates(below[rows], own[rows], np.ascontiguousarray(outputs.inner[..., 0]))
+    below[rows] += outputs.inner[..., 1]
+    return state, outputs
 
 
 def _finest(
-    nepers: Floats, features: Features, own: Floats, coarser: Floats, context: Context
+    weights: _Weights,
+    nepers: Floats,
+    features: Features,
+    own: Floats,
+    coarser: Floats,
+    context: Context,
 ) -> NetworkOutput:
-    """The last features speak for their own level, and for each of the four pixels under them."""
+    """The last features correct their own level, and each of the four pixels under them."""
     half, wide = _doubled(coarser, own.shape), np.empty((len(own), nepers.shape[1]), np.float32)
     level, trust = np.empty_like(nepers), np.empty_like(nepers)
     down, across = (growing(size, 2, 2 * size) for size in half.shape)
 
-    def listen(rows: slice) -> None:
+    def apply_head(rows: slice) -> None:
         pixels = slice(2 * rows.start, 2 * rows.stop)
-        interleave(_listen(features, own, half, 0, rows)[1].cells, level[pixels], trust[pixels])
+        interleave(
+            _apply_head(weights, features, own, half, 0, rows)[1].cells,
+            level[pixels],
+            trust[pixels],
+        )
         mix_columns(half[rows], *across, wide[rows])
 
     def finish(rows: slice) -> None:
@@ -200,6 +228,6 @@ def _finest(
         level[pixels] += smooth
         open_gates(level[pixels], nepers[pixels], trust[pixels])
 
-    _over_rows(listen, features, 0, context)
+    _over_rows(apply_head, features, 0, context)
     _over_rows(finish, features, 0, context)
     return NetworkOutput(level, trust)

@@ -1,11 +1,13 @@
-"""Structure in three dimensions: the mean of what the planes across each axis say of a voxel.
+"""The network in three dimensions: the mean of its estimates in the planes across each axis.
 
 A wall that lies in one family of planes is a line in the other two, and their errors differ.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,8 +31,19 @@ _LARGEST_EXPONENT = 30.0
 _PLANES_PART = 0.9  # of the work
 
 
+class VolumeSteps(NamedTuple):
+    """Where one method differs from another, at given settings.
+
+    `plane` filters one plane and returns no grain. `grain` takes the volume and its filtered
+    level, and gives the grain to add, before its coarse part is taken out; or None.
+    """
+
+    plane: Callable[[Floats, Speckle, Context], Floats]
+    grain: Callable[[Floats, Floats, Speckle], Floats | None]
+
+
 def despeckled_volume(
-    volume: Floats, context: VolumeContext, strength: float, texture: float
+    volume: Floats, context: VolumeContext, strength: float, steps: VolumeSteps
 ) -> Floats:
     speckles = {axis: s for axis in range(3) if (s := _typical_speckle(volume, axis, context))}
     if not speckles or strength == 0:
@@ -38,21 +51,30 @@ def despeckled_volume(
     clean, weights = np.zeros_like(volume), [_weight(axis, context) for axis in speckles]
     for turn, (axis, speckle) in enumerate(speckles.items()):
         part = context.part(*(_PLANES_PART * np.array([turn, turn + 1]) / len(speckles)))
-        _add_planes(volume, axis, speckle, strength, weights[turn] / sum(weights), clean, part)
+        _add_planes(volume, axis, speckle, steps, weights[turn] / sum(weights), clean, part)
     # Planes at one depth may be all white or all black, so the families vote on what it is.
     speckle = sorted(speckles.values(), key=lambda each: each.processed)[len(speckles) // 2]
     cells_px = _cells_px(speckles)
     in_cells = replace(context, sides_px=(1 / cells_px[0], 1 / cells_px[1], 1 / cells_px[2]))
-    grain = None
-    if share := grain_share(strength, texture, speckle.processed):
-        grain = evened(volume - clean, speckle)
+    grain = steps.grain(volume, clean, speckle)
+    if grain is not None:
         grain -= blur(grain, COARSEST_CELLS, in_cells)
-        grain *= share
     if speckle.processed < 1:  # a scanner's grey map has moved its borders by an unknown amount
         clean -= np.float32(1 - speckle.processed) * _spill(clean, cells_px, in_cells)
     if grain is not None:
         clean += grain
     return weakened(volume, clean, strength)
+
+
+def structure_steps(strength: float, texture: float) -> VolumeSteps:
+    def plane(image: Floats, speckle: Speckle, context: Context) -> Floats:
+        return flattened(image, tissue_level(image, speckle, context), speckle, strength, context)
+
+    def grain(volume: Floats, level: Floats, speckle: Speckle) -> Floats | None:
+        share = grain_share(strength, texture, speckle.processed)
+        return share * evened(volume - level, speckle) if share else None
+
+    return VolumeSteps(plane, grain)
 
 
 def _weight(axis: int, context: VolumeContext) -> float:
@@ -73,7 +95,7 @@ def _add_planes(
     volume: Floats,
     axis: int,
     speckle: Speckle,
-    strength: float,
+    steps: VolumeSteps,
     weight: float,
     total: Floats,
     context: VolumeContext,
@@ -85,8 +107,7 @@ def _add_planes(
         level = plane = np.ascontiguousarray(planes[index])
         tissue = None if context.tissue is None else np.moveaxis(context.tissue, axis, 0)[index]
         if tissue is None or tissue.any():
-            level = tissue_level(plane, speckle, Context(tissue=tissue))
-            level = flattened(plane, level, speckle, strength, Context())
+            level = steps.plane(plane, speckle, Context(tissue=tissue))
         sums[index] += np.float32(weight) * level
         context.progress((index + 1) / len(planes))
 

@@ -1,0 +1,1 @@
+"""The steps of `crisp` after the network, which it shares with `structure`."""

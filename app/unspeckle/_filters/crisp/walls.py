@@ -1,0 +1,155 @@
+"""Makes walls sharp again, on the shrunken grid and in standard nepers.
+
+The network's estimate is a mean over every place where a wall may lie, so it is soft. One step
+returns the detail that runs along a clear wall, and another steepens what is there.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from unspeckle._arrays import Floats
+from unspeckle._extremes import extreme
+from unspeckle._filters.scale.blurs import blur
+from unspeckle._filters.scale.resampling import growing, resampled
+from unspeckle._filters.scale.speckle import SpeckleCell
+from unspeckle._runtime.jit import kernel
+
+TENSOR_SIGMA_PX = 1.6  # at half the grid's size
+LEAST_NOISE_NEPERS = 0.04
+# The level's rise over one cell, in mean sizes of what was removed there, at which a wall
+# starts to count and counts in full. Judged locally, heavy speckle draws no streaks.
+WALL_RISES = (0.45, 1.45)
+STRAIGHT_TAPS, DIAGONAL_TAPS = (0.2, 0.2, 2 / 15, 1 / 15), (2 / 7, 5 / 21, 5 / 42)  # centre first
+DETAIL_LIMITS_NEPERS = (-0.8, 1.0)  # nulls and chance peaks would be drawn out into lines
+SHARPENED_RANGES_NEPERS = (0.5, 1.7)  # a smaller local range may be left-over speckle
+_REACH_PX = len(STRAIGHT_TAPS) - 1
+_TINY = np.float32(1e-12)
+
+
+class Sharpening(NamedTuple):
+    """An unsharp mask that stays within the range of the pixels within `reach_px`."""
+
+    amount: float
+    sigma_cells: float
+    reach_px: int
+
+
+def wall_detail(noisy: Floats, level: Floats, cell: SpeckleCell, bias_nepers: float) -> Floats:
+    """What the network removed, smoothed along each clear wall, and zero away from walls.
+
+    The sides of the grid must be even. `bias_nepers` is how far `level` lies over the mean of
+    `noisy`, which would otherwise darken every wall.
+    """
+    products = np.empty((4, len(level) // 2, level.shape[1] // 2), np.float32)
+    _tensor_products(noisy, level, products)
+    yy, xx, xy, noise = (blur(each, TENSOR_SIGMA_PX, TENSOR_SIGMA_PX) for each in products)
+    cell_px = (cell.rows * cell.columns) ** 0.5
+    noise += np.float32(LEAST_NOISE_NEPERS)
+    _wall_vectors(yy, xx, xy, noise, *(np.float32(rise / cell_px) for rise in WALL_RISES))
+    doubling = [growing(size, 2, 2 * size) for size in yy.shape]
+    removed = np.clip(noisy - level + np.float32(bias_nepers), *DETAIL_LIMITS_NEPERS)
+    detail = np.empty_like(level)
+    straight, diagonal = resampled(yy, *doubling), resampled(xy, *doubling)
+    _smooth_along(np.pad(removed, _REACH_PX, mode="edge"), straight, diagonal, detail)
+    return detail
+
+
+@kernel
+def _tensor_products(noisy: Floats, level: Floats, products: Floats) -> None:
+    """Means over 2 x 2 pixels of the gradient's yy, xx and xy, and of the size of the residue."""
+    rows, columns = level.shape
+    lines, across = np.empty((4, columns), np.float32), np.empty(columns, np.float32)
+    half, quarter, one = np.float32(0.5), np.float32(0.25), np.float32(1)
+    for pair in range(rows // 2):
+        lines[:] = 0
+        for row in range(2 * pair, 2 * pair + 2):
+            above, own, below = level[max(row - 1, 0)], level[row], level[min(row + 1, rows - 1)]
+            right, inner = own[2:], across[1:]
+            for x in range(columns - 2):
+                inner[x] = half * (right[x] - own[x])
+            across[0], across[-1] = half * (own[1] - own[0]), half * (own[-1] - own[-2])
+            for x in range(columns):
+                down = half * (below[x] - above[x])
+                lines[0, x] += down * down
+                lines[1, x] += across[x] * across[x]
+                lines[2, x] += down * across[x]
+            for x in range(columns):
+                lines[3, x] += min(abs(noisy[row, x] - own[x]), one)
+        for product in range(4):
+            line, out = lines[product], products[product, pair]
+            for x in range(columns // 2):
+                out[x] = quarter * (line[2 * x] + line[2 * x + 1])
+
+
+@kernel
+def _wall_vectors(
+    yy: Floats, xx: Floats, xy: Floats, noise: Floats, start: np.float32, end: np.float32
+) -> None:
+    """Replace `yy` and `xy` by the cosine and sine of twice the wall's angle, times its weight."""
+    zero, one = np.float32(0), np.float32(1)
+    for row in range(yy.shape[0]):
+        for x in range(yy.shape[1]):
+            cosine, sine = yy[row, x] - xx[row, x], xy[row, x] + xy[row, x]
+            aligned = np.sqrt(cosine * cosine + sine * sine) + _TINY
+            slope = np.sqrt(aligned) * aligned / (yy[row, x] + xx[row, x] + _TINY)
+            weight = min(max((slope / noise[row, x] - start) / (end - start), zero), one)
+            yy[row, x], xy[row, x] = weight * cosine / aligned, weight * sine / aligned
+
+
+@kernel
+def _smooth_along(padded: Floats, straight: Floats, diagonal: Floats, detail: Floats) -> None:
+    """Mix the means along the nearest axis and the nearest diagonal, by the wall's angle."""
+    s0, s1 = np.float32(STRAIGHT_TAPS[0]), np.float32(STRAIGHT_TAPS[1])
+    s2, s3 = np.float32(STRAIGHT_TAPS[2]), np.float32(STRAIGHT_TAPS[3])
+    d0, d1 = np.float32(DIAGONAL_TAPS[0]), np.float32(DIAGONAL_TAPS[1])
+    d2 = np.float32(DIAGONAL_TAPS[2])
+    for row in range(detail.shape[0]):
+        a, b, c, d = padded[row], padded[row + 1], padded[row + 2], padded[row + 3]
+        e, f, g = padded[row + 4], padded[row + 5], padded[row + 6]
+        cosines, sines, out = straight[row], diagonal[row], detail[row]
+        for x in range(out.size):
+            across = (
+                s1 * (d[x + 2] + d[x + 4]) + s2 * (d[x + 1] + d[x + 5]) + s3 * (d[x] + d[x + 6])
+            )
+            down = (
+                s1 * (c[x + 3] + e[x + 3]) + s2 * (b[x + 3] + f[x + 3]) + s3 * (a[x + 3] + g[x + 3])
+            )
+            rising = d1 * (c[x + 4] + e[x + 2]) + d2 * (b[x + 5] + f[x + 1])
+            falling = d1 * (c[x + 2] + e[x + 4]) + d2 * (b[x + 1] + f[x + 5])
+            cosine, sine, own = cosines[x], sines[x], d[x + 3]
+            mixed = cosine * cosine * (s0 * own + (across if cosine > 0 else down))
+            mixed += sine * sine * (d0 * own + (rising if sine > 0 else falling))
+            out[x] = mixed / np.sqrt(cosine * cosine + sine * sine + _TINY)
+
+
+def sharpened(level: Floats, bounds: Floats, cell: SpeckleCell, sharpening: Sharpening) -> Floats:
+    """The local range is that of `bounds`."""
+    amount, sigma_cells, reach_px = sharpening
+    lowest, highest = (
+        extreme(pick, bounds, reach_px, reach_px) for pick in (np.minimum, np.maximum)
+    )
+    result = blur(level, *cell.times(sigma_cells))
+    _steepen(level, lowest, highest, *np.float32([amount, *SHARPENED_RANGES_NEPERS]), result)
+    return result
+
+
+@kernel
+def _steepen(
+    level: Floats,
+    lowest: Floats,
+    highest: Floats,
+    amount: np.float32,
+    start: np.float32,
+    end: np.float32,
+    blurred: Floats,
+) -> None:
+    """Replace `blurred` by the result. The limit is soft, since a hard one leaves terraces."""
+    zero, one = np.float32(0), np.float32(1)
+    for row in range(level.shape[0]):
+        for x in range(level.shape[1]):
+            own, low, high = level[row, x], lowest[row, x], highest[row, x]
+            gate = min(max((high - low - start) / (end - start), zero), one)
+            change = amount * gate * (own - blurred[row, x])
+            room = max(high - own if change > 0 else own - low, zero)
+            blurred[row, x] = own + change * room / np.sqrt(change * change + room * room + _TINY)
