@@ -11,10 +11,11 @@ from unspeckle._errors import ReadError, SettingError, WriteError
 from unspeckle._version import VERSION as __version__
 
 if _typing.TYPE_CHECKING:
-    from unspeckle._filters.registry import METHODS
+    from unspeckle._filters.plugins.functions import method
     from unspeckle._library.clip import Clip, open
     from unspeckle._library.despeckled import Despeckled
     from unspeckle._library.filtering import despeckle
+    from unspeckle._library.methods import METHODS, onnx_method
 
 __all__ = [
     "METHODS",
@@ -25,15 +26,19 @@ __all__ = [
     "WriteError",
     "__version__",
     "despeckle",
+    "method",
+    "onnx_method",
     "open",
 ]
 
 # Imported on first use, since every command starts here and not all of them need Numba.
 _HOMES = {
-    "METHODS": "_filters.registry",
+    "METHODS": "_library.methods",
     "Clip": "_library.clip",
     "Despeckled": "_library.despeckled",
     "despeckle": "_library.filtering",
+    "onnx_method": "_library.methods",
+    "method": "_filters.plugins.functions",
     "open": "_library.clip",
 }
 

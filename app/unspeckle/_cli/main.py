@@ -57,7 +57,10 @@ def main(words: Sequence[str] | None = None) -> int:
         if debugging:
             raise
         complain(sentence_for(error))
-        return _WRONG_USAGE if isinstance(error, SettingError) else _UNUSABLE
+        from unspeckle._filters.user_method import MethodError
+
+        is_usage = isinstance(error, SettingError) and not isinstance(error, MethodError)
+        return _WRONG_USAGE if is_usage else _UNUSABLE
     return status
 
 

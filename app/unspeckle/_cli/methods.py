@@ -4,8 +4,12 @@ import argparse
 import textwrap
 from itertools import groupby
 
+from unspeckle._cli import options
+from unspeckle._cli.messages import warn
 from unspeckle._filters.declaration import PRESET_NAMES, Method, Parameter
-from unspeckle._filters.registry import METHODS, find_method, preset_values
+from unspeckle._filters.registry import METHODS, installed, preset_values
+from unspeckle._filters.user_method import Keyword
+from unspeckle._pipeline.datasets.own_methods import load_typed
 from unspeckle._pipeline.processing.settings import format_value
 
 _WIDTH = 100
@@ -18,14 +22,17 @@ _KINDS = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("name", nargs="?", type=str.lower, metavar="NAME", help="one method")
+    parser.add_argument("name", nargs="?", metavar="NAME", help=options.OWN_METHODS)
 
 
 def run(arguments: argparse.Namespace) -> int:
     if arguments.name:
-        _describe(find_method(arguments.name))
+        _describe(load_typed(arguments.name)[0])
         return 0
-    for group, methods in groupby(METHODS.values(), lambda method: method.group):
+    own, failures = installed()
+    for failure in failures:
+        warn(failure)
+    for group, methods in groupby([*METHODS.values(), *own], lambda method: method.group):
         print(group)
         for method in methods:
             _entry(method.name, method.good_for)
@@ -34,7 +41,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _describe(method: Method) -> None:
-    for text in (f"{method.label}. {method.good_for}", f"Cost: {method.cost}", method.citation):
+    cost = method.cost and f"Cost: {method.cost}"
+    for text in filter(None, (f"{method.label}. {method.good_for}", cost, method.citation)):
         print(textwrap.fill(text, _WIDTH))
     print("\nParameters, for --set NAME=VALUE")
     for parameter in method.parameters:
@@ -49,6 +57,8 @@ def _describe(method: Method) -> None:
 
 
 def _accepted(parameter: Parameter) -> str:
+    if isinstance(parameter, Keyword):
+        return "a number or text"
     if parameter.kind in ("switch", "choice"):
         return " or ".join(parameter.choices or ("true", "false"))
     span = f"from {parameter.minimum:g} to {parameter.maximum:g} {parameter.unit}"

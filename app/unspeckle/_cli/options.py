@@ -4,15 +4,22 @@ Settings are imported only where used: they bring in Numba, which `info` does wi
 """
 
 import argparse
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import fields
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from unspeckle._errors import SettingError
+from unspeckle._cli.messages import warn
+from unspeckle._errors import ReadError, SettingError
 from unspeckle._readers.options import ImportOptions, flag
 
 if TYPE_CHECKING:
+    from unspeckle._filters.declaration import Method
     from unspeckle._pipeline.processing.settings import Settings
 
+OWN_METHODS = "a name, or your own, as mine.py:smooth, package.module:smooth or model.onnx"
 _SWITCH: dict[str, Any] = {"action": "store_const", "const": True}  # unset, it changes nothing
 
 
@@ -20,7 +27,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     from unspeckle._pipeline.processing.settings import OPTIONS
 
     group = parser.add_argument_group("filtering ('unspeckle methods' lists names and ranges)")
-    group.add_argument("--method", metavar="NAME", type=str.lower, help="how to remove speckle")
+    group.add_argument("--method", metavar="NAME", help=f"how to remove speckle: {OWN_METHODS}")
     group.add_argument(
         "--preset", metavar="NAME", help="light, medium, strong, published, or one of your own"
     )
@@ -57,11 +64,72 @@ def asks_for_settings(arguments: argparse.Namespace) -> bool:
 
 def settings_from(arguments: argparse.Namespace, otherwise: "Settings | None" = None) -> "Settings":
     """The method and preset named, or `otherwise` if neither is, with any changes applied."""
+    method, details = _method_of(arguments)
+    if otherwise and not (arguments.preset or details) and (kept := as_saved(otherwise, method)):
+        otherwise = kept
+    elif otherwise is None or arguments.method or arguments.preset:
+        otherwise = settings_with(method, details, arguments.preset)
+    return otherwise.with_values(**_changes(arguments))
+
+
+def _method_of(arguments: argparse.Namespace) -> tuple["Method | None", list[str]]:
+    """Loaded once, however many files there are."""
+    from unspeckle._pipeline.datasets.own_methods import load_typed
+
+    if arguments.method and "loaded_method" not in arguments:
+        given = getattr(arguments, "inputs", None) or [getattr(arguments, "path", None)]
+        arguments.loaded_method = load_typed(arguments.method, clips_of(filter(None, given)))
+    return getattr(arguments, "loaded_method", (None, []))
+
+
+def clips_of(inputs: Iterable[Path]) -> list[Path]:
+    """With each workspace's source in its place. One that cannot be read is reported later."""
+    from unspeckle._pipeline.workspace.file import is_workspace, load_workspace
+
+    clips = []
+    for path in inputs:
+        with suppress(ReadError):
+            clips.append(load_workspace(path).source.path if is_workspace(path) else path)
+    return clips
+
+
+def as_saved(saved: "Settings", method: "Method | None") -> "Settings | None":
+    """A workspace's own values, if this is the user's method that they were waiting for."""
+    from unspeckle._filters.user_method import UserMethod, changed_sentence
+
+    if not isinstance(method, UserMethod) or (kept := saved.using([method])) is saved:
+        return None
+    if sentence := changed_sentence(saved.user_method, method):
+        warn(sentence)
+    return kept
+
+
+def settings_with(method: "Method | None", details: list[str], preset: str | None) -> "Settings":
+    """`details` are what followed the method after colons: a preset, and NAME=VALUE."""
     from unspeckle._pipeline.workspace.presets import settings_for
 
-    if otherwise is None or arguments.method or arguments.preset:
-        otherwise = settings_for(arguments.method, arguments.preset)
-    return otherwise.with_values(**_changes(arguments))
+    presets = [detail for detail in details if "=" not in detail]
+    if len(presets) > 1:
+        raise SettingError(f"A method takes one preset, not {' and '.join(presets)}.")
+    changes = dict(_assignment(detail) for detail in details if "=" in detail)
+    return settings_for(method, presets[0] if presets else preset).with_values(**changes)
+
+
+def named_settings(
+    texts: list[str], preset: str | None, inputs: Sequence[Path]
+) -> tuple[tuple[str, "Settings"], ...]:
+    """Several methods. Each goes by its label, and by what followed it where two are alike."""
+    from unspeckle._pipeline.datasets.own_methods import load_all_typed
+
+    loaded = load_all_typed(texts, inputs) or ([(None, [])] if preset else [])
+    found: dict[Settings, list[str]] = {}
+    for method, details in loaded:
+        found.setdefault(settings_with(method, details, preset), details)
+    twins = Counter(settings.method for settings in found)
+    return tuple(
+        (s.declaration.label + (f" ({', '.join(said)})" if twins[s.method] > 1 and said else ""), s)
+        for s, said in found.items()
+    )
 
 
 def add_import_options(parser: argparse.ArgumentParser) -> None:

@@ -10,6 +10,7 @@ from unspeckle._cli import options
 from unspeckle._cli.messages import printable, progress_bar, warn
 from unspeckle._errors import SettingError
 from unspeckle._filters.declaration import PRESET_NAMES
+from unspeckle._filters.registry import installed
 from unspeckle._pipeline.analysis.ranking import (
     CAVEAT,
     ERASING,
@@ -20,6 +21,7 @@ from unspeckle._pipeline.analysis.ranking import (
     frame_to_rank,
     rank,
 )
+from unspeckle._pipeline.datasets.own_methods import load_all_typed
 from unspeckle._pipeline.export.destination import check_destination
 from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._readers.opening import open_clip
@@ -42,9 +44,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar=("FROM", "TO"),
         help="only this part of the depth, to leave out gel, water or noise",
     )
-    for flag, what in (("--method", "method"), ("--preset", f"one of {', '.join(PRESET_NAMES)}")):
-        about = f"only this {what}; may be repeated"
-        add(flag, type=str.lower, action="append", default=[], metavar="NAME", help=about)
+    for flag, what in (("--method", options.OWN_METHODS), ("--preset", ", ".join(PRESET_NAMES))):
+        about = f"only this one ({what}); may be repeated"
+        add(flag, action="append", default=[], metavar="NAME", help=about)
     add(
         "--set",
         metavar="NAME=VALUE",
@@ -85,12 +87,17 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _tried(arguments: argparse.Namespace) -> list[Settings]:
-    tried = candidates(arguments.method, arguments.preset)
+    loaded = load_all_typed(arguments.method, [arguments.input])
+    if any(details for _, details in loaded):
+        raise SettingError("For a ranking, give presets with --preset, and values with --set.")
+    for failure in () if loaded else installed()[1]:
+        warn(failure)
+    tried = candidates((method for method, _ in loaded), arguments.preset)
     if not arguments.set:
         return tried
-    if len(arguments.method) != 1 or not all("=" in change for change in arguments.set):
+    if len(loaded) != 1 or not all("=" in change for change in arguments.set):
         raise SettingError("--set takes NAME=VALUE, and goes with exactly one --method.")
-    start = Settings.of(arguments.method[0], next(iter(arguments.preset), None))
+    start = Settings.of(loaded[0][0], next(iter(arguments.preset), None))
     own = start.with_values(**dict(change.split("=", 1) for change in arguments.set))
     if own.temporal or own.blend != 1:
         raise SettingError("The two-look test judges a method alone, without temporal or blend.")

@@ -1,15 +1,22 @@
-"""Finds the method modules, and checks values against their declarations."""
+"""Finds the methods, built in or installed, and checks values against their declarations."""
 
 import difflib
 import importlib
 import pkgutil
-from collections.abc import Iterable, Mapping
+import threading
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cache
 from types import MappingProxyType
-from typing import Any, get_args
+from typing import Any, TypeAlias, get_args
 
 from unspeckle._errors import SettingError
 from unspeckle._filters import methods
 from unspeckle._filters.declaration import PRESET_NAMES, Group, Method, Parameter, Value
+from unspeckle._filters.plugins.functions import from_function
+from unspeckle._filters.user_method import MethodError, UserMethod, renamed
+
+MethodLike: TypeAlias = str | Method | Callable[..., Any]
 
 
 def _discover() -> dict[str, Method]:
@@ -21,20 +28,140 @@ def _discover() -> dict[str, Method]:
     return {method.name: method for method in found}
 
 
-METHODS: Mapping[str, Method] = MappingProxyType(_discover())
+METHODS: Mapping[str, Method] = MappingProxyType(_discover())  # those that are built in
+_LOADING = threading.RLock()
+_under_way: set[str] = set()
+
+
+@cache
+def _entry_points() -> dict[str, list[Any]]:
+    from unspeckle._filters.plugins.entry_points import declared_entry_points
+
+    found: dict[str, list[Any]] = {}
+    for entry in declared_entry_points():
+        found.setdefault(entry.name.lower(), []).append(entry)
+    return found
+
+
+@cache
+def _load(name: str) -> list[UserMethod | MethodError]:
+    """The outcome for each package that claims this name. Only the first can have it."""
+    from unspeckle._filters.plugins.entry_points import load_entry_point
+
+    outcomes: list[UserMethod | MethodError] = []
+    for entry in _entry_points().get(name, ()):
+        is_taken = name in METHODS or any(isinstance(each, UserMethod) for each in outcomes)
+        try:
+            found = load_entry_point(entry, is_taken)
+            outcomes.append(renamed(found, name, with_own_name(found).label))
+        except MethodError as error:
+            outcomes.append(error)
+    return outcomes
+
+
+def installed(*names: str) -> tuple[list[UserMethod], list[MethodError]]:
+    """The methods of installed packages, all or those named, and why the others failed."""
+    outcomes = []
+    with _LOADING:
+        for name in names or _entry_points():
+            if name in _entry_points() and name not in _under_way:  # its import may ask for METHODS
+                _under_way.add(name)
+                try:
+                    outcomes += _load(name)
+                finally:
+                    _under_way.remove(name)
+    failures = [each for each in outcomes if isinstance(each, MethodError)]
+    return [each for each in outcomes if isinstance(each, UserMethod)], failures
+
+
+class _AllMethods(Mapping[str, Method]):
+    """A package is imported only when its method, or the whole list, is asked for."""
+
+    def __getitem__(self, name: str) -> Method:
+        for method in [METHODS[name]] if name in METHODS else installed(name)[0]:
+            return method
+        raise KeyError(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.copy())
+
+    def __reversed__(self) -> Iterator[str]:
+        return reversed(self.copy())
+
+    def __len__(self) -> int:
+        return len(METHODS) + len(installed()[0])
+
+    def __or__(self, other: Mapping[str, Any]) -> dict[str, Any]:
+        return {**self, **other}
+
+    def __repr__(self) -> str:
+        return repr(self.copy())
+
+    def copy(self) -> dict[str, Method]:
+        found, failures = installed()
+        for failure in failures:
+            warnings.warn(str(failure), stacklevel=3)
+        return {**METHODS, **{method.name: method for method in found}}
+
+
+ALL_METHODS: Mapping[str, Method] = MappingProxyType(_AllMethods())
+
+
+def with_own_name(method: UserMethod, others: Iterable[Method] = ()) -> UserMethod:
+    """Renamed if it could be mistaken for the original, a built-in method or one of `others`."""
+    ours = {"original", *METHODS, *(each.label.lower() for each in METHODS.values())}
+    name, label = method.name, method.label
+    if name in ours or label.lower() in ours:
+        name, label = f"my_{name}", f"My {label}"
+    taken = {text for each in others for text in (each.name, each.label)}
+    number, wanted = 1, (name, label)
+    while name in taken or label in taken:
+        number += 1
+        name, label = f"{wanted[0]}_{number}", f"{wanted[1]} {number}"
+    return method if name == method.name else renamed(method, name, label)
 
 
 def _unknown(what: str, name: object, known: Iterable[str]) -> SettingError:
     names = list(known)
     close = difflib.get_close_matches(str(name).lower(), names, n=1)
     hint = f"did you mean {close[0]}?" if close else f"choose from {', '.join(names)}."
+    hint = hint if names else "it has none."
     return SettingError(f"{name!r} is not {what}; {hint}")
 
 
-def find_method(name: str) -> Method:
-    if not isinstance(name, str) or name not in METHODS:
-        raise _unknown("a method", name, METHODS)
-    return METHODS[name]
+def is_named(name: str) -> bool:
+    """Whether a built-in method or an entry point has this name."""
+    return name in METHODS or name in _entry_points()
+
+
+def find_method(method: MethodLike) -> Method:
+    """Text only ever names a method that is built in or installed."""
+    if isinstance(method, Method):
+        return method
+    if callable(method):
+        return with_own_name(from_function(method))
+    if isinstance(method, str):
+        if method in METHODS:
+            return METHODS[method]
+        found, failures = installed(method)
+        if found:
+            return found[0]
+        if failures:
+            raise failures[0]
+    raise _unknown("a method", method, [*METHODS, *_entry_points()])
+
+
+def told_apart(methods: Iterable[MethodLike]) -> list[Method]:
+    """Each with a name of its own, unless it is the same method twice."""
+    found: dict[int, Method] = {}
+    given = list(methods)
+    for each in given:
+        if id(each) not in found:
+            method = find_method(each)
+            if isinstance(method, UserMethod) and not any(method is m for m in found.values()):
+                method = with_own_name(method, found.values())
+            found[id(each)] = method
+    return [found[id(each)] for each in given]
 
 
 def find_parameter(method: Method, name: str) -> Parameter:
@@ -45,7 +172,7 @@ def find_parameter(method: Method, name: str) -> Parameter:
 
 
 def preset_values(method: Method, preset: str) -> dict[str, Value]:
-    name = preset.lower()
+    name = str(preset).lower()
     if name not in PRESET_NAMES:
         raise _unknown("a preset", preset, PRESET_NAMES)
     return resolve(method, method.presets.get(name, {}))

@@ -69,6 +69,7 @@ class Acquisition:
     read_tags: Callable[[], tuple[Tag, ...]] = tuple
     dicom_header: Any = None  # the pydicom Dataset, without pixels, for derived objects
     read_truth: Callable[[int], Array] | None = None  # a simulated file's speckle-free envelope
+    read_stored: Callable[[int], Array] | None = None  # an array's real values, unconverted
     read_signal: Callable[[int], Array] | None = None  # RF (real) or I/Q, at the file's full rate
     read_iq: Callable[[int], Array] | None = None  # complex64, on the frame's or volume's grid
     read_channels: Callable[[int], Array] | None = None  # I/Q as (transmit, time, element)

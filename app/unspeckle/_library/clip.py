@@ -2,7 +2,8 @@
 
 import dataclasses
 import operator
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -18,6 +19,7 @@ from unspeckle._readers.opening import open_clip
 from unspeckle._readers.options import ImportOptions
 
 if TYPE_CHECKING:
+    from unspeckle._filters.registry import MethodLike
     from unspeckle._library.despeckled import Despeckled
     from unspeckle._pipeline.processing.clip_processor import ClipProcessor
     from unspeckle._pipeline.workspace.workspace import Workspace
@@ -144,20 +146,88 @@ class Clip:
         return tuple((places - zero) * step for places, zero, step in axes)
 
     def despeckle(
-        self, method: str | None = None, preset: str | None = None, **parameters: Any
+        self, method: "MethodLike | None" = None, preset: str | None = None, **parameters: Any
     ) -> "Despeckled":
         """Filter the tissue, as `unspeckle filter` does. Frames are filtered when asked for.
 
-        With no method or preset it is LPND as published, or a workspace's own settings.
-        `parameters` are the method's, and the options that any method takes, such as `temporal`.
+        Parameters
+        ----------
+        method : str or function, optional
+            As for `unspeckle.despeckle`. With no method or preset it is LPND as published, or a
+            workspace's own settings. A workspace never loads the function that it was saved with:
+            pass that, and it gets the saved values.
+        preset : str, optional
+            "light", "medium", "strong", "published", or the name of one that you have saved.
+        **parameters
+            The method's own, and `temporal`, `follow_motion`, `blend` and `fit_scale`.
+
+        Returns
+        -------
+        Despeckled
+
+        Examples
+        --------
+        >>> with unspeckle.open("sample_data/phantom_iq.npz") as clip:
+        ...     picture = clip.despeckle("lpnd", "medium").picture()
         """
+        from unspeckle._filters.registry import find_method
+        from unspeckle._filters.user_method import UserMethod, changed_sentence
         from unspeckle._library.despeckled import Despeckled
         from unspeckle._pipeline.workspace.presets import settings_for
 
         workspace = self._workspace
-        is_as_saved = self._saved and not (method or preset)
-        settings = workspace.settings if is_as_saved else settings_for(method, preset)
+        found, saved = None if method in (None, "") else find_method(method), workspace.settings
+        if isinstance(found, UserMethod):
+            workspace = workspace.using([found])
+            if sentence := changed_sentence(saved.user_method, workspace.settings.user_method):
+                warnings.warn(sentence, stacklevel=2)
+        is_as_saved = self._saved and not preset and (not found or workspace.settings != saved)
+        settings = workspace.settings if is_as_saved else settings_for(found, preset)
         return Despeckled(self, workspace.with_settings(settings.with_values(**parameters)))
+
+    def rank(
+        self,
+        methods: "Iterable[MethodLike] | None" = None,
+        presets: Iterable[str] | None = None,
+        *,
+        frame: int = 0,
+        depth_percent: tuple[float, float] = (0, 100),
+    ) -> dict[str, Array]:
+        """Rank methods on one frame of RF or I/Q data, as `unspeckle rank` does.
+
+        Parameters
+        ----------
+        methods : iterable of str or function, optional
+            The default is all of `METHODS`.
+        presets : iterable of str, optional
+            Those to try of each method. The default is all four.
+        frame : int
+            Counted from 0.
+        depth_percent : (float, float)
+            The part of the depth to use, so as to leave out gel, water or noise.
+
+        Returns
+        -------
+        dict of numpy.ndarray
+            The columns of the command's CSV, for `pandas.DataFrame`, with the best row first.
+
+        Raises
+        ------
+        ReadError
+            If the clip holds no phase, or too few echoes.
+
+        Examples
+        --------
+        >>> with unspeckle.open("sample_data/phantom_iq.npz") as clip:
+        ...     ranking = clip.rank(["lpnd", "gaussian"], ["medium"])
+        >>> sorted(ranking["method"].tolist())
+        ['gaussian', 'lpnd']
+        """
+        from unspeckle._library.ranking import ranked
+
+        return ranked(
+            self._source, self._options, self._index(frame), depth_percent, methods, presets
+        )
 
     def close(self) -> None:
         """Let go of the file, and of the frames that were kept."""

@@ -15,7 +15,7 @@ from unspeckle._errors import SettingError
 from unspeckle._filters.context import FrameSampling
 from unspeckle._filters.preprocessing.domains import check_domain
 from unspeckle._filters.preprocessing.frame import filter_frame
-from unspeckle._filters.registry import find_method, resolve
+from unspeckle._filters.registry import MethodLike, find_method, preset_values, resolve
 from unspeckle._filters.temporal import REACH_FRAMES, compound
 from unspeckle._filters.volume.filtering import filter_volume
 from unspeckle._library.domains import doubt_about
@@ -40,10 +40,11 @@ class _Filtered(NamedTuple):
 
 def despeckle(
     image: ArrayLike,
-    method: str = "lpnd",
+    method: MethodLike = "lpnd",
     domain: Domain = "envelope",
     mask: ArrayLike | None = None,
     *,
+    preset: str | None = None,
     dynamic_range_db: float = DEFAULT_DYNAMIC_RANGE_DB,
     uniform_roi: ArrayLike | None = None,
     channel_axis: int | Literal["auto"] | None = "auto",
@@ -55,27 +56,64 @@ def despeckle(
 ) -> Array:
     """Filter a frame, a volume or a stack of either (time first), on the grid that it is given.
 
-    `domain` is "envelope" (linear amplitude; complex input is I/Q), "db", or "display" (grey
-    levels 0 to 255, which span `dynamic_range_db`); values that cannot be so get a warning.
-    `parameters` are those of `METHODS[method]`, and default to its paper's. `uniform_roi` marks
-    pure speckle for the methods that measure it. `fit_scale` fits a method's sizes to the speckle
-    of each frame. `temporal`, from 0 to 1, averages a stack's frames with their neighbours, which
-    `follow_motion` lines up first.
+    Parameters
+    ----------
+    image : array_like
+        It is never modified. Complex values are I/Q.
+    method : str or function
+        A name in `METHODS`, a function that takes a float32 frame and returns one like it (see
+        `method`), or an `onnx_method`. Text never loads code.
+    domain : {"envelope", "db", "display"}
+        Linear amplitude, decibels, or grey levels from 0 to 255. Values that cannot be so get a
+        warning.
+    mask : array_like of bool, optional
+        The pixels to filter, of one frame or of the stack. The others, like masked pixels and
+        those that are not finite, come back unchanged and have no effect on the rest.
+    preset : {"light", "medium", "strong", "published"}, optional
+        The values that `parameters` change. The default is the paper's.
+    dynamic_range_db : float
+        What 255 grey levels span.
+    uniform_roi : array_like of bool, optional
+        Pure speckle, for the methods that measure its level.
+    channel_axis : int, "auto" or None
+        By default a display picture's last axis of 3 or 4 is colour. Brightness is filtered, and
+        colour flow and alpha are kept.
+    spacing_mm : sequence of float, optional
+        Two numbers (row, column) describe a frame. Three make the last three axes one volume.
+    fit_scale : bool
+        Fit a built-in method's sizes to the speckle of each frame.
+    temporal : float
+        From 0 to 1: how much a stack's frames are averaged with their neighbours.
+    follow_motion : bool
+        Line the frames up before that averaging.
+    **parameters
+        The method's own.
 
-    Two numbers in `spacing_mm` (row, column) describe a frame, and three make the last three axes
-    one volume. Otherwise a display picture's last axis of 3 or 4 is colour, unless `channel_axis`
-    names another axis or None. Colour is filtered in brightness; flow and alpha are kept.
+    Returns
+    -------
+    numpy.ndarray
+        Of the input's shape and domain: float32, or float64 where the input needs it.
 
-    The result has the input's shape and domain, as float32, or float64 where the input needs it.
-    The input is never modified. Pixels outside `mask` (one frame's shape, or the stack's), masked
-    pixels and those that are not finite come back unchanged, and have no effect on the rest.
-    Raises SettingError, a ValueError.
+    Raises
+    ------
+    SettingError
+        If an argument is not valid, or if your own method fails. It is a ValueError.
+
+    Examples
+    --------
+    >>> import numpy as np, unspeckle
+    >>> envelope = np.random.default_rng(0).rayleigh(size=(128, 128))
+    >>> smooth = unspeckle.despeckle(envelope, "gaussian", preset="medium")
+    >>> bool(smooth.std() < envelope.std() / 2)
+    True
     """
     declaration = find_method(method)
-    values = resolve(declaration, parameters)
+    start = preset_values(declaration, preset or "published")
+    changes = {name: start[name] for name in declaration.presets.get(str(preset).lower(), ())}
+    values = resolve(declaration, changes | parameters)
     check_domain(domain, dynamic_range_db)
     if uniform_roi is not None and not declaration.takes_uniform_roi:
-        raise SettingError(f"{method} takes no uniform_roi.")
+        raise SettingError(f"{declaration.name} takes no uniform_roi.")
     spacing, data = _checked_spacing(spacing_mm), _checked_image(image, domain)
     axes = 3 if spacing and len(spacing) == 3 else 2
     _check_options(axes, temporal, fit_scale=fit_scale, follow_motion=follow_motion)

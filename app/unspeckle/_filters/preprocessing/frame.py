@@ -20,7 +20,9 @@ from unspeckle._filters.preprocessing.domains import (
 from unspeckle._filters.preprocessing.fill import fill_gaps
 from unspeckle._filters.preprocessing.fitting import run_fitted
 from unspeckle._filters.preprocessing.normalisation import Normalised, normalise, run_in_domain
+from unspeckle._filters.preprocessing.user_frame import run_user_method
 from unspeckle._filters.strips import by_size, in_strips
+from unspeckle._filters.user_method import UserMethod
 from unspeckle._runtime.cancelling import IsCancelled, never
 from unspeckle._runtime.heap import keep_freed
 
@@ -50,6 +52,7 @@ def filter_frame(
     back unchanged and have no effect on the rest. Other zeros count as the faintest echo. Grey
     levels stay within 0 to 255. The method sees the frame divided by its own geometric mean, so
     scaling the input only scales the output. With `fit_scale` it sees standard speckle.
+    A user's method sees the frame as it is.
     """
     check_domain(domain, dynamic_range_db)
     if image.ndim != 2:
@@ -59,6 +62,13 @@ def filter_frame(
     keep_freed(_WORKING_BYTES_A_PIXEL * image.size)
     box = box_around(mask)
     narrowed, gain = _as_float32(image, domain, mask)
+    if isinstance(method, UserMethod):
+        own = run_user_method(
+            narrowed, method, values, domain, dynamic_range_db, mask, is_cancelled
+        )
+        return Filtered(
+            own if gain == 1 else np.where(own == narrowed, image, own * np.float64(gain))
+        )
     unit = nepers_per_unit(domain, dynamic_range_db)
     context = Context(is_cancelled=is_cancelled, parallel=parallel, memory=memory)
     allowed = None if mask is None else mask[box]

@@ -13,7 +13,7 @@ from unspeckle._arrays import Array, Floats, Mask
 from unspeckle._errors import Cancelled, ReadError, SettingError
 from unspeckle._filters.declaration import PRESET_NAMES
 from unspeckle._filters.preprocessing.frame import filter_frame
-from unspeckle._filters.registry import METHODS
+from unspeckle._filters.registry import METHODS, MethodLike, installed, told_apart
 from unspeckle._imaging.clip import SourceClip
 from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.file import with_checksums
@@ -69,9 +69,8 @@ class RankingEntry(NamedTuple):
 
     @property
     def preset(self) -> str:
-        is_ours = self.settings.declaration.citation.startswith("Unspeckle")  # so has no paper
         name = self.settings.preset or "custom"
-        return "Defaults" if is_ours and name == "published" else name.title()
+        return "Defaults" if name == "published" and not self.settings.has_paper else name.title()
 
     @property
     def label(self) -> str:
@@ -151,10 +150,11 @@ class Ranking:
         return rows
 
 
-def candidates(methods: Iterable[str] = (), presets: Iterable[str] = ()) -> list[Settings]:
-    """Each method at each preset, of those named or else of all."""
+def candidates(methods: Iterable[MethodLike] = (), presets: Iterable[str] = ()) -> list[Settings]:
+    """Each method at each preset, of those given or else of all that are installed."""
     names = list(presets) or PRESET_NAMES
-    every = (Settings.of(method, preset) for method in list(methods) or METHODS for preset in names)
+    found = told_apart(methods) or [*METHODS.values(), *installed()[0]]
+    every = (Settings.of(method, preset) for method in found for preset in names)
     return list(dict.fromkeys(every))
 
 

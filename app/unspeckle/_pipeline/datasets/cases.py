@@ -15,7 +15,7 @@ from unspeckle._pipeline.datasets.grouping import GROUPING as GROUPING
 from unspeckle._pipeline.datasets.grouping import classes_by_folder, groups_by_name, matched_part
 from unspeckle._pipeline.datasets.pairing import counterparts, pair
 from unspeckle._pipeline.workspace.file import WORKSPACE_SUFFIX
-from unspeckle._readers.io.files import FileBytes
+from unspeckle._readers.io.files import FileBytes, names_in
 from unspeckle._readers.io.zips import member_at, members_of
 from unspeckle._readers.registry import SUFFIXES
 
@@ -152,6 +152,14 @@ def companions(data: DataSet, folder: Path) -> dict[str, Path]:
     """By the case's name, the file in `folder` that is named like it. Some cases may have none."""
     found = counterparts(data.names, _pictures(_files_under(folder, data)))
     return {name.as_posix(): folder / file for name, file in found.items()}
+
+
+def pictures_under(folder: Path, recursive: bool = True) -> list[PurePath]:
+    """The files that may be clips, relative to the folder."""
+    if recursive:
+        return _pictures(_files_under(folder, DataSet()))
+    names = (name for name in names_in(folder) if not _HIDDEN.search(name))
+    return _pictures([PurePath(name) for name in names if not (folder / name).is_dir()])
 
 
 def is_folder(path: Path) -> bool:

@@ -5,6 +5,7 @@ import hashlib
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
+from unspeckle._filters.user_method import UserMethod
 from unspeckle._pipeline.export.options import Format
 from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
@@ -38,12 +39,14 @@ def is_default(value: Any, field: dataclasses.Field[Any]) -> bool:
 
 def changed_parameters(settings: Settings) -> dict[str, Any]:
     defaults = {each.name: each.default for each in settings.declaration.parameters}
-    return {name: value for name, value in settings.items if value != defaults[name]}
+    return {name: value for name, value in settings.items if value != defaults.get(name)}
 
 
 def _canonical(value: Any) -> Any:
     if isinstance(value, LinkedFile):
         return value.sha256
+    if isinstance(value, UserMethod):
+        return value.origin.facts()
     if isinstance(value, Format):
         return value.suffix
     if dataclasses.is_dataclass(value):

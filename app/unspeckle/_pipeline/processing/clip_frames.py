@@ -12,6 +12,7 @@ from unspeckle._arrays import Array
 from unspeckle._errors import ReadError
 from unspeckle._filters.context import Memory
 from unspeckle._filters.preprocessing.frame import filter_frame
+from unspeckle._filters.preprocessing.user_frame import run_user_method
 from unspeckle._filters.temporal import REACH_FRAMES, compound
 from unspeckle._imaging.clip import SourceClip
 from unspeckle._pipeline.processing.cache import Cache
@@ -19,6 +20,7 @@ from unspeckle._pipeline.processing.corrections import Corrections
 from unspeckle._pipeline.processing.frame_adapters import adapter_for
 from unspeckle._pipeline.processing.frame_provider import first_readable
 from unspeckle._pipeline.processing.grid import DataGrid
+from unspeckle._pipeline.processing.imported_results import imported_result
 from unspeckle._pipeline.processing.result import Output, Result, Source, blended
 from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.processing.timing import timed_without_compiling
@@ -110,6 +112,8 @@ class ClipFrames:
         parallel: bool,
     ) -> Output:
         source = self.source(index, corrections)
+        if settings.user_method:
+            return self._filter_by_user(index, source, settings, corrections, is_cancelled)
         box = source.box
         uniform = self.grid.mask_of(settings.uniform_roi)[box] if settings.uniform_roi else None
         neighbours = {
@@ -141,6 +145,29 @@ class ClipFrames:
         seconds = self.paused.fair_seconds(index, settings.method, seconds)
         values = source.runs.packed(filtered.image, (box[0].start, box[1].start))
         return Output(values, filtered.convergence, seconds)
+
+    def _filter_by_user(
+        self,
+        index: int,
+        source: Source,
+        settings: Settings,
+        corrections: Corrections,
+        is_cancelled: IsCancelled,
+    ) -> Output:
+        """On the whole frame. The wait for another frame's turn is no part of its time."""
+        method, range_db = settings.user_method, corrections.dynamic_range_db
+        assert method
+        if method.read_result:
+            image = imported_result(method, self.clip, index, source.values, source.mask, range_db)
+            return Output(image[source.mask], (), 0.0)
+        frame, domain = np.asarray(source.values, np.float32), self.clip.domain
+        with method.turn(is_cancelled):
+            image, seconds = timed_without_compiling(
+                partial(
+                    run_user_method, frame, method, settings.values, domain, range_db, source.mask
+                )
+            )
+        return Output(image[source.mask], (), seconds)
 
     def _memory(
         self, index: int, settings: Settings, corrections: Corrections, is_cancelled: IsCancelled

@@ -1,18 +1,24 @@
 """One method with all its values: a frozen value that is also a cache key."""
 
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
-from unspeckle._filters.declaration import PRESET_NAMES, Method, Parameter, Value
+from unspeckle._errors import SettingError
+from unspeckle._filters.declaration import Method, Parameter, Value
 from unspeckle._filters.registry import (
     METHODS,
+    MethodLike,
     find_method,
     find_parameter,
     fit_to_layers,
+    installed,
     preset_values,
     resolve,
 )
+from unspeckle._filters.user_method import MethodError, UserMethod, missing_sentence, successor
 from unspeckle._measure.shapes import Shape
 
 TEMPORAL = Parameter(
@@ -47,7 +53,10 @@ OPTIONS = (TEMPORAL, BLEND, FIT_SCALE, FOLLOW_MOTION)
 
 @dataclass(frozen=True)
 class Settings:
-    """Build one with `Settings.of`. `uniform_roi` is where a method measures pure speckle."""
+    """Build one with `Settings.of`. `uniform_roi` is where a method measures pure speckle.
+
+    `method` is a name. A method that is not built in comes along as `user_method`.
+    """
 
     method: str
     items: tuple[tuple[str, Value], ...]
@@ -56,15 +65,20 @@ class Settings:
     uniform_roi: Shape | None = None
     fit_scale: bool = False
     follow_motion: bool = False
+    user_method: UserMethod | None = None
 
     def __post_init__(self) -> None:
         for option in OPTIONS:
             object.__setattr__(self, option.name, option._checked(getattr(self, option.name)))
 
     @classmethod
-    def of(cls, /, method: str = "lpnd", preset: str | None = None, **values: Any) -> "Settings":
-        start = preset_values(find_method(method), preset or "published")
-        return cls(method, tuple(start.items())).with_values(**values)
+    def of(
+        cls, /, method: MethodLike = "lpnd", preset: str | None = None, **values: Any
+    ) -> "Settings":
+        found = find_method(method)
+        start = tuple(preset_values(found, preset or "published").items())
+        own = found if isinstance(found, UserMethod) else None
+        return cls(found.name, start, user_method=own).with_values(**values)
 
     @property
     def single_frame(self) -> "Settings":
@@ -73,7 +87,7 @@ class Settings:
 
     @property
     def declaration(self) -> Method:
-        return METHODS[self.method]
+        return self.user_method or METHODS[self.method]
 
     @property
     def values(self) -> dict[str, Value]:
@@ -81,8 +95,19 @@ class Settings:
 
     @property
     def control(self) -> Parameter:
-        """The parameter that the Smoothing slider drives."""
-        return find_parameter(self.declaration, self.declaration.control)
+        """The parameter that the Smoothing slider drives: the blend, if the method has none."""
+        name = self.declaration.control
+        return find_parameter(self.declaration, name) if name else BLEND
+
+    @property
+    def smoothing(self) -> Value:
+        """The value of `control`."""
+        return self.values.get(self.declaration.control, self.blend)
+
+    @property
+    def has_paper(self) -> bool:
+        """Whether the defaults are those of a published paper."""
+        return not (self.user_method or self.declaration.citation.startswith("Unspeckle"))
 
     @property
     def is_fitted(self) -> bool:
@@ -92,11 +117,15 @@ class Settings:
     @property
     def preset(self) -> str | None:
         """The built-in preset that these values equal, if any."""
-        return _preset_names(self.method).get(self.items)
+        return _preset_names(self.declaration).get(self.items)
 
     def with_values(self, /, **changes: Any) -> "Settings":
         """Change the method's values, or the OPTIONS. Raises SettingError."""
         options = {o.name: changes.pop(o.name) for o in OPTIONS if o.name in changes}
+        if not changes:
+            return replace(self, **options)
+        if self.user_method and self.user_method.is_missing:
+            raise MethodError(missing_sentence(self.user_method.origin))
         values: dict[str, Any] = self.values
         if "layers" in changes:
             layers = find_parameter(self.declaration, "layers")._checked(changes["layers"])
@@ -106,11 +135,31 @@ class Settings:
         resolved = resolve(self.declaration, values | changes)
         return replace(self, items=tuple(resolved.items()), **options)
 
-    def with_method(self, method: str, preset: str) -> "Settings":
+    def with_method(self, method: MethodLike, preset: str) -> "Settings":
         """Another method or preset, keeping the options that apply to any method."""
         fresh = Settings.of(method, preset, **{o.name: getattr(self, o.name) for o in OPTIONS})
         takes_roi = fresh.declaration.takes_uniform_roi
         return replace(fresh, uniform_roi=self.uniform_roi if takes_roi else None)
+
+    def using(self, loaded: Iterable[UserMethod] = ()) -> "Settings":
+        """With the user's method as it is now loaded or installed, and the values that still fit.
+
+        A value that was left at its default follows an edit to that default.
+        """
+        if (old := self.user_method) is None:
+            return self
+        if old.origin.package:
+            new = next(iter(installed(self.method)[0]), None)
+        else:
+            new = successor(old, loaded)
+        if new is None or new is old:
+            return self
+        settings, defaults = self.with_method(new, "published"), resolve(old, {})
+        for name, value in self.items:
+            if name not in defaults or value != defaults[name]:
+                with suppress(SettingError):
+                    settings = settings.with_values(**{name: value})
+        return settings
 
     def with_smoothing(self, value: float) -> "Settings":
         """Set the main control. A fixed count of steps would override it, so that is cleared."""
@@ -122,6 +171,11 @@ class Settings:
     def describe(self) -> str:
         """Everything needed to repeat the result, on one line."""
         parts = [f"{name}={format_value(value)}" for name, value in self.items]
+        if self.user_method:
+            parts = [
+                part for part, item in zip(parts, self.items, strict=True) if item[1] is not None
+            ]
+            parts += self.user_method.origin.facts()
         if self.uniform_roi:
             parts.append("speckle level from an ROI")
         if self.is_fitted:
@@ -135,14 +189,14 @@ class Settings:
         return f"{self.method} ({', '.join(parts)})"
 
 
-@cache
-def _preset_names(method: str) -> dict[tuple[tuple[str, Value], ...], str]:
+def _preset_names(method: Method) -> dict[tuple[tuple[str, Value], ...], str]:
     """By their values. Of two presets that are the same, the first gives its name."""
-    return {Settings.of(method, name).items: name for name in reversed(PRESET_NAMES)}
+    names = reversed(dict.fromkeys([*method.presets, "published"]))
+    return {tuple(preset_values(method, name).items()): name for name in names}
 
 
-def distinct_presets(method: str) -> set[str]:
-    return set(_preset_names(method).values())
+def distinct_presets(method: MethodLike) -> set[str]:
+    return set(_preset_names(find_method(method)).values())
 
 
 def format_value(value: Value) -> str:
@@ -151,6 +205,8 @@ def format_value(value: Value) -> str:
         return ",".join(map(format_value, value))
     if isinstance(value, float):
         return f"{value:g}"
+    if isinstance(value, str):
+        return value
     return "auto" if value is None else str(value).lower()
 
 

@@ -21,6 +21,7 @@ from unspeckle._imaging.volume import ValueCoding
 from unspeckle._measure.ellipsoids import Box, seen_from, voxels_in
 from unspeckle._measure.shapes import Shape
 from unspeckle._pipeline.processing.cache import Cache
+from unspeckle._pipeline.processing.imported_results import imported_result
 from unspeckle._pipeline.processing.result import blended
 from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._runtime.cancelling import IsCancelled
@@ -91,6 +92,7 @@ class Voxels:
     def __init__(self, clip: SourceClip) -> None:
         assert clip.acquisition.volume
         self.volume, self._domain, self._moments = clip.acquisition.volume, clip.domain, len(clip)
+        self._clip = clip
         count, size = math.prod(self.volume.shape), self.volume.stored_type.itemsize
         self._is_8_bit = self.volume.coding == ValueCoding() and self.volume.stored_type == np.uint8
         held = min(len(clip), 2 * REACH_FRAMES + 1) + 1
@@ -151,7 +153,12 @@ class Voxels:
         )
         with self._turn(is_cancelled):
             values = self.moment(index).values()
-            if settings.method not in self._compiled:  # or the time shown would include that
+            if (own := settings.user_method) and own.read_result:
+                scanned = self.moment(index).scanned()
+                image = imported_result(own, self._clip, index, values, scanned, range_db)
+                return FilteredVolumeFrame(self._kept(image), (), 0.0)
+            # Compiled first, or the time shown would include that.
+            if not settings.user_method and settings.method not in self._compiled:
                 run(_small_part(values))
                 self._compiled.add(settings.method)
             start, report = time.perf_counter(), partial(self._progress.__setitem__, key)

@@ -86,7 +86,7 @@ def load_workspace(path: Path) -> Workspace:
         return replace(link, path=Path(os.path.normpath(place)))
 
     workspace, version = stored.load_with_version(path, "workspace", Workspace)
-    workspace = _with_links(workspace, absolute)
+    workspace = _with_links(workspace, absolute).using()
     if version > 1:
         return workspace
     options = as_first_released(workspace.source.path, workspace.import_options)

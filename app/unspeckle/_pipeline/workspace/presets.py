@@ -5,6 +5,8 @@ from pathlib import Path
 
 from unspeckle._errors import SettingError
 from unspeckle._filters.declaration import PRESET_NAMES
+from unspeckle._filters.registry import MethodLike, find_method
+from unspeckle._filters.user_method import UserMethod
 from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace import stored
 
@@ -40,7 +42,7 @@ def _write(presets: dict[str, Settings]) -> None:
     stored.save_in_user_folder(_path(), "presets", _PresetsFile(presets))
 
 
-def settings_for(method: str | None, preset: str | None) -> Settings:
+def settings_for(method: MethodLike | None, preset: str | None) -> Settings:
     """A built-in or own preset. With neither given, LPND as published, like `despeckle`."""
     if preset is None or preset.lower() in PRESET_NAMES:
         return Settings.of(method or "lpnd", preset)
@@ -49,6 +51,8 @@ def settings_for(method: str | None, preset: str | None) -> Settings:
         raise SettingError(
             f"{preset!r} is not a preset; choose from {', '.join([*PRESET_NAMES, *own])}."
         )
-    if method not in (None, own[preset].method):
-        raise SettingError(f"The preset {preset!r} is for {own[preset].method}, not {method}.")
-    return own[preset]
+    given = find_method(method) if method else None
+    settings = own[preset].using([given] if isinstance(given, UserMethod) else [])
+    if given and given is not settings.declaration:
+        raise SettingError(f"The preset {preset!r} is for {settings.method}, not {given.name}.")
+    return settings

@@ -18,6 +18,7 @@ from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_
 import platformdirs
 
 from unspeckle._errors import ReadError, WriteError
+from unspeckle._filters.user_method import Origin, is_plain, missing_method
 from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.migrations import FORMAT_VERSION, migrated
 from unspeckle._version import VERSION
@@ -30,13 +31,16 @@ _LARGEST_NUMBER = 1e12
 _LOCK_TIMEOUT_S = 10.0
 _TYPE_WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 # What any method takes is stored beside the method's own values.
-_SHARED_SETTINGS = [f for f in dataclasses.fields(Settings) if f.name not in ("method", "items")]
+_SHARED_SETTINGS = [
+    f for f in dataclasses.fields(Settings) if f.name not in ("method", "items", "user_method")
+]
 _StoredSettings = dataclasses.make_dataclass(
     "_StoredSettings",
     [
         ("method", str),
         ("values", dict[str, Any], dataclasses.field(default_factory=dict)),
         *((f.name, get_type_hints(Settings)[f.name], f.default) for f in _SHARED_SETTINGS),
+        ("origin", Origin | None, None),  # of a user's method
     ],
 )
 
@@ -131,7 +135,10 @@ def _shared_settings(settings: Any) -> dict[str, Any]:
 
 def _encode(value: Any) -> Any:
     if isinstance(value, Settings):
-        value = _StoredSettings(value.method, value.values, **_shared_settings(value))
+        origin = value.user_method.origin if value.user_method else None
+        value = _StoredSettings(
+            value.method, value.values, **_shared_settings(value), origin=origin
+        )
     if dataclasses.is_dataclass(value):
         return {f.name: _encode(getattr(value, f.name)) for f in dataclasses.fields(value)}
     if isinstance(value, Mapping):
@@ -208,7 +215,19 @@ def _decode_dataclass(entries: dict[str, Any], wanted: Any, where: str) -> Any:
         built = stored_as(**values)
         if wanted is not Settings:
             return built
-        settings = Settings.of(built.method).with_values(**built.values)
+        settings = (
+            _unloaded(built)
+            if built.origin
+            else Settings.of(built.method).with_values(**built.values)
+        )
         return dataclasses.replace(settings, **_shared_settings(built))
     except ValueError as error:
         raise ValueError(f"in {where}, {error}" if where else str(error)) from error
+
+
+def _unloaded(stored: Any) -> Settings:
+    """A user's method is only named, and keeps its values unchecked until `Settings.using`."""
+    if not all(map(is_plain, stored.values.values())):
+        raise ValueError("each value must be a number, a list of numbers or text")
+    items = tuple((k, tuple(v) if isinstance(v, list) else v) for k, v in stored.values.items())
+    return Settings(stored.method, items, user_method=missing_method(stored.method, stored.origin))

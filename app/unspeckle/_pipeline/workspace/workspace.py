@@ -1,12 +1,13 @@
 """Everything that a user has set up on one clip, as one frozen value."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from string import ascii_uppercase
 from typing import Literal, TypeAlias
 
 from unspeckle._arrays import Domain
+from unspeckle._filters.user_method import UserMethod
 from unspeckle._imaging.calibration import Point
 from unspeckle._imaging.grey import GreyMap
 from unspeckle._imaging.volume import Cut, Plane
@@ -178,6 +179,11 @@ class Workspace:
     def with_settings(self, settings: Settings) -> "Workspace":
         tiles = (*self.tiles[: self.main], settings, *self.tiles[self.main + 1 :])
         return replace(self, tiles=tiles)
+
+    def using(self, loaded: Sequence[UserMethod] = ()) -> "Workspace":
+        """With the user's methods as they are now loaded or installed."""
+        tiles = tuple(tile.using(loaded) for tile in self.tiles)
+        return self if tiles == self.tiles else replace(self, tiles=tiles)
 
     def with_view(self, **changes: object) -> "Workspace":
         return replace(self, view=replace(self.view, **changes))  # type: ignore[arg-type]

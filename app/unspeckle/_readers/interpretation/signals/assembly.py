@@ -143,6 +143,7 @@ def assemble(
             read_frame=reader(frames, conversion.apply),
             deep=deep,
             read_signal=read_signal,
+            read_stored=None if np.iscomplexobj(examples[0]) else reader(frames, np.asarray),
             read_iq=reader(frames, conversion.to_iq) if conversion.to_iq else None,
             gain=conversion.gain,
             parameters=parameters,
