@@ -21,9 +21,11 @@ from unspeckle._imaging.tissue.morphology import (
 )
 
 _COARSE_SIDE_PX = 480  # the field's outline is judged at about this size
+_RIM_PX = 5
 # Grey levels.
 _STEADY_RANGE = 16
 _MARK_CONTRAST = 48
+_RIM_MARK_CONTRAST = 128  # many scanners dot the scale along the edge of the fan
 _BLANK_CONTRAST = 4
 _LIT_CONTRAST = 20
 _MOVING_RANGE = 4
@@ -52,6 +54,7 @@ class LayoutChangeDetector:
         self._step = -(-max(area.shape) // _COARSE_SIDE_PX)
         darkest, brightest = _extremes(examples)
         self._settled, self._is_known = darkest.copy(), brightest - darkest <= _STEADY_RANGE
+        self._last_changed = np.zeros_like(area)
         self.use_area(area, examples)
         self._ever_lit = self._lit_when_found.copy()
 
@@ -59,6 +62,9 @@ class LayoutChangeDetector:
         """A better mask of the same layout."""
         self.is_area_outgrown = False  # whether echoes have spread beyond it, little by little
         self._outside = ~dilate(area, 2)
+        self._least_contrast = np.full(area.shape, _RIM_MARK_CONTRAST, np.uint8)
+        self._least_contrast[self._outside] = _MARK_CONTRAST
+        self._least_contrast[erode(area, _RIM_PX)] = 255
         rows = np.flatnonzero(area.any(axis=1))
         # Scales often run on below the last echoes, but the heading above them holds a clock.
         self._top = int(rows[0]) if rows.size else 0
@@ -95,12 +101,19 @@ class LayoutChangeDetector:
         spread = brightest - darkest
         is_steady = spread <= _STEADY_RANGE
         difference = np.maximum(darkest, self._settled) - np.minimum(darkest, self._settled)
-        changed = (difference > _MARK_CONTRAST) & is_steady & self._is_known & self._outside
+        changed = (difference > self._least_contrast) & is_steady & self._is_known
         if self._is_all_down_the_screen(changed):
-            sweeping = (spread > _MARK_CONTRAST) & self._outside
-            changed &= ~dilate(sweeping, (8, int(_SWEEP_REACH * changed.shape[1])))
-            if self._is_all_down_the_screen(changed):
-                return changed
+            # A sweep changes what lies beside that which is changing, or changed a moment ago.
+            sweeping = (spread > _MARK_CONTRAST) & self._outside | self._last_changed
+            marks = changed & ~dilate(sweeping, (8, int(_SWEEP_REACH * changed.shape[1])))
+            # In analogue video every mark jitters by a pixel.
+            appeared = darkest.astype(np.int16) - dilate(self._settled, 1)
+            vanished = self._settled.astype(np.int16) - dilate(darkest, 1)
+            marks &= np.maximum(appeared, vanished * self._outside) > self._least_contrast
+            marks &= self._outside | (darkest - opened(darkest, 3) > _RIM_MARK_CONTRAST)
+            if self._is_all_down_the_screen(marks):
+                return marks
+        self._last_changed = changed
         np.copyto(self._settled, darkest, where=is_steady)
         self._is_known |= is_steady
         return None
