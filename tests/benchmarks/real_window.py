@@ -36,13 +36,14 @@ def in_own_process(module, *arguments, **variables):
 class Watched:
     """`painted` notes each new scene; `gaps_s`, the GUI thread's absences."""
 
-    def __init__(self, path=None, settings=None):
+    def __init__(self, path=None, settings=None, live=""):
         from PySide6.QtCore import Qt, QTimer
 
         from unspeckle._gui.app import start_viewer
         from unspeckle._gui.canvas.widget import Canvas
 
         self.painted, self.gaps_s, self._last_scene = [], [], None
+        self.after_new_picture = lambda: None
         paint = Canvas.paintEvent
 
         def watched_paint(canvas, event):
@@ -51,13 +52,17 @@ class Watched:
             if scene and not (self.painted and self._last_scene is scene):
                 self._last_scene, workspace = scene, scene.request.workspace
                 self.painted.append(Painted(time.perf_counter(), workspace, bool(scene.results)))
+                self.after_new_picture()
 
         Canvas.paintEvent = watched_paint
-        self.window = start_viewer(path and Path(path), None, settings)
+        self.window = start_viewer(path and Path(path), None, settings, live)
         self.session = self.window.session
         self._beat_s = None
         self._heart = QTimer(interval=5, timerType=Qt.TimerType.PreciseTimer, timeout=self._beat)
         self._heart.start()
+
+    def stop_heartbeat(self):
+        self._heart.stop()
 
     def _beat(self):
         now_s = time.perf_counter()

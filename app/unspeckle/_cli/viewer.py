@@ -25,14 +25,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    return open_window(arguments, arguments.path)
+
+
+def open_window(arguments: argparse.Namespace, path: Path | None = None, live: str = "") -> int:
+    """On a file, on a live source, or with neither on the sample."""
     import_options = options.import_options_from(arguments)
     settings = None
     if options.asks_for_settings(arguments):
         if not arguments.method and (arguments.preset or "").lower() in PRESET_NAMES:
             arguments.method = default_settings().method
         settings = options.settings_from(arguments, default_settings())
-    if arguments.path and not os.path.lexists(on_disk(arguments.path)):
-        raise ReadError(arguments.path, "there is no such file")
+    if path and not os.path.lexists(on_disk(path)):
+        raise ReadError(path, "there is no such file")
     if sentence := desktop.obstacle():
         raise UnspeckleError(sentence)
 
@@ -40,4 +45,4 @@ def run(arguments: argparse.Namespace) -> int:
 
     # Python's own handler would raise inside whichever slot ran next, and the window would stay.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    return run_viewer(arguments.path, import_options if import_options.given() else None, settings)
+    return run_viewer(path, import_options if import_options.given() else None, settings, live)

@@ -45,7 +45,7 @@ class LiveController(QObject):
         self._buffer = FrameBuffer()
         self._stopping: list[LiveStream] = []
         self._requested: NewestFrame | None = None
-        self._on_screen: BufferedFrame | None = None
+        self.on_screen: BufferedFrame | None = None
         self._layout_start: int | None = None  # of what the session holds, if it is ours
         self._corrections: dict[int, Corrections] = {}  # by the layout that they were made on
         self._part_work: dict[BufferedFrame, Workspace] = {}  # by the part's first frame
@@ -82,10 +82,10 @@ class LiveController(QObject):
     def freeze(self) -> None:
         if self.stream is None or self.is_frozen or self._requested is None:
             return
-        shown, frames = self._on_screen or self._requested.frame, self._buffer.frames()
+        shown, frames = self.on_screen or self._requested.frame, self._buffer.frames()
         if not frames or frames[-1].number < shown.number:  # it is still being compressed
             frames.append(shown)
-        self._requested = self._on_screen = None
+        self._requested = self.on_screen = None
         self._show_frozen(frames, shown.number)
 
     def unfreeze(self) -> None:
@@ -125,7 +125,7 @@ class LiveController(QObject):
     def _leave(self) -> None:
         self._stop_stream()
         self.stream, self.parts, self._part_work, self._corrections = None, [], {}, {}
-        self._requested = self._on_screen = self._layout_start = None
+        self._requested = self.on_screen = self._layout_start = None
 
     def _on_opened(self) -> None:
         if self.stream and not self._is_opening:
@@ -146,7 +146,7 @@ class LiveController(QObject):
             return
         self.counters.note_arrival(stream.latest)
         before = self._requested
-        if before and self._on_screen is not before.frame:
+        if before and self.on_screen is not before.frame:
             return  # one at a time, so that a slow method still finishes its frames
         if (newest := stream.newest(before)) is None:
             return
@@ -162,13 +162,13 @@ class LiveController(QObject):
         if not (scene and requested and scene.is_final):
             return
         if scene.request.processor.clip is requested.processor.clip:
-            self._on_screen = requested.frame
+            self.on_screen = requested.frame
             self._on_news()
 
     def _on_paint(self, *_unused: object) -> None:
         scene = self._session.scene
-        if self.stream and self._on_screen and scene and scene.is_final and scene.results:
-            self.counters.note_shown(self._on_screen, self.stream.latest, time.perf_counter())
+        if self.stream and self.on_screen and scene and scene.is_final and scene.results:
+            self.counters.note_shown(self.on_screen, self.stream.latest, time.perf_counter())
 
     def _show_frozen(self, frames: list[BufferedFrame], number: int) -> None:
         assert self.stream

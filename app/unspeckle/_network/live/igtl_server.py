@@ -46,6 +46,10 @@ class IgtlServer:
         self._thread = threading.Thread(target=self._serve, name="unspeckle-serve", daemon=True)
         self._thread.start()
 
+    @property
+    def client_count(self) -> int:
+        return len(self._clients)
+
     def send(self, message: bytes) -> None:
         self._newest = message
         with suppress(BlockingIOError):
@@ -81,7 +85,7 @@ class IgtlServer:
     def _accept(self) -> None:
         with suppress(OSError):
             connection, _ = self._listener.accept()
-            if len(self._clients) >= _MOST_CLIENTS:
+            if self.client_count >= _MOST_CLIENTS:
                 connection.close()
                 return
             # It starts with the next message, since the last may be long out of date.

@@ -81,7 +81,8 @@ def _pack(pixels: Array) -> bytes:
     """Red and blue are stored as differences from green, which are zero wherever it is grey."""
     if pixels.ndim == 3 and pixels.dtype == np.uint8:
         pixels = np.array(np.moveaxis(pixels, 2, 0), order="C")
-        pixels[::2] -= pixels[1]
+        pixels[0] -= pixels[1]
+        pixels[2] -= pixels[1]
     # Copied to its exact size: shrinking the codec's own buffer would leave gaps in the heap.
     return bytes(memoryview(lz4_encode(np.ascontiguousarray(pixels).reshape(-1).view(np.uint8))))
 
@@ -90,9 +91,8 @@ def _unpack(packed: bytes, shape: tuple[int, ...], dtype: np.dtype) -> Array:
     pixels = np.empty(shape, dtype)
     lz4_decode(packed, out=pixels.reshape(-1).view(np.uint8))
     if len(shape) == 3 and dtype == np.uint8:
-        planes = pixels.reshape(3, *shape[:2])
-        planes[::2] += planes[1]
-        return np.stack(list(planes), axis=2)
+        red, green, blue = pixels.reshape(3, *shape[:2])
+        return np.stack([red + green, green, blue + green], axis=2)
     return pixels
 
 
