@@ -7,7 +7,7 @@ from string import ascii_uppercase
 from typing import Literal, TypeAlias
 
 from unspeckle._arrays import Domain
-from unspeckle._filters.user_method import UserMethod
+from unspeckle._filters.user_method import UserMethod, changed_sentence
 from unspeckle._imaging.calibration import Point
 from unspeckle._imaging.grey import GreyMap
 from unspeckle._imaging.volume import Cut, Plane
@@ -184,6 +184,18 @@ class Workspace:
         """With the user's methods as they are now loaded or installed."""
         tiles = tuple(tile.using(loaded) for tile in self.tiles)
         return self if tiles == self.tiles else replace(self, tiles=tiles)
+
+    def with_saved_values(self, settings: Settings) -> tuple[Settings, str | None]:
+        """A user's method, named without values, takes those of the tile that was waiting for it.
+
+        With it comes a warning, if the method has changed since the workspace was saved.
+        """
+        method = settings.user_method
+        if method and settings == Settings.of(method):
+            for tile in (self.settings, *self.tiles):
+                if (found := tile.using([method])).user_method is method:
+                    return found, changed_sentence(tile.user_method, method)
+        return settings, None
 
     def with_view(self, **changes: object) -> "Workspace":
         return replace(self, view=replace(self.view, **changes))  # type: ignore[arg-type]
