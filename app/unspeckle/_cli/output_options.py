@@ -30,6 +30,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a comparison, for .png, .mp4 and reports; saved is a workspace's",
     )
     parser.add_argument(
+        "--scanner-look",
+        action=argparse.BooleanOptionalAction,
+        help="give I/Q pictures automatic depth gain and a grey curve, as the window does",
+    )
+    parser.add_argument(
         "--caption", action="store_true", help="label a PNG as processed, in bands above and below"
     )
     parser.add_argument(
@@ -78,4 +83,6 @@ def export_options(arguments: argparse.Namespace, file_format: Format) -> Export
 
 def applied_to(workspace: Workspace, arguments: argparse.Namespace) -> Workspace:
     boxed = replace(workspace, black_boxes=(*workspace.black_boxes, *arguments.black_box))
+    if arguments.scanner_look is not None:
+        boxed = boxed.with_view(scanner_look=arguments.scanner_look)
     return boxed.with_view(**VIEWS.get(arguments.view, {}))

@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QMainWindow, QSplitter
 from unspeckle._gui.background import LatestTask
 from unspeckle._gui.banner import Banner
 from unspeckle._gui.browser.browsing import BrowserController
+from unspeckle._gui.canvas.losses_bar import LossesBar
 from unspeckle._gui.canvas.widget import Canvas
 from unspeckle._gui.commands.actions import Commands
 from unspeckle._gui.commands.file_commands import add_file_commands, recent_menu
@@ -54,7 +55,7 @@ class MainWindow(QMainWindow):
     def __init__(self, settings: Settings | None = None) -> None:
         super().__init__()
         empty = Workspace(source=LinkedFile(Path()), tiles=(settings or default_settings(),))
-        session = self.session = Session(empty, self)
+        session = self.session = Session(empty.with_view(scanner_look=True), self)
         commands = self.commands = Commands(self)
         banner = self.banner = Banner(self)
         InternalErrorNotices(banner)
@@ -78,6 +79,7 @@ class MainWindow(QMainWindow):
         self.calipers = CaliperList(session, self.player, self.tabs, commands)
         self.volume = VolumeView(session, canvas, commands, self.opening)
         self.status = StatusBar(session, canvas, banner, self.tabs.switch)
+        self.losses = LossesBar(session, canvas)
         self.patient = PatientLine(session)
         self.badge = PrivacyBadge(session, commands, banner)
         self.status.insertPermanentWidget(2, self.badge)
@@ -145,7 +147,9 @@ class MainWindow(QMainWindow):
 
     def _lay_out(self) -> None:
         self._splitter = QSplitter(Qt.Orientation.Vertical)
-        below = holding(column(self.volume.bar, self.transport, self.live_bar, spacing_px=0))
+        below = holding(
+            column(self.losses, self.volume.bar, self.transport, self.live_bar, spacing_px=0)
+        )
         pictures = column(self.patient, self.canvas, self.volume.planes, below, spacing_px=0)
         pictures.setStretch(1, 5)
         pictures.setStretch(2, 3)

@@ -16,6 +16,8 @@ MARK_COLOURS = {
     "background": "#56b4e9",
     "profile": "#f0e442",
     "caliper": "#2fc495",
+    "erased": "#f07020",
+    "added": "#f08cc8",
 }
 _CROSS_PX = 6
 
@@ -24,7 +26,7 @@ _CROSS_PX = 6
 class Mark:
     """Something drawn on every picture: a path of (x, y) picture points, with its name."""
 
-    kind: Literal["target", "background", "profile", "caliper"]
+    kind: Literal["target", "background", "profile", "caliper", "erased", "added"]
     name: str
     points: Array
     reading: str = ""  # written in a corner, as a scanner does, to keep the tissue clear

@@ -36,7 +36,8 @@ def preview_of(path: Path, as_loop: bool = False) -> Preview:
             return Preview("Large file")
         with open_clip(path, ImportOptions(as_loop=as_loop)) as clip:
             processor = ClipProcessor(clip, cache_bytes=0)
-            picture = np.ascontiguousarray(processor.original_picture(processor.first_good_frame))
+            first = processor.original_picture(processor.first_good_frame, scanner_look=True)
+            picture = np.ascontiguousarray(first)
     except ChoicesNeeded:
         return Preview("Needs choices")
     except ReadError as error:

@@ -12,12 +12,18 @@ from unspeckle._gui.session import DrawingSelection, Session
 from unspeckle._imaging.calibration import Point
 from unspeckle._measure.ellipsoids import cross_section
 from unspeckle._measure.shapes import Line, Shape
+from unspeckle._pipeline.analysis.losses import LossRing
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.workspace.edits import role_of
 
 _HANDLE_PX = 3.0
+_SMALLEST_RING_PX = 6.0
 _LONGEST_LABEL_PX = 160
 _SHORTEST_LEADER_PX = 15
+
+
+def ring_radius_px(ring: LossRing, viewport: Viewport) -> float:
+    return max(ring.radius_px * viewport.scale_x, _SMALLEST_RING_PX)
 
 
 class Overlay:
@@ -51,6 +57,14 @@ class Overlay:
                 self._handles(
                     caliper.points, theme.CALIPER_COLOUR, 1.5 if caliper.outline else _HANDLE_PX
                 )
+
+    def ring(self, ring: LossRing) -> None:
+        if ring.is_added:
+            self._use(theme.ADDED_COLOUR, Qt.PenStyle.DashLine)
+        else:
+            self._use(theme.ERASED_COLOUR, Qt.PenStyle.SolidLine)
+        radius_px = ring_radius_px(ring, self._viewport)
+        self._painter.drawEllipse(self._viewport.to_screen(ring.centre), radius_px, radius_px)
 
     def shape(self, shape: Shape, colour: str, style: Qt.PenStyle = Qt.PenStyle.SolidLine) -> None:
         self._use(colour, style)

@@ -108,7 +108,7 @@ class PanePainter:
         # Elsewhere the status bar gives the time.
         time = captions.time_taken(self._scene, tile) if workspace.view.mode == "grid" else ""
         width_px = self._painter.fontMetrics().horizontalAdvance
-        room_px = slot.frame.width() - width_px(self._scene.panes[pane].title) - 24
+        room_px = slot.frame.width() - width_px(self._scene.panes[pane].caption) - 24
         time = next((t for t in (time, time.removesuffix(" a frame")) if width_px(t) < room_px), "")
         self._text(slot.title_strip, time, theme.QUIET_TEXT, _RIGHT)
         self._words(slot, pane, _LEFT)
@@ -144,7 +144,7 @@ class PanePainter:
     def _words(self, slot: PaneLayout, pane: int, side: Qt.AlignmentFlag) -> None:
         shown, roi = self._scene.panes[pane], self._session.selected_roi
         colour = theme.TEXT if shown.tile is None else theme.tile_colour(shown.tile)
-        self._text(slot.title_strip, shown.title, colour, side)
+        self._text(slot.title_strip, shown.caption, colour, side)
         if slot.score_strip.height() > 1:
             words = scores(self._scene, shown.tile, roi.name if roi else None)
             self._text(slot.score_strip, words, theme.TEXT, side)

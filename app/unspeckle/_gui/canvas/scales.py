@@ -2,12 +2,14 @@
 
 import math
 
+import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QLinearGradient, QPainter
 
 from unspeckle._gui import theme
 from unspeckle._gui.canvas.viewport import Viewport
 from unspeckle._imaging.grey import GreyMap
+from unspeckle._imaging.scanner_look import grey_curve
 from unspeckle._pipeline.analysis.views import REMOVED_RANGE_DB
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.workspace.workspace import View
@@ -15,6 +17,7 @@ from unspeckle._pipeline.workspace.workspace import View
 _TICK_PX = 4
 _BAR_WIDTH_PX = 8
 _TALLEST_BAR_PX = 240
+_BAR_STOPS = 33
 _LINES_APART = 2.0  # the least distance between two numbers
 
 
@@ -86,12 +89,18 @@ def paint_ruler(painter: QPainter, processor: ClipProcessor, viewport: Viewport)
 def paint_bar(painter: QPainter, processor: ClipProcessor, view: View, viewport: Viewport) -> None:
     levels, line_px = bar_levels(processor, view), painter.fontMetrics().height()
     shown = viewport.picture_rect.intersected(viewport.area)
-    height_px = min(shown.height() - 2 * line_px, _TALLEST_BAR_PX)
+    has_look = levels is not None and view.scanner_look and not view.removed
+    note = _gain_note(processor) if has_look else ()
+    height_px = min(shown.height() - (2.5 + len(note)) * line_px, _TALLEST_BAR_PX)
     if levels is None or height_px < 2 * line_px:
         return
     bar = QRectF(shown.right() + 5, shown.top() + 1.5 * line_px, _BAR_WIDTH_PX, height_px)
     greys = QLinearGradient(bar.topLeft(), bar.bottomLeft())
-    greys.setStops([(0.0, QColor("white")), (1.0, QColor("black"))])
+    shares = np.linspace(1, 0, _BAR_STOPS)
+    shades = grey_curve(shares) if has_look else shares
+    greys.setStops(
+        [(1 - at, QColor.fromRgbF(*[grey] * 3)) for at, grey in zip(shares, shades, strict=True)]
+    )
     painter.fillRect(bar, greys)
     painter.setPen(QColor(theme.BOX_COLOUR))
     painter.drawRect(bar)
@@ -103,6 +112,18 @@ def paint_bar(painter: QPainter, processor: ClipProcessor, view: View, viewport:
         painter.drawLine(QPointF(bar.right(), y), QPointF(bar.right() + _TICK_PX - 1, y))
         text = f"{decibels:g}".replace("-", "−")
         _write(painter, text, bar.right() + _TICK_PX + 1, y, Qt.AlignmentFlag.AlignLeft)
+    for number, line in enumerate(note, 1):
+        y = bar.bottom() + (number + 0.3) * line_px
+        _write(painter, line, bar.left(), y, Qt.AlignmentFlag.AlignLeft)
+
+
+def _gain_note(processor: ClipProcessor) -> tuple[str, ...]:
+    """Short lines to go under the bar, whose decibels include the depth gain."""
+    gain_db = processor.depth_gain_db()
+    least, most = (f"{round(db):+d}".replace("-", "−") for db in (gain_db.min(), gain_db.max()))
+    if least == most:
+        return "after", "gain", least
+    return "after", "depth", "gain", least, "to", most
 
 
 def _write(painter: QPainter, text: str, x: float, y: float, side: Qt.AlignmentFlag) -> None:

@@ -26,6 +26,7 @@ _ZOOM_PER_NOTCH = 1.25
 class Canvas(QWidget):
     pointer_moved = Signal()
     original_toggled = Signal()
+    clicked = Signal(object, QPointF)  # in this PaneLayout, on no drawing and with no tool
 
     def __init__(self, session: Session) -> None:
         super().__init__()
@@ -36,6 +37,7 @@ class Canvas(QWidget):
         self.decorations: list[Callable[[QPainter, Viewport], None]] = []  # under the drawings
         self._empty_text = ""
         self._drag: dragging.Drag | None = None
+        self._click_at: QPointF | None = None
         self._pressed_slot: PaneLayout | None = None
         self._last_images: dict[tuple[int, str], QImage] = {}
         self._methods_seen: set[str] = set()
@@ -119,6 +121,7 @@ class Canvas(QWidget):
     def mousePressEvent(self, event: QMouseEvent) -> None:
         session, position = self._session, event.position()
         slot = self._pressed_slot = self._slot_at(position)
+        self._click_at = None
         if slot is None or session.scene is None:
             return
         if event.button() == Qt.MouseButton.RightButton:
@@ -137,6 +140,7 @@ class Canvas(QWidget):
             session.select(None)
             if session.workspace.view.mode == "grid" and tile in session.workspace.shown_tiles:
                 session.edit(main=tile)
+            self._click_at = position
             self._drag = dragging.pan(session, slot.viewport, position)
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
@@ -156,6 +160,8 @@ class Canvas(QWidget):
         if self._drag:
             self._drag = None
             self._session.checkpoint()
+            if self._click_at and (event.position() - self._click_at).manhattanLength() < 4:
+                self.clicked.emit(self._pressed_slot, self._click_at)
         elif self._pressed_slot and self.tools.tool:
             self.tools.release(self._pressed_slot.viewport, event.position())
 
@@ -193,6 +199,9 @@ class Canvas(QWidget):
         for paint in self.decorations:
             paint(painter, slot.viewport)
         overlay = Overlay(painter, slot.viewport)
+        scene = self._session.scene
+        for ring in (scene and scene.panes[slot.pane].rings) or ():
+            overlay.ring(ring)
         overlay.drawings(self._session, with_names)
         if with_names:
             metrics, unfinished = self.fontMetrics(), self.tools.unfinished_caliper

@@ -14,8 +14,10 @@ MENUS = {
     "previous_clip next_clip - save save_as - "
     "export batch archive_send - export_table export_loop export_profiles - quit",
     "&Edit": "undo redo - copy_roi copy_table - delete clear forget_kept",
-    "&View": "side_by_side wipe grid single layers - original removed edges edges_alone - "
-    "zoom_in zoom_out fit fit_tissue reset_grey - hide_patient black_box no_black_boxes - "
+    "&View": "side_by_side wipe grid single layers - "
+    "original losses removed edges edges_alone - "
+    "zoom_in zoom_out fit fit_tissue reset_grey scanner_look - "
+    "hide_patient black_box no_black_boxes - "
     "measurements information full_screen controls",
     "&Play": "play previous next first last - slower faster loop - trim_start trim_end untrim - "
     "freeze disconnect",
@@ -34,7 +36,10 @@ MENUS = {
 _TOOLBAR = (
     [{"open": "Open"}],
     [{"side_by_side": "Side by side", "single": "Alone"}, {"wipe": "Wipe"}, {"grid": "Grid"}],
-    [{"original": "Original"}, {"removed": "Removed", "edges": "Edges", "layers": "Layers"}],
+    [
+        {"original": "Original"},
+        {"losses": "Losses", "removed": "Removed", "edges": "Edges", "layers": "Layers"},
+    ],
     [
         {"caliper": "Caliper", "area": "Area"},
         {"line": "Line"},

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QApplication
 
 from unspeckle._gui.canvas.widget import Canvas
 from unspeckle._gui.commands.actions import Commands
+from unspeckle._gui.controls.display_panel import SCANNER_LOOK_TIP
 from unspeckle._gui.session import Session
 
 ORIGINAL_KEY = Qt.Key.Key_O
@@ -55,8 +56,16 @@ def add_view_commands(
         view = session.workspace.view
         checked = {mode: view.mode == mode for mode in _MODES}
         checked |= {"edges": view.edges.shown != "off", "edges_alone": view.edges.shown == "alone"}
-        for name, is_on in (checked | {"removed": view.removed, "mask": view.mask}).items():
+        checked |= {"removed": view.removed, "losses": view.losses, "mask": view.mask}
+        for name, is_on in (checked | {"scanner_look": bool(view.scanner_look)}).items():
             commands[name].setChecked(is_on)
+        processor = session.processor
+        commands["scanner_look"].setEnabled(bool(processor and processor.clip.domain == "envelope"))
+
+    def check_for_losses(is_on: bool) -> None:
+        if is_on and session.processor and session.processor.has_file:
+            session.freeze()
+        session.edit_view(losses=is_on)
 
     def set_mode(mode: str, _is_on: bool) -> None:
         show_grid() if mode == "grid" else session.edit_view(mode=mode)
@@ -81,6 +90,19 @@ def add_view_commands(
         lambda on: session.edit_view(removed=on),
         "D",
         "Original minus filtered. It should look like noise: any anatomy here was lost",
+    )
+    switch(
+        "losses",
+        "Check for losses",
+        check_for_losses,
+        "Shift+D",
+        "Ring the spots that the filter has erased or added",
+    )
+    switch(
+        "scanner_look",
+        "Scanner look",
+        lambda on: session.edit_view(scanner_look=on),
+        tip=SCANNER_LOOK_TIP,
     )
     switch("edges", "Edges", partial(set_edges, "overlay"), "E", "Canny edges of every pane")
     switch("edges_alone", "Edges alone", partial(set_edges, "alone"), "Shift+E")

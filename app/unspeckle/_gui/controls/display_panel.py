@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QCheckBox, QWidget
 
 from unspeckle._arrays import DEFAULT_DYNAMIC_RANGE_DB
 from unspeckle._filters.declaration import Parameter
@@ -13,6 +13,7 @@ from unspeckle._gui.widgets import ChoiceBox, column, label, row
 from unspeckle._imaging.grey import GreyMap
 from unspeckle._pipeline.workspace.workspace import Edges
 
+SCANNER_LOOK_TIP = "Automatic depth gain and a grey curve, for I/Q. They change no measurement"
 _WINDOW = {
     "range": Parameter(
         name="range",
@@ -98,7 +99,10 @@ class DisplayPanel(QWidget):
             _SCANNER_RANGE, lambda value: session.edit_corrections(dynamic_range_db=float(value))
         )
         self.scanner_range.slider.setTracking(False)  # each value is a step of undo
-        self.setLayout(column(*self.sliders.values(), self.scanner_range))
+        self.scanner_look = QCheckBox("Scanner look")
+        self.scanner_look.setToolTip(SCANNER_LOOK_TIP)
+        self.scanner_look.clicked.connect(lambda on: session.edit_view(scanner_look=on))
+        self.setLayout(column(self.scanner_look, *self.sliders.values(), self.scanner_range))
         session.changed.connect(self._refresh)
 
     def _values(self) -> dict[str, float]:
@@ -124,6 +128,8 @@ class DisplayPanel(QWidget):
                 slider.show_value(values[name])
         if "gain" in values and self._session.processor:
             self.sliders["gain"].reset_to = 0.0 - self._session.processor.grey.white
+        self.scanner_look.setVisible("gain" in values)
+        self.scanner_look.setChecked(bool(self._session.workspace.view.scanner_look))
         self.scanner_range.setVisible("level" in values)
         self.scanner_range.show_value(self._session.workspace.corrections.dynamic_range_db)
 

@@ -79,7 +79,7 @@ class BatchDialog(JobDialog):
             tiles=(self._settings,),
             trim=shown.trim if self.trim_box.isChecked() else None,
             black_boxes=shown.black_boxes if self.boxes_box.isChecked() else (),
-        )
+        ).with_view(scanner_look=shown.view.scanner_look)
         self.notes.hide()
         self.run(
             lambda report, is_cancelled: run_batch(

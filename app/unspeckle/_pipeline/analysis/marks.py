@@ -7,6 +7,7 @@ import numpy as np
 from unspeckle._arrays import Array
 from unspeckle._measure.shapes import Line, Shape
 from unspeckle._pipeline.analysis.calipers import reading_of
+from unspeckle._pipeline.analysis.losses import LossRing
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.workspace.edits import role_of
 from unspeckle._pipeline.workspace.workspace import Workspace
@@ -49,6 +50,15 @@ def readings_of_other_frames(
         if caliper.frame not in (None, frame) and caliper.frame in kept and caliper.slice is None:
             reading = f"{caliper_reading(processor, caliper)} on frame {caliper.frame + 1}"
             yield Mark("caliper", str(number + 1), np.empty((0, 2)), reading)
+
+
+def ring_marks(processor: ClipProcessor, rings: tuple[LossRing, ...]) -> list[Mark]:
+    turn = np.linspace(0, 2 * np.pi, _ELLIPSE_POINTS)
+    circle = np.column_stack([np.cos(turn), np.sin(turn) / processor.calibration.pixel_aspect])
+    return [
+        Mark("added" if ring.is_added else "erased", "", ring.radius_px * circle + ring.centre)
+        for ring in rings
+    ]
 
 
 def _rims(shape: Shape) -> list[Array]:

@@ -29,7 +29,7 @@ def side_planes(
     found, main = [], workspace.main
     for plane in (plane for plane in shown.planes if plane[0] != shown.cut.plane[0]):
         other = processor.showing(replace(shown.cut, plane=plane, slab_mm=0.0))
-        turned = turned_to(workspace, plane).with_view(mode="side_by_side")
+        turned = turned_to(workspace, plane).with_view(mode="side_by_side", losses=False)
         cut = {main: other.adopted(results[main])} if main in results else {}
         assert other.plane
         found.append(

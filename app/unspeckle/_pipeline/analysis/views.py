@@ -10,6 +10,7 @@ from unspeckle._arrays import Array, Mask, Picture
 from unspeckle._filters.diffusion.pyramid import decompose
 from unspeckle._imaging.grey import GreyMap
 from unspeckle._measure.edges import canny
+from unspeckle._pipeline.analysis.losses import LossRing, count_in_words, loss_rings
 from unspeckle._pipeline.analysis.profiles import ORIGINAL
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.processing.redaction import diagnostic_mask
@@ -31,6 +32,12 @@ class Pane:
     title: str
     tile: int | None
     picture: Picture | None
+    rings: tuple[LossRing, ...] | None = None  # None if it was not checked for losses
+
+    @property
+    def caption(self) -> str:
+        is_counted = self.rings is not None and self.tile is not None
+        return f"{self.title}: {count_in_words(self.rings or ())}" if is_counted else self.title
 
 
 def columns_for(workspace: Workspace, panes: int) -> int:
@@ -65,8 +72,10 @@ def _tile_panes(
     processor: ClipProcessor, workspace: Workspace, index: int, results: Mapping[int, Result]
 ) -> tuple[Pane, ...]:
     view = workspace.view
-    original = processor.original_picture(index, view.grey)
-    panes = [Pane(ORIGINAL, None, _annotated(processor, workspace, index, original, None))]
+    rings = {tile: loss_rings(processor, each) for tile, each in results.items() if view.losses}
+    original = processor.original_picture(index, view.grey, view.scanner_look)
+    original = _annotated(processor, workspace, index, original, None)
+    panes = [Pane(ORIGINAL, None, original, rings.get(workspace.main))]
     for tile in workspace.shown_tiles:
         name, result = workspace.tile_title(tile), results.get(tile)
         title = f"{name} (processed)"
@@ -77,10 +86,9 @@ def _tile_panes(
         elif view.removed:
             picture = _removed(processor, result)
         else:
-            picture = _annotated(
-                processor, workspace, index, processor.picture(result, view.grey), result
-            )
-        panes.append(Pane(title, tile, picture))
+            picture = processor.picture(result, view.grey, view.scanner_look)
+            picture = _annotated(processor, workspace, index, picture, result)
+        panes.append(Pane(title, tile, picture, rings.get(tile)))
     return tuple(panes)
 
 

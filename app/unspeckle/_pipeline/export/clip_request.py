@@ -80,7 +80,9 @@ class PreparedClip(NamedTuple):
         """The first frame that would be written, blacked out as it would be, but not filtered."""
         processor, workspace = self.processor, self.workspace
         index = max(workspace.kept_frames(len(processor.clip))[0], processor.first_good_frame)
-        picture = processor.original_picture(index, workspace.view.grey)
+        picture = processor.original_picture(
+            index, workspace.view.grey, workspace.view.scanner_look
+        )
         if not hides_patient:
             picture = with_overlay(processor, index, picture)
         return covered(processor, workspace, picture, hides_patient)

@@ -21,10 +21,11 @@ COMPRESSIONS = {
 }
 # Each comparison, as changes to the workspace's view.
 VIEWS: dict[str, dict[str, Any]] = {
-    "side-by-side": {"mode": "side_by_side", "removed": False},
-    "wipe": {"mode": "wipe", "removed": False},
-    "removed": {"mode": "side_by_side", "removed": True},
-    "layers": {"mode": "layers"},
+    "side-by-side": {"mode": "side_by_side", "removed": False, "losses": False},
+    "wipe": {"mode": "wipe", "removed": False, "losses": False},
+    "removed": {"mode": "side_by_side", "removed": True, "losses": False},
+    "losses": {"mode": "side_by_side", "removed": False, "losses": True},
+    "layers": {"mode": "layers", "losses": False},
     "saved": {},
 }
 

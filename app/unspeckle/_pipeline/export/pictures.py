@@ -9,7 +9,8 @@ import numpy as np
 from unspeckle._arrays import Array, Mask, Picture
 from unspeckle._imaging.clip import DeepFrames
 from unspeckle._imaging.grey import GreyMap
-from unspeckle._pipeline.analysis.views import columns_for, covered, shown_panes
+from unspeckle._pipeline.analysis.losses import RINGS_KEY
+from unspeckle._pipeline.analysis.views import Pane, columns_for, covered, shown_panes
 from unspeckle._pipeline.export.depth import shown_range, stored_values
 from unspeckle._pipeline.export.options import ExportOptions
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
@@ -41,8 +42,9 @@ class Painter:
         elif not options.comparison:
             edges = replace(view.edges, shown="off")
             view = replace(view, mode="single", removed=False, mask=False, edges=edges)
+            view = replace(view, losses=False)
         if options.format.kind == "data":  # data must say how it was made, even in a blind trial
-            view = replace(view, blind=False)
+            view = replace(view, blind=False, scanner_look=None)
         return cls(processor, replace(workspace, view=view), options)
 
     @property
@@ -57,9 +59,9 @@ class Painter:
 
     def pair(self, results: Mapping[int, Result]) -> tuple[Array, Array]:
         """The original and the filtered frame."""
-        result, grey = results[self.workspace.main], self.workspace.view.grey
+        result, view = results[self.workspace.main], self.workspace.view
         if not self.deep:
-            original = self.processor.original_picture(result.index, grey)
+            original = self.processor.original_picture(result.index, view.grey, view.scanner_look)
             return self._blacked_out(original), self.filtered(results)
         original, filtered = map(self._blacked_out, self.processor.precise_pictures(result))
         return stored_values(self.deep, original), stored_values(self.deep, filtered)
@@ -67,8 +69,8 @@ class Painter:
     def filtered(self, results: Mapping[int, Result]) -> Array:
         if self.deep:
             return self.pair(results)[1]
-        picture = self.processor.picture(results[self.workspace.main], self.workspace.view.grey)
-        return self._blacked_out(picture)
+        result, view = results[self.workspace.main], self.workspace.view
+        return self._blacked_out(self.processor.picture(result, view.grey, view.scanner_look))
 
     def uncovered(self, mask: Mask) -> Mask:
         """The part of something drawn on the picture that no black box hides."""
@@ -87,17 +89,26 @@ class Painter:
     def panes(self, index: int, results: Mapping[int, Result]) -> list[tuple[str, Picture]]:
         """Each pane's title and picture, as the view shows them."""
         view = self.workspace.view
-        blank = np.zeros(
-            self.processor.projection.shape, np.uint8
-        )  # a layer too coarse for the frame
         panes = [
-            (pane.title, blank if pane.picture is None else self._blacked_out(pane.picture))
+            (pane.caption, self._drawn(pane))
             for pane in shown_panes(self.processor, self.workspace, index, results)
         ]
         if view.mode == "wipe":
             (before, left), (after, right) = panes
             return [(f"Left: {before}. Right: {after}", _wiped(left, right, view.wipe))]
         return panes[-1:] if view.mode == "single" else panes
+
+    def _drawn(self, pane: Pane) -> Picture:
+        if pane.picture is None:  # a layer too coarse for the frame
+            return np.zeros(self.processor.projection.shape, np.uint8)
+        picture = pane.picture
+        if pane.rings is not None:
+            from unspeckle._pipeline.analysis.marks import ring_marks
+            from unspeckle._writers.marks import with_marks  # slow to import
+
+            marks = ring_marks(self.processor, pane.rings)
+            picture = as_rgb(with_marks(picture, marks, self.processor.projection.shape))
+        return self._blacked_out(picture)
 
     def picture(self, index: int, results: Mapping[int, Result]) -> Array:
         """With captions, on square pixels; without, the filtered frame exactly."""
@@ -119,6 +130,8 @@ class Painter:
             squared = [with_marks(each, marks, self.processor.projection.shape) for each in squared]
         facts = [self.processor.place, *map(self.settings_of, self.workspace.shown_tiles)]
         footer = f"{'; '.join(filter(None, facts))}. {NOTICE}"
+        if self.workspace.view.losses:
+            footer += f" {RINGS_KEY}"
         return lay_out(squared, titles, footer, columns_for(self.workspace, len(squared)))
 
     def settings_of(self, tile: int) -> str:
@@ -131,7 +144,9 @@ class Painter:
         """Empty for a scanner's picture at its own grey levels."""
         grey = self.workspace.view.grey or self.processor.grey
         if self.processor.clip.domain == "envelope":
-            return f"{grey.black:.4g} to {grey.white:.4g} dB"
+            look = ", after automatic depth gain and with a grey curve"
+            window = f"{grey.black:.4g} to {grey.white:.4g} dB"
+            return window + look if self.workspace.view.scanner_look else window
         return "" if grey == GreyMap() else f"levels {grey.black:.4g} to {grey.white:.4g}"
 
     @property

@@ -9,6 +9,7 @@ from typing import get_args
 import numpy as np
 
 from unspeckle._measure.shapes import Line
+from unspeckle._pipeline.analysis.losses import RINGS_KEY
 from unspeckle._pipeline.analysis.marks import marks_of, plain
 from unspeckle._pipeline.analysis.profiles import DOMAIN_LABELS, Profiles, name_of, profiles
 from unspeckle._pipeline.analysis.roi_measurement import measure
@@ -163,6 +164,8 @@ def _facts(painter: Painter, results: Mapping[int, Result]) -> Iterator[tuple[st
     yield "Scale", _scale(processor)
     if painter.grey_window:
         yield "Grey window", painter.grey_window
+    if painter.workspace.view.losses:
+        yield "Check for losses", RINGS_KEY
     if workspace.corrections.mask_edits:
         yield "Tissue", "outline corrected by the user"
     if painter.options.black_out:

@@ -50,7 +50,8 @@ def subject_of(
 ) -> ExportSubject:
     """A volume goes whole into its own formats. The others get its slices, or one plane in time."""
     if options.format.holds_volume:
-        workspace = workspace.with_view(grey=None)  # values are kept, whatever window shows them
+        # Values are kept, however they are shown.
+        workspace = workspace.with_view(grey=None, scanner_look=None)
     if processor.plane is None:
         if options.sweep:
             raise ReadError(processor.clip.path, "it is not a volume, so it has no slices to sweep")

@@ -74,6 +74,7 @@ class SendPlan:
             return nullcontext(PreparedClip(self.processor, shown, [], []))
         settings = replace(shown.settings, uniform_roi=None)
         other = Workspace(source=LinkedFile(path), tiles=(settings,))
+        other = other.with_view(scanner_look=shown.view.scanner_look)
         return ClipRequest(other, self.saved.of(other), self.shared_boxes).opened()
 
     def question(self, server: Server) -> str:

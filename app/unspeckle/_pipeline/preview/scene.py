@@ -32,7 +32,10 @@ class Request:
     def of(cls, processor: ClipProcessor, workspace: Workspace, *flags: bool) -> "Request":
         """Leaves out what the window draws by itself, so that panning asks for no new scene."""
         bare = replace(workspace, calipers=()).with_view(zoom=1.0, centre=None, wipe=0.5)
-        return cls(processor, bare, *flags)
+        request = cls(processor, bare, *flags)
+        if request.playing and bare.view.losses:  # the check is too slow for play
+            return replace(request, workspace=bare.with_view(losses=False))
+        return request
 
     @property
     def filtering(self) -> Hashable:
@@ -63,6 +66,7 @@ class Scene:
         return (
             ours.sliding
             and ours.workspace.view.mode != "layers"
+            and not ours.workspace.view.losses
             and self.results.keys() == other.results.keys()
             and ours == replace(theirs, workspace=ours.workspace)
             and ours.workspace == replace(theirs.workspace, tiles=ours.workspace.tiles)

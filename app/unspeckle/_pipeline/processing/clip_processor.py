@@ -4,6 +4,7 @@ import copy
 import threading
 from collections.abc import Callable, Generator, Iterable
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from unspeckle._errors import Cancelled, ReadError, UnspeckleError
 from unspeckle._imaging.calibration import TRACES, Calibration
 from unspeckle._imaging.clip import SourceClip
 from unspeckle._imaging.grey import GreyMap, Scale, peak_and_window
+from unspeckle._imaging.scanner_look import curved_grey, depth_gain_db
 from unspeckle._imaging.volume import Cut
 from unspeckle._pipeline.processing.cache import CACHE_BYTES
 from unspeckle._pipeline.processing.clip_frames import ClipFrames, result_key
@@ -57,6 +59,9 @@ class ClipProcessor:
             first = self.first_good_frame
             values = self.plane.sample_with_peak() if self.plane else self.frame(first)
             self._peak, self.grey = peak_and_window(values)
+            # Set once, so that a loop does not flicker. A volume's sample has no rows.
+            gain = partial(depth_gain_db, np.atleast_2d(values), self._peak, self.grey)
+            self.depth_gain_db = cache(gain)
 
     def _use(self, frames: FrameProvider) -> None:
         self._frames = frames
@@ -187,16 +192,30 @@ class ClipProcessor:
         if isinstance(self._frames, ClipFrames):
             self._frames.paused.turn_to(frame)
 
-    def original_picture(self, index: int, grey: GreyMap | None = None) -> Picture:
-        return self.grey_picture(self.frame(index), grey)
+    def original_picture(
+        self, index: int, grey: GreyMap | None = None, scanner_look: bool | None = False
+    ) -> Picture:
+        return self.grey_picture(self.frame(index), grey, scanner_look)
 
-    def picture(self, result: Result, grey: GreyMap | None = None) -> Picture:
+    def picture(
+        self, result: Result, grey: GreyMap | None = None, scanner_look: bool | None = False
+    ) -> Picture:
         """The filtered frame as shown, with text, traces and colour put back."""
-        return self.grey_picture(self._painted(result), grey)
+        return self.grey_picture(self._painted(result), grey, scanner_look)
 
-    def grey_picture(self, values: Array, grey: GreyMap | None = None) -> Picture:
-        """Values on the data grid, windowed and scan-converted."""
-        return projected(self.grid, (grey or self.grey).apply(self.scale.levels(values)), values, 0)
+    def grey_picture(
+        self, values: Array, grey: GreyMap | None = None, scanner_look: bool | None = False
+    ) -> Picture:
+        """Values on the data grid, windowed and scan-converted.
+
+        `scanner_look` gives an envelope depth gain and a grey curve, which a picture has already.
+        """
+        levels, window = self.scale.levels(values), grey or self.grey
+        if scanner_look and self.clip.domain == "envelope":
+            shades = curved_grey(levels + self.depth_gain_db()[:, None], window)
+        else:
+            shades = window.apply(levels)
+        return projected(self.grid, shades, values, 0)
 
     def precise_pictures(self, result: Result) -> tuple[Floats, Floats]:
         """Both pictures, original first, in a GreyMap's units: neither windowed nor rounded."""

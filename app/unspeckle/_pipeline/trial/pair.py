@@ -46,7 +46,7 @@ class Pair:
         is_cancelled: IsCancelled,
     ) -> None:
         """None is the original. Raises ReadError if the clip has nothing to compare."""
-        clip, grey = processor.clip, workspace.view.grey
+        clip, shading = processor.clip, (workspace.view.grey, workspace.view.scanner_look)
         tissue = processor.tissue_picture_mask()
         if not tissue.any():
             raise ReadError(clip.path, "no tissue was found in it, so both sides would be the same")
@@ -56,10 +56,10 @@ class Pair:
 
         def picture(index: int, settings: Settings | None) -> Picture:
             if settings is None:
-                whole = processor.original_picture(index, grey)
+                whole = processor.original_picture(index, *shading)
             else:
                 whole = processor.picture(
-                    processor.result(index, settings, is_cancelled, True), grey
+                    processor.result(index, settings, is_cancelled, True), *shading
                 )
             return covered(processor, workspace, whole, patient_hidden)[box].copy()
 

@@ -177,4 +177,6 @@ def carried_over(previous: Workspace, fresh: Workspace) -> Workspace:
     """The next clip keeps the methods and the kind of view, but nothing drawn on the last one."""
     tiles = tuple(replace(tile, uniform_roi=None) for tile in previous.tiles)
     view = replace(previous.view, grey=None, zoom=1.0, centre=None, cut=Cut())
+    if view.scanner_look is None:  # new work has it, unless the user has switched it off
+        view = replace(view, scanner_look=True)
     return replace(fresh, tiles=tiles, main=previous.main, view=view)

@@ -102,10 +102,12 @@ class View:
     mode: Mode = "side_by_side"
     wipe: float = 0.5  # the share of the width, from the left, that shows the original
     removed: bool = False
+    losses: bool = False
     mask: bool = False
     blind: bool = False
     edges: Edges = field(default_factory=Edges)
     grey: GreyMap | None = None
+    scanner_look: bool | None = None  # for I/Q; None is off, but not by the user's choice
     zoom: float = 1.0
     centre: Point | None = None
     cut: Cut = field(default_factory=Cut)  # of a volume

@@ -1,0 +1,51 @@
+"""Check for losses: the spots that a result has erased or added, as rings on the picture."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from unspeckle._imaging.calibration import Point
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.processing.result import Result
+
+NO_GUARANTEE = "This check is an aid, and no guarantee."
+RINGS_KEY = f"Orange rings mark erased spots, and pink ones added spots. {NO_GUARANTEE}"
+_LEAST_RADIUS_SHARE = 1 / 90  # of the picture's longer side
+
+
+class LossRing(NamedTuple):
+    """A circle once pixels are square: `radius_px` is its half-width."""
+
+    centre: Point
+    radius_px: float
+    is_added: bool
+    is_bright: bool
+
+    def describe(self) -> str:
+        spot = f"a {'bright' if self.is_bright else 'dark'} spot"
+        if self.is_added:
+            return f"{spot} that the original does not support"
+        return f"{spot} in the original is fainter or gone"
+
+
+def loss_rings(processor: ClipProcessor, result: Result) -> tuple[LossRing, ...]:
+    """The largest change first."""
+    from unspeckle._measure.losses import find_losses  # SciPy is slow to import
+
+    before, after = (processor.scale.convert(v, "db") for v in (result.original, result.filtered))
+    projection, aspect = processor.projection, processor.calibration.pixel_aspect
+    least_px, rings = _LEAST_RADIUS_SHARE * max(projection.shape), []
+    for loss in find_losses(before, after, result.mask, processor.clip.domain == "envelope"):
+        down, across = loss.radius_px
+        x, y = projection.picture_coordinates(
+            loss.row + np.array([0, down, 0]), loss.column + np.array([0, 0, across])
+        )
+        radius_px = float(np.hypot(x - x[0], (y - y[0]) * aspect).max())
+        centre, radius_px = (float(x[0]), float(y[0])), np.clip(radius_px, least_px, 3 * least_px)
+        rings.append(LossRing(centre, float(radius_px), loss.is_added, loss.is_bright))
+    return tuple(rings)
+
+
+def count_in_words(rings: tuple[LossRing, ...]) -> str:
+    added = sum(ring.is_added for ring in rings)
+    return f"{len(rings) - added} erased, {added} added" if rings else "no losses found"
