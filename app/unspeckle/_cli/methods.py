@@ -10,6 +10,7 @@ from unspeckle._filters.declaration import PRESET_NAMES, Method, Parameter
 from unspeckle._filters.registry import METHODS, installed, preset_values
 from unspeckle._filters.user_method import Keyword
 from unspeckle._pipeline.datasets.own_methods import load_typed
+from unspeckle._pipeline.export.references import bibtex_of
 from unspeckle._pipeline.processing.settings import format_value
 
 _WIDTH = 100
@@ -54,6 +55,8 @@ def _describe(method: Method) -> None:
         values = preset_values(method, preset).items()
         changes = [f"{name}={format_value(v)}" for name, v in values if v != defaults[name]]
         _entry(preset, " ".join(changes) or "the defaults")
+    if bibtex := bibtex_of(method):
+        print(f"\n{bibtex}")
 
 
 def _accepted(parameter: Parameter) -> str:

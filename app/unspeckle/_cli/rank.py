@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from unspeckle._cli import options
-from unspeckle._cli.messages import printable, progress_bar, warn
+from unspeckle._cli.messages import complain, printable, progress_bar, warn
 from unspeckle._errors import SettingError
 from unspeckle._filters.declaration import PRESET_NAMES
 from unspeckle._filters.registry import installed
@@ -83,7 +83,9 @@ def run(arguments: argparse.Namespace) -> int:
     if output:
         write_csv(output, ranking.csv_rows())
         print(f"Wrote {printable(output)} ({len(ranking.entries)} rows).")
-    return 0
+    for failure in ranking.failures:
+        complain(failure)
+    return 1 if ranking.failures else 0
 
 
 def _tried(arguments: argparse.Namespace) -> list[Settings]:

@@ -28,7 +28,9 @@ def ranked(
     frame = frame_to_rank(clip, index, depth_percent, options)
     with in_place_of_a_worker():
         ranking = rank(frame, tried)
-    for warning in ranking.warnings():
+    if ranking.failures and methods is not None:
+        raise ranking.failures[0]
+    for warning in (*ranking.warnings(), *map(str, ranking.failures)):
         warnings.warn(warning, stacklevel=3)
     columns = {}
     for name, *cells in zip(*ranking.csv_rows(), strict=True):

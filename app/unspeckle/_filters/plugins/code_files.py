@@ -5,6 +5,7 @@ import importlib
 import inspect
 import sys
 import threading
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial, reduce
 from pathlib import Path
@@ -17,8 +18,13 @@ _LOADING = threading.RLock()
 _helper_modules: set[str] = set()  # what the last file imported from its own folder
 
 
-def methods_in_file(path: Path, name: str | None = None) -> list[UserMethod]:
-    """The function named; or else those that are declared; or else all that the file defines."""
+def methods_in_file(
+    path: Path, name: str | None = None, also: Sequence[str] = ()
+) -> list[UserMethod]:
+    """The function named; or else those that are declared; or else all that the file defines.
+
+    Those in `also` are added, if the file has them.
+    """
     path = path.resolve()
     module, sha256 = _run_file(path)
     own = {
@@ -31,6 +37,7 @@ def methods_in_file(path: Path, name: str | None = None) -> list[UserMethod]:
         others = f"; it has {', '.join(own)}" if own else ""
         raise MethodError(f"{path}: it has no function {name}{others}.")
     names = [name] if name else [key for key in own if is_declared(own[key])] or list(own)
+    names += [key for key in also if key not in names and hasattr(module, key)]
     if not names:
         raise MethodError(f"{path}: it defines no function.")
     return [

@@ -14,6 +14,7 @@ from unspeckle._errors import Cancelled, ReadError, SettingError
 from unspeckle._filters.declaration import PRESET_NAMES
 from unspeckle._filters.preprocessing.frame import filter_frame
 from unspeckle._filters.registry import METHODS, MethodLike, installed, told_apart
+from unspeckle._filters.user_method import MethodError
 from unspeckle._imaging.clip import SourceClip
 from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.file import with_checksums
@@ -81,12 +82,13 @@ class RankingEntry(NamedTuple):
 class Ranking:
     """`entries` are in order of error, but all that erase findings come after all that do not.
 
-    `blur` is the best Gaussian blur's score.
+    `blur` is the best Gaussian blur's score. `failures` are of users' methods, which are left out.
     """
 
     entries: tuple[RankingEntry, ...]
     blur: SplitBandScore
     frame: RankingFrame
+    failures: tuple[MethodError, ...] = ()
 
     @property
     def best_of_each_method(self) -> list[RankingEntry]:
@@ -224,21 +226,28 @@ def rank(
     blur = looks.judge(looks.best_blurred)
     lock, done = threading.Lock(), 0
 
-    def judged(settings: Settings) -> RankingEntry:
+    def judged(settings: Settings) -> RankingEntry | MethodError:
         nonlocal done
         if is_cancelled():
             raise Cancelled
         run = partial(despeckled, settings, is_cancelled=is_cancelled)
-        verdict = looks.judge(partial(run, looks.scanned))
-        findings = planted.kept_by(partial(run, planted.scanned)) if planted else None
+        try:
+            verdict = looks.judge(partial(run, looks.scanned))
+            findings = planted.kept_by(partial(run, planted.scanned)) if planted else None
+        except MethodError as error:
+            return error
         with lock:
             done += 1
             report(done, len(tried))
         return RankingEntry(settings, verdict, findings)
 
-    entries = run_all([partial(judged, settings) for settings in tried])
+    outcomes = run_all([partial(judged, settings) for settings in tried])
+    entries = [each for each in outcomes if isinstance(each, RankingEntry)]
+    failures = {str(each): each for each in outcomes if isinstance(each, MethodError)}
+    if not entries:
+        raise next(iter(failures.values()))
     entries.sort(key=lambda entry: (entry.erases, entry.verdict.over_best_blur_db2))
-    return Ranking(tuple(entries), blur, frame)
+    return Ranking(tuple(entries), blur, frame, tuple(failures.values()))
 
 
 def despeckled(

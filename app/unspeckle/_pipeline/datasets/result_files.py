@@ -123,7 +123,7 @@ class _ResultReader:
         """The values of one frame or volume as they are stored, and their file."""
         file = self._paired.get(_full(clip.path))
         if file is None:
-            raise MethodError(f"{self._place}: it has no result for {clip.path.name}.")
+            raise MethodError(f"{self._place}: it has no result for this clip.")
         if clip not in self._frames:
             if _checksum(file) != self._sums[file]:
                 raise MethodError(f"{file}: it has changed since it was loaded, so reload it.")

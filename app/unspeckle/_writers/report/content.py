@@ -24,6 +24,15 @@ class ReportTable:
     name_columns: int
 
 
+@dataclass(frozen=True)
+class Reference:
+    """A work to cite, and the methods that come from it."""
+
+    methods: str
+    text: str
+    bibtex: str
+
+
 def three_digits(value: float) -> str:
     return f"{value:.0f}" if 100 <= abs(value) < 1e6 else f"{value:#.3g}".rstrip(".")
 
@@ -42,3 +51,4 @@ class Report:
     facts: tuple[tuple[str, str], ...]
     footer: str
     description: str  # for the file's metadata
+    references: tuple[Reference, ...] = ()

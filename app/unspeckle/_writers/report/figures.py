@@ -19,7 +19,7 @@ PROFILE_HEIGHT_MM = 46.0
 _TITLE_MM = 5.0
 _GAP_MM = 2.0
 # From Okabe and Ito's colour-blind-safe palette.
-_CURVE_COLOURS = ("#a0a0a0", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#000000")
+CURVE_COLOURS = ("#a0a0a0", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#000000")
 
 
 @contextmanager
@@ -36,7 +36,7 @@ def new_figure(width_mm: float, height_mm: float) -> Figure:
     return Figure(figsize=(width_mm / MM_AN_INCH, height_mm / MM_AN_INCH))
 
 
-def _axes(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:
+def axes_at(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:
     """Axes placed in millimetres from the figure's top left corner."""
     across, down = figure.get_size_inches() * MM_AN_INCH
     return figure.add_axes(
@@ -67,7 +67,7 @@ def draw_pictures(figure: Figure, report: Report, left: float, top: float, heigh
     for place, (title, picture) in enumerate(report.pictures):
         row, column = divmod(place, report.pictures_across)
         corner = (left + column * (cell_mm + _GAP_MM), top + row * row_mm + _TITLE_MM)
-        axes = _axes(figure, *corner, cell_mm, row_mm - _TITLE_MM)
+        axes = axes_at(figure, *corner, cell_mm, row_mm - _TITLE_MM)
         axes.imshow(
             picture, "gray", vmin=0, vmax=255, aspect=report.pixel_aspect, interpolation="none"
         )
@@ -75,12 +75,12 @@ def draw_pictures(figure: Figure, report: Report, left: float, top: float, heigh
         axes.set_axis_off()
         axes.set_title(title, fontsize=min(8, 5 * cell_mm / len(title)), pad=3)
         for mark in report.marks:
-            _draw_mark(axes, mark)
+            draw_mark(axes, mark)
             if place == 0:  # names would hide what the other pictures are there to show
                 _name_mark(axes, mark)
 
 
-def _draw_mark(axes: Axes, mark: Mark) -> None:
+def draw_mark(axes: Axes, mark: Mark) -> None:
     colour = MARK_COLOURS[mark.kind]
     axes.plot(*mark.points.T, color=colour, linewidth=0.6)
     if mark.kind == "profile":  # a dot marks where distance is counted from
@@ -102,9 +102,9 @@ def _name_mark(axes: Axes, mark: Mark) -> None:
 
 
 def draw_profile(figure: Figure, plot: ReportPlot, left: float, top: float) -> None:
-    axes = _axes(figure, left + 13, top + 5, WIDTH_MM - 14, PROFILE_HEIGHT_MM - 15)
-    for (name, values), colour in zip(plot.curves, _CURVE_COLOURS, strict=False):
-        is_original = colour == _CURVE_COLOURS[0]
+    axes = axes_at(figure, left + 13, top + 5, WIDTH_MM - 14, PROFILE_HEIGHT_MM - 15)
+    for (name, values), colour in zip(plot.curves, CURVE_COLOURS, strict=False):
+        is_original = colour == CURVE_COLOURS[0]
         axes.plot(plot.x, values, color=colour, linewidth=0.6 if is_original else 1, label=name)
     axes.set(xlabel=plot.x_label, ylabel=plot.y_label, xlim=(plot.x[0], plot.x[-1]))
     axes.spines[["top", "right"]].set_visible(False)
