@@ -24,6 +24,7 @@ COMMANDS = {
     "measure": "measure workspaces, or a data set with label masks, as CSV",
     "rank": "rank the methods on your own RF or I/Q file",
     "figure": "draw the original and any methods in a row, for a paper",
+    "live": "show, record or pass on a scanner's picture while it scans",
     "pacs": "search an archive, get a study from it, or send files to it",
     "methods": "list the methods, or one method's parameters and presets",
     "evaluate": "repeat the papers' experiments, as tables",
