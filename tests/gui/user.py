@@ -12,6 +12,7 @@ from unspeckle._gui.window import MainWindow
 from unspeckle._pipeline.processing.settings import Settings
 
 LEFT = Qt.MouseButton.LeftButton
+LPND = Settings.of("lpnd", "medium")
 PATIENCE_MS = 180_000  # long enough for a cold compile on a busy machine
 
 
@@ -26,8 +27,8 @@ class User:
             apply_theme(QApplication.instance())
         self.start()
 
-    def start(self):
-        self.window = MainWindow(Settings.of("lpnd", "medium"))
+    def start(self, settings=LPND):
+        self.window = MainWindow(settings)
         self.session, self.canvas = self.window.session, self.window.canvas
         self.window.resize(1366, 740)
         self.window.show()

@@ -15,7 +15,8 @@ from unspeckle._gui.theme import apply_theme
 from unspeckle._gui.window import MainWindow
 from unspeckle._locations import SAMPLE_LOOP
 from unspeckle._pipeline.preview.warmup import warm_up_in_background
-from unspeckle._pipeline.processing.settings import Settings, default_settings
+from unspeckle._pipeline.processing.settings import Settings
+from unspeckle._pipeline.workspace.smoothing import starting_settings
 from unspeckle._readers.options import ImportOptions
 
 
@@ -38,7 +39,7 @@ def start_viewer(
     path: Path | None, options: ImportOptions | None, settings: Settings | None, live: str = ""
 ) -> MainWindow:
     """`live` names a live source, to show in place of a file."""
-    warm_up_in_background((settings or default_settings()).method)
+    warm_up_in_background((settings or starting_settings()).method)
     app = QApplication.instance() or QApplication(sys.argv[:1])
     assert isinstance(app, QApplication)
     app.setApplicationName("Unspeckle")

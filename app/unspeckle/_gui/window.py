@@ -43,8 +43,9 @@ from unspeckle._gui.session import Session
 from unspeckle._gui.trial.trials import Trials
 from unspeckle._gui.volume.view import VolumeView
 from unspeckle._gui.widgets import column, holding, row
-from unspeckle._pipeline.processing.settings import Settings, default_settings
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.preferences import load_preferences, update_preferences
+from unspeckle._pipeline.workspace.smoothing import starting_settings
 from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
 
 _NOTHING_OPEN = "Drop an ultrasound file or folder here, or choose Open or Samples."
@@ -54,19 +55,19 @@ _NARROWEST_TABS_PX = 600  # or a long line in a panel would push the window off 
 class MainWindow(QMainWindow):
     def __init__(self, settings: Settings | None = None) -> None:
         super().__init__()
-        empty = Workspace(source=LinkedFile(Path()), tiles=(settings or default_settings(),))
         session = self.session = Session(empty.with_view(scanner_look=True), self)
+        empty = Workspace(source=LinkedFile(Path()), tiles=(settings or starting_settings(),))
         commands = self.commands = Commands(self)
         banner = self.banner = Banner(self)
         InternalErrorNotices(banner)
         canvas = self.canvas = Canvas(session)
         self.player = Player(session)
-        self.saving = SaveController(self, session, banner)
+        self.saving = SaveController(self, session, banner, settings is not None)
         self.opening = OpenController(self, session, self.saving, banner)
-        self.recovery = Recovery(session, self.saving, banner)
         self.exporting = ExportController(self, session, commands, banner)
         self.browsing = BrowserController(session, self.opening, commands, banner)
         clips = self.browsing.clips
+        self.recovery = Recovery(session, self.saving, clips, banner)
         self.archiving = PacsCommands(self, session, self.opening, clips, commands, banner)
         self.trials = Trials(self, session, self.player, commands, banner)
         self.transport = Transport(session, self.player, commands)
@@ -128,6 +129,7 @@ class MainWindow(QMainWindow):
         self.live.shutdown()
         self.player.pause()
         self.saving.keeping.flush()  # first, since a kernel that is compiling can take a while
+        self.saving.smoothing.flush()
         self.exporting.shutdown()
         self.archiving.shutdown()
         self.trials.shutdown()

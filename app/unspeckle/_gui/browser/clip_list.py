@@ -84,7 +84,7 @@ class ClipList(QListView):
         super().__init__(parent)
         self._clips = _Clips(self)
         self._listed = _Listing([], [])
-        self._collection: Path | None = None
+        self.collection: Path | None = None
         self._listing = LatestTask(self)
         self._previewing = LatestTask(self)
         self._previewed: _Clip = (Path(), False)
@@ -119,7 +119,7 @@ class ClipList(QListView):
         self._listing.start(partial(_listing_of, path), partial(self._show, path))
 
     def follow(self, folder: Path) -> None:
-        """List a folder that is still being filled, without choosing any clip."""
+        """List a folder, which may still be filling, without choosing any clip."""
         self._listing.start(partial(_listing_of, folder), partial(self._grow, folder))
 
     def step(self, by: int) -> None:
@@ -168,7 +168,7 @@ class ClipList(QListView):
             self._previewing.cancel()
             self._clips.previews.clear()
             self._is_joined = False
-        self._collection, self._listed = collection, listed
+        self.collection, self._listed = collection, listed
         self._clips.replace(listed.joined if self._is_joined else listed.apart)
         if self._wanted:
             self.set_current(*self._wanted)
@@ -179,7 +179,7 @@ class ClipList(QListView):
             self.setCurrentIndex(self._clips.index(0))
 
     def _grow(self, folder: Path, listed: _Listing) -> None:
-        is_new, scrolled_px = folder != self._collection, self.verticalScrollBar().value()
+        is_new, scrolled_px = folder != self.collection, self.verticalScrollBar().value()
         if is_new or listed != self._listed:
             self._take(folder, listed, is_new)
         if not is_new:

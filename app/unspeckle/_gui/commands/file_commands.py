@@ -41,8 +41,11 @@ def add_file_commands(
             opening.open(path)
 
     def forget_kept() -> None:
-        question = "Forget the measurements kept for all other clips? Saved workspaces stay."
+        question = (
+            "Forget the measurements and settings kept for all other clips? Saved workspaces stay."
+        )
         if questions.ask(window, question, "Forget them"):
+            saving.smoothing.forget_clips()
             saving.keeping.forget_all()
             saving.keep(even_if_unchanged=True)
 

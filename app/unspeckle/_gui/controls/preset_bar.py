@@ -1,6 +1,6 @@
 """The built-in presets as buttons, and the user's own in a menu."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, wait
 from functools import partial
 
@@ -14,8 +14,8 @@ from unspeckle._gui.dialogs import questions
 from unspeckle._gui.files import io_queue
 from unspeckle._gui.session import Session
 from unspeckle._gui.widgets import button, row
-from unspeckle._pipeline.processing.settings import distinct_presets
-from unspeckle._pipeline.workspace import edits, presets
+from unspeckle._pipeline.processing.settings import default_settings, distinct_presets
+from unspeckle._pipeline.workspace import edits, presets, smoothing
 
 _TIPS = {
     "light": "Calms the speckle and keeps most texture",
@@ -61,6 +61,10 @@ class PresetBar(QWidget):
             made.setChecked(name == current)
 
 
+def _menu_text(name: str) -> str:
+    return name.replace("&", "&&").replace("\t", " ")
+
+
 class OwnPresets(QToolButton):
     def __init__(self, session: Session, banner: Banner) -> None:
         super().__init__()
@@ -82,16 +86,31 @@ class OwnPresets(QToolButton):
 
     def _fill(self) -> None:
         self.choices.clear()
+        for submenu in self.choices.findChildren(QMenu):  # which `clear` leaves alive
+            submenu.deleteLater()
         self.choices.addAction("Save these settings…", lambda: self._reporting(self._save))
         own = presets.own_presets()
+        self._offer_starts(self.choices.addMenu("Start with"), own)
         if not own:
             return
         deleting = self.choices.addMenu("Delete")
         self.choices.addSeparator()
         for name, settings in own.items():
-            text = name.replace("&", "&&").replace("\t", " ")
+            text = _menu_text(name)
             self.choices.addAction(text, partial(self._session.set_settings, settings))
             deleting.addAction(text, partial(self._reporting, partial(self._delete, name)))
+
+    def _offer_starts(self, menu: QMenu, own: Iterable[str]) -> None:
+        method = default_settings().declaration.label
+        texts: dict[str | None, str] = {None: "The last setting used"}
+        texts |= {name: f"{method}, {name.title()}" for name in PRESET_NAMES if name != "published"}
+        texts |= {name: _menu_text(name) for name in own}
+        chosen = smoothing.load_starting().preset
+        for name, text in texts.items():
+            start = partial(self._store, partial(smoothing.update_starting, preset=name))
+            action = menu.addAction(text, start)
+            action.setCheckable(True)
+            action.setChecked(name == (chosen if chosen in texts else None))
 
     def _save(self) -> None:
         settings = self._session.workspace.settings

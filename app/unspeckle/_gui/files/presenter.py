@@ -16,7 +16,6 @@ from unspeckle._gui.files.dialog_folder import is_sample
 from unspeckle._gui.files.saving import SaveController
 from unspeckle._gui.session import Session
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
-from unspeckle._pipeline.processing.settings import default_settings
 from unspeckle._pipeline.workspace import edits
 from unspeckle._pipeline.workspace.autosave import AutosavedWork, autosave_path, fingerprint_of
 from unspeckle._pipeline.workspace.preferences import remember_file
@@ -60,6 +59,7 @@ class ClipPresenter(QObject):
     ) -> None:
         def show() -> None:
             self._show(opened, opened.workspace, name, saved)
+            self.shown.emit()
             self._offer_kept(opened)
             then()
 
@@ -91,16 +91,18 @@ class ClipPresenter(QObject):
         self._keeping.fingerprints[opened.processor.clip] = opened.fingerprint
         self._saving.open(opened.processor.corrected(workspace.corrections), workspace, name, saved)
         self._banner.dismiss("kept")
-        self.shown.emit()
 
     def _show_fresh(self, opened: OpenedClip) -> None:
         shown, now, kept = self._session.processor, self._session.workspace, opened.kept
         workspace = edits.carried_over(now, opened.workspace)
         is_from_last_time = not self._keeping.is_of_this_run(workspace)
+        memory = self._saving.smoothing
         if kept:
             workspace = edits.resumed(workspace, kept.workspace)
-            if (not shown or is_sample(shown.clip.path)) and now.tiles == (default_settings(),):
+            is_untouched = now.tiles == (memory.at_launch,) and not memory.is_overridden
+            if is_untouched and (not shown or is_sample(shown.clip.path)):
                 workspace = replace(workspace, tiles=kept.workspace.tiles, main=kept.workspace.main)
+        workspace = memory.restored(workspace, opened.fingerprint)
         is_alike = shown and shown.projection.shape == opened.processor.projection.shape
         if is_alike and self._session.patient_hidden and not workspace.black_boxes:
             # A scanner writes every name in the same place.
@@ -109,6 +111,9 @@ class ClipPresenter(QObject):
         if kept and is_from_last_time:
             text = "Your earlier work on this clip is back."
             self._banner.say(text, topic="kept", answers={"Start afresh": self._unmark})
+        elif workspace.settings != replace(now.settings, uniform_roi=None):
+            self._banner.say("This clip has the smoothing that you chose for it.", topic="kept")
+        self.shown.emit()  # last, so that the reader's warnings are the notice on top
         self.clip_shown.emit()
         if not is_sample(workspace.source.path):
             io_queue.start(remember_file, workspace.source.path)

@@ -10,6 +10,7 @@ from PySide6.QtCore import QLockFile, QObject, QTimer
 
 from unspeckle._errors import FileError
 from unspeckle._gui.banner import Banner
+from unspeckle._gui.browser.clip_list import ClipList
 from unspeckle._gui.files import io_queue
 from unspeckle._gui.files.saving import SaveController
 from unspeckle._gui.session import Session
@@ -35,9 +36,12 @@ def _lock_for(path: Path) -> QLockFile:
 class Recovery(QObject):
     """Each window keeps its own copy, locked, so that a second window leaves it alone."""
 
-    def __init__(self, session: Session, saving: SaveController, banner: Banner) -> None:
+    def __init__(
+        self, session: Session, saving: SaveController, clips: ClipList, banner: Banner
+    ) -> None:
         super().__init__(session)
         self._session, self._saving, self._banner = session, saving, banner
+        self._clips = clips
         self._folder = stored.user_folder() / "recovery"
         self.path = self._folder / f"{secrets.token_hex(8)}{WORKSPACE_SUFFIX}"
         self._lock = _lock_for(self.path)
@@ -59,7 +63,10 @@ class Recovery(QObject):
                     return
 
     def adopt(self, path: Path) -> None:
-        """Make a recovered copy this window's own."""
+        """Make a recovered copy this window's own, and list the clips that it was among."""
+        with suppress(FileError):
+            if collection := read_autosave(path).collection:
+                self._clips.follow(collection)
         io_queue.start(self._take_over, path)
 
     def finish(self) -> None:
@@ -100,7 +107,9 @@ class Recovery(QObject):
         elif self._session.processor is None or not self._saving.has_unsaved_work:
             io_queue.start(self._discard, self.path)
         else:
-            work = AutosavedWork(workspace=self._session.workspace, name=self._saving.path)
+            workspace = self._session.workspace
+            listed = self._clips.collection if workspace.source.path in self._clips.paths else None
+            work = AutosavedWork(workspace=workspace, name=self._saving.path, collection=listed)
             self._keeping = io_queue.start(self._write, work)
             self._banner.report_failure_of(self._keeping, "recovery")
 

@@ -13,6 +13,7 @@ from unspeckle._gui.dialogs import questions
 from unspeckle._gui.files import io_queue
 from unspeckle._gui.files.autosave import Autosave
 from unspeckle._gui.files.dialog_folder import suggested_file
+from unspeckle._gui.files.smoothing_memory import SmoothingMemory
 from unspeckle._gui.session import Session
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.workspace import edits
@@ -24,10 +25,13 @@ from unspeckle._pipeline.workspace.workspace import Workspace
 class SaveController(QObject):
     state_changed = Signal()
 
-    def __init__(self, window: QWidget, session: Session, banner: Banner) -> None:
+    def __init__(
+        self, window: QWidget, session: Session, banner: Banner, has_given_settings: bool
+    ) -> None:
         super().__init__(window)
         self._window, self._session, self._banner = window, session, banner
         self.keeping = Autosave(session, banner)
+        self.smoothing = SmoothingMemory(session, self.keeping, has_given_settings)
         self.path: Path | None = None
         self._saved: Workspace | None = None
         self._earlier_path: Path | None = None

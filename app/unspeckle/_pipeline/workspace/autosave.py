@@ -28,6 +28,7 @@ class AutosavedWork:
     fingerprint: str = ""
     name: Path | None = None  # the workspace file that it belongs to
     is_saved: bool = False  # whether that file holds all of it
+    collection: Path | None = None  # the folder, zip or DICOMDIR in the clip list, for recovery
 
 
 class AutosaveChange(NamedTuple):
