@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QAbstractButton, QDialog, QLabel
 
 from tests.pipeline.export_clips import write_loop
 from unspeckle._gui.files import io_queue
+from unspeckle._pipeline.trial.file import saved_trials
 from unspeckle._pipeline.trial.finder import ladder
 from unspeckle._pipeline.workspace.presets import own_presets
 
@@ -84,6 +85,27 @@ def test_a_clip_that_cannot_be_shown_is_named_and_not_counted(sonographer, tmp_p
     sonographer.wait(lambda: hasattr(sonographer.window.trials.dialog, "table"))
     assert "0 of 1 choices" in words_in(sonographer.window.trials.dialog)
     assert "broken.dcm" in sonographer.window.trials.dialog.notes.text()
+
+
+def test_a_skipped_clip_is_not_counted_or_shown_again(sonographer, tmp_path):
+    user = sonographer
+    for number in range(2):
+        write_loop(tmp_path / f"clip{number}.dcm", seed=number)
+    user.window.commands["trial"].trigger()
+    user.type_into(user.window.trials.dialog.folder, str(tmp_path))
+    user.wait(lambda: hasattr(user.window.trials.dialog, "view"))
+    dialog = user.window.trials.dialog
+    dialog.skip_button.click()
+    dialog.back_button.click()
+    assert dialog.trial.open_rounds == [0, 1]
+    dialog.skip_button.click()
+    choose_by_eye(user, np.argmin)
+    row = user.window.trials.dialog.table.topLevelItem(0)
+    assert [row.text(column) for column in (2, 3, 4)] == ["1", "0", "0"]
+    assert user.window.trials.dialog.notes.text() == "Clips skipped: 1."
+    io_queue.finish()
+    [saved] = saved_trials()[0].values()
+    assert (saved.answered, saved.open_rounds) == (1, [])
 
 
 def test_find_my_setting_ends_in_a_preset(sonographer, tmp_path):

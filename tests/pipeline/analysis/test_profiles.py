@@ -58,12 +58,29 @@ def along_rows(echogenicity, rows, start=20, end=140):
     return [profiles(processor, workspace_of(line=line), 0, results) for line in lines]
 
 
-@pytest.mark.parametrize("cyst_radius", [0, 45])
-def test_a_grain_of_speckle_is_given_no_fwhm_even_beside_a_cyst(cyst_radius):
-    radius = np.hypot(*(np.indices((160, 160)) - 80))
-    for found in along_rows(np.where(radius < cyst_radius, 0.03, 1.0), range(40, 120, 2)):
+RADIUS = np.hypot(*(np.indices((160, 160)) - 80))
+
+
+def test_a_grain_of_speckle_is_given_no_fwhm():
+    for found in along_rows(np.ones((160, 160)), range(40, 120, 2)):
         assert np.isnan([trace.fwhm for trace in found.traces]).all()
         assert found.withheld.startswith("no FWHM: ")
+
+
+@pytest.mark.parametrize(("radius", "level"), [(12, 0.03), (12, 4.0), (30, 0.2)])
+def test_a_dark_or_bright_area_has_its_own_width_in_every_pane(radius, level):
+    echogenicity = np.where(radius > RADIUS, level, 1.0)
+    for found in along_rows(echogenicity, [79, 81], 76 - 2 * radius, 84 + 2 * radius):
+        assert [trace.fwhm for trace in found.traces] == pytest.approx([2 * radius] * 2, rel=0.17)
+
+
+@pytest.mark.parametrize("radius", [5, 8, 12])
+def test_a_cyst_is_never_given_the_width_of_a_bright_echo_beside_it(radius):
+    echogenicity = np.where(radius > RADIUS, 0.03, 1.0)
+    echogenicity[80, 86 + radius] = 120
+    [found] = along_rows(echogenicity, [80], 72 - 2 * radius, 88 + 2 * radius)
+    for start, end in (trace.peak_span for trace in found.traces):
+        assert np.isnan(start) or start < found.distance[-1] / 2 < end
 
 
 def test_a_wire_in_speckle_keeps_its_fwhm():

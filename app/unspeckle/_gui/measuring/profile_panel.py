@@ -8,7 +8,7 @@ from unspeckle._gui.measuring.panel import ReadOnlyTable, ScenePanel, number
 from unspeckle._gui.measuring.plot import Curve, PlotWidget
 from unspeckle._gui.session import Session
 from unspeckle._gui.widgets import action_button, column, holding, label, row
-from unspeckle._pipeline.analysis.profiles import DOMAIN_LABELS, Profiles
+from unspeckle._pipeline.analysis.profiles import DOMAIN_LABELS, Profiles, title_of
 from unspeckle._pipeline.analysis.statistics import MEASURES
 from unspeckle._pipeline.preview.scene import Scene
 from unspeckle._pipeline.workspace.workspace import WIDEST_PROFILE_PX
@@ -50,7 +50,7 @@ class ProfilePanel(ScenePanel):
         self.withheld.setVisible(found is not None)
         if found is None:
             self.plot.say(
-                "Choose Line and drag across an edge to compare the values along it.\n"
+                "Choose Line and drag across an edge, a cyst or a wire.\n"
                 "H takes the whole row under the cursor, and V the column."
             )
             self.widths.fill([], [], [])
@@ -66,12 +66,17 @@ class ProfilePanel(ScenePanel):
             for trace, colour in zip(found.traces, colours, strict=True)
         ]
         self.plot.draw(curves, f"Distance ({found.unit})", DOMAIN_LABELS[found.domain])
+        assert scene
+        titles = {t.tile: title_of(scene.request.workspace, t.tile) for t in found.traces}
         self.widths.fill(
             [
                 ("", ""),
                 (f"Edge, 10–90 %\n({found.unit})", MEASURES["edge_width"][1]),
-                (f"FWHM, −6 dB\n({found.unit})", f"{MEASURES['fwhm'][1]}; a bar marks it"),
+                (f"Width, FWHM\n({found.unit})", f"{MEASURES['fwhm'][1]}; a bar marks it"),
             ],
-            [(trace.name, number(trace.edge_width), number(trace.fwhm)) for trace in found.traces],
+            [
+                (titles[trace.tile], number(trace.edge_width), number(trace.fwhm))
+                for trace in found.traces
+            ],
             colours,
         )

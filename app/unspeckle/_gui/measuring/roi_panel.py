@@ -14,7 +14,7 @@ from unspeckle._gui.measuring.panel import ReadOnlyTable, ScenePanel, number
 from unspeckle._gui.measuring.plot import PlotWidget
 from unspeckle._gui.session import DrawingSelection, Session
 from unspeckle._gui.widgets import ChoiceBox, action_button, column, holding, label, row
-from unspeckle._pipeline.analysis.profiles import DOMAIN_LABELS, measured_domain, name_of
+from unspeckle._pipeline.analysis.profiles import DOMAIN_LABELS, measured_domain, title_of
 from unspeckle._pipeline.analysis.statistics import MEASURES, Measurement, heading_of
 from unspeckle._pipeline.analysis.table import domain_note
 from unspeckle._pipeline.preview.scene import Scene
@@ -35,7 +35,7 @@ def _line_summary(workspace: Workspace, rows: Sequence[Measurement]) -> str:
     parts = []
     for key in ("edge_width", "fwhm"):
         if any(math.isfinite(row.values[key]) for row in rows):
-            widths = (f"{name_of(workspace, row.tile)} {number(row.values[key])}" for row in rows)
+            widths = (f"{title_of(workspace, row.tile)} {number(row.values[key])}" for row in rows)
             parts.append(f"{heading_in(key, rows)}: {', '.join(widths)}.")
     if not parts:
         return "The profile line crosses no edge or wire to measure." if rows else _BLUR_HINT
@@ -100,7 +100,7 @@ class RoiPanel(ScenePanel):
             subject = measured.roi.name if measured.roi else measured.subject
             roi = subject if measured.tile is None else ""
             mark = "⚠ " if roi and measured.warning else ""
-            cells.append([mark + roi, name_of(workspace, measured.tile), *texts.values()])
+            cells.append([mark + roi, title_of(workspace, measured.tile), *texts.values()])
         colours = [theme.tile_colour(measured.tile) for measured in rows]
         self.table.fill([("ROI", ""), ("Method", ""), *headings], cells, colours)
         self.line.setText(_line_summary(workspace, of_line))

@@ -51,11 +51,18 @@ class PairChoiceDialog(QDialog):
         leave = self._button(leaving, "", self.reject)
         QShortcut(QKeySequence("Space"), self).activated.connect(self.view.play_or_pause)
         above = row(self.heading, None, label(_HINT, "hint"))
-        below = row(row(self.back_button, None), *self.answers.values(), row(None, leave))
+        self._corner = row(self.back_button, None)
+        below = row(self._corner, *self.answers.values(), row(None, leave))
         for end in (0, below.count() - 1):
             below.setStretch(end, 1)
         self.setLayout(column(above, self.view, self._progress, below, margin_px=8))
         self.resize(parent.size() * _SHARE_OF_WINDOW)
+
+    def add_button(self, text: str, key: str, act: Callable[[], object]) -> QPushButton:
+        """Beside Back, and apart from the answers."""
+        button = self._button(text, key, act)
+        self._corner.insertWidget(1, button)
+        return button
 
     def choose(self, side: Side) -> None:
         raise NotImplementedError

@@ -54,6 +54,8 @@ class ResultsDialog(QDialog):
         notes = []
         if swayed := sum(each.after_results for each in trial.rounds):
             notes.append(f"Made after seeing the tally: {swayed}.")
+        if skipped := {each.clip for each in trial.rounds if each.skipped}:
+            notes.append(f"Clips skipped: {len(skipped)}.")
         if unshown:
             notes.append(f"Could not be shown: {len(unshown)}. {next(iter(unshown))}")
         self.notes, self.status = label(" ".join(notes), "warning", True), label(wraps=True)

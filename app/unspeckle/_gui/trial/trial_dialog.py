@@ -24,8 +24,10 @@ class TrialDialog(PairChoiceDialog):
         super().__init__("Blind trial", "Stop for now", parent)
         self._session, self.path, self.trial = session, path, trial
         self.unshown: dict[int, str] = {}
-        self._answered: list[int] = []
+        self._earlier: list[Trial] = []  # before each answer or skip, for Back
         self._index = 0
+        self.skip_button = self.add_button("↑  Skip this clip", "Up", self._skip)
+        self.skip_button.setToolTip("For a clip that cannot be judged. It counts for neither side.")
 
     def next_round(self) -> None:
         left = [index for index in self.trial.open_rounds if index not in self.unshown]
@@ -43,14 +45,14 @@ class TrialDialog(PairChoiceDialog):
                 pair.fill(processor, workspace, sides, is_hidden, report, is_cancelled)
 
         count = f"{trial.answered + 1} of {trial.answered + len(left)}"
-        self.present(f"{count}: which would you rather read?", fill, bool(self._answered))
+        self.present(f"{count}: which would you rather read?", fill, bool(self._earlier))
 
     def choose(self, side: Side) -> None:
-        self._answered.append(self._index)
-        self._record(self._index, side)
+        self._earlier.append(self.trial)
+        self._record(self.trial.with_choice(self._index, side))
 
     def go_back(self) -> None:
-        self._record(self._answered.pop(), None)
+        self._record(self._earlier.pop())
 
     def cannot_show(self, error: Exception) -> None:
         """The cause is kept for the results, since it may name a method."""
@@ -60,7 +62,11 @@ class TrialDialog(PairChoiceDialog):
         self.unshown[self._index] = sentence_for(error)
         self.next_round()
 
-    def _record(self, index: int, side: Side | None) -> None:
-        self.trial = self.trial.with_choice(index, side)
+    def _skip(self) -> None:
+        self._earlier.append(self.trial)
+        self._record(self.trial.without_clip(self.trial.rounds[self._index].clip))
+
+    def _record(self, trial: Trial) -> None:
+        self.trial = trial
         self.banner.report_failure_of(io_queue.start(save_trial, self.path, self.trial))
         self.next_round()

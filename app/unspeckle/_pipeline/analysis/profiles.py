@@ -9,7 +9,8 @@ import numpy as np
 from unspeckle._arrays import Array, Domain
 from unspeckle._imaging.calibration import Point, Region
 from unspeckle._measure.shapes import Line
-from unspeckle._measure.widths import NO_SPAN, edge_points, half_amplitude_points
+from unspeckle._measure.widths import NO_SPAN, edge_points
+from unspeckle._pipeline.analysis.line_feature import LineFeature, find_feature
 from unspeckle._pipeline.analysis.surroundings import Surroundings
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.processing.result import Result
@@ -20,6 +21,7 @@ DOMAIN_LABELS: dict[Domain, str] = {"envelope": "envelope", "db": "dB", "display
 # For beside a ratio, where a bare "dB" would be read as its unit.
 DOMAIN_VALUES: dict[Domain, str] = {"envelope": "envelope", "db": "dB data", "display": "greys"}
 _MOST_POINTS = 8192
+_BAND_LINES = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +73,10 @@ def name_of(workspace: Workspace, tile: int | None) -> str:
     return ORIGINAL if tile is None else workspace.tile_name(tile)
 
 
+def title_of(workspace: Workspace, tile: int | None) -> str:
+    return ORIGINAL if tile is None else workspace.tile_title(tile)
+
+
 def line_length(processor: ClipProcessor, line: Line) -> tuple[float, str]:
     """In millimetres only where the calibration vouches for both ends."""
     length_mm = processor.calibration.length_mm(line.start, line.end)
@@ -88,6 +94,36 @@ def line_through(processor: ClipProcessor, point: Point, is_row: bool) -> Line:
     return Line((x, float(max(box.top, 0))), (x, float(min(box.bottom, bottom))))
 
 
+class _LineSampler:
+    """Interpolates frames along parallel lines that span `width_px`: one a pixel, or so many."""
+
+    def __init__(self, processor: ClipProcessor, line: Line, width_px: int, lines: int = 0) -> None:
+        self._processor = processor
+        points = _points(line, np.linspace(-0.5, 0.5, lines or width_px) * (width_px - 1))
+        rows, columns = processor.projection.grid_coordinates(*points)
+        self._inside = inside = processor.grid.holds(rows, columns)
+        self._corners, self._weights = _bilinear(
+            processor.grid.shape, rows[inside], columns[inside]
+        )
+
+    def in_tissue(self, index: int) -> Array:
+        found, mask = np.zeros(self._inside.shape, bool), self._processor.source(index).mask
+        found[self._inside] = (mask.ravel()[self._corners] | (self._weights == 0)).all(axis=0)
+        return found
+
+    def values(self, frame: Array, domain: Domain) -> Array:
+        """A row for each line; NaN outside the picture."""
+        found = np.full(self._inside.shape, np.nan)
+        samples = self._processor.scale.convert(frame.ravel()[self._corners], domain)
+        found[self._inside] = (samples * self._weights).sum(axis=0)
+        return found
+
+    def tissue_mean_db(self, index: int, frame: Array) -> Array:
+        in_tissue = self.in_tissue(index)
+        total = np.where(in_tissue, self.values(frame, "db"), 0).sum(axis=0)
+        return total / np.maximum(in_tissue.sum(axis=0), 1)
+
+
 def profiles(
     processor: ClipProcessor, workspace: Workspace, index: int, results: Mapping[int, Result]
 ) -> Profiles | None:
@@ -95,41 +131,32 @@ def profiles(
     line = workspace.line
     if line is None or line.start == line.end:
         return None
-    rows, columns = processor.projection.grid_coordinates(*_points(line, workspace.line_width_px))
-    inside = processor.grid.holds(rows, columns)
-    corners, weights = _bilinear(processor.grid.shape, rows[inside], columns[inside])
-    in_tissue = np.zeros(rows.shape, bool)
-    in_tissue[inside] = (processor.source(index).mask.ravel()[corners] | (weights == 0)).all(axis=0)
+    sampler = _LineSampler(processor, line, workspace.line_width_px)
+    in_tissue = sampler.in_tissue(index)
     length, unit = line_length(processor, line)
-    distance = np.linspace(0, length, rows.shape[1])
+    distance = np.linspace(0, length, in_tissue.shape[1])
     domain = measured_domain(processor, workspace)
     measured = _longest_run(in_tissue.min(axis=0))  # text and the sector's rim are not edges
 
-    def along(frame: Array, wanted: Domain) -> Array:
-        values = np.full(rows.shape, np.nan)
-        values[inside] = (processor.scale.convert(frame.ravel()[corners], wanted) * weights).sum(
-            axis=0
-        )
-        return values.mean(axis=0)
-
     around = Surroundings(processor, index, line, len(distance), workspace.line_width_px)
-    traces, original_peak, no_fwhm = [], NO_SPAN, "the line crosses too little tissue"
+    band: _LineSampler | None = None
+    traces, feature = [], LineFeature(doubt="the line crosses too little tissue")
     for tile, frame in frames_by_tile(processor, index, results).items():
-        values, decibels = along(frame, domain), along(frame, "db")
-        edge = start = end = math.nan
+        values, decibels = (sampler.values(frame, each).mean(axis=0) for each in (domain, "db"))
+        edge, span = math.nan, NO_SPAN
         if measured.stop - measured.start >= 3 and np.isfinite(values[measured]).all():
             foot, shoulder = (measured.start + point for point in edge_points(values[measured]))
             if math.isfinite(foot) and around.has_step(measured, (foot + shoulder) / 2):
                 edge = float((shoulder - foot) * distance[1])
-            # A filter may make another echo the highest, whose width would not be comparable.
-            points = half_amplitude_points(decibels[measured], "db", within=original_peak)
-            if tile is None:
-                original_peak = points
-                no_fwhm = around.doubt_about_peak(decibels, *np.add(points, measured.start))
-            if not no_fwhm:
-                start, end = (float((measured.start + point) * distance[1]) for point in points)
+            if tile is None:  # one feature for every trace, or their widths would not compare
+                feature = find_feature(decibels, measured, around)
+            if feature.band_px > workspace.line_width_px:
+                band = band or _LineSampler(processor, line, feature.band_px, _BAND_LINES)
+                decibels = band.tissue_mean_db(index, frame)
+            span = feature.span(decibels[measured])
+        start, end = (float((measured.start + point) * distance[1]) for point in span)
         traces.append(Trace(name_of(workspace, tile), tile, values, edge, (start, end)))
-    return Profiles(distance, unit, domain, tuple(traces), no_fwhm)
+    return Profiles(distance, unit, domain, tuple(traces), feature.doubt)
 
 
 def profile_rows(found: Profiles) -> list[list[str | float]]:
@@ -141,11 +168,11 @@ def profile_rows(found: Profiles) -> list[list[str | float]]:
     return [header, *np.column_stack(columns).tolist()]
 
 
-def _points(line: Line, width_px: int) -> tuple[Array, Array]:
-    """Picture points at most a pixel apart: one row for each of `width_px` parallel lines."""
+def _points(line: Line, offsets_px: Array) -> tuple[Array, Array]:
+    """Picture points at most a pixel apart: a row for each offset from the line."""
     length_px = math.dist(line.start, line.end)
     along = np.linspace(0, 1, min(math.ceil(length_px) + 1, _MOST_POINTS))
-    across = (np.arange(width_px)[:, None] - (width_px - 1) / 2) / length_px
+    across = offsets_px[:, None] / length_px
     right, down = line.end[0] - line.start[0], line.end[1] - line.start[1]
     return (
         line.start[0] + along * right - across * down,

@@ -31,6 +31,7 @@ class Round:
     right: int
     choice: Side | None = None
     after_results: bool = False  # it was answered by someone who had seen the tally
+    skipped: bool = False  # its clip cannot be judged, so it is neither shown again nor counted
 
     @property
     def winner(self) -> int | None:
@@ -68,7 +69,17 @@ class Trial:
 
     @property
     def open_rounds(self) -> list[int]:
-        return [index for index, each in enumerate(self.rounds) if each.choice is None]
+        return [
+            index for index, each in enumerate(self.rounds) if not (each.choice or each.skipped)
+        ]
+
+    def without_clip(self, clip: Path) -> "Trial":
+        """Skip the clip's rounds that are still open."""
+        rounds = (
+            replace(each, skipped=True) if each.clip == clip and not each.choice else each
+            for each in self.rounds
+        )
+        return replace(self, rounds=tuple(rounds))
 
     def with_choice(self, index: int, choice: Side | None) -> "Trial":
         rounds = list(self.rounds)
