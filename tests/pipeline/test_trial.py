@@ -11,7 +11,8 @@ from scipy.stats import binomtest
 from tests.pipeline.export_clips import plain_workspace, write_loop
 from unspeckle._errors import ReadError
 from unspeckle._filters.registry import METHODS
-from unspeckle._measure.shapes import Shape
+from unspeckle._measure.shapes import MaskEdit, Shape
+from unspeckle._pipeline.processing.corrections import Corrections
 from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.trial.contenders import contenders_from
 from unspeckle._pipeline.trial.file import load_trial, save_trial
@@ -121,3 +122,19 @@ def test_both_sides_show_the_same_sound_frames_at_their_times_under_the_boxes(tm
         assert original.shape == filtered.shape < processor.projection.shape
         assert not original[:20, :20].any() and not filtered[:20, :20].any()
         assert filtered[40:, 50:].std() < original[40:, 50:].std()
+
+
+def test_a_speck_of_tissue_is_refused_and_a_little_is_shown_with_its_surroundings(tmp_path):
+    def first_picture(side_px):
+        corners = ((40, 40), (40 + side_px, 40), (40 + side_px, 40 + side_px), (40, 40 + side_px))
+        edit = MaskEdit("replace", Shape("polygon", corners))
+        workspace = replace(
+            plain_workspace(write_loop(tmp_path / "a")), corrections=Corrections(mask_edits=(edit,))
+        )
+        pair, processor = Pair(), open_processor(workspace)
+        pair.fill(processor, workspace, (None, LPND), False, lambda *_steps: None, lambda: False)
+        return pair.frames[0][0]
+
+    assert first_picture(40).shape == (60, 80)
+    with pytest.raises(ReadError, match="too little"):
+        first_picture(20)

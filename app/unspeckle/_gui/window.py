@@ -55,8 +55,8 @@ _NARROWEST_TABS_PX = 600  # or a long line in a panel would push the window off 
 class MainWindow(QMainWindow):
     def __init__(self, settings: Settings | None = None) -> None:
         super().__init__()
-        session = self.session = Session(empty.with_view(scanner_look=True), self)
         empty = Workspace(source=LinkedFile(Path()), tiles=(settings or starting_settings(),))
+        session = self.session = Session(empty.with_view(scanner_look=True), self)
         commands = self.commands = Commands(self)
         banner = self.banner = Banner(self)
         InternalErrorNotices(banner)

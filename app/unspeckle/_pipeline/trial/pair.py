@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from unspeckle._arrays import Picture
+from unspeckle._arrays import Mask, Picture
 from unspeckle._errors import Cancelled, ReadError
 from unspeckle._imaging.clip import mean_frame_time_ms
 from unspeckle._pipeline.analysis.views import covered
@@ -17,6 +17,15 @@ from unspeckle._runtime.cancelling import IsCancelled
 
 _LONGEST_MS = 2000  # two heartbeats
 _MOST_BYTES = 160 * 1024**2
+_LEAST_TISSUE_SHARE = 0.05  # of the picture
+_LEAST_CROP_SHARE = 0.5  # of each side, so that little tissue is not enlarged to a smear
+
+
+def _crop(has_tissue: Mask) -> slice:
+    first, last = (int(place) for place in np.flatnonzero(has_tissue)[[0, -1]])
+    length = max(last + 1 - first, round(_LEAST_CROP_SHARE * has_tissue.size))
+    start = min(max((first + last + 1 - length) // 2, 0), has_tissue.size - length)
+    return slice(start, start + length)
 
 
 class Pair:
@@ -50,8 +59,9 @@ class Pair:
         tissue = processor.tissue_picture_mask()
         if not tissue.any():
             raise ReadError(clip.path, "no tissue was found in it, so both sides would be the same")
-        rows, columns = (np.flatnonzero(tissue.any(axis)) for axis in (1, 0))
-        box = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+        if tissue.mean() < _LEAST_TISSUE_SHARE:
+            raise ReadError(clip.path, "too little of it is 2-D tissue to judge a filter by")
+        box = _crop(tissue.any(axis=1)), _crop(tissue.any(axis=0))
         self.pixel_aspect = processor.calibration.pixel_aspect
 
         def picture(index: int, settings: Settings | None) -> Picture:
