@@ -11,6 +11,7 @@ from unspeckle._errors import ReadError, SettingError, WriteError
 from unspeckle._version import VERSION as __version__
 
 if _typing.TYPE_CHECKING:
+    from unspeckle import metrics as metrics
     from unspeckle._filters.plugins.functions import method
     from unspeckle._library.clip import Clip, open
     from unspeckle._library.despeckled import Despeckled
@@ -45,6 +46,8 @@ _HOMES = {
 if not _typing.TYPE_CHECKING:  # or a checker would accept any misspelt name
 
     def __getattr__(name: str) -> object:
+        if name == "metrics":
+            return _importlib.import_module(f"{__name__}.metrics")
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         globals()[name] = getattr(_importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
@@ -52,4 +55,4 @@ if not _typing.TYPE_CHECKING:  # or a checker would accept any misspelt name
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *_HOMES})
+    return sorted({*globals(), *_HOMES, "metrics"})

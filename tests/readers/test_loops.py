@@ -8,6 +8,7 @@ from tests.readers.dicom.files import noise, region, write
 from tests.readers.signals.files import speckle
 from unspeckle._errors import ReadError
 from unspeckle._readers.folder import list_clips, loop_of
+from unspeckle._readers.legacy_options import as_released
 from unspeckle._readers.opening import companions_of, open_clip
 from unspeckle._readers.options import ImportOptions, in_words
 
@@ -194,6 +195,7 @@ def test_numbered_arrays_are_one_loop(tmp_path, suffix):
         clip.acquisition.read_iq(1), iq[1] * clip.acquisition.gain, rtol=1e-5
     )
     assert list_clips(tmp_path, as_loop=True) == paths[:1]
+    assert as_released(paths[0], AS_LOOP, format_version=2) == ImportOptions()
 
 
 def test_arrays_of_a_loop_share_one_guess_and_one_grey_scale(tmp_path):
@@ -222,9 +224,5 @@ def test_a_last_frame_that_is_cut_short_is_named(tmp_path, kind, kept_bytes):
         paths = pictures(tmp_path) if kind == "pictures" else arrays(tmp_path, FRAMES)
     paths[-1].write_bytes(paths[-1].read_bytes()[:kept_bytes])
     clip = open_clip(tmp_path, AS_LOOP)
-    if len(clip) == len(paths):  # its header is whole
-        with pytest.raises(ReadError, match=paths[-1].name):
-            clip.frame(-1)
-    else:
-        assert clip.warnings[0].endswith(f": {paths[-1].name}.")
-        assert in_words(clip.warnings[0]).endswith(": 1 of its files.")
+    assert clip.warnings[0].endswith(f": {paths[-1].name}.")
+    assert in_words(clip.warnings[0]).endswith(": 1 of its files.")

@@ -29,7 +29,8 @@ from tests.readers.signals.files import (
 from tests.readers.signals.test_channel_layouts import SCENE, spherical, uff, verasonics
 from tests.readers.volumes.files import ventricle, volumes_of
 from unspeckle._readers.interpretation.signals import assembly, stored_array
-from unspeckle._readers.options import offers_in
+from unspeckle._readers.legacy_options import as_released
+from unspeckle._readers.options import ImportOptions, offers_in
 
 VOLUME = ventricle()[0]
 
@@ -101,7 +102,8 @@ def test_philips_affiniti_volume(tmp_path, syntax):
     clip = opened(tmp_path / "a.dcm")
     assert clip.acquisition.volume.spacing_mm == (0.5, 0.2, 0.3)
     assert_array_equal(volumes_of(clip), [VOLUME])
-    assert len(opened(tmp_path / "a.dcm", third_axis="time")) == len(VOLUME)
+    as_saved = as_released(tmp_path / "a.dcm", ImportOptions(), format_version=2)
+    assert len(opened(tmp_path / "a.dcm", **as_saved.given())) == len(VOLUME)
 
 
 def test_eigen_artemis_volume(tmp_path):

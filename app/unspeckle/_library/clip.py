@@ -4,7 +4,6 @@ import dataclasses
 import operator
 import warnings
 from collections.abc import Iterable, Iterator
-from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -15,6 +14,7 @@ from numpy.typing import ArrayLike
 from unspeckle._arrays import Array, Mask, Picture
 from unspeckle._errors import ReadError, SettingError, as_keyword, in_keywords, spelled
 from unspeckle._imaging.clip import SourceClip
+from unspeckle._library.handle import ClipHandle, as_npy_file
 from unspeckle._readers.opening import open_clip
 from unspeckle._readers.options import ImportOptions
 
@@ -23,8 +23,6 @@ if TYPE_CHECKING:
     from unspeckle._library.despeckled import Despeckled
     from unspeckle._pipeline.processing.clip_processor import ClipProcessor
     from unspeckle._pipeline.workspace.workspace import Workspace
-
-_CACHE_BYTES = 128 * 1024**2  # a program may hold many clips
 
 
 class Clip:
@@ -35,12 +33,12 @@ class Clip:
     linear amplitude, (depth, line). `slices` is 1, unless each moment is a volume.
 
     Frames and the tissue mask are on the data's own grid. Pictures and millimetres are as the
-    window shows them, which for I/Q is after scan conversion.
+    window shows them, which for I/Q is after scan conversion. A clip can be pickled, and used after
+    a fork: each process opens the file for itself.
     """
 
     def __init__(self, source: SourceClip, options: ImportOptions | None = None) -> None:
-        self._source, self._options = source, options or ImportOptions()
-        self._saved: Workspace | None = None
+        self._handle = ClipHandle(source, options or ImportOptions())
         self.path: Path = source.path
         self.domain: Literal["display", "envelope"] = source.domain
         self.rows: int = source.rows
@@ -73,6 +71,40 @@ class Clip:
     def frame(self, index: int) -> Array:
         """Decode one frame; of a volume, its middle slice. Raises ReadError if it is damaged."""
         return self._source.frame(index)
+
+    def iq(self, index: int = 0, *, beamformed: bool = True) -> Array:
+        """The complex I/Q of a frame or volume. RF is demodulated.
+
+        Parameters
+        ----------
+        index : int
+            The frame, counted from 0.
+        beamformed : bool
+            False gives a channel-data file's I/Q before beamforming, at its own sampling rate.
+
+        Returns
+        -------
+        numpy.ndarray
+            complex64, with the shape of `frame` or `volume`, which is its magnitude. Before
+            beamforming, the axes are (transmit, time, element).
+
+        Raises
+        ------
+        ReadError
+            If the file holds no such data.
+
+        Examples
+        --------
+        >>> with unspeckle.open("sample_data/phantom_iq.npz") as clip:
+        ...     phase = np.angle(clip.iq())
+        """
+        found = self._source.acquisition
+        if found.read_iq is None:
+            raise ReadError(self.path, "it holds no phase, as only RF, I/Q and channel data do")
+        read = found.read_iq if beamformed else found.read_channels
+        if read is None:
+            raise ReadError(self.path, "it was beamformed already, and holds no channel data")
+        return read(self._index(index))
 
     def volume(self, index: int = 0) -> Array:
         """One moment's voxels, (slice, row, column), in the clip's domain and at full depth."""
@@ -181,7 +213,9 @@ class Clip:
             workspace = workspace.using([found])
             if sentence := changed_sentence(saved.user_method, workspace.settings.user_method):
                 warnings.warn(sentence, stacklevel=2)
-        is_as_saved = self._saved and not preset and (not found or workspace.settings != saved)
+        is_as_saved = (
+            self._handle.saved and not preset and (not found or workspace.settings != saved)
+        )
         settings = workspace.settings if is_as_saved else settings_for(found, preset)
         return Despeckled(self, workspace.with_settings(settings.with_values(**parameters)))
 
@@ -226,29 +260,27 @@ class Clip:
         from unspeckle._library.ranking import ranked
 
         return ranked(
-            self._source, self._options, self._index(frame), depth_percent, methods, presets
+            self._source, self._handle.options, self._index(frame), depth_percent, methods, presets
         )
 
     def close(self) -> None:
-        """Let go of the file, and of the frames that were kept."""
-        self._source.close()
-        if "_processor" in vars(self):
-            self._processor.cache.clear()
+        """Close the file, and free the cached frames."""
+        self._handle.close()
 
-    @cached_property
+    @property
+    def _source(self) -> SourceClip:
+        return self._handle.source
+
+    @property
     def _processor(self) -> "ClipProcessor":
-        from unspeckle._pipeline.processing.clip_processor import processor_for
+        return self._handle.processor
 
-        processor = processor_for(self._source)
-        if not self._source.acquisition.volume:
-            processor.cache.limit_bytes = _CACHE_BYTES
-        return processor
-
-    @cached_property
+    @property
     def _workspace(self) -> "Workspace":
         from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
 
-        return self._saved or Workspace(source=LinkedFile(self.path), import_options=self._options)
+        source, options = LinkedFile(self._source.path), self._handle.options
+        return self._handle.saved or Workspace(source=source, import_options=options)
 
     @property
     def _first_shown(self) -> int:
@@ -260,18 +292,41 @@ class Clip:
         return operator.index(index) % len(self)
 
 
-def open(path: str | PathLike[str], **import_choices: Any) -> Clip:
-    """Open a still, a loop or a volume, recognised by its content, or a saved workspace.
+def open(path: str | PathLike[str] | ArrayLike, **import_choices: Any) -> Clip:
+    """Open a still, a loop or a volume. Frames are decoded when asked for.
 
-    Frames are decoded when asked for. `import_choices` say what a file leaves unsaid, such as
-    `variable` or `geometry`; they are the command line's import flags. Raises ReadError, naming
-    the file and the cause.
+    Parameters
+    ----------
+    path : str, path or array
+        A file, which is recognised by its content, or a saved workspace. An array is copied, and
+        opens as its .npy file would.
+    **import_choices
+        What the file does not state, such as `variable`, `signal` or `spacing_mm`. They are the
+        command line's import flags.
+
+    Returns
+    -------
+    Clip
+
+    Raises
+    ------
+    ReadError
+        Naming the file and the cause.
+
+    Examples
+    --------
+    >>> envelope = np.random.default_rng(0).rayleigh(size=(200, 150))
+    >>> unspeckle.open(envelope, signal="envelope", spacing_mm=(0.2, 0.2)).spacing_mm
+    (0.2, 0.2)
     """
     known = [field.name for field in dataclasses.fields(ImportOptions)]
     for name in import_choices.keys() - set(known):
         raise SettingError(f"{name!r} is not an import choice; choose from {', '.join(known)}.")
     with in_keywords():
         options = ImportOptions(**import_choices)
+        if not isinstance(path, str | PathLike):
+            file = as_npy_file(path)
+            return Clip(open_clip(file.path, options), options)
         if Path(path).suffix.lower() == ".unspeckle":
             return _open_workspace(Path(path), options)
         return Clip(open_clip(Path(path), options), options)
@@ -285,5 +340,5 @@ def _open_workspace(path: Path, changes: ImportOptions) -> Clip:
     workspace = dataclasses.replace(workspace, import_options=options)
     processor = open_processor(workspace)
     clip = Clip(processor.clip, options)
-    clip._saved, clip._processor = workspace, processor
+    clip._handle.use_workspace(workspace, processor)
     return clip

@@ -28,6 +28,7 @@ from unspeckle._pipeline.export.options import (
     Format,
     format_of,
 )
+from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.processing.result import Result
 from unspeckle._pipeline.processing.volume_plane import PlaneOutput
 from unspeckle._pipeline.workspace.file import WORKSPACE_SUFFIX, save_workspace, with_checksums
@@ -50,7 +51,7 @@ class Despeckled:
     def __init__(self, clip: "Clip", workspace: Workspace, labels: LabelSet | None = None) -> None:
         self.clip = clip
         self.settings: str = workspace.settings.describe()
-        self._processor, self._workspace, self._labels = clip._processor, workspace, labels
+        self._workspace, self._labels = workspace, labels
 
     def __repr__(self) -> str:
         return f"Despeckled({self.clip.path.name!r}, {self.settings})"
@@ -144,6 +145,8 @@ class Despeckled:
         if form is None and suffix not in (".csv", WORKSPACE_SUFFIX):
             formats = " ".join([*FORMATS, ".csv", WORKSPACE_SUFFIX])
             raise SettingError(f"{path}: its suffix is none of {formats}.")
+        if suffix == WORKSPACE_SUFFIX and self.clip._handle.memory_file:
+            raise WriteError(path, "a workspace names its source file, so save the array first")
         for name in options.keys() - set(known if form else ()):
             raise SettingError(f"{name!r} is not a choice for {suffix} files.")
         if options.get("compress", "none") not in COMPRESSIONS:
@@ -165,6 +168,10 @@ class Despeckled:
             write_csv(path, as_cells(self._rows(frames, None)))
         else:
             save_workspace(path, with_checksums(workspace))
+
+    @property
+    def _processor(self) -> ClipProcessor:
+        return self.clip._processor
 
     def _result(self, index: int) -> Result:
         with in_place_of_a_worker():

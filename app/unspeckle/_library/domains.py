@@ -13,6 +13,11 @@ def doubt_about(known: Array, low: float, high: float, domain: Domain) -> str | 
     """A sentence, if values that run from `low` to `high` cannot be what `domain` says."""
     span = f"The values run from {low:.4g} to {high:.4g}"
     if domain == "envelope":
+        if known.dtype == np.uint8:
+            return (
+                "The values are 8-bit, as a picture's grey levels are, but are taken as a linear "
+                'envelope. If they are a picture, pass domain="display"; if not, pass floats.'
+            )
         if low >= 0 or np.count_nonzero(known < 0) <= _NEGATIVE_SHARE * known.size:
             return None
         if abs(known.mean(dtype=np.float64)) < known.std(dtype=np.float64) / 4:

@@ -142,7 +142,14 @@ def read_loop(
         own = Levels(found.deep.black, found.deep.white).warnings if found.deep else ()
         warnings = [*levels.warnings, *(each for each in warnings if each not in own)]
     if loop.left_out:
-        warnings.insert(0, _left_out_warning(loop.left_out))
+        cause = "Left out of the loop, as damaged or unlike its other frames"
+        warnings.insert(0, _naming(cause, loop.left_out))
+    try:  # a copy that was interrupted ends in a file whose header is whole
+        read_frame(count - 1)
+    except ReadError:
+        warnings.insert(
+            0, _naming("The loop's last frame is damaged or cut short", loop.files[-1:])
+        )
     calibration = found.calibration
     if not loop.has_one_scale:
         calibration = Calibration((), calibration.pixel_aspect)
@@ -177,10 +184,9 @@ def read_loop(
     )
 
 
-def _left_out_warning(files: Sequence[Path]) -> str:
+def _naming(start: str, files: Sequence[Path]) -> str:
     names = ", ".join(printable(file.name) for file in files[:_NAMES_LISTED])
     names += f" and {len(files) - _NAMES_LISTED:,} more" if len(files) > _NAMES_LISTED else ""
-    start = "Left out of the loop, as damaged or unlike its other frames"
     warning = WithFileNames(f"{start}: {names}.")
     warning.anonymous = f"{start}: {len(files):,} of its files."
     return warning

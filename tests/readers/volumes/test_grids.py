@@ -11,7 +11,7 @@ from tests.readers.signals.files import metaimage, nrrd, opened, refusal, writte
 from tests.readers.volumes.files import SPACING_MM, by_itk, ventricle, volumes_of
 from unspeckle._imaging.projection import projection_for
 from unspeckle._imaging.volume import deepens_through_slices
-from unspeckle._readers.first_release import as_first_released
+from unspeckle._readers.legacy_options import as_released
 from unspeckle._readers.options import ImportOptions, offers_in
 
 BEATS = ventricle(3)
@@ -163,7 +163,7 @@ def test_metaimage_distance_units(tmp_path, unit, spacing_mm):
 def test_finer_columns_do_not_turn_a_picture_except_for_an_old_workspace(tmp_path):
     path = written(tmp_path / "a.mha", metaimage(LOOP[0] * np.int16(9), ElementSpacing="0.1 0.3"))
     assert (opened(path).rows, opened(path).columns) == LOOP.shape[1:]
-    turned = opened(path, **as_first_released(path, ImportOptions()).given())
+    turned = opened(path, **as_released(path, ImportOptions(), 1).given())
     assert (turned.columns, turned.rows) == LOOP.shape[1:]
     assert spacing_of(turned)
 

@@ -13,9 +13,9 @@ from unspeckle._errors import ReadError, WriteError
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor, processor_for
 from unspeckle._pipeline.workspace import stored
 from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
-from unspeckle._readers.first_release import as_first_released
 from unspeckle._readers.io.byte_source import ByteStream
 from unspeckle._readers.io.files import FileBytes, is_file
+from unspeckle._readers.legacy_options import as_released
 from unspeckle._readers.opening import companions_of, open_clip
 from unspeckle._readers.options import ImportOptions
 
@@ -87,14 +87,14 @@ def load_workspace(path: Path) -> Workspace:
 
     workspace, version = stored.load_with_version(path, "workspace", Workspace)
     workspace = _with_links(workspace, absolute).using()
-    if version > 1:
+    if version > 2:
         return workspace
-    options = as_first_released(workspace.source.path, workspace.import_options)
+    options = as_released(workspace.source.path, workspace.import_options, version)
     return within_its_clip(replace(workspace, import_options=options))
 
 
 def within_its_clip(workspace: Workspace) -> Workspace:
-    """On the last frame, if it was saved on one that the first release counted by mistake."""
+    """On the last frame, if it was saved on one that an earlier release counted by mistake."""
     if workspace.frame == 0:
         return workspace
     with suppress(ReadError), open_clip(workspace.source.path, workspace.import_options) as clip:

@@ -83,12 +83,12 @@ class ByteStream(io.RawIOBase):
 
 
 class MemoryBytes:
-    def __init__(self, data: bytes | memoryview) -> None:
+    def __init__(self, data: bytes) -> None:
         self._data = data
         self.size = len(data)
 
     def read(self, offset: int, length: int) -> bytes:
-        return bytes(self._data[offset : offset + length]) if min(offset, length) >= 0 else b""
+        return self._data[offset : offset + length] if min(offset, length) >= 0 else b""
 
 
 def check_length(source: ByteSource, end: int) -> None:

@@ -1,5 +1,7 @@
 """Files by path, whether on disk, inside a zip or in memory."""
 
+import hashlib
+from typing import Any
 import itertools
 import stat
 import threading
@@ -24,15 +26,26 @@ _HEAD_BYTES = 4096
 _ZIPPED_HEAD_BYTES = 64 * 1024
 _CHECKED_AT_ONCE_BYTES = 2 * 1024**2
 
-_IN_MEMORY: weakref.WeakValueDictionary[Path, MemoryBytes] = weakref.WeakValueDictionary()
-_MEMORY_NUMBERS = itertools.count(1)
+_IN_MEMORY: "weakref.WeakValueDictionary[Path, MemoryFile]" = weakref.WeakValueDictionary()
 
 
-def memory_path(data: MemoryBytes) -> Path:
-    """A path at which `data` can be opened like a file, for as long as the caller keeps it."""
-    path = Path(f"<array {next(_MEMORY_NUMBERS)}>")
-    _IN_MEMORY[path] = data
-    return path
+class MemoryFile(MemoryBytes):
+    """Bytes that open like a file at `path`, for as long as somebody holds this object."""
+
+    path: Path
+
+    @classmethod
+    def of(cls, data: bytes) -> "MemoryFile":
+        file = cls(data)
+        file.path = Path(f"<array {hashlib.sha256(data).hexdigest()[:12]}>")
+        return _IN_MEMORY.setdefault(file.path, file)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return MemoryFile.of, (self._data,)
+
+
+def memory_file_at(path: Path) -> MemoryFile | None:
+    return _IN_MEMORY.get(path)
 
 
 def is_file(path: Path) -> bool:

@@ -1,6 +1,8 @@
 """List the arrays in an HDF5 file, without ever following it into another file."""
 
+import atexit
 import math
+import weakref
 from typing import Any
 
 import h5py
@@ -28,6 +30,14 @@ _LONGEST_ATTRIBUTE = 65_536
 _MOST_STRINGS, _LONGEST_STRINGS = 4, 64
 _UNIT_ATTRIBUTES = ("units", "unit")
 _UFF_CLASSES_ENTERED = ("beamformed_data", "scan", "point")
+_OPEN_FILES: weakref.WeakValueDictionary[int, h5py.File] = weakref.WeakValueDictionary()
+
+
+@atexit.register
+def _close_files() -> None:
+    """HDF5's own clean-up would call into Python after it has shut down, and crash."""
+    for root in list(_OPEN_FILES.values()):
+        root.close()
 
 
 def read_tree(file: OpenFile, is_matlab: bool) -> tuple[Variables, bool]:
@@ -40,6 +50,7 @@ def read_tree(file: OpenFile, is_matlab: bool) -> tuple[Variables, bool]:
             raise DamagedData("another program is writing it, or did not close it") from error
         state = "cut short" if "truncated" in str(error) else "cut short or damaged"
         raise DamagedData(f"it is an HDF5 file that is {state}") from error
+    _OPEN_FILES[id(root)] = root
     walker = _MatlabWalker(root) if is_matlab else _Walker(root)
     walker.visit(root, "", 0)
     return walker.variables, walker.has_outside_data
@@ -90,7 +101,7 @@ class _Walker:
         return not kind.startswith("uff.") or kind.endswith(_UFF_CLASSES_ENTERED)
 
     def _visit_dataset(self, dataset: h5py.Dataset, name: str, nesting: int) -> None:
-        samples = _samples(dataset)
+        samples = _samples(dataset, self._root)
         if samples is None and (text := _text(dataset)) is not None:
             self.variables.add(name, held(text))
         if samples is not None:
@@ -121,7 +132,7 @@ class _MatlabWalker(_Walker):
             return
         if h5py.check_ref_dtype(dataset.dtype) is h5py.Reference:
             self._visit_references(dataset, name, kind_name == b"cell", nesting)
-        elif samples := _samples(dataset):
+        elif samples := _samples(dataset, self._root):
             self.variables.add(name, samples.transposed())
 
     def _visit_references(
@@ -176,7 +187,7 @@ def _is_plain(dtype: np.dtype[Any], kinds: str) -> bool:
     return dtype.kind in kinds and dtype.itemsize <= (16 if dtype.kind == "c" else 8)
 
 
-def _samples(dataset: h5py.Dataset) -> StoredArray | None:
+def _samples(dataset: h5py.Dataset, root: h5py.File) -> StoredArray | None:
     """None unless the dataset is of numbers, or of pairs of them."""
     try:
         dtype = dataset.dtype
@@ -189,7 +200,7 @@ def _samples(dataset: h5py.Dataset) -> StoredArray | None:
     shape = dataset.shape
 
     def take(index: Index) -> Array:
-        if not dataset:
+        if not root:
             raise DamagedData("it has been closed")
         _prepare(dataset)
         lengths = (length for at, length in zip(index, shape, strict=True) if at == ALL)
