@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -66,8 +65,9 @@ def despeckle_layer(
 
 def make_widget() -> Any:
     from magicgui import magicgui
-    from napari.layers import Image
-    from napari.types import LayerDataTuple
+    from napari import Viewer
+    from napari.layers import Image, Layer
+    from napari.qt.threading import create_worker
 
     only_others = "For layers that Unspeckle did not open"
 
@@ -79,18 +79,20 @@ def make_widget() -> Any:
         volume={"text": "filter in 3-D", "tooltip": only_others},
     )
     def widget(
+        viewer: Viewer,
         layer: Image,
         method: str = "structure",
         preset: str = "medium",
         domain: Any = "display",
         volume: bool = False,
-    ) -> Future[LayerDataTuple]:
+    ) -> None:
         if layer is None:
             raise unspeckle.SettingError("Open an image first.")
-        worker = ThreadPoolExecutor(1)
-        result = worker.submit(despeckle_layer, layer, method, preset, domain, volume)
-        worker.shutdown(wait=False)
-        return result
+        worker = create_worker(
+            despeckle_layer, layer, method, preset, domain, volume, _progress={"desc": "Filtering"}
+        )
+        worker.returned.connect(lambda result: viewer.add_layer(Layer.create(*result)))
+        worker.start()
 
     return widget
 

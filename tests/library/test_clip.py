@@ -48,7 +48,7 @@ def test_an_array_is_copied_measured_and_exported(tmp_path):
     checksum = hashlib.sha256((tmp_path / "a.npy").read_bytes()).hexdigest()
     assert any(checksum in column.tolist() for column in table.values())
     result.save(tmp_path / "out.npz")
-    assert_allclose(np.load(tmp_path / "out.npz")["filtered"][1], result.frame(1))
+    assert_allclose(np.load(tmp_path / "out.npz")["filtered"][1], result.picture(1))
     with pytest.raises(unspeckle.WriteError, match="save the array first"):
         result.save(tmp_path / "a.unspeckle")
 

@@ -1,6 +1,5 @@
 """Keeps a clip usable in other processes, whether they are forked or get it by pickling."""
 
-import dataclasses
 import io
 import os
 from functools import cached_property
@@ -33,7 +32,7 @@ def as_npy_file(array: ArrayLike) -> MemoryFile:
     try:
         values = np.asanyarray(array)
     except ValueError as error:
-        raise SettingError("open takes a path or an array, whose rows are of one length.") from error
+        raise SettingError("open takes a path or an array with rows of one length.") from error
     if values.dtype.kind not in "iufc":
         raise SettingError(f"open takes a path or an array of numbers, not one of {values.dtype}.")
     if np.ma.is_masked(values):

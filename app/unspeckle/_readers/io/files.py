@@ -1,8 +1,6 @@
 """Files by path, whether on disk, inside a zip or in memory."""
 
 import hashlib
-from typing import Any
-import itertools
 import stat
 import threading
 import weakref
@@ -10,7 +8,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from unspeckle._errors import ReadError
 from unspeckle._readers.io import zips
