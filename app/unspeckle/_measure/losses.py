@@ -159,11 +159,17 @@ class _SpotFinder:
         return peak - self._rings(rows, columns)[0]
 
     def _rings(self, rows: Array, columns: Array) -> tuple[Array, Array, Array]:
-        """The median of a ring round each place, its highest side, and its share in the tissue."""
+        """The level of a ring round each place, its highest side, and its share in the tissue."""
         places = self._around(rows, columns, self._ring)
         ring = self._heights[places]
         sides = ring.reshape(len(ring), _SIDES, ring.shape[1] // _SIDES).mean(axis=2)
-        return np.median(ring, axis=1), sides.max(axis=1), self._tissue[places].mean(axis=1)
+        if self._search.sign > 0:  # the mean echo, which other bright scatterers raise
+            level = DB_PER_NEPER * np.log(np.exp(ring / DB_PER_NEPER).mean(axis=1))
+        else:
+            level = np.median(ring, axis=1)
+        is_mirrored = places[0] != rows[:, None] + self._ring[0]
+        is_mirrored |= places[1] != columns[:, None] + self._ring[1]
+        return level, sides.max(axis=1), (self._tissue[places] & ~is_mirrored).mean(axis=1)
 
     def _around(self, rows: Array, columns: Array, offsets: Array) -> tuple[Array, Array]:
         """Mirrored at the borders."""

@@ -120,7 +120,7 @@ def paint_bar(painter: QPainter, processor: ClipProcessor, view: View, viewport:
 def _gain_note(processor: ClipProcessor) -> tuple[str, ...]:
     """Short lines to go under the bar, whose decibels include the depth gain."""
     gain_db = processor.depth_gain_db()
-    least, most = (f"{round(db):+d}".replace("-", "−") for db in (gain_db.min(), gain_db.max()))
+    least, most = (str(round(db)).replace("-", "−") for db in (gain_db.min(), gain_db.max()))
     if least == most:
         return "after", "gain", least
     return "after", "depth", "gain", least, "to", most

@@ -39,6 +39,7 @@ class TrialDialog(PairChoiceDialog):
         sides = [trial.contenders[each].settings for each in (shown.left, shown.right)]
         boxes, is_hidden = self._session.workspace.black_boxes, self._session.patient_hidden
         workspace = Workspace(source=LinkedFile(trial.folder / shown.clip), black_boxes=boxes)
+        workspace = workspace.with_view(scanner_look=self._session.workspace.view.scanner_look)
 
         def fill(pair: Pair, report: Report, is_cancelled: IsCancelled) -> None:
             with streaming_processor(workspace) as processor:

@@ -40,7 +40,7 @@ def loss_rings(processor: ClipProcessor, result: Result) -> tuple[LossRing, ...]
         x, y = projection.picture_coordinates(
             loss.row + np.array([0, down, 0]), loss.column + np.array([0, 0, across])
         )
-        radius_px = float(np.hypot(x - x[0], (y - y[0]) * aspect).max())
+        radius_px = float(np.hypot(x - x[0], (y - y[0]) * aspect)[1:].mean())
         centre, radius_px = (float(x[0]), float(y[0])), np.clip(radius_px, least_px, 3 * least_px)
         rings.append(LossRing(centre, float(radius_px), loss.is_added, loss.is_bright))
     return tuple(rings)
