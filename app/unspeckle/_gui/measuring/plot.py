@@ -112,6 +112,8 @@ class PlotWidget(QStackedWidget):
     def _make_graph(self, pyqtgraph: ModuleType) -> Iterator[None]:
         pyqtgraph.setConfigOptions(antialias=True, foreground=theme.QUIET_TEXT)
         item = pyqtgraph.PlotItem(enableMenu=False)
+        # pyqtgraph makes its menu anyway, and with no parent that would outlive the window.
+        item.ctrlMenu.setParent(self, item.ctrlMenu.windowFlags())
         yield
         graph = pyqtgraph.PlotWidget(background=theme.WELL, plotItem=item)
         self.addWidget(graph)
