@@ -58,7 +58,7 @@ def test_no_text_date_or_uid_of_the_source_is_left(tmp_path):
     assert not [e for e in derived.iterall() if e.is_private or (e.VR in "DA TM DT" and e.value)]
     assert (derived.PatientSex, derived.get("PatientWeight")) == ("", None)
     assert derived.PatientIdentityRemoved == "YES"
-    assert derived.DeidentificationMethodCodeSequence[0].CodeValue == "113100"
+    assert [c.CodeValue for c in derived.DeidentificationMethodCodeSequence] == ["113100", "113105"]
     assert "Pixels not verified" in derived.DeidentificationMethod[1]
     assert "BurnedInAnnotation" not in derived
     assert not open_clip(output).frame(0)[clips.NAME].any()
@@ -88,6 +88,39 @@ def test_a_study_stays_together_across_runs_and_apart_from_others(tmp_path, monk
     assert not any(shared("e", "1.3", "1.3.1", "Other^Name"))
     monkeypatch.setenv("UNSPECKLE_HOME", str(tmp_path / "another user"))
     assert not any(shared("f", "1.1", "1.1.1"))
+
+
+@pytest.mark.parametrize(("part", "kept"), [("SECRET", None), ("LIVER", "LIVER")])
+def test_anatomy_and_loss_are_kept_only_in_the_standards_words(tmp_path, part, kept):
+    def coded(value, scheme, **more):
+        return item(CodeValue=value, CodingSchemeDesignator=scheme, CodeMeaning="SECRET", **more)
+
+    sides = [coded("SECRET", "99SECRET"), coded("G-A101", "SRT")]
+    source = write_clip(
+        tmp_path / "a.dcm",
+        BodyPartExamined=part,
+        AnatomicRegionSequence=[coded("64033007", "SCT", AnatomicRegionModifierSequence=sides)],
+        PrimaryAnatomicStructureSequence=[coded("19610203", "SCT")],
+        LossyImageCompression="01",
+        LossyImageCompressionMethod="ISO_10918_1" if kept else "SECRET",
+        LossyImageCompressionRatio=5,
+    )
+    derived = pydicom.dcmread(*exported([source], tmp_path / "out"))
+    assert "SECRET" not in str(derived) and "19610203" not in str(derived)
+    [region] = derived.AnatomicRegionSequence
+    [side] = region.AnatomicRegionModifierSequence
+    assert (region.CodeMeaning, side.CodeMeaning) == ("Kidney", "Left")
+    assert derived.get("BodyPartExamined") == kept
+    assert ("LossyImageCompressionMethod" in derived) == bool(kept)
+
+
+def test_two_patients_files_of_one_name_never_share_an_output(tmp_path):
+    sources = [write_clip(tmp_path / name / "IM1", PatientID=name) for name in ("P1", "P2")]
+    apart = [exported([source], tmp_path / "out")[0] for source in sources]
+    assert apart[0] != apart[1]
+    assert run_batch(sources[::-1], tmp_path / "out", clips.plain_request, OPTIONS).skipped == [
+        *reversed(apart)
+    ]
 
 
 def test_a_damaged_key_is_not_silently_replaced():

@@ -23,6 +23,7 @@ from unspeckle._pipeline.export.destination import OutputExists
 from unspeckle._pipeline.export.export import export
 from unspeckle._pipeline.export.options import FORMATS, ExportOptions, format_of
 from unspeckle._pipeline.processing.corrections import Corrections
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.file import open_processor
 from unspeckle._readers.interpretation.display_frames import ALREADY_FILTERED
 from unspeckle._readers.opening import open_clip
@@ -38,6 +39,18 @@ def workspace(tmp_path):
 def run(workspace, path, *, job=None, **choices):
     options = ExportOptions(format=format_of(path), **choices)
     return export(open_processor(workspace), workspace, path, options, **job or {})
+
+
+def test_an_archive_can_tell_settings_apart_by_number_and_description(workspace, tmp_path):
+    series, medium = [], Settings.of("lpnd", "medium")
+    choices = (medium, medium, Settings.of("lpnd", "strong"), medium.with_values(blend=0.5))
+    for number, settings in enumerate(choices):
+        run(workspace.with_settings(settings), tmp_path / f"{number}.dcm")
+        written = pydicom.dcmread(tmp_path / f"{number}.dcm")
+        series.append((written.SeriesNumber, written.SeriesDescription))
+    numbers, descriptions = zip(*series, strict=True)
+    assert series[0] == series[1] and len(set(numbers)) == len(set(descriptions)) == 3
+    assert "LPND Medium" in descriptions[0] and "LPND Strong" in descriptions[2]
 
 
 def shown(workspace, frames=range(4)):

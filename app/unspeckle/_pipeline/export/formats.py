@@ -23,7 +23,7 @@ def _dicom(job: ExportJob, path: Path) -> None:
     from unspeckle._writers.dicom.derived import write_dicom
 
     painter, clip = job.painter, job.processor.clip
-    overlay = clip.acquisition.read_overlay
+    overlay, settings = clip.acquisition.read_overlay, painter.workspace.settings
     job.warnings += write_dicom(
         path,
         clip,
@@ -33,7 +33,8 @@ def _dicom(job: ExportJob, path: Path) -> None:
         calibration=job.processor.calibration,
         description=painter.description,
         ending=job.particulars,
-        sharpened=painter.workspace.settings.declaration.sharpens,
+        label=(settings.declaration.label, (settings.preset or "custom").title()),
+        sharpened=settings.declaration.sharpens,
         compression=painter.options.compress,
         overlay_of=(lambda index: painter.uncovered(overlay(index))) if overlay else None,
         pseudonyms=users_pseudonyms() if painter.options.deidentify else None,

@@ -3,6 +3,7 @@
 from pydicom.dataset import Dataset
 
 from unspeckle._dicom_values import items_of
+from unspeckle._writers.dicom.standard_terms import BODY_PARTS, standard_codes
 from unspeckle._writers.dicom.values import codes_of, valid_value
 
 _SIDES = ("L", "R")
@@ -19,13 +20,16 @@ _MODIFIERS = {
 }
 
 
-def add_anatomy(dataset: Dataset, source: Dataset) -> None:
+def add_anatomy(dataset: Dataset, source: Dataset, deidentify: bool = False) -> None:
+    """Free text may hold a name, so `deidentify` keeps only the standard's own terms."""
     groups = items_of(source, "SharedFunctionalGroupsSequence")
     shared = next((each for g in groups for each in items_of(g, "FrameAnatomySequence")), Dataset())
-    if part := valid_value(source, "BodyPartExamined"):
+    part = valid_value(source, "BodyPartExamined")
+    if part := "" if deidentify and part not in BODY_PARTS else part:
         dataset.BodyPartExamined = part
     for keyword, modifiers in _MODIFIERS.items():
-        if codes := codes_of(source, keyword, modifiers) or codes_of(shared, keyword, modifiers):
+        codes = codes_of(source, keyword, modifiers) or codes_of(shared, keyword, modifiers)
+        if codes := standard_codes(codes, modifiers) if deidentify else codes:
             setattr(dataset, keyword, codes[:1] if keyword == "AnatomicRegionSequence" else codes)
 
     side = _one_of(source, "Laterality", _SIDES)

@@ -15,7 +15,7 @@ from unspeckle._writers.pseudonyms import Pseudonyms
 # An ID alone may be a scanner's default, which many patients share.
 _PATIENT = ("PatientID", "IssuerOfPatientID", "PatientName", "PatientBirthDate")
 _METHOD = [
-    "Unspeckle: basic profile of PS3.15",
+    "Unspeckle: basic profile of PS3.15, with Clean Descriptors",
     "Pixels not verified: look for burned-in text before sharing",
 ]
 
@@ -38,6 +38,8 @@ def add_pseudonyms(
     dataset.PatientIdentityRemoved = "YES"
     dataset.DeidentificationMethod = _METHOD
     dataset.DeidentificationMethodCodeSequence = [
-        code("113100", "Basic Application Confidentiality Profile")
+        code("113100", "Basic Application Confidentiality Profile"),
+        # The basic profile removes the series and derivation descriptions; we write our own.
+        code("113105", "Clean Descriptors Option"),
     ]
     dataset.LongitudinalTemporalInformationModified = "REMOVED"

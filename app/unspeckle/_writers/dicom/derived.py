@@ -2,6 +2,8 @@
 
 import io
 import itertools
+import re
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -23,6 +25,7 @@ from unspeckle._writers.dicom.deidentified import add_pseudonyms
 from unspeckle._writers.dicom.inherited import add_patient_and_study, choose_character_set
 from unspeckle._writers.dicom.overlays import add_overlays
 from unspeckle._writers.dicom.regions import add_calibration
+from unspeckle._writers.dicom.standard_terms import LOSSY_METHODS
 from unspeckle._writers.dicom.values import code, is_uid, valid_text
 from unspeckle._writers.pseudonyms import Pseudonyms
 
@@ -31,6 +34,7 @@ _FRAME_TIME, _FRAME_TIME_VECTOR = 0x00181063, 0x00181065
 _EVEN_WITHIN_MS = 1e-3
 _DERIVED_SERIES_OFFSET = 9000
 _LONGEST_DESCRIPTION = 1024
+_LONGEST_LABEL_BYTES = 21  # what a series description's 64 leave
 _MOST_FRAMES_REFERRED_TO = 8000  # their numbers must fit in one value of 64 kB
 
 
@@ -48,11 +52,13 @@ def write_dicom(
     overlay_of: Callable[[int], Mask] | None = None,
     pseudonyms: Pseudonyms | None = None,
     ending: str = "",
+    label: tuple[str, str] = ("", ""),
 ) -> list[str]:
     """Write a picture for each of `frame_times_ms` into the source's study, and return warnings.
 
     `frames` are their indices in the clip. With `pseudonyms` the object is de-identified. `ending`
-    is the part of the description that is this object's alone, and is never cut.
+    is the part of the description that is this object's alone, and is never cut. `label` is the
+    method and its preset, for the series description.
     """
     remaining = iter(pictures)
     first = next(remaining, None)
@@ -68,10 +74,11 @@ def write_dicom(
     source, dataset = clip.acquisition.dicom_header or Dataset(), Dataset()
     with quiet("pydicom"):
         _add_identity(dataset, source, count)
-        add_anatomy(dataset, source)
+        _name_series(dataset, source, label, f"{description} {compression == 'jpeg'}")
+        add_anatomy(dataset, source, deidentify=pseudonyms is not None)
         _add_derivation(dataset, clip, description, ending, sharpened, compression == "jpeg")
         _add_source_references(dataset, clip, frames)
-        _add_lossy_history(dataset, source, clip, compression == "jpeg")
+        _add_lossy_history(dataset, source, clip, compression == "jpeg", pseudonyms is not None)
         pixels.describe_pixels(dataset, first, compression)
         _add_timing(dataset, frame_times_ms)
         add_calibration(dataset, clip, calibration)
@@ -119,7 +126,6 @@ def _add_identity(dataset: Dataset, source: Dataset, frames: int) -> None:
     dataset.SOPInstanceUID = uid.generate_uid(prefix=None)
     dataset.SeriesInstanceUID = uid.generate_uid(prefix=None)
     dataset.Modality = "US"
-    dataset.SeriesNumber = _DERIVED_SERIES_OFFSET + integer_of(source, "SeriesNumber") % 1000
     dataset.InstanceNumber = integer_of(source, "InstanceNumber", 1) % 100_000
     dataset.PatientOrientation = ""
     dataset.Manufacturer = dataset.ManufacturerModelName = "Unspeckle"
@@ -128,11 +134,24 @@ def _add_identity(dataset: Dataset, source: Dataset, frames: int) -> None:
         dataset.BurnedInAnnotation = "YES"
 
 
+def _name_series(
+    dataset: Dataset, source: Dataset, label: tuple[str, str], processing: str
+) -> None:
+    """An archive lists series by number and description, so both depend on the processing."""
+    digits = 1000 + zlib.crc32(processing.replace(VERSION, "").encode()) % 9000
+    number = _DERIVED_SERIES_OFFSET + integer_of(source, "SeriesNumber") % 1000
+    dataset.SeriesNumber = 10_000 * digits + number
+    method, preset = label
+    room = _LONGEST_LABEL_BYTES - len(preset) - 1
+    method = re.sub(r"[^ -\[\]-~]", "", method)[:room].strip()  # ASCII, and no backslash
+    name = " ".join(filter(None, [method, preset, f"#{digits}"]))
+    dataset.SeriesDescription = f"Processed: {name}; despeckled, research use"
+
+
 def _add_derivation(
     dataset: Dataset, clip: SourceClip, description: str, ending: str, sharpened: bool, lossy: bool
 ) -> None:
     dataset.ImageType = ["DERIVED", "SECONDARY"]
-    dataset.SeriesDescription = "Processed: speckle reduced (research use)"
     notes = [] if VERSION in description else [f"Unspeckle {VERSION}"]
     notes += [RATE_ASSUMED_NOTE] if clip.acquisition.rate_is_assumed else []
     notes += ["compressed with loss (JPEG)"] if lossy else []
@@ -182,7 +201,9 @@ def _is_part_of(source: Dataset, numbers: list[int]) -> bool:
     )
 
 
-def _add_lossy_history(dataset: Dataset, source: Dataset, clip: SourceClip, lossy: bool) -> None:
+def _add_lossy_history(
+    dataset: Dataset, source: Dataset, clip: SourceClip, lossy: bool, deidentify: bool
+) -> None:
     """Each lossy step has a method and a ratio, oldest first (PS3.3 C.7.6.1.1.5)."""
     if not (lossy or clip.acquisition.is_lossy):
         if text_of(source, "LossyImageCompression") == "00":
@@ -192,7 +213,8 @@ def _add_lossy_history(dataset: Dataset, source: Dataset, clip: SourceClip, loss
     keyword = "LossyImageCompressionMethod"
     methods = [valid_text(keyword, value) for value in values_of(source, keyword)]
     ratios = [f"{r:.6g}" for r in numbers_of(source, "LossyImageCompressionRatio") if r > 0]
-    if len(methods) != len(ratios) or not all(methods):
+    is_free_text = deidentify and not set(methods) <= set(LOSSY_METHODS)
+    if len(methods) != len(ratios) or not all(methods) or is_free_text:
         methods, ratios = [], []
     if lossy:
         methods, ratios = [*methods, "ISO_10918_1"], [*ratios, _ratio(1)]
