@@ -8,11 +8,13 @@ from PySide6.QtGui import QFileOpenEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QToolBar, QToolButton
 
-from tests.pipeline.export_clips import screens, write_loop
+from tests.pipeline.export_clips import measured_workspace, screens, write_loop
 from tests.pipeline.made_clips import two_tone
 from unspeckle._gui.app import FileOpenFilter
 from unspeckle._gui.canvas.readings import placed_readings
+from unspeckle._gui.measuring.scores import scores
 from unspeckle._locations import SAMPLE_VOLUME
+from unspeckle._pipeline.processing.settings import Settings
 
 
 @pytest.fixture
@@ -130,3 +132,22 @@ def test_a_file_that_macos_hands_over_opens(user, qtbot, tmp_path):
     with qtbot.waitSignal(user.session.opened, timeout=60_000):
         assert FileOpenFilter(user.window).eventFilter(user.window, QFileOpenEvent(str(path)))
     assert user.workspace.source.path == path
+
+
+def test_tiles_of_one_method_are_titled_by_their_settings_and_blind_ones_show_no_score(loop):
+    light = Settings.of("lpnd", "light")
+    tiles = (light, light.with_values(mae=0.0123), light.with_values(blend=0.5))
+    loop.session.edit(tiles=tiles[:2], rois=measured_workspace(None).rois)
+    loop.click("Grid")
+    titles = [pane.title.removesuffix(" (processed)") for pane in loop.settle().panes[1:]]
+    assert titles == ["LPND, Light", "LPND, MAE threshold 0.0123"]
+    loop.session.edit(tiles=tiles[::2])
+    assert loop.settle().panes[2].title == "LPND, Blend 0.5 (processed)"
+    assert scores(loop.session.scene, 1, None)
+    loop.press("T")
+    loop.click("Blind choice")
+    loop.press("T")
+    assert not loop.window.tabs.isVisible()
+    assert not any(scores(loop.settle(), tile, None) for tile in (None, 0, 1))
+    loop.press("B")
+    assert loop.window.tabs.isVisible()

@@ -80,9 +80,7 @@ def test_a_bar_marks_the_peak_whose_width_is_given(user, tmp_path):
     x, y = (values[-4:-2] for values in panel.plot._items[0].getData())
     assert x == pytest.approx(40 + np.array([-1, 1]) * 3 * 2.355 / 2, abs=0.3)
     assert y == pytest.approx(panel.plot.curves[0].y.max() - 6.02, abs=0.05)
-    assert float(cells(panel.widths)[0]["Width, FWHM\n(px)"]) == pytest.approx(
-        x[1] - x[0], abs=0.006
-    )
+    assert float(cells(panel.widths)[0]["FWHM (px)"]) == pytest.approx(x[1] - x[0], abs=0.006)
 
 
 def test_rois_are_renamed_copied_resized_deleted_and_brought_back(drawn):

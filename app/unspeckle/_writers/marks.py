@@ -57,5 +57,6 @@ def with_marks(picture: Picture, marks: Sequence[Mark], shape: tuple[int, int]) 
     read = sorted((mark for mark in marks if mark.reading), key=lambda m: (len(m.name), m.name))
     if legend := "\n".join(f"{mark.name}: {mark.reading}" for mark in read):
         corner = (4, image.height - pen.textbbox((0, 0), legend, font, stroke_width=1)[3] - 4)
+        pen.rectangle(pen.textbbox(corner, legend, font, stroke_width=2), "black")  # over any ECG
         pen.text(corner, legend, MARK_COLOURS["caliper"], font, stroke_width=1, stroke_fill="black")
     return np.asarray(image)

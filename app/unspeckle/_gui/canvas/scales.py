@@ -83,7 +83,9 @@ def paint_ruler(painter: QPainter, processor: ClipProcessor, viewport: Viewport)
         painter.drawLine(QPointF(x - _TICK_PX, y), QPointF(x, y))
         _write(painter, f"{depth_mm:g}", x - _TICK_PX - 2, y, Qt.AlignmentFlag.AlignRight)
     unit_y = min(marks.values()) - line_px
-    _write(painter, "mm", x - _TICK_PX - 2, max(unit_y, line_px / 2), Qt.AlignmentFlag.AlignRight)
+    if unit_y < viewport.area.top() + line_px / 2:  # it would run into the title
+        unit_y += 2 * line_px
+    _write(painter, "mm", x - _TICK_PX - 2, unit_y, Qt.AlignmentFlag.AlignRight)
 
 
 def paint_bar(painter: QPainter, processor: ClipProcessor, view: View, viewport: Viewport) -> None:

@@ -56,7 +56,9 @@ def _per_layer(parameter: Parameter, count: int, on_change: _OnChange) -> Editor
         NumberSlider(parameter, partial(change, layer), title=name, reset_to=values[layer])
         for layer, name in enumerate(layer_names(count))
     ]
-    return Editor(holding(column(label(parameter.label, "heading"), *sliders, spacing_px=2)), show)
+    layout = column(label(parameter.label, "heading"), *sliders, spacing_px=2)
+    layout.setContentsMargins(0, 6, 0, 0)
+    return Editor(holding(layout), show)
 
 
 def _optional(parameter: Parameter, on_change: _OnChange) -> Editor:

@@ -22,8 +22,6 @@ class ConvergencePanel(ScenePanel):
         result = scene.results.get(scene.request.workspace.main) if scene else None
         if scene is None or result is None:
             self._say("")
-        elif scene.request.workspace.view.blind:
-            self._say("Hidden until you have picked a favourite.")
         elif not any(layer.mae for layer in result.convergence):
             self._say(f"{result.settings.declaration.label} took no iterations on this frame.")
         else:

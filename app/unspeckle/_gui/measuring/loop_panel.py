@@ -22,7 +22,7 @@ from unspeckle._pipeline.analysis.profiles import (
     DOMAIN_LABELS,
     DOMAIN_VALUES,
     measured_domain,
-    name_of,
+    title_of,
 )
 from unspeckle._pipeline.analysis.roi_measurement import measure_frames
 from unspeckle._pipeline.analysis.statistics import MEASURES, Measurement, heading_of
@@ -139,7 +139,7 @@ class LoopPanel(QWidget):
             mean = known.mean() if known.size else math.nan
             sd = known.std(ddof=1) if known.size > 1 else math.nan
             curves.append(Curve(frames, values, theme.tile_colour(tile)))
-            cells.append([name_of(workspace, tile), number(mean), number(sd), str(known.size)])
+            cells.append([title_of(workspace, tile), number(mean), number(sd), str(known.size)])
         title = heading_in(key, rows)
         if key == "cnr":
             title += f" on {DOMAIN_VALUES[measured_domain(processor, workspace)]}"

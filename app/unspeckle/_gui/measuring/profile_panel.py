@@ -37,7 +37,7 @@ class ProfilePanel(ScenePanel):
             )
         )
         side.setFixedWidth(
-            max(self.fontMetrics().horizontalAdvance("0" * 40), side.sizeHint().width())
+            max(self.fontMetrics().horizontalAdvance("0" * 44), side.sizeHint().width())
         )
         plotted = column(self.plot, self.withheld, spacing_px=0)
         plotted.setStretch(0, 1)
@@ -71,8 +71,8 @@ class ProfilePanel(ScenePanel):
         self.widths.fill(
             [
                 ("", ""),
-                (f"Edge, 10–90 %\n({found.unit})", MEASURES["edge_width"][1]),
-                (f"Width, FWHM\n({found.unit})", f"{MEASURES['fwhm'][1]}; a bar marks it"),
+                (f"Edge ({found.unit})", MEASURES["edge_width"][1]),
+                (f"FWHM ({found.unit})", f"{MEASURES['fwhm'][1]}; a bar marks it"),
             ],
             [
                 (titles[trace.tile], number(trace.edge_width), number(trace.fwhm))

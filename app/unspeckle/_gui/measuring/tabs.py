@@ -27,6 +27,7 @@ class MeasuringTabs(QTabWidget):
         self.addTab(self.rois, "ROIs")
         self.addTab(self.loop, "Over the loop")
         self.addTab(self.convergence, "Convergence")
+        self.setUsesScrollButtons(False)
         self.tabBar().setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.switch = commands.add_switch(
             "measurements", "Measurements", self.reveal, "T", "Tables and plots of what is drawn"
@@ -37,7 +38,8 @@ class MeasuringTabs(QTabWidget):
         close.clicked.connect(lambda: self.reveal(False))
         self.setCornerWidget(close)
         self.open_height_px = 0
-        self._was_open = False  # before full screen
+        self._was_open: dict[str, bool] = {}  # before each state that closes the panel
+        session.changed.connect(self._follow_blind_choice)
         tools.drawn.connect(self.turn_to)
         MaskLoader(self, session, commands, banner).loaded.connect(lambda: self.turn_to("polygon"))
 
@@ -46,6 +48,7 @@ class MeasuringTabs(QTabWidget):
         return self.switch.isChecked()
 
     def reveal(self, shown: bool) -> None:
+        shown = shown and "blind" not in self._was_open
         if self.isVisible():
             self.open_height_px = self.height()
         self.switch.setChecked(shown)
@@ -56,9 +59,19 @@ class MeasuringTabs(QTabWidget):
             splitter.setSizes([rest_px, self.open_height_px])
 
     def set_full_screen(self, is_full: bool) -> None:
-        if is_full:
-            self._was_open = self.is_open
-        self.reveal(self._was_open and not is_full)
+        self._close_during("full screen", is_full)
+
+    def _follow_blind_choice(self) -> None:
+        """Each tile's numbers would give its method away."""
+        self._close_during("blind", self._session.workspace.view.blind)
+        self.switch.setEnabled("blind" not in self._was_open)
+
+    def _close_during(self, state: str, is_on: bool) -> None:
+        if is_on and state not in self._was_open:
+            self._was_open[state] = self.is_open
+            self.reveal(False)
+        elif not is_on and state in self._was_open:
+            self.reveal(self._was_open.pop(state))
 
     def turn_to(self, tool: str) -> None:
         if tool in ("line", "ellipse", "ellipsoid", "rectangle", "polygon"):

@@ -88,7 +88,7 @@ class SearchDialog(QDialog):
         self.date = QLineEdit(placeholderText="2024-03-31, or from..to")
         self.search_button = plain_button("Search", self._search_or_cancel)
         self.studies = _table("Studies", _STUDY_HEADINGS)
-        self.series = _table("Ultrasound series", ("Ultrasound series", "Clips", "Description"))
+        self.series = _table("Ultrasound series", ("Series", "Clips", "Description"))
         self.open_button = plain_button("Open", self._open)
         self._lay_out()
         self.studies.itemSelectionChanged.connect(self._list_series)

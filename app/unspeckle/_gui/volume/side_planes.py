@@ -1,10 +1,19 @@
 """The two planes that cross the large one, each with its original beside its filtered picture."""
 
+from itertools import product
 from typing import NamedTuple
 
 from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QWheelEvent
-from PySide6.QtWidgets import QSizePolicy, QWidget
+from PySide6.QtGui import (
+    QColor,
+    QImage,
+    QMouseEvent,
+    QPainter,
+    QPaintEvent,
+    QResizeEvent,
+    QWheelEvent,
+)
+from PySide6.QtWidgets import QBoxLayout, QSizePolicy, QWidget
 
 from unspeckle._gui import theme
 from unspeckle._gui.canvas.overlays import Overlay
@@ -19,6 +28,7 @@ from unspeckle._pipeline.workspace.planes import turned_to
 from unspeckle._pipeline.workspace.workspace import View
 
 _GAP_PX = 3
+_BESIDE_FROM_ASPECT = 2.5  # of the room for all the pictures
 
 
 class _Place(NamedTuple):
@@ -38,7 +48,7 @@ class SidePlanes(QWidget):
         self._pressed: _Place | None = None
         self._notches = crosshair.WheelAccumulator()
         self.setMinimumHeight(70)
-        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Expanding)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setCursor(Qt.CursorShape.CrossCursor)
         self.setAccessibleName("The two other planes of the volume")
@@ -55,6 +65,8 @@ class SidePlanes(QWidget):
             (side.processor.projection.shape, side.processor.calibration) for side in self._sides
         ]
         widths = [min(max(n[1] / n[0] / each.pixel_aspect, 0.6), 1.7) for n, each in shapes]
+        if self.height() > self.width() / 2:  # beside the large plane, so a row for each
+            return self._places_in_rows(strip_px)
         found, left = [], 0.0
         for side, share in zip(self._sides, widths, strict=True):
             width = (self.width() + _GAP_PX) * share / sum(widths) / 2
@@ -63,6 +75,14 @@ class SidePlanes(QWidget):
                 area = frame.adjusted(0, strip_px, 0, 0)
                 found.append(_Place(side, pane, frame, Viewport.of(area, side.processor, View())))
                 left += width
+        return found
+
+    def _places_in_rows(self, strip_px: int) -> list[_Place]:
+        width, height, found = (self.width() + _GAP_PX) / 2, self.height() / 2, []
+        for (row, side), pane in product(enumerate(self._sides), (0, 1)):
+            frame = QRectF(pane * width, row * height, width - _GAP_PX, height)
+            area = frame.adjusted(0, strip_px, 0, 0)
+            found.append(_Place(side, pane, frame, Viewport.of(area, side.processor, View())))
         return found
 
     def paintEvent(self, event: QPaintEvent) -> None:
@@ -144,3 +164,19 @@ class SidePlanes(QWidget):
         panes = (pane for side in self._sides for pane in side.panes)
         self._images = {id(p): to_image(p.picture) for p in panes if p.picture is not None}
         self.update()
+
+
+class PictureArea(QWidget):
+    """The canvas with the side planes below it, or beside it where the room is wide and low."""
+
+    def __init__(self, canvas: Canvas, planes: SidePlanes) -> None:
+        super().__init__()
+        self._layout = QBoxLayout(QBoxLayout.Direction.TopToBottom, self)
+        self._layout.setContentsMargins(0, 0, 0, 0)
+        self._layout.setSpacing(_GAP_PX)
+        self._layout.addWidget(canvas, 5)
+        self._layout.addWidget(planes, 3)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        ways, is_low = QBoxLayout.Direction, self.width() > _BESIDE_FROM_ASPECT * self.height()
+        self._layout.setDirection(ways.LeftToRight if is_low else ways.TopToBottom)
