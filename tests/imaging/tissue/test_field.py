@@ -270,3 +270,14 @@ def test_a_note_in_a_crops_shadow_is_spared_and_the_shadow_is_not():
 def test_the_black_corners_of_a_tightly_cropped_sector_are_screen():
     field = fan((280, -200), (0, 900), 32)
     assert_outlines(area_of([(speckle(9) * field).astype(np.uint8)]), field, X < 0)
+
+
+@pytest.mark.parametrize("background", [0, 50])
+@pytest.mark.parametrize("is_skin", [True, False])
+def test_dark_fat_is_tissue_up_to_the_skin_but_not_up_to_a_ruled_line(background, is_skin):
+    fat = box(130, 60, 430, 350) & (Y < 100 + (X - 130) / 8)
+    frame = scene(FIELDS["linear"], background=background).frames[0]
+    frame[fat] = 0 if is_skin else background
+    frame[60:65, 130:431] = speckle(3, grain_px=(1, 8))[60:65, 130:431] + 30 if is_skin else 140
+    above_the_muscle = share(area_of([frame]), of=box(135, 68, 425, 92))
+    assert above_the_muscle == (1 if is_skin else 0)

@@ -1,7 +1,9 @@
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 
 import numpy as np
 import pytest
+from PIL import Image
 from scipy import ndimage
 
 from tests.imaging.tissue.screens import (
@@ -193,3 +195,41 @@ def test_threads_get_the_same_masks():
     with ThreadPoolExecutor(4) as pool:
         masks = list(pool.map(tissue.mask_for, frames * 5))
     np.testing.assert_array_equal(masks, [tissue.mask_for(frame) for frame in frames] * 5)
+
+
+@pytest.mark.parametrize(("thickness_px", "peak"), [(3, 300), (4, 180), (7, 400)])
+def test_a_bright_smooth_skull_is_tissue_but_a_caliper_on_it_is_not(thickness_px, peak):
+    distance = (np.hypot((X - 280) / 130, (Y - 205) / 100) - 1) * 100
+    skull = np.exp(-((distance / thickness_px) ** 4)) * np.clip(np.abs(Y - 205) / 100, 0, 1)
+    brain = ndimage.gaussian_filter(speckle(0, grain_px=(2, 4)) / 3 + peak * skull, 1)
+    caliper = ink(lambda d: (d.line([280, 92, 280, 104], 255), d.line([274, 98, 286, 98], 255)))
+    frame = painted(np.where(FIELD, brain.clip(0, 255), scene(FIELD).frames[0]), caliper, 255)
+    mask = find_tissue(clip_of([frame])).mask_for(frame)
+    assert share(mask, of=(skull > 0.4) & ~widened(caliper > 0, 9)) > 0.97
+    assert not mask[(caliper > 0) & (brain < 120)].any()
+
+
+def ordered_dither(frame):
+    """To 8 levels of red and green and 4 of blue, as FFmpeg makes a GIF by default."""
+    thresholds = np.array([[0, 8, 2, 10], [12, 4, 14, 6], [3, 11, 1, 9], [15, 7, 13, 5]]) / 16
+    steps = np.array([36, 36, 85])
+    return (np.floor(frame / steps + thresholds[Y % 4, X % 4, None]) * steps).clip(0, 255)
+
+
+def diffused_dither(frame):
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(
+        np.ravel(list(product(range(0, 256, 36), range(0, 256, 36), (0, 85, 170, 255)))).tolist()
+    )
+    return np.array(Image.fromarray(frame).quantize(palette=palette).convert("RGB"))
+
+
+@pytest.mark.parametrize("dither", [ordered_dither, diffused_dither])
+def test_dithered_tissue_is_filtered_to_grey_and_its_flow_is_spared(dither):
+    frame = dither(painted(scene(FIELD).frames[0], FLOW, (220, 40, 20))).astype(np.uint8)
+    tissue = find_tissue(clip_of([frame]))
+    mask = tissue.mask_for(frame)
+    assert not (mask & FLOW).any() and share(mask, of=INTERIOR & ~widened(FLOW, 9)) > 0.97
+    flat = np.full(mask.sum(), 90, np.float32)
+    result = tissue.repaint(frame, tissue.brightness(frame), Runs.of(mask), flat)
+    assert (result[mask] == 90).all() and np.array_equal(result[~mask], frame[~mask])

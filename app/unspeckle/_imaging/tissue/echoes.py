@@ -7,6 +7,7 @@ import numpy as np
 from unspeckle._arrays import Mask, Picture
 from unspeckle._imaging.tissue.grain import Grain, find_grain
 from unspeckle._imaging.tissue.morphology import (
+    ConnectedComponents,
     closed,
     connected_to,
     dilate,
@@ -14,7 +15,7 @@ from unspeckle._imaging.tissue.morphology import (
     level_patches,
     opened,
 )
-from unspeckle._imaging.tissue.strokes import Sharpness
+from unspeckle._imaging.tissue.strokes import Sharpness, broad_echoes
 
 _RINGING_REACH = 7  # a JPEG block
 _RINGING_SHARE = 8  # ringing stays under an eighth of the edge that causes it
@@ -120,6 +121,9 @@ def _banners(grey: Picture, contrast: Picture, cell_px: int) -> Mask:
     """Panels, with the text on them: bright, and level along a row or a column."""
     ruled = level_patches(grey, (0, cell_px), 1) | level_patches(grey, (cell_px, 0), 1)
     ruled &= (contrast > _PANEL_CONTRAST) & (grey > _DARKEST_PANEL)
+    patches, rim = ConnectedComponents(ruled), ruled & ~erode(ruled, 1)
+    is_bone = 2 * patches.overlaps(rim & broad_echoes(grey)) > patches.overlaps(rim)
+    ruled = patches.mask_of(~is_bone)  # a saturated echo is level too
     between_words = opened(closed(opened(ruled, 2), (0, 8 * cell_px)), (0, grey.shape[1] // 4))
     return dilate(closed(opened(ruled, 1) | between_words, cell_px * 2 // 3), 1)
 

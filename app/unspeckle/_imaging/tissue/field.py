@@ -23,6 +23,7 @@ from unspeckle._imaging.tissue.morphology import (
     opened,
     solidity,
 )
+from unspeckle._imaging.tissue.near_field import near_field
 from unspeckle._imaging.tissue.panes import find_panes
 
 _LONGEST_SIDE_PX = 1400  # larger pictures are searched at a coarser step
@@ -55,7 +56,8 @@ def find_field(samples: ExampleFrames, regions: Sequence[Region]) -> tuple[Mask,
     allowed = allowed_area(screen, regions, step)
     field = np.zeros_like(allowed)
     for echoes in find_panes(screen, allowed):
-        field |= _trimmed(screen, _outline(screen, _with_pedestal(screen, echoes, allowed)))
+        pane = _trimmed(screen, _outline(screen, _with_pedestal(screen, echoes, allowed)))
+        field |= pane | near_field(screen, pane)
     field |= dark_tissue_around(screen, field)
     field &= allowed
     speckled = enlarged(field & screen.speckled, step, (rows, columns))

@@ -11,20 +11,23 @@ from unspeckle._imaging.tissue.morphology import (
     Box,
     ConnectedComponents,
     connected_to,
+    convex_hull,
     dilate,
     erode,
     level_patches,
     opened,
     percentiles,
 )
-from unspeckle._imaging.tissue.strokes import Sharpness, ridges_of
+from unspeckle._imaging.tissue.strokes import Sharpness, broad_echoes, ridges_of
 from unspeckle._imaging.tissue.tint import Tint, brightness_of
 
 _MARGIN_PX = 2  # the soft edge of a stroke, or its dark outline
 _LOSSY_MARGIN_PX = 3  # and the worst of its ringing
 _INK_REACH_PX = 16
 _RULED_REACH_PX = 10
+_SWAY_PX = 8  # how far a bright echo is allowed to move in a loop
 _SMALLEST_SOLID_PX = 30
+_SMALLEST_BONE_PX = 250
 _LARGEST_SPECK_PX = 8
 _LONGEST_STILL_ECHO_PX = 30
 _LARGEST_FRINGE_PX = 4 * 16**2  # a mark can touch four of JPEG's colour blocks
@@ -67,31 +70,54 @@ def find_overlays(
     # The field's own edge gives the echoes beside it one sharp flank.
     rim = dilate(area, margin_px) & ~erode(area, sharpness.reach + margin_px)
     limits += np.minimum(limits // 2, ~limits) * rim
+    ridges = ridges_of(samples.grey, sharpness.reach)
+    if (bone := _bone_among((ridges > limits).any(axis=0) & area, samples.grey)) is not None:
+        sway_px = _SWAY_PX if len(samples.frames) > 1 else 0
+        limits = np.maximum(limits, [dilate(heights * bone, sway_px) for heights in ridges])
     return Overlays(unmarked, limits, sharpness.reach, margin_px)
 
 
 def steady_graphics(samples: ExampleFrames, speckled: Mask, sharpness: Sharpness) -> Mask:
+    strokes = _bright_strokes(samples, speckled, sharpness, np.ones_like(speckled))
+    if (bone := _bone_among(strokes & convex_hull(speckled), samples.darkest)) is not None:
+        strokes = _bright_strokes(samples, speckled, sharpness, ~bone)
+    return strokes | _dark_strokes(samples, speckled)
+
+
+def _bone_among(strokes: Mask, grey: Picture) -> Mask | None:
+    """The picture's broad echoes, if a long stretch of them was taken for strokes.
+
+    A short stretch may be a faint line that crosses a bright echo.
+    """
+    if not strokes.any():
+        return None
+    broad = broad_echoes(grey)
+    stretches = ConnectedComponents(dilate(strokes & broad, _MARGIN_PX))
+    return broad if stretches.sizes.max(initial=0) >= _SMALLEST_BONE_PX else None
+
+
+def _bright_strokes(
+    samples: ExampleFrames, speckled: Mask, sharpness: Sharpness, may_be_drawn: Mask
+) -> Mask:
     # The darkest of several frames keeps what was drawn and loses most bright speckle.
     grey = samples.darkest
     heights = ridges_of(grey, sharpness.reach)
     middle, bright = percentiles(samples.grey[speckled], 50, 80) if speckled.any() else (0, 0)
     likely = sharpness.divided(2).exceeded_by(heights)
     possible = sharpness.divided(4).exceeded_by(heights)
-    sure = (
+    sure = _solid_marks(grey, sharpness, may_be_drawn) | may_be_drawn & (
         sharpness.exceeded_by(heights)
         | _strokes_above(samples, speckled, int(middle))
         | _ruled_lines(grey, heights, sharpness)
         | _still_amid_motion(samples, heights.max(axis=0) * possible)
-        | _solid_marks(grey, sharpness)
     )
     # Where a stroke crosses bright tissue it is less sharp, but its ink is the same.
     ink = dilate(grey * (sure & (grey > int(bright))), _INK_REACH_PX)
-    same_ink = (ink > _INK_TOLERANCE) & (grey >= ink - _INK_TOLERANCE)
+    same_ink = (ink > _INK_TOLERANCE) & (grey >= ink - _INK_TOLERANCE) & may_be_drawn
     inked = same_ink & possible
-    inked |= likely & (ink > 0) & (grey > ink - ink // 4)
+    inked |= likely & (ink > 0) & (grey > ink - ink // 4) & may_be_drawn
     strokes = (sure | inked) & connected_to(dilate(sure | inked, 1), sure)
-    strokes |= same_ink & dilate(strokes, sharpness.reach)
-    return strokes | _dark_strokes(samples, speckled)
+    return strokes | same_ink & dilate(strokes, sharpness.reach)
 
 
 def _fringes(samples: ExampleFrames, area: Mask, tint: Tint) -> Mask:
@@ -135,15 +161,15 @@ def _still_amid_motion(samples: ExampleFrames, heights: Picture) -> Mask:
     return _without_specks(very_still) | _without_specks(still, _LONGEST_STILL_ECHO_PX)
 
 
-def _solid_marks(grey: Picture, sharpness: Sharpness) -> Mask:
+def _solid_marks(grey: Picture, sharpness: Sharpness, may_be_drawn: Mask) -> Mask:
     """Arrows and filled labels: one level inside a sharp edge. Saturated echoes have soft edges."""
     filled = level_patches(grey, 1, _INK_TOLERANCE) & (grey > _DARK_LEVEL)
     edge = filled & ~erode(filled, 1)
     is_cliff = grey - erode(grey, 1) > np.minimum(grey // 2, sharpness.across)
     patches = ConnectedComponents(filled)
-    is_sharp = patches.overlaps(edge & dilate(is_cliff, 1)) > _SHARP_EDGE_SHARE * patches.overlaps(
-        edge
-    )
+    is_sharp = patches.overlaps(
+        edge & dilate(is_cliff, 1) & may_be_drawn
+    ) > _SHARP_EDGE_SHARE * patches.overlaps(edge)
     return patches.mask_of(is_sharp & (patches.sizes > _SMALLEST_SOLID_PX))
 
 

@@ -13,6 +13,8 @@ from unspeckle._imaging.tissue import kernels
 from unspeckle._imaging.tissue.morphology import (
     dilate,
     enlarged,
+    erode,
+    opened,
     percentiles,
     sorted_cells,
 )
@@ -22,6 +24,9 @@ _LIMIT_HEADROOM = 24
 _LIMIT_OVER_TYPICAL = 4.5
 _LIMIT_OVER_MEDIAN_STEP = 9
 _ROUGHNESS_CELL_PX = 20
+_FLANK_PX = 6
+_LEAST_BROAD_RISE = 64  # grey levels
+_RISE_OVER_CURVATURE = 2.5
 
 
 def ridges_of(grey: Picture, reach: int) -> Picture:
@@ -29,6 +34,25 @@ def ridges_of(grey: Picture, reach: int) -> Picture:
     heights = np.empty((2, *grey.shape), np.uint8)
     kernels.ridges(np.require(grey, np.uint8, ["C", "W"]), reach, heights)
     return heights
+
+
+def broad_echoes(grey: Picture) -> Mask:
+    """On and beside bright, thick echoes with blurred edges, such as bone.
+
+    They can be as steep and as even as a drawing, but a drawn edge turns within a pixel or two,
+    so its second difference is a large part of its rise.
+    """
+    padded = np.pad(grey, 1, mode="edge").astype(np.int16)
+    twice = 2 * padded[1:-1, 1:-1]
+    curvature = np.maximum(
+        np.abs(padded[:-2, 1:-1] + padded[2:, 1:-1] - twice),
+        np.abs(padded[1:-1, :-2] + padded[1:-1, 2:] - twice),
+    )
+    floor = erode(grey, _FLANK_PX)
+    rise = dilate(grey, _FLANK_PX) - floor
+    is_thick = dilate(opened(grey, 2), _FLANK_PX) - floor > rise // 2
+    is_blurred = _RISE_OVER_CURVATURE * dilate(curvature, _FLANK_PX // 2) < rise
+    return (rise > _LEAST_BROAD_RISE) & is_thick & is_blurred
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,9 @@ _MOST_PIXELS = 20_000
 _DARKEST_TELLING_LEVEL = 24  # every tint is nearly black below this
 _NEUTRAL_CHROMA = 2
 _LEAST_TOLERANCE = 12
+_DITHER_SIDE_PX = 4
+_DITHER_TOLERANCE = 24
+_LEAST_DITHERED_SHARE = 0.15
 _BAND_LEVELS = 12
 _FEWEST_IN_BAND = 12
 
@@ -33,10 +36,14 @@ def _as_lines(frame: Picture) -> Picture:
 
 @dataclass(frozen=True, eq=False)
 class Tint:
-    """`colours` is the tissue's RGB at each brightness; noise moves it by up to `tolerance`."""
+    """`colours` is the tissue's RGB at each brightness; noise moves it by up to `tolerance`.
+
+    In a picture that `is_dithered`, only the mean of neighbouring pixels has that colour.
+    """
 
     colours: Array
     tolerance: int = _LEAST_TOLERANCE
+    is_dithered: bool = False
 
     def other_colours(
         self, frame: Picture, grey: Picture, watched: Mask, corner: tuple[int, int] = (0, 0)
@@ -47,6 +54,10 @@ class Tint:
         """
         if frame.ndim == 2:
             return np.zeros(grey.shape, bool)
+        if self.is_dithered:
+            rows, columns = (slice(at, at + n) for at, n in zip(corner, grey.shape, strict=True))
+            frame, corner = _local_mean(frame[rows, columns]), (0, 0)
+            grey = brightness_of(frame)
         marks, tint = np.empty(grey.shape, bool), (self.colours, self.colours is not _GREY)
         kernels.mark_colour(_as_lines(frame), corner, grey, *tint, self.tolerance, watched, marks)
         return marks
@@ -55,6 +66,10 @@ class Tint:
         if not grey.shape == runs.shape == frame.shape[:2] or values.shape != (runs.pixels,):
             raise ValueError("the brightness and the mask must have the frame's shape")
         painted = np.array(frame, np.uint8, order="C")
+        if self.is_dithered and frame.ndim == 3:  # or the dither's colours would stay
+            lengths = np.diff(runs.ends.ravel(), prepend=0, append=grey.size)
+            inside = np.repeat(np.arange(len(lengths)) % 2 == 1, lengths).reshape(grey.shape)
+            painted[inside] = self.colours[grey[inside]]
         kernels.shift_along_tint(
             painted.reshape(-1),
             np.require(grey, np.uint8, ("C", "W")).reshape(-1),
@@ -70,6 +85,36 @@ def find_tint(frame: Picture, area: Mask) -> Tint:
     """Grey, unless hardly any tissue is grey and most of it follows one curve of colours."""
     if frame.ndim == 2:
         return Tint(_GREY)
+    tint, grey = _tint_of_pixels(frame, area), brightness_of(frame)
+    lit = area & (grey >= _DARKEST_TELLING_LEVEL)
+    strays = tint.other_colours(frame, grey, lit)
+    if np.count_nonzero(strays) <= _LEAST_DITHERED_SHARE * np.count_nonzero(lit):
+        return tint
+    # Dither to a fixed palette averages out over a few pixels; colour flow does not.
+    for colours in (_GREY, _tint_of_pixels(_local_mean(frame), area).colours):
+        dithered = Tint(colours, _DITHER_TOLERANCE, is_dithered=True)
+        averaged_out = strays & ~dithered.other_colours(frame, grey, strays)
+        is_patterned = averaged_out & _changes_colour_each_pixel(frame, grey)
+        if np.count_nonzero(is_patterned) > _LEAST_DITHERED_SHARE * np.count_nonzero(lit):
+            return dithered
+    return tint
+
+
+def _changes_colour_each_pixel(frame: Picture, grey: Picture) -> Mask:
+    """Unlike the colour that compression smears round flow."""
+    chroma = frame[..., ::2].astype(np.int16) - grey[..., None]
+    steps = np.abs(np.diff(chroma, axis=1, append=chroma[:, -1:]))
+    return np.maximum(steps[..., 0], steps[..., 1]) > 2 * _LEAST_TOLERANCE
+
+
+def _local_mean(frame: Picture) -> Picture:
+    from scipy.ndimage import uniform_filter
+
+    mean = uniform_filter(frame.astype(np.float32), (_DITHER_SIDE_PX, _DITHER_SIDE_PX, 1))
+    return np.rint(mean).astype(np.uint8)
+
+
+def _tint_of_pixels(frame: Picture, area: Mask) -> Tint:
     grey = brightness_of(frame)
     points = np.flatnonzero(area & (grey >= _DARKEST_TELLING_LEVEL))
     points = points[:: len(points) // _MOST_PIXELS + 1]

@@ -79,7 +79,10 @@ class VideoStream:
         self._reformatter = VideoReformatter()
         self._frames = FrameDecoder(source, track, index, 3 * self.shape[0] * self.shape[1])
         opening = self._opening_pictures()
-        is_interlaced = self._is_flagged or any(map(interlace.is_combed, opening))
+        # A GIF has no fields: its flag is an order of rows, and its dither looks like combing.
+        is_interlaced = self.codec_name != "gif" and (
+            self._is_flagged or any(map(interlace.is_combed, opening))
+        )
         self.warnings = (_INTERLACED,) if is_interlaced and fields is None else ()
         self.fields_a_frame = 2 if fields == "separate" else 1
         if fields == "separate":
