@@ -1,4 +1,5 @@
 import csv
+import hashlib
 import shutil
 import threading
 from dataclasses import replace
@@ -8,12 +9,15 @@ import nibabel
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
+from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 from tests.pipeline import export_clips as clips
 from tests.pipeline.datasets.made_sets import cyst, save, write_busi
 from tests.pipeline.export.test_report import Page
 from unspeckle._pipeline.datasets import run
 from unspeckle._pipeline.workspace.file import save_workspace
+from unspeckle._readers.opening import open_clip
+from unspeckle._readers.options import ImportOptions
 from unspeckle._runtime.threads import thread_count
 
 MEASURE = ("measure", "set", "-o", "out.csv")
@@ -194,6 +198,9 @@ def test_one_mask_is_not_laid_on_a_moving_loop_unasked(unspeckle):
         ("--group (", 2, "regular expression"),
         ("--group cat", 2, "matches no file"),
         ("--report out.pdf", 2, ".html"),
+        ("--latex out.txt", 2, ".tex"),
+        ("--class cat", 2, "matches no file"),
+        ("--truth nowhere", 1, "nowhere"),
         ("--profile", 2, "one workspace"),
         ("--masks nowhere", 1, "nowhere"),
         ("--background 7", 1, "Label 7"),
@@ -245,3 +252,80 @@ def test_a_volume_is_measured_on_its_voxels(unspeckle):
     assert (original["Area unit"], original["Width unit"]) == ("mm³", "mm")
     assert float(original["Border width"]) == pytest.approx(2.563 * 0.4, rel=0.25)
     assert float(blurred["Border width"]) > 2 * float(original["Border width"])
+
+
+def test_the_table_records_the_masks_and_what_was_assumed_of_them(unspeckle, busi):
+    path = save(busi / "benign/benign (1)_mask.png", ~cyst(1)[1])
+    assert "taken as the background" in unspeckle(*MEASURE, *BLUR).err
+    row = written()[0]
+    assert (row["Mask"], int(row["Pixels"])) == (path.name, cyst(1)[1].sum())
+    assert row["Mask SHA-256"] == hashlib.sha256(path.read_bytes()).hexdigest()
+    assert "taken as the background" in row["Warning"] and not written()[-1]["Warning"]
+    assert "independent" not in Path("out.html").read_text("utf-8")
+
+
+def test_means_are_given_by_class_and_as_latex(unspeckle, busi):
+    for number in (5, 6):
+        picture, mask = cyst(number, radius=16)
+        save(busi / f"malignant/{number}.png", picture)
+        save(busi / f"malignant/{number}_mask.png", mask)
+    (busi / "dataset.json").write_text('{"labels": {"50% cyst_a": 255}}')
+    assert unspeckle(*MEASURE, *BLUR, "--latex", "out.tex").status == 0
+    rows = [row for row in written() if row["Background"] and row["Method"] != "Original"]
+    assert [row["Class"] for row in rows] == ["benign"] * 4 + ["malignant"] * 2
+    cnr = np.array([float(row["CNR"]) for row in rows])
+    shown, latex = Page(Path("out.html")).rows, Path("out.tex").read_text("utf-8")
+    for names, each in ([], cnr), (["benign"], cnr[:4]), (["malignant"], cnr[4:]):
+        cells = [
+            *names,
+            "Gaussian blur",
+            str(each.size),
+            f"{each.mean():.2f} ± {each.std(ddof=1):.2f}",
+        ]
+        assert cells in [list(row[: len(cells)]) for row in shown]
+        assert " & ".join(cells).replace("±", r"$\pm$") in latex
+    assert r"\caption{50\% cyst\_a:" in latex
+    assert unspeckle(*MEASURE, *BLUR, "--latex", "out.tex", "--class", r"\((1)\)").status == 0
+    assert {row["Class"] for row in written()} == {"1", ""}
+    Path("paper.tex").write_text("my paper")
+    assert unspeckle(*MEASURE, *BLUR, "--latex", "paper.tex").refused(1, "--overwrite")
+
+
+def test_ssim_and_psnr_against_a_folder_of_truths(unspeckle, measured):
+    picture, mask = cyst(1)
+    truth = np.where(mask, 90, 150).astype(np.uint8)
+    for name in "abc":
+        save(Path(f"set/{name}.png"), picture + (name == "b"))
+    save(Path("set/clean/a_clean.png"), truth)
+    save(Path("set/clean/b_clean.png"), truth[1:])
+    ending = unspeckle(*MEASURE, *BLUR, "--truth", "set/clean")
+    assert ending.status == 1 and "left out: c.png." in ending.err and "95 x 120" in ending.err
+    original, blurred = written()
+    assert float(original["PSNR (dB)"]) == pytest.approx(peak_signal_noise_ratio(truth, picture))
+    wanted = structural_similarity(
+        truth, picture, gaussian_weights=True, use_sample_covariance=False
+    )
+    assert (
+        float(original["SSIM"]) == pytest.approx(wanted) and original["Reference"] == "a_clean.png"
+    )
+    assert float(blurred["PSNR (dB)"]) > float(original["PSNR (dB)"]) + 3
+    assert f"{wanted:.3f}" in Path("out.html").read_text("utf-8")
+    save(Path("set/clean/a_clean.png"), truth + 9)
+    unspeckle(*MEASURE, *BLUR, "--truth", "set/clean")
+    assert measured.count("a.png") == 2
+
+
+@pytest.mark.parametrize("kind", [np.uint8, np.uint16])
+def test_a_volumes_truth_is_compared_on_one_scale(unspeckle, kind):
+    truth = np.full((6, 30, 40), 100, kind) * kind(1 if kind == np.uint8 else 9)
+    noisy = truth + np.random.default_rng(0).integers(0, 100, truth.shape).astype(kind)
+    write_nifti(Path("set/a.nii"), noisy, (0.5, 0.5, 0.5))
+    write_nifti(Path("clean/a.nii"), truth, (0.5, 0.5, 0.5))
+    flags = "--truth clean --third-axis space --signal display"
+    assert unspeckle(*MEASURE, *BLUR, *flags.split()).status == 0
+    row = written()[0]
+    with open_clip("set/a.nii", ImportOptions(third_axis="space", signal="display")) as clip:
+        coding = clip.acquisition.volume.coding
+    wanted = peak_signal_noise_ratio(truth, noisy, data_range=coding.white - coding.black)
+    assert float(row["PSNR (dB)"]) == pytest.approx(wanted, abs=0.01)
+    assert row["Import choices"] == "third_axis=space signal=display"

@@ -10,7 +10,8 @@ from unspeckle._cli.messages import complain, printable, progress_bar, warn
 from unspeckle._errors import ReadError, SettingError
 from unspeckle._measure.borders import GAP_PX
 from unspeckle._pipeline.datasets.case_measurement import MeasureOptions
-from unspeckle._pipeline.datasets.cases import GROUPING, DataSet, find_cases, is_folder
+from unspeckle._pipeline.datasets.cases import DataSet, find_cases, is_folder
+from unspeckle._pipeline.datasets.grouping import GROUPING
 from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.presets import settings_for
 
@@ -31,12 +32,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--masks", type=Path, metavar="FOLDER", help="where the masks are, if they are not found")
     add("--background", metavar="LABEL", help="set labels against this one, not a ring round each")
     add("--group", metavar="REGEX", help="files whose paths match it alike count as one clip")
+    add("--class", dest="classes", metavar="REGEX", help="split by this part of each file's path")
+    add("--truth", type=Path, metavar="FOLDER", help="speckle-free images, for SSIM and PSNR")
+    add("--latex", type=Path, metavar="OUT.tex", help="also write the tables of means as LaTeX")
     add("--report", type=Path, metavar="OUT.html", help="default: beside the CSV, of the same name")
     options.add_import_options(parser)
 
 
 def is_asked_for(arguments: argparse.Namespace) -> bool:
-    flags = ("method", "preset", "masks", "background", "group", "report")
+    flags: tuple[str, ...] = ("method", "preset", "masks", "background", "group", "report")
+    flags += ("classes", "truth", "latex")
     is_many = len(arguments.inputs) > 1 or is_folder(arguments.inputs[0])
     has_flags = any(getattr(arguments, flag) for flag in flags)
     return is_many or has_flags or bool(options.import_options_from(arguments).given())
@@ -48,6 +53,8 @@ def run(arguments: argparse.Namespace) -> int:
         raise SettingError("--profile and --source are for one workspace, as it was saved.")
     if page.suffix.lower() not in (".html", ".htm"):
         raise SettingError(f"{page}: the report is written to a file that ends in .html.")
+    if arguments.latex and arguments.latex.suffix.lower() != ".tex":
+        raise SettingError(f"{arguments.latex}: LaTeX is written to a file that ends in .tex.")
     if arguments.masks and len(arguments.inputs) > 1:
         raise SettingError("--masks goes with one folder of images.")
     choices = MeasureOptions(
@@ -57,16 +64,15 @@ def run(arguments: argparse.Namespace) -> int:
         domain=arguments.domain,
         background=arguments.background,
         import_options=options.import_options_from(arguments),
+        whole_picture=arguments.whole_picture,
     )
-    try:
-        group = re.compile(arguments.group) if arguments.group else None
-    except re.error as error:
-        raise SettingError(f"--group is not a regular expression ({error}).") from error
-    data = find_cases(arguments.inputs, arguments.masks, group)
+    group, classes = _pattern("--group", arguments.group), _pattern("--class", arguments.classes)
+    data = find_cases(arguments.inputs, arguments.masks, group, classes, arguments.truth)
     if not data.cases:
         raise data.failures[0]
-    if group and not any(group.search(case.name) for case in data.cases):
-        raise SettingError(f"--group matches no file's path, such as {data.cases[0].name}.")
+    for flag, pattern in (("--group", group), ("--class", classes)):
+        if pattern and not any(pattern.search(case.name) for case in data.cases):
+            raise SettingError(f"{flag} matches no file's path, such as {data.cases[0].name}.")
     from unspeckle._pipeline.datasets.run import measure_data_set  # Matplotlib is slow to import
 
     with progress_bar() as report:
@@ -79,6 +85,7 @@ def run(arguments: argparse.Namespace) -> int:
             facts,
             inputs=arguments.inputs,
             group=arguments.group,
+            latex=arguments.latex,
             overwrite=arguments.overwrite,
             report=report,
         )
@@ -97,6 +104,13 @@ def run(arguments: argparse.Namespace) -> int:
     elif not found.failures:
         raise ReadError(arguments.inputs[0], "every mask in it is empty")
     return 1 if found.failures else 0
+
+
+def _pattern(flag: str, text: str | None) -> re.Pattern[str] | None:
+    try:
+        return re.compile(text) if text else None
+    except re.error as error:
+        raise SettingError(f"{flag} is not a regular expression ({error}).") from error
 
 
 def _methods(texts: list[str], preset: str | None) -> tuple[tuple[str, Settings], ...]:

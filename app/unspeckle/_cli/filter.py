@@ -70,6 +70,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="leave out the black boxes, trim, mask and calibration that the viewer has kept for "
         "each clip; a batch and a blacked-out file otherwise use them",
     )
+    options.add_whole_picture(parser)
     options.add_overwrite(parser)
     options.add_settings(parser)
     options.add_import_options(parser)
@@ -139,7 +140,9 @@ def _workspace_for(arguments: argparse.Namespace, path: Path) -> Workspace:
         import_options=imports,
         trim=arguments.trim or workspace.trim,
     )
-    return output_options.applied_to(workspace, arguments)
+    return output_options.applied_to(
+        workspace.with_whole_picture(arguments.whole_picture), arguments
+    )
 
 
 def _request_for(arguments: argparse.Namespace, saved: SavedWork | None, path: Path) -> ClipRequest:

@@ -35,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--all-frames", action="store_true", help="every frame of the loop")
     parser.add_argument("--profile", action="store_true", help="the profiles, not the table")
     parser.add_argument("--domain", choices=get_args(Domain), help="of mean, SD and CNR")
+    options.add_whole_picture(parser)
     options.add_overwrite(parser)
     data_sets.add_arguments(parser)
 
@@ -48,7 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
     if data_sets.is_asked_for(arguments):
         return data_sets.run(arguments)
     [path] = arguments.inputs
-    workspace = load_workspace(path)
+    workspace = load_workspace(path).with_whole_picture(arguments.whole_picture)
     workspace = replace(workspace, domain=arguments.domain or workspace.domain)
     if index is not None:
         workspace = replace(workspace, frame=index)

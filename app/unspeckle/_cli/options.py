@@ -132,6 +132,14 @@ def named_settings(
     )
 
 
+def add_whole_picture(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--whole-picture",
+        action="store_true",
+        help="filter every pixel, text and colour included, in place of the tissue that is found",
+    )
+
+
 def add_import_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("import, for files that say too little or the wrong thing")
     for option in fields(ImportOptions):

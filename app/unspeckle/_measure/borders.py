@@ -33,6 +33,15 @@ def ring_round(label: Mask, tissue: Mask, steps: Sequence[float]) -> Mask:
     return ring
 
 
+def border_box(label: Mask, steps: Sequence[float]) -> tuple[slice, ...]:
+    """The part of the array that holds the label and its Border."""
+    return _box(label, steps, _border_reach_px(label, steps) + 1)
+
+
+def _border_reach_px(label: Mask, steps: Sequence[float]) -> float:
+    return float(np.clip(_radius_px(label, steps) / 2, *_REACH_PX))
+
+
 @dataclass(frozen=True, eq=False)
 class Border:
     """The samples near a label's outline, by flat index, and how far outside it each lies."""
@@ -44,8 +53,7 @@ class Border:
     @classmethod
     def of(cls, label: Mask, steps: Sequence[float], neighbour: Mask | None = None) -> "Border":
         """All the way round; or where it meets a `neighbour`, if it does."""
-        reach_px = float(np.clip(_radius_px(label, steps) / 2, *_REACH_PX))
-        box = _box(label, steps, reach_px + 1)
+        reach_px, box = _border_reach_px(label, steps), border_box(label, steps)
         inside = label[box]
         outward = _depth_px(inside, steps)
         outside = ~inside

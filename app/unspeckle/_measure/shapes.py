@@ -124,11 +124,16 @@ def shape_of(mask: Mask) -> Shape:
 
 @dataclass(frozen=True)
 class Roi:
-    """A named region. A target names the ROI that is its `background`."""
+    """A named region. A target names the ROI that is its `background`.
+
+    One that came from a label mask records that file's name and checksum.
+    """
 
     name: str
     shape: Shape
     background: str | None = None
+    mask_file: str = ""
+    mask_sha256: str = ""
 
 
 @dataclass(frozen=True)

@@ -14,11 +14,12 @@ from unspeckle._gui.files.dialog_folder import working_folder
 from unspeckle._gui.session import Session
 from unspeckle._imaging.volume import PLANE_AXES
 from unspeckle._measure.shapes import Roi
+from unspeckle._pipeline.analysis.label_set import LabelSet
 from unspeckle._pipeline.analysis.labelled import labels_for, rois_of
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.workspace import edits
 
-_KINDS = "Label masks (*.png *.nii *.nii.gz *.nrrd *.mha *.mhd *.tif *.tiff *.bmp);;All files (*)"
+_KINDS = "Label masks (*.png *.nii *.gz *.nrrd *.mha *.mhd *.tif *.tiff *.bmp *.gif);;All files (*)"
 
 
 def _read(processor: ClipProcessor, index: int, path: Path) -> tuple[tuple[Roi, ...], str]:
@@ -35,7 +36,8 @@ def _read(processor: ClipProcessor, index: int, path: Path) -> tuple[tuple[Roi, 
     news = ["Each label is an ROI, set against a ring of the tissue round it."]
     if where:
         news.append(f"They are those of {where}, and stay as they are on the others.")
-    return rois, " ".join([*news, *labels.warnings])
+    attributed = LabelSet([(labels, "")]).attributed
+    return tuple(map(attributed, rois)), " ".join([*news, *labels.warnings])
 
 
 class MaskLoader(QObject):

@@ -7,7 +7,8 @@ from typing import NamedTuple
 from unspeckle._errors import SettingError
 from unspeckle._filters.declaration import Parameter
 from unspeckle._measure.shapes import Roi
-from unspeckle._pipeline.analysis.roi_measurement import FEWEST_PIXELS, tissue_samples
+from unspeckle._pipeline.analysis.samplers import tissue_samples
+from unspeckle._pipeline.analysis.statistics import FEWEST_PIXELS
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.workspace import Workspace

@@ -1,45 +1,53 @@
 """Measures a workspace: ROIs on the data's own samples, the profile line and the whole tissue."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from unspeckle._arrays import DB_PER_NEPER, Array
+from unspeckle._arrays import DB_PER_NEPER, Array, Mask
 from unspeckle._errors import ReadError
 from unspeckle._measure import reference_metrics
-from unspeckle._measure.borders import Border
 from unspeckle._measure.shapes import Roi
-from unspeckle._pipeline.analysis.labelled import border_of
 from unspeckle._pipeline.analysis.profiles import (
     Profiles,
     frames_by_tile,
     measured_domain,
     profiles,
 )
-from unspeckle._pipeline.analysis.statistics import FEWEST_PIXELS as FEWEST_PIXELS
+from unspeckle._pipeline.analysis.samplers import (
+    Sampler,
+    frame_sampler,
+    label_samplers,
+    voxel_sampler,
+)
 from unspeckle._pipeline.analysis.statistics import (
     Measurement,
-    doubts_about_region,
     region_statistics,
 )
 from unspeckle._pipeline.analysis.table import Cell, Row, Tabulator, as_cells
-from unspeckle._pipeline.analysis.volume_rois import is_solid, measure_solid, slab_warning
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.processing.result import Result
 from unspeckle._pipeline.workspace.workspace import Workspace
 from unspeckle._runtime.cancelling import IsCancelled, never
 
 
-@dataclass(frozen=True, eq=False)
-class _Selection:
-    samples: Array
-    area: float
-    area_unit: str
-    warning: str
-    border: Border | None = None  # of a mask, if the original has an edge there
-    length_unit: str = ""
+class Target(NamedTuple):
+    """An ROI ready to be measured in any result, with its statistics before filtering."""
+
+    roi: Roi
+    own: Sampler
+    background: Sampler | None
+    original: Mapping[str, float]
+    is_label: bool = False
+
+
+class _Targets(tuple[Target, ...]):
+    @property
+    def nbytes(self) -> int:
+        samplers = {each for target in self for each in (target.own, target.background) if each}
+        return sum(sampler.nbytes for sampler in samplers)
 
 
 def measure(
@@ -51,7 +59,8 @@ def measure(
     with_reference: bool = True,
 ) -> tuple[Measurement, ...]:
     """Each ROI, then the line, then the whole tissue: in the original and in each tile's result."""
-    rows = list(_of_rois(processor, workspace, index, results))
+    targets = _drawn_targets(processor, workspace, index) if workspace.rois else ()
+    rows = list(measure_targets(processor, workspace, index, results, targets))
     if found:
         rows += (
             Measurement(
@@ -73,76 +82,101 @@ def measure(
     return tuple(rows)
 
 
-def _of_rois(
-    processor: ClipProcessor, workspace: Workspace, index: int, results: Mapping[int, Result]
+def measure_targets(
+    processor: ClipProcessor,
+    workspace: Workspace,
+    index: int,
+    results: Mapping[int, Result],
+    targets: Iterable[Target],
 ) -> Iterator[Measurement]:
-    if not workspace.rois:
-        return
-    selections, originals = _of_the_original(processor, workspace, index)
-    for roi in workspace.rois:
-        if is_solid(processor, workspace, roi):
-            yield from measure_solid(processor, workspace, index, results, roi)
-            continue
-        own = selections[roi.name]
-        other = None if roi.background is None else selections[roi.background]
-        warnings = [own.warning, f"background: {other.warning}" if other and other.warning else ""]
-        warnings.append(slab_warning(processor))
-        statistics: dict[int | None, dict[str, float]] = {None: originals[roi.name]}
+    """Each target in the original, then in each tile's result."""
+    for target in targets:
+        own, background, plane = target.own, target.background, processor.plane
+        warnings = [own.warning]
+        if background and background.warning:
+            warnings.append(f"background: {background.warning}")
+        if plane and plane.slab and own.box is None:  # a projection is smoother than any slice
+            warnings.append(f"measured on the {plane.slab}")
+        statistics: dict[int | None, Mapping[str, float]] = {None: target.original}
         for tile, result in results.items():
-            statistics[tile] = _statistics(
-                processor, workspace, result.filtered, own, other, originals[roi.name]
-            )
+            statistics[tile] = _statistics(processor, workspace, index, target, result)
         for shown, values in statistics.items():
             yield Measurement(
                 frame=index,
                 tile=shown,
-                roi=roi,
+                roi=target.roi,
+                is_label=target.is_label,
                 values=values,
                 pixels=own.samples.size,
-                area_unit=own.area_unit,
+                area_unit=own.size_unit,
                 length_unit=own.length_unit,
                 warning="; ".join(filter(None, warnings)),
             )
 
 
-class _Original(NamedTuple):
-    """Each ROI's samples, and its statistics before filtering, by its name."""
-
-    selections: dict[str, _Selection]
-    statistics: dict[str, dict[str, float]]
-
-    @property
-    def nbytes(self) -> int:
-        held = self.selections.values()
-        return sum(2048 + each.samples.nbytes + getattr(each.border, "nbytes", 0) for each in held)
-
-
-def _of_the_original(processor: ClipProcessor, workspace: Workspace, index: int) -> _Original:
+def _drawn_targets(processor: ClipProcessor, workspace: Workspace, index: int) -> _Targets:
     """Cached, since it is half of the work and stays the same while a slider moves."""
+    rois = {roi.name: roi for roi in workspace.rois}
 
-    def compute() -> _Original:
-        selections = {
-            roi.name: _with_border(processor, workspace, index, roi, _select(processor, index, roi))
-            for roi in workspace.rois
-        }
-        frame, statistics = processor.source(index).values, {}
-        for roi in workspace.rois:
-            own, other = (
-                selections[roi.name],
-                selections[roi.background] if roi.background else None,
-            )
-            statistics[roi.name] = _statistics(processor, workspace, frame, own, other)
-        return _Original(selections, statistics)
+    @cache
+    def sampler(name: str, on_voxels: bool) -> Sampler:
+        roi = rois[name]
+        if on_voxels:
+            return voxel_sampler(processor, index, roi.shape)
+        return frame_sampler(processor, index, roi, rois.get(roi.background or ""))
 
-    key = (
-        "original",
-        index,
-        workspace.rois,
-        workspace.domain,
-        processor.corrections,
-        processor.place,
+    def target(roi: Roi) -> Target:
+        other = rois.get(roi.background or "")
+        on_voxels = bool(processor.plane and (roi.shape.through or (other and other.shape.through)))
+        background = sampler(other.name, on_voxels) if other else None
+        unmeasured = Target(roi, sampler(roi.name, on_voxels), background, {})
+        return _with_original(processor, workspace, index, unmeasured)
+
+    drawn = (workspace.rois, workspace.domain, processor.corrections, processor.place)
+    return processor.cache.get(
+        ("original", index, *drawn), lambda: _Targets(map(target, workspace.rois))
     )
-    return processor.cache.get(key, compute)
+
+
+def label_targets(
+    processor: ClipProcessor,
+    workspace: Workspace,
+    index: int,
+    labels: Mapping[str, Mask],
+    background: str | None,
+) -> list[Target]:
+    """A volume's labels, each against the `background` label or else a ring."""
+    samplers = label_samplers(processor, index, labels, background)
+    by_name = {roi.name: sampler for roi, sampler in samplers.items()}
+    targets = (
+        Target(roi, own, by_name.get(roi.background or ""), {}, is_label=True)
+        for roi, own in samplers.items()
+    )
+    return [_with_original(processor, workspace, index, target) for target in targets]
+
+
+def _with_original(
+    processor: ClipProcessor, workspace: Workspace, index: int, target: Target
+) -> Target:
+    return target._replace(original=_statistics(processor, workspace, index, target, None))
+
+
+def _statistics(
+    processor: ClipProcessor,
+    workspace: Workspace,
+    index: int,
+    target: Target,
+    result: Result | None,
+) -> dict[str, float]:
+    own, other, domain = target.own, target.background, measured_domain(processor, workspace)
+    flat = own.values(processor, index, result)
+    background = other.values(processor, index, result)[other.samples] if other else None
+    values = region_statistics(
+        processor.scale, domain, flat[own.samples], background, target.original
+    )
+    if own.border:
+        values["border"] = own.border.width(processor.scale.convert(flat[own.border.samples], "db"))
+    return {"area": own.size} | values if values else {}
 
 
 def measure_frames(
@@ -195,56 +229,6 @@ def table_rows(
 ) -> list[list[Cell]]:
     """The same under a header, for a spreadsheet."""
     return as_cells(named_rows(processor, workspace, frames, is_cancelled, report, withholds_name))
-
-
-def tissue_samples(processor: ClipProcessor, index: int, roi: Roi) -> Array:
-    """The flat indices of the ROI's samples that are tissue in this frame."""
-    source, drawn = processor.source(index), processor.grid.samples_in(roi.shape)
-    return drawn[source.mask.ravel()[drawn] & np.isfinite(source.values.ravel()[drawn])]
-
-
-def _select(processor: ClipProcessor, index: int, roi: Roi) -> _Selection:
-    samples = tissue_samples(processor, index, roi)
-    area_px = processor.grid.area_px(samples)
-    is_cut = samples.size < processor.grid.samples_in(roi.shape).size
-    is_cut = is_cut or processor.grid.is_left_by(roi.shape)
-    warning = doubts_about_region(processor.scale, processor.source(index).values, samples, is_cut)
-    left, top, right, bottom = roi.shape.bounds
-    spacing = processor.calibration.spacing_at((left, top), (right, bottom))
-    area, unit = (area_px * spacing[0] * spacing[1], "mm²") if spacing else (area_px, "px²")
-    return _Selection(samples, area, unit, warning)
-
-
-def _with_border(
-    processor: ClipProcessor, workspace: Workspace, index: int, roi: Roi, own: _Selection
-) -> _Selection:
-    background = next((each for each in workspace.rois if each.name == roi.background), None)
-    if not background or not (found := border_of(processor, roi.shape, background.shape)):
-        return own
-    (border, unit), source = found, processor.source(index)
-    decibels = processor.scale.convert(source.values.ravel()[border.samples], "db")
-    known = source.mask.ravel()[border.samples] & np.isfinite(decibels)
-    if not (border := border.where(known)).is_an_edge(decibels[known]):
-        return own
-    return replace(own, border=border, length_unit=unit)
-
-
-def _statistics(
-    processor: ClipProcessor,
-    workspace: Workspace,
-    frame: Array,
-    own: _Selection,
-    other: _Selection | None,
-    original: Mapping[str, float] | None = None,
-) -> dict[str, float]:
-    target = frame.ravel()[own.samples]
-    background = frame.ravel()[other.samples] if other else None
-    domain = measured_domain(processor, workspace)
-    values = region_statistics(processor.scale, domain, target, background, original)
-    if own.border:
-        decibels = processor.scale.convert(frame.ravel()[own.border.samples], "db")
-        values["border"] = own.border.width(decibels)
-    return {"area": own.area} | values if values else {}
 
 
 def _against_reference(

@@ -12,7 +12,7 @@ from unspeckle._imaging.grey import Scale
 from unspeckle._measure import region_metrics
 from unspeckle._measure.shapes import Roi
 
-Subject: TypeAlias = Literal["ROI", "Profile line", "Whole tissue"]
+Subject: TypeAlias = Literal["ROI", "Profile line", "Whole tissue", "Against the truth"]
 
 FEWEST_PIXELS = 100
 FEWEST_SPECKLE_CELLS = 10
@@ -32,6 +32,7 @@ MEASURES = {
     "fwhm": ("FWHM", "width at -6 dB of the echo that is highest on the original's profile line"),
     "mse": ("MSE", "against the reference: whole tissue, log image at 25 grey levels a neper"),
     "ssim": ("SSIM", "against the reference: whole tissue, log image at 25 grey levels a neper"),
+    "psnr": ("PSNR (dB)", "10 log10(255^2 / MSE) against the truth: whole tissue, in grey levels"),
     "beta": ("Beta", "correlation of the Laplacian with the reference's: whole tissue"),
 }
 _IN_FULL = {

@@ -16,6 +16,7 @@ from unspeckle._pipeline.analysis.profiles import (
     measured_domain,
     name_of,
 )
+from unspeckle._pipeline.analysis.provenance import as_text, corrections_made, import_choices
 from unspeckle._pipeline.analysis.statistics import MEASURES, Measurement
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.workspace.file import with_checksums
@@ -29,11 +30,13 @@ Row: TypeAlias = dict[str, Cell]
 # Programs read these by name and by place, so new columns go at the end.
 COLUMNS = (
     *("Frame", "Time (ms)", "Method", "ROI", "Background", "Pixels"),
-    *(heading for key, (heading, _) in MEASURES.items() if key != "border"),
+    *(heading for key, (heading, _) in MEASURES.items() if key not in ("border", "psnr")),
     *("Area unit", "Width unit", "Domain", "Warning", "CNR formula", "Settings", "Version"),
     *("Subject", "Border width", "Caliper", "Length", "Length unit", "Width definition"),
     *("Shape", "Points (px)", "Source", "Source SHA-256", "Plane"),
     *("Duration (ms)", "Slope (per s)", "Reading"),
+    *("PSNR (dB)", "Import choices", "Corrections", "Mask", "Mask SHA-256"),
+    *("Reference", "Reference SHA-256"),
 )
 _NUMBERS = {"Frame", "Time (ms)", "Pixels", "Caliper", "Length", "Duration (ms)", "Slope (per s)"}
 _NUMBERS |= {heading for heading, _ in MEASURES.values()}
@@ -102,6 +105,8 @@ class Tabulator:
             if roi.shape.kind == "mask":  # its outline would not fit in a spreadsheet's cell
                 points = roi.shape.bounds[:2], roi.shape.bounds[2:]
             row |= {"ROI": roi.name, "Background": roi.background} | place(roi.shape.kind, points)
+            row["Mask"] = None if self.withholds_name else roi.mask_file or None
+            row["Mask SHA-256"] = roi.mask_sha256 or None
             if through := roi.shape.through:
                 row |= place("ellipsoid", ((*p, z) for p, z in zip(points, through, strict=True)))
             if found.is_label:
@@ -111,6 +116,9 @@ class Tabulator:
         elif found.subject == "Profile line" and (line := workspace.line):
             row |= place(f"line, {workspace.line_width_px} px wide", (line.start, line.end))
             row["Width definition"] = _WIDTHS
+        elif found.subject == "Whole tissue" and (link := workspace.reference):
+            row["Reference"] = None if self.withholds_name else link.path.name
+            row["Reference SHA-256"] = link.sha256
         return row
 
     def damaged(self, index: int, error: ReadError) -> Row:
@@ -155,6 +163,9 @@ class Tabulator:
         clip = self.processor.clip
         name = None if self.withholds_name else self.workspace.source.path.name
         row: Row = {"Version": VERSION, "Source": name, "Source SHA-256": self.checksum}
+        choices = import_choices(clip, self.workspace.import_options, self.withholds_name)
+        row["Import choices"] = as_text(choices) or None
+        row["Corrections"] = as_text(corrections_made(self.processor.corrections)) or None
         row["Plane"] = self.processor.place or None
         if index is not None:
             row["Frame"] = index + 1

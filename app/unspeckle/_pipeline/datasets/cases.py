@@ -11,7 +11,6 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from unspeckle._errors import FileError, ReadError
-from unspeckle._pipeline.datasets.grouping import GROUPING as GROUPING
 from unspeckle._pipeline.datasets.grouping import classes_by_folder, groups_by_name, matched_part
 from unspeckle._pipeline.datasets.pairing import counterparts, pair
 from unspeckle._pipeline.workspace.file import WORKSPACE_SUFFIX
@@ -42,6 +41,14 @@ class Case:
     assumptions: tuple[str, ...] = ()
     truth: Path | None = None
 
+    @property
+    def companion_files(self) -> list[Path]:
+        return [path for path, _ in self.masks] + ([self.truth] if self.truth else [])
+
+    @property
+    def is_workspace(self) -> bool:
+        return not self.masks and (not self.truth or self.path.suffix.lower() == WORKSPACE_SUFFIX)
+
 
 @dataclass
 class DataSet:
@@ -70,11 +77,13 @@ def find_cases(
     mask_folder: Path | None = None,
     group: re.Pattern[str] | None = None,
     classes: re.Pattern[str] | None = None,
+    truth_folder: Path | None = None,
 ) -> DataSet:
-    """Each input is a workspace, or a folder of workspaces or of images with masks."""
+    """Each input is a workspace, or a folder of workspaces or of images with masks or truths."""
     found = DataSet()
     places = list(dict.fromkeys(Path(os.path.abspath(path)) for path in inputs))  # noqa: PTH100
     top = _common_folder(places)
+    bare: dict[str, Path] = {}  # images with no mask, by name
 
     def named(path: Path) -> PurePath:
         found.names.append(name := PurePath(path.relative_to(top) if top else path))
@@ -87,7 +96,7 @@ def find_cases(
         if not is_folder(place):
             add(place)
             continue
-        files = _files_under(place, found, mask_folder)
+        files = _files_under(place, found, mask_folder, truth_folder)
         masks = _pictures(_files_under(mask_folder, found)) if mask_folder else None
         pairs = pair(_pictures(files), masks)
         names_in = cache(lambda folder: _label_names(folder, found))
@@ -109,7 +118,7 @@ def find_cases(
         for mask, images in pairs.ambiguous.items():
             cause = f"it could be the mask of {images[0]} or of {images[1]}"
             found.failures.append(FileError((mask_folder or place) / mask, cause))
-        if not pairs.masks_of:
+        if not (pairs.masks_of or (truth_folder and pairs.bare_images)):
             strays = f"; no image fits {listed(pairs.stray_masks)}" if pairs.stray_masks else ""
             cause = (
                 "it holds no workspace, and no image with a mask named like it (a.png with "
@@ -118,14 +127,26 @@ def find_cases(
             )
             found.failures.append(FileError(place, cause))
             continue
-        for image in pairs.bare_images:
-            named(place / image)
-        found.leave_out("Images with no mask", [i for i in pairs.bare_images if i.suffix])
+        bare |= {named(place / image).as_posix(): place / image for image in pairs.bare_images}
         found.leave_out("Masks with no image", pairs.stray_masks)
         found.leave_out("Workspaces among the images", workspaces)
     found.names = list(dict.fromkeys(found.names))
+    if truth_folder and found.names:
+        _add_truths(found, truth_folder, bare)
+    kind = "Images with no mask" + (" or truth" if truth_folder else "")
+    found.leave_out(kind, [name for name, path in bare.items() if path.suffix])
     _assign_groups_and_classes(found, group, classes)
     return found
+
+
+def _add_truths(data: DataSet, folder: Path, bare: dict[str, Path]) -> None:
+    """An image with a truth needs no mask, and moves from `bare` to the cases."""
+    if not (truths := companions(data, folder)):
+        raise ReadError(folder, f"it holds no file that is named like {data.names[0]} or the rest")
+    if lacking := [case.name for case in data.cases if case.name not in truths]:
+        data.notes.append(f"These have no truth, and so no SSIM or PSNR: {listed(lacking)}.")
+    data.cases += [Case(name=name, path=bare.pop(name)) for name in list(bare) if name in truths]
+    data.cases = [replace(case, truth=truths.get(case.name)) for case in data.cases]
 
 
 def _assign_groups_and_classes(
@@ -135,7 +156,7 @@ def _assign_groups_and_classes(
     if group:
         groups = {name: matched_part(group, name) or name.as_posix() for name in cases}
     else:
-        groups, notes = groups_by_name(list(cases), {n for n, c in cases.items() if not c.masks})
+        groups, notes = groups_by_name(list(cases), {n for n, c in cases.items() if c.is_workspace})
         data.notes += notes
     class_names = (
         {name: matched_part(classes, name) or "" for name in cases}
@@ -177,7 +198,7 @@ def _pictures(files: list[PurePath]) -> list[PurePath]:
     return [file for file in files if file.suffix.lower() in _SUFFIXES]
 
 
-def _files_under(folder: Path, found: DataSet, without: Path | None = None) -> list[PurePath]:
+def _files_under(folder: Path, found: DataSet, *without: Path | None) -> list[PurePath]:
     """Links are followed, since data sets are often put together from them; but each only once."""
 
     def note(error: OSError) -> None:
@@ -189,7 +210,7 @@ def _files_under(folder: Path, found: DataSet, without: Path | None = None) -> l
 
     if folder.is_file():
         return list(map(PurePath, in_order([name.as_posix() for name in members_of(folder)])))
-    seen = {os.path.realpath(without)} if without else set()
+    seen = {os.path.realpath(other) for other in without if other}
     files: list[PurePath] = []
     for parent, folders, names in os.walk(folder, onerror=note, followlinks=True):
         is_new = os.path.realpath(parent) not in seen

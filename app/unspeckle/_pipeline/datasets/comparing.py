@@ -1,22 +1,23 @@
-"""Paired differences between methods. Each independent group of files gives one value."""
+"""Each method's mean, and paired differences between methods. Each group gives one value."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from unspeckle._arrays import Array
 from unspeckle._pipeline.analysis.profiles import ORIGINAL
 from unspeckle._pipeline.analysis.table import Row
+from unspeckle._pipeline.analysis.truth import TRUTH
 
 # By the table's headings. Widths are compared as ratios, so that millimetres and pixels can mix.
 CONTRASTS = ("CNR", "gCNR", "Contrast (dB)")
 WIDTHS = ("Border width", "Edge width", "FWHM")
-FIDELITIES = ("SSIM",)
+FIDELITIES = ("SSIM", "PSNR (dB)")
 DRAWN = "Drawn ROIs"
 _CONFIDENCE = 0.95
 _SLIGHT_PERCENT = 5.0
@@ -37,6 +38,14 @@ class Difference:
     lost: int = 0
 
 
+class GroupMean(NamedTuple):
+    """The mean and sample standard deviation over groups. `sd` is NaN for a single group."""
+
+    mean: float
+    sd: float
+    groups: int
+
+
 @dataclass
 class _Pairs:
     baseline: float = 0.0
@@ -54,6 +63,10 @@ class DifferenceAccumulator:
     _sums: dict[tuple[str, str, str, str], dict[str, _Pairs]] = field(
         default_factory=lambda: defaultdict(lambda: defaultdict(_Pairs))
     )
+    # By label and method, by heading with its unit, then by group.
+    _values: dict[tuple[str, str], dict[str, dict[str, list[float]]]] = field(
+        default_factory=lambda: defaultdict(lambda: defaultdict(lambda: defaultdict(list)))
+    )
 
     def add(self, group: str, rows: Iterable[Row], by_label: bool) -> None:
         """One file's rows. Numbers are paired only within one subject of one frame."""
@@ -63,9 +76,12 @@ class DifferenceAccumulator:
                 subjects[row["Frame"], row["Subject"], row.get("ROI")][str(method)] = row
                 if method != ORIGINAL:
                     self.methods.setdefault(str(method), set()).add(str(row["Settings"]))
-        for (_, _, roi), by_method in subjects.items():
-            label = roi if by_label and roi else DRAWN
+        for (_, subject, roi), by_method in subjects.items():
+            label = TRUTH if subject == TRUTH else roi if by_label and roi else DRAWN
             self.labels.setdefault(label, set()).add(group)
+            for method, row in by_method.items():
+                for heading, value in _absolute_values(row):
+                    self._values[label, method][heading][group].append(value)
             present = [name for name in (ORIGINAL, *self.methods) if name in by_method]
             for baseline, method in combinations(present, 2):
                 for measure in (*CONTRASTS, *WIDTHS, *FIDELITIES):
@@ -87,6 +103,22 @@ class DifferenceAccumulator:
             for measure in (*CONTRASTS, *WIDTHS, *FIDELITIES)
             if (groups := self._sums.get((label, method, baseline, measure)))
         }
+
+    def means(self, label: str, method: str) -> dict[str, GroupMean]:
+        """By heading. Widths in millimetres and in pixels are kept apart."""
+        found = {}
+        for heading, groups in self._values.get((label, method), {}).items():
+            each = np.array([np.mean(values) for values in groups.values()])
+            sd = float(each.std(ddof=1)) if each.size > 1 else math.nan
+            found[heading] = GroupMean(float(each.mean()), sd, each.size)
+        return found
+
+
+def _absolute_values(row: Row) -> Iterator[tuple[str, float]]:
+    for measure in (*CONTRASTS, "Speckle SNR", *WIDTHS, *FIDELITIES):
+        if isinstance(value := row.get(measure), float | int):
+            heading = f"{measure} ({row.get('Width unit')})" if measure in WIDTHS else measure
+            yield heading, abs(value) if measure == "Contrast (dB)" else value
 
 
 def _value(row: Row, measure: str) -> float | None:

@@ -1,8 +1,8 @@
 """The report on a data set: what each method changed, how surely, and at what cost in blur."""
 
 import math
-from collections import Counter
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import combinations
@@ -12,14 +12,17 @@ from unspeckle._errors import FileError
 from unspeckle._pipeline.analysis.marks import plain
 from unspeckle._pipeline.analysis.profiles import ORIGINAL
 from unspeckle._pipeline.analysis.statistics import MEASURES
+from unspeckle._pipeline.analysis.truth import TRUTH
 from unspeckle._pipeline.datasets.comparing import (
+    FIDELITIES,
     WIDTHS,
     Difference,
     DifferenceAccumulator,
+    GroupMean,
     reading,
 )
 from unspeckle._pipeline.export.pictures import NOTICE
-from unspeckle._writers.report import html
+from unspeckle._writers.report import html, latex
 from unspeckle._writers.report.content import ReportTable
 from unspeckle._writers.report.differences import MeanDifference, differences_image
 
@@ -32,6 +35,11 @@ _METHOD = (
     "(Student's t, not adjusted for the number of comparisons). Widths are compared as ratios. "
     "Contrast is compared by its size, whether the target is dark or bright."
 )
+_MEANS = "Mean ± standard deviation over clips."
+_AGAINST_TRUTH = (
+    "Over the tissue, on grey levels from 0 to 255. PSNR is 10 log10(255^2 / MSE). SSIM has a "
+    "Gaussian window of 1.5 pixels (Wang et al. 2004), and is a volume's mean over its slices."
+)
 _LIMITS = (
     "A loosely drawn outline widens every border, and so understates blur. No measure here sees a "
     "small detail that a method has erased: look at the pictures too."
@@ -43,6 +51,9 @@ class DataSetSummary:
     """All that a run has to tell. `warnings` counts the files that each sentence is true of."""
 
     tally: DifferenceAccumulator = field(default_factory=DifferenceAccumulator)
+    by_class: dict[str, DifferenceAccumulator] = field(
+        default_factory=lambda: defaultdict(DifferenceAccumulator)
+    )
     files: int = 0
     resumed: int = 0
     finished_by: str = ""  # an earlier release, whose table and report were left as they are
@@ -53,6 +64,7 @@ class DataSetSummary:
     doubtful_rois: int = 0
     failures: list[FileError] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    left_out: dict[str, list[str]] = field(default_factory=dict)
     warnings: Counter[str] = field(default_factory=Counter)
 
     def counted_warnings(self) -> list[str]:
@@ -66,8 +78,9 @@ def _count(number: int, noun: str) -> str:
 def write_report(path: Path, found: DataSetSummary, facts: list[tuple[str, str]]) -> None:
     tally = found.tally
     subtitle = (
-        f"{_count(len(found.groups), 'independent clip')}, from {_count(found.files, 'file')} "
-        f"and {_count(found.frames, 'frame')}."
+        f"{_count(len(found.groups), 'clip')}, from {_count(found.files, 'file')} "
+        f"and {_count(found.frames, 'frame')}. The intervals hold only if these clips are of "
+        "different patients, which was not checked."
     )
     if found.failures:
         subtitle += f" {_count(len(found.failures), 'file')} could not be measured: see the end."
@@ -75,12 +88,14 @@ def write_report(path: Path, found: DataSetSummary, facts: list[tuple[str, str]]
         subtitle += (
             " With so few, the intervals rest on the differences being normally distributed."
         )
-    labels = sorted(tally.labels, key=lambda label: (-len(tally.labels[label]), label))
-    body = [part for label in labels[:_MOST_LABELS] for part in _section(tally, label)]
+    labels = _labels_of(tally)
+    body = [part for label in labels[:_MOST_LABELS] for part in _section(found, label)]
     if rare := labels[_MOST_LABELS:]:
         body.append(html.note(f"The table also holds {_count(len(rare), 'rarer label')}."))
     if not labels:
         body.append(html.paragraph("No ROI has a background, so there is nothing to compare."))
+    else:
+        body.append(html.folded("The tables of means as LaTeX", latex_tables(found)))
     body += [html.heading("How it was measured"), html.facts([*facts, *_facts(found)])]
     remarks = [*map(str, found.failures), *found.notes, *found.counted_warnings()]
     if found.doubtful_rois:
@@ -92,28 +107,70 @@ def write_report(path: Path, found: DataSetSummary, facts: list[tuple[str, str]]
         more = [f"And {len(remarks) - _MOST_LISTED} more."] if len(remarks) > _MOST_LISTED else []
         listed = (html.paragraph(plain(remark)) for remark in [*remarks[:_MOST_LISTED], *more])
         body += [html.heading("Left out, and warnings"), *listed]
+    body += (
+        html.folded(f"{kind}: all {len(names):,}", "\n".join(map(plain, names)))
+        for kind, names in found.left_out.items()
+    )
     footer = f"Made on {date.today().isoformat()} by {NOTICE}"
     html.write_page(path, "Speckle reduction over a data set", subtitle, _METHOD, body, footer)
 
 
-def _section(tally: DifferenceAccumulator, label: str) -> Iterator[str]:
+def latex_tables(found: DataSetSummary) -> str:
+    """Each label's means, over all clips and then by class."""
+    tables = []
+    for label in _labels_of(found.tally):
+        caption = f"{plain(label)}: {_MEANS[0].lower()}{_MEANS[1:]}"
+        splits = [{"": found.tally}, *([found.by_class] if len(found.by_class) > 1 else [])]
+        tables += (latex.table(_means(split, label), caption) for split in splits)
+    return latex.document_part(tables)
+
+
+def _labels_of(tally: DifferenceAccumulator) -> list[str]:
+    return sorted(tally.labels, key=lambda label: (-len(tally.labels[label]), label))
+
+
+def _means(classes: Mapping[str, DifferenceAccumulator], label: str) -> ReportTable:
+    lines = {
+        ((plain(name) or "No class",) * (len(classes) > 1) + (plain(method),)): means
+        for name, tally in sorted(classes.items())
+        for method in (ORIGINAL, *tally.methods)
+        if (means := tally.means(label, method))
+    }
+    names = ("Class", "Method") if len(classes) > 1 else ("Method",)
+    headings = list(dict.fromkeys(heading for means in lines.values() for heading in means))
+    rows = [(*names, "Clips", *headings)]
+    for line, means in lines.items():
+        clips = max(each.groups for each in means.values())
+        rows.append((*line, str(clips), *(_mean_cell(means.get(h), clips) for h in headings)))
+    return ReportTable(tuple(rows), len(names))
+
+
+def _mean_cell(found: GroupMean | None, clips: int) -> str:
+    if found is None:
+        return ""
+    layout = ".3f" if abs(found.mean) < 1 else ".2f"
+    text = f"{found.mean:{layout}}" + (f" ± {found.sd:{layout}}" if found.groups > 1 else "")
+    return text + (f"\n(n = {found.groups})" if found.groups < clips else "")
+
+
+def _section(summary: DataSetSummary, label: str) -> Iterator[str]:
+    tally = summary.tally
     against = {m: found for m in tally.methods if (found := tally.differences(label, m, ORIGINAL))}
     if not against:
         return
     yield html.heading(f"{plain(label)}: {_count(len(tally.labels[label]), 'clip')}")
     yield html.table(_table("Against the original", against))
-    first = next(iter(against.values()))
-    if levels := [f"{k} {d.baseline:.2f}" for k, d in first.items() if k not in WIDTHS]:
-        yield html.note(f"The original has {', '.join(levels)}.")
+    yield html.table(_means({"": tally}, label))
+    yield html.note(_MEANS)
     width = next((key for key in WIDTHS if any(key in each for each in against.values())), None)
-    if width is None:
+    if width is None and label != TRUTH:
         yield html.paragraph(
             "No edge could be measured, so these numbers cannot tell despeckling from blur. "
             "Draw a line across an edge in each workspace, or use masks that follow one."
         )
     panels = [
         (f"Δ {_heading(key)}{unit}", [_estimate(each.get(key)) for each in against.values()])
-        for key, unit in (("CNR", ""), (width, " (%)"))
+        for key, unit in (("CNR", ""), (width, " (%)"), *((each, "") for each in FIDELITIES))
         if key and any(key in each for each in against.values())
     ]
     if panels:
@@ -126,6 +183,16 @@ def _section(tally: DifferenceAccumulator, label: str) -> Iterator[str]:
     }
     if between:
         yield html.table(_table("Against each other", between))
+    if len(summary.by_class) > 1:
+        yield html.heading(f"{plain(label)}, by class")
+        yield html.table(_means(summary.by_class, label))
+        within = {
+            f"{name or 'No class'}: {method}": found
+            for name, own in sorted(summary.by_class.items())
+            for method in own.methods
+            if (found := own.differences(label, method, ORIGINAL))
+        }
+        yield html.table(_table("Against the original", within))
 
 
 def _heading(measure: str) -> str:
@@ -144,6 +211,8 @@ def _table(title: str, lines: dict[str, dict[str, Difference]]) -> ReportTable:
         clips = max(each.each.size for each in found.values())
         cells = (_cell(found.get(measure), measure in WIDTHS, clips) for measure in measures)
         rows.append((plain(name), reading(found), str(clips), *cells))
+    if set(measures) <= set(FIDELITIES):  # a reading is of CNR and blur
+        return ReportTable(tuple((row[0], *row[2:]) for row in rows), 1)
     return ReportTable(tuple(rows), 2)
 
 
@@ -170,10 +239,12 @@ def _facts(found: DataSetSummary) -> Iterator[tuple[str, str]]:
     yield "Domain", "; ".join(sorted(found.domains))
     shown = {
         measure
-        for label in found.tally.labels
+        for label in found.tally.labels.keys() - {TRUTH}
         for method in found.tally.methods
         for measure in found.tally.differences(label, method, ORIGINAL)
     }
     yield from (pair for pair in MEASURES.values() if pair[0] in shown)
+    if TRUTH in found.tally.labels:
+        yield TRUTH, _AGAINST_TRUTH
     if "Border width" in shown:
         yield "Limits", _LIMITS

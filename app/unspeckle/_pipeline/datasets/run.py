@@ -12,6 +12,7 @@ from typing import NoReturn
 from unspeckle._errors import FileError, ReadError, WriteError
 from unspeckle._pipeline.analysis.profiles import ORIGINAL
 from unspeckle._pipeline.analysis.table import COLUMNS, Cell
+from unspeckle._pipeline.analysis.truth import TRUTH
 from unspeckle._pipeline.datasets.case_measurement import (
     CaseResult,
     MeasureOptions,
@@ -19,9 +20,9 @@ from unspeckle._pipeline.datasets.case_measurement import (
     recipe_of,
     workspace_of,
 )
-from unspeckle._pipeline.datasets.cases import Case, DataSet
+from unspeckle._pipeline.datasets.cases import Case, DataSet, listed
 from unspeckle._pipeline.datasets.progress import ProgressFile
-from unspeckle._pipeline.datasets.report import DataSetSummary, write_report
+from unspeckle._pipeline.datasets.report import DataSetSummary, latex_tables, write_report
 from unspeckle._pipeline.export import recipe_0_2
 from unspeckle._pipeline.export.destination import check_destination
 from unspeckle._pipeline.export.recipe import canonical_text
@@ -33,7 +34,7 @@ from unspeckle._writers.atomic import replacing
 from unspeckle._writers.locks import locked
 from unspeckle._writers.table import write_csv
 
-_COLUMNS = ("File", "Clip", *COLUMNS)
+_COLUMNS = ("File", "Clip", *COLUMNS, "Class")
 
 
 def measure_data_set(
@@ -45,6 +46,7 @@ def measure_data_set(
     *,
     inputs: Sequence[Path] = (),
     group: str | None = None,
+    latex: Path | None = None,
     overwrite: bool = False,
     report: ProgressCallback = no_progress,
 ) -> DataSetSummary:
@@ -58,10 +60,11 @@ def measure_data_set(
     def refuse() -> NoReturn:
         raise WriteError(table, "another run is writing it; wait, or choose another name")
 
-    for path in (table, page):
+    outputs = [table, page, *([latex] if latex else [])]
+    for path in outputs:
         if not path.parent.is_dir():  # said now, and not after a night's work
             raise WriteError(path, "it cannot be written, because its folder does not exist")
-    sources = [path for case in data.cases for path in (case.path, *dict(case.masks))]
+    sources = [path for case in data.cases for path in (case.path, *case.companion_files)]
     names = [path.resolve().name for path in inputs]
     has_masks = any(case.masks for case in data.cases)
     facts_0_2 = recipe_0_2.data_set_facts(names, group, has_masks, choices.background)
@@ -72,11 +75,21 @@ def measure_data_set(
         check_destination(path, sources, is_allowed)
         return is_allowed
 
+    def write_latex() -> list[str]:
+        if not latex:
+            return []
+        with replacing(latex, may_replace(latex)) as temporary:
+            temporary.write_text(latex_tables(found), encoding="utf-8", errors="replace")
+        progress[key := _key_of_output(latex, commands[0])] = VERSION
+        return [key]
+
     with locked(table, refuse):
         progress = ProgressFile(table.with_name(f"{table.name}.progress"))
-        may_replace(table)
-        may_replace(page)
-        found = DataSetSummary(failures=list(data.failures), notes=list(data.notes))
+        for path in outputs:
+            may_replace(path)
+        found = DataSetSummary(
+            failures=list(data.failures), notes=list(data.notes), left_out=dict(data.left_out)
+        )
         stored = {_release_of(path, commands, progress) for path in (table, page)}
         if not overwrite and len(stored) == 1 and (release := stored.pop()) not in (None, VERSION):
             keys = _keys_if_finished(data.cases, choices, progress, table)
@@ -85,6 +98,7 @@ def measure_data_set(
                     pass  # for the counts
                 found.resumed = len(keys)
                 found.finished_by = recipe_0_2.RELEASE if release is True else str(release)
+                write_latex()
                 return found
         progress.start()
         keys = _measure(data.cases, choices, progress, found, report)
@@ -100,7 +114,7 @@ def measure_data_set(
         with replacing(page, may_replace(page)) as temporary:
             write_report(temporary, found, facts)
         progress[page_key := _key_of_output(page, commands[0])] = VERSION
-        progress.keep_only([*keys.values(), table_key, page_key])
+        progress.keep_only([*keys.values(), table_key, page_key, *write_latex()])
     return found
 
 
@@ -129,8 +143,8 @@ def _keys_if_finished(
             if keys[case] not in progress:
                 return {}
         with table.open(encoding="utf-8-sig", newline="") as file:
-            listed = {row["File"].removeprefix("'") for row in csv.DictReader(file)}
-        if listed == {case.name for case, key in keys.items() if progress[key]["rows"]}:
+            names = {row["File"].removeprefix("'") for row in csv.DictReader(file)}
+        if names == {case.name for case, key in keys.items() if progress[key]["rows"]}:
             return keys
     return {}
 
@@ -193,11 +207,12 @@ def _rows(
         group = group_of.setdefault(outcome.rows[0]["Source SHA-256"] or case.name, case.group)
         originals = [row for row in outcome.rows if row.get("Method") == ORIGINAL]
         found.tally.add(group, outcome.rows, by_label=bool(case.masks))
+        found.by_class[case.class_name].add(group, outcome.rows, by_label=bool(case.masks))
         found.groups.add(group)
         found.files += 1
         found.rows += len(outcome.rows)
         found.frames += len({row["Frame"] for row in originals})
-        found.domains |= {str(row["Domain"]) for row in originals}
+        found.domains |= {str(row["Domain"]) for row in originals if row["Subject"] != TRUTH}
         found.doubtful_rois += len(
             {r["ROI"] for r in originals if r.get("Background") and r["Warning"]}
         )
@@ -207,8 +222,7 @@ def _rows(
         if any("Subject" not in row for row in outcome.rows):
             found.warnings["Damaged frames have no numbers."] += 1
         for row in outcome.rows:
-            yield [case.name, group, *(row.get(column) for column in COLUMNS)]
+            yield [case.name, group, *(row.get(column) for column in COLUMNS), case.class_name]
     if empty:
-        found.notes.append(
-            f"Images whose mask is empty were left out: {len(empty)}, as {empty[0]}."
-        )
+        found.left_out["Images whose mask is empty"] = empty
+        found.notes.append(f"Images whose mask is empty were left out: {listed(empty)}.")

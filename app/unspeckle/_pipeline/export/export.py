@@ -13,6 +13,7 @@ from unspeckle._pipeline.export.options import ExportOptions
 from unspeckle._pipeline.export.pictures import Painter
 from unspeckle._pipeline.export.volumes import subject_of
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.processing.coverage import NOTHING_FILTERED, coverage_warnings
 from unspeckle._pipeline.workspace.workspace import Workspace
 from unspeckle._readers.opening import companions_of
 from unspeckle._runtime.cancelling import IsCancelled, never
@@ -70,8 +71,10 @@ def export(
         frames = sorted(set(frames) - set(damaged))
         job = write(frames, f"damaged frames left out: {_numbers(damaged)}")
         job.warnings.append(f"Damaged frames were left out: {_numbers(damaged)}.")
-    if not job.found_tissue:
-        job.warnings.append("No tissue was found, so nothing was filtered.")
+    if job.found_tissue:
+        job.warnings += coverage_warnings(processor, frames[len(frames) // 2])
+    else:
+        job.warnings.append(NOTHING_FILTERED)
     rows, columns = processor.projection.shape
     if any(box.bounds[0] >= columns or box.bounds[1] >= rows for box in workspace.black_boxes):
         job.warnings.append(f"A black box lies outside the picture of {columns} x {rows} pixels.")

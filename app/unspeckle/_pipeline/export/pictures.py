@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from unspeckle._arrays import Array, Mask, Picture
 from unspeckle._imaging.clip import DeepFrames
 from unspeckle._imaging.grey import GreyMap
 from unspeckle._pipeline.analysis.losses import RINGS_KEY
+from unspeckle._pipeline.analysis.provenance import as_text, corrections_made, import_choices
 from unspeckle._pipeline.analysis.views import Pane, columns_for, covered, shown_panes
 from unspeckle._pipeline.export.depth import shown_range, stored_values
 from unspeckle._pipeline.export.options import ExportOptions
@@ -155,9 +157,20 @@ class Painter:
         parts = [self.settings_of(tile) for tile in self.workspace.shown_tiles]
         parts += [self.processor.place] if self.processor.place else []
         parts += [f"grey window {self.grey_window}"] if self.grey_window and not self.deep else []
+        parts += filter(None, map(as_text, self.provenance.values()))
         parts += ["blacked out outside the tissue"] if self.options.black_out else []
         parts += ["with black boxes"] if self.workspace.black_boxes else []
         return f"Processed by Unspeckle {VERSION} to reduce speckle: {'; '.join(parts)}"
+
+    @property
+    def provenance(self) -> dict[str, dict[str, Any]]:
+        """What the numbers depend on, besides the method."""
+        is_anonymous = self.options.black_out or self.options.deidentify
+        clip, options = self.processor.clip, self.workspace.import_options
+        return {
+            "import_choices": import_choices(clip, options, is_anonymous),
+            "corrections": corrections_made(self.processor.corrections),
+        }
 
     def _blacked_out(self, picture: Array) -> Array:
         return covered(self.processor, self.workspace, picture, self.options.black_out)

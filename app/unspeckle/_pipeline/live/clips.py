@@ -19,7 +19,7 @@ from unspeckle._pipeline.processing.cache import CACHE_BYTES, Cache
 from unspeckle._pipeline.processing.clip_frames import ClipFrames, PausedFrameCache
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.processing.corrections import Corrections
-from unspeckle._pipeline.processing.frame_adapters import FrameAdapter, adapter_for
+from unspeckle._pipeline.processing.frame_adapters import FrameAdapter, adapter_for, prepared
 from unspeckle._pipeline.processing.result import Result, Source
 from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._runtime.cancelling import IsCancelled
@@ -110,9 +110,9 @@ class _RecordedFrames(ClipFrames):
             self.adapter = _AdapterByLayout(self._adapters, layout_starts)
 
     def source(self, index: int, corrections: Corrections) -> Source:
-        adapter, edits = self._adapters[_layout_at(self._starts, index)], corrections.mask_edits
-        key = ("source", index, edits)
-        return self.cache.get(key, lambda: adapter.prepare(self.frame(index), edits))
+        adapter = self._adapters[_layout_at(self._starts, index)]
+        key = ("source", index, corrections.mask_key)
+        return self.cache.get(key, lambda: prepared(adapter, self.frame(index), corrections))
 
     def neighbours(self, index: int, reach: int) -> list[int]:
         first, times_ms = self._starts[_layout_at(self._starts, index)], self.clip.frame_times_ms

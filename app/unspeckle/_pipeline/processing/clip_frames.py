@@ -17,7 +17,7 @@ from unspeckle._filters.temporal import REACH_FRAMES, compound
 from unspeckle._imaging.clip import SourceClip
 from unspeckle._pipeline.processing.cache import Cache
 from unspeckle._pipeline.processing.corrections import Corrections
-from unspeckle._pipeline.processing.frame_adapters import adapter_for
+from unspeckle._pipeline.processing.frame_adapters import adapter_for, prepared
 from unspeckle._pipeline.processing.frame_provider import first_readable
 from unspeckle._pipeline.processing.grid import DataGrid
 from unspeckle._pipeline.processing.imported_results import imported_result
@@ -74,12 +74,11 @@ class ClipFrames:
         return self._frame(index)
 
     def source(self, index: int, corrections: Corrections) -> Source:
-        edits = corrections.mask_edits
-        key = ("source", index, edits)
-        return self.cache.get(key, lambda: self.adapter.prepare(self.frame(index), edits))
+        key = ("source", index, corrections.mask_key)
+        return self.cache.get(key, lambda: prepared(self.adapter, self.frame(index), corrections))
 
     def has_source(self, index: int, corrections: Corrections) -> bool:
-        return ("source", index, corrections.mask_edits) in self.cache
+        return ("source", index, corrections.mask_key) in self.cache
 
     def result(
         self,
@@ -177,7 +176,7 @@ class ClipFrames:
             return None
         inputs = (
             index,
-            corrections.mask_edits,
+            corrections.mask_key,
             corrections.dynamic_range_db,
             settings.method,
             settings.is_fitted,
@@ -229,4 +228,4 @@ class ClipFrames:
 
 
 def result_key(index: int, settings: Settings, corrections: Corrections) -> Hashable:
-    return (index, settings, corrections.mask_edits, corrections.dynamic_range_db)
+    return (index, settings, corrections.mask_key, corrections.dynamic_range_db)

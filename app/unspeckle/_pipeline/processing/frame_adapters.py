@@ -1,7 +1,4 @@
-"""What a clip's frames are: a scanner's screen, or samples on their own grid.
-
-A surface prepares a frame for filtering, and paints the result. A new kind of data is a new one.
-"""
+"""Adapters for screens and for signals: each prepares a frame to filter, and paints the result."""
 
 import math
 import threading
@@ -21,6 +18,7 @@ from unspeckle._imaging.tissue import Tissue, find_tissue
 from unspeckle._imaging.tissue.tint import LUMA_WEIGHTS
 from unspeckle._measure.shapes import MaskEdit
 from unspeckle._pipeline.processing.cache import Cache
+from unspeckle._pipeline.processing.corrections import Corrections
 from unspeckle._pipeline.processing.grid import DataGrid
 from unspeckle._pipeline.processing.result import Result, Source
 from unspeckle._runtime.threads import run_all
@@ -46,6 +44,16 @@ def adapter_for(
     if clip.domain == "display" and clip.acquisition.geometry is None:
         return ScreenAdapter(clip, grid, cache, frame)
     return SignalAdapter(clip, grid)
+
+
+def prepared(adapter: FrameAdapter, frame: Array, corrections: Corrections) -> Source:
+    """The values to filter, with the mask that the corrections ask for."""
+    if not corrections.whole_picture:
+        return adapter.prepare(frame, corrections.mask_edits)
+    source = adapter.prepare(frame, ())
+    if isinstance(adapter, SignalAdapter):  # what lies outside its scan is no part of the picture
+        return source
+    return Source(source.values, _without_holes(np.ones(source.mask.shape, bool), source.values))
 
 
 class SignalAdapter:

@@ -199,6 +199,11 @@ class Workspace:
                     return found, changed_sentence(tile.user_method, method)
         return settings, None
 
+    def with_whole_picture(self, is_asked_for: bool) -> "Workspace":
+        """A flag that is not given leaves the workspace's own choice."""
+        whole = is_asked_for or self.corrections.whole_picture
+        return replace(self, corrections=replace(self.corrections, whole_picture=whole))
+
     def with_view(self, **changes: object) -> "Workspace":
         return replace(self, view=replace(self.view, **changes))  # type: ignore[arg-type]
 

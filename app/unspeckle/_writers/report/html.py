@@ -29,6 +29,7 @@ th, td { padding: .2em .6em .2em 0; text-align: left; vertical-align: top }
 .measures .number { text-align: right; font-variant-numeric: tabular-nums }
 .measures td.number { white-space: pre; padding-left: .6em }
 .facts th { white-space: nowrap }
+pre { white-space: pre-wrap }
 .quiet { color: #59636e }
 footer { border-top: 1px solid #dde1e6; margin-top: 1.5em; padding-top: .5em }
 @media print { body { font-size: 8pt; margin: 0 } }
@@ -74,6 +75,11 @@ def paragraph(text: str) -> str:
 
 def note(text: str) -> str:
     return f'<p class="quiet">{escape(text)}</p>'
+
+
+def folded(summary: str, text: str) -> str:
+    """Preformatted text that shows when its summary is clicked."""
+    return f"<details><summary>{escape(summary)}</summary><pre>{escape(text)}</pre></details>"
 
 
 def table(content: ReportTable) -> str:
