@@ -17,7 +17,7 @@ from tests.benchmarks.peer_environment import PeerUnavailable, run_peer
 from tests.benchmarks.rows import Row, best_seconds
 from unspeckle._beamforming.analytic import ChannelSampling
 from unspeckle._beamforming.beamformer import Beamformer, TransmitSequence
-from unspeckle._beamforming.field import upright_grid
+from unspeckle._beamforming.field import cartesian_grid
 from unspeckle._beamforming.probe import probe_at
 from unspeckle._readers.opening import open_clip
 
@@ -89,7 +89,7 @@ def _prepare():
         probe=probe_at(1000 * _DISK.xyz), sampling=sampling, firing_s=firing_s, speed_m_s=_DISK.c
     )
     field = replace(shots.field(), left_mm=-12.5, right_mm=12.5, near_mm=10.0, far_mm=35.0)
-    return Beamformer(shots, field, upright_grid(field, shots.wavelength_mm, (0.1, 0.1)), 1.5)
+    return Beamformer(shots, field, cartesian_grid(field, shots.wavelength_mm, (0.1, 0.1)), 1.5)
 
 
 def _beside_peers(rf):

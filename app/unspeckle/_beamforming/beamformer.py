@@ -21,7 +21,7 @@ Transmits: TypeAlias = Callable[[int], Array]  # one frame: (time, channel) by t
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TransmitSequence:
-    """What was sent, and how it was recorded.
+    """The probe, the transmits' delays, and how the echoes were sampled.
 
     `firing_s` has, for each transmit that is used, when the pulse's peak left each channel,
     counted from the first sample, and NaN where none did.
@@ -59,42 +59,44 @@ class Beamformer:
     """Any thread may call `frame`."""
 
     def __init__(
-        self, shots: TransmitSequence, field: FieldOfView, grid: ImageGrid, f_number: float
+        self, sequence: TransmitSequence, field: FieldOfView, grid: ImageGrid, f_number: float
     ) -> None:
-        self.shots, self._upsampler = shots, Upsampler(shots.sampling)
+        self.sequence, self._upsampler = sequence, Upsampler(sequence.sampling)
         self.receiver = Receiver(
-            probe=shots.probe,
+            probe=sequence.probe,
             field=field,
             f_number=f_number,
-            wavelength_mm=shots.wavelength_mm,
-            samples_a_mm=self._upsampler.rate_hz / (1000 * shots.speed_m_s),
+            wavelength_mm=sequence.wavelength_mm,
+            samples_a_mm=self._upsampler.rate_hz / (1000 * sequence.speed_m_s),
         )
         rows, columns = np.ogrid[: grid.shape[0], : grid.shape[1]]
         x_mm, z_mm = np.broadcast_arrays(*position_mm(grid.geometry, rows, columns))
         self.inside = field.holds(x_mm, z_mm)
         self.x_mm, self.z_mm = x_mm[self.inside], z_mm[self.inside]
         self.depth_mm = field.place(self.x_mm, self.z_mm)[1]
-        self._summer = DelayAndSum(self.receiver, list(shots.waves.values()), self.x_mm, self.z_mm)
-        phase = (-4 * np.pi / shots.wavelength_mm * self.depth_mm).astype(np.float32)
+        self._delay_and_sum = DelayAndSum(
+            self.receiver, list(sequence.waves.values()), self.x_mm, self.z_mm
+        )
+        phase = (-4 * np.pi / sequence.wavelength_mm * self.depth_mm).astype(np.float32)
         self._to_baseband = np.cos(phase) + 1j * np.sin(phase)
-        self._is_in_order = bool(np.all(np.diff(shots.probe.order) == 1))
+        self._is_in_order = bool(np.all(np.diff(sequence.probe.order) == 1))
 
     def signal(self, transmits: Transmits, transmit: int) -> Array:
         channels = transmits(transmit).T
         return self._upsampler.analytic(
-            channels if self._is_in_order else channels[self.shots.probe.order]
+            channels if self._is_in_order else channels[self.sequence.probe.order]
         )
 
     def channel_iq(self, transmits: Transmits) -> Array:
         """Complex64 (transmit, time, channel), at the file's rate and in its order of channels."""
-        sampling = self.shots.sampling
-        each = [demodulated(transmits(transmit), sampling) for transmit in self.shots.waves]
+        sampling = self.sequence.sampling
+        each = [demodulated(transmits(transmit), sampling) for transmit in self.sequence.waves]
         return np.stack([np.pad(iq, ((0, sampling.samples - len(iq)), (0, 0))) for iq in each])
 
     def frame(self, transmits: Transmits) -> Array:
         """I/Q as complex64 (depth, line), and 0 outside the field."""
-        used = list(self.shots.waves)
-        sums = self._summer.sum(lambda index: self.signal(transmits, used[index]))
+        used = list(self.sequence.waves)
+        sums = self._delay_and_sum.sum(lambda index: self.signal(transmits, used[index]))
         image = np.zeros(self.inside.shape, np.complex64)
         image[self.inside] = sums * self._to_baseband
         return image

@@ -9,13 +9,13 @@ import numpy as np
 
 from unspeckle._arrays import Array, Floats
 from unspeckle._beamforming.field import FieldOfView
-from unspeckle._beamforming.kernels import add_wave, lower_misses
+from unspeckle._beamforming.kernels import add_wave, update_nearest_beam
 from unspeckle._beamforming.probe import Probe
 from unspeckle._beamforming.waves import Wave
 from unspeckle._filters.kernels.simd import LANES
 from unspeckle._runtime.threads import run_all
 
-_MOST_OBLIQUE_RAD = math.radians(45)  # at which an element of a convex array is still heard
+_MOST_OBLIQUE_RAD = math.radians(45)  # the acceptance angle of a convex array's element
 _FADE_WAVELENGTHS, _FOCUSED_FADE_WAVELENGTHS = 6, 1
 _GROUPS_A_TASK = 1024
 
@@ -37,16 +37,16 @@ class Receiver:
         reach_mm = np.maximum(depth_mm / max(2 * self.f_number, 1e-3), probe.pitch_mm)
         if radius_mm := probe.radius_mm:
             sine = math.sin(_MOST_OBLIQUE_RAD) * radius_mm / (radius_mm + depth_mm.clip(0))
-            heard_mm = radius_mm * (_MOST_OBLIQUE_RAD - np.arcsin(sine))
-            reach_mm = np.minimum(reach_mm, np.maximum(heard_mm, probe.pitch_mm))
-        elif self.field.is_spread:
+            accepted_mm = radius_mm * (_MOST_OBLIQUE_RAD - np.arcsin(sine))
+            reach_mm = np.minimum(reach_mm, np.maximum(accepted_mm, probe.pitch_mm))
+        elif self.field.is_fan:
             room_mm = np.maximum(probe.half_width_mm + probe.pitch_mm / 2 - reach_mm, 0)
             middle_mm = middle_mm.clip(-room_mm, room_mm)
         return middle_mm, reach_mm
 
 
 class DelayAndSum:
-    """Compounds some waves coherently. Each point takes the mean of those that reach it best."""
+    """Compounds some waves coherently. Each point takes a weighted mean of the nearest beams."""
 
     def __init__(self, receiver: Receiver, waves: Sequence[Wave], x_mm: Array, z_mm: Array) -> None:
         self._receiver, self._waves, self._count = receiver, waves, len(x_mm)
@@ -58,16 +58,16 @@ class DelayAndSum:
         self._points = np.hstack([x, z, middle, reach])
         ends = [(middle - reach).min(axis=1) - 0.5, (middle + reach).max(axis=1) + 0.5]
         self._spans = np.searchsorted(places, np.column_stack(ends))
-        self._least = np.full_like(x, np.inf)
+        self._nearest_mm = np.full_like(x, np.inf)
         for wave in waves:
-            lower_misses(wave, x, z, self._least)
+            update_nearest_beam(wave, x, z, self._nearest_mm)
 
     def sum(
         self, signal_of: Callable[[int], Array], stretch: float = 1.0, about_mm: float = 0.0
     ) -> Array:
         """`signal_of` gives the analytic channels of each wave, by its place among them.
 
-        For trying other geometries, `stretch` scales the way back, about a length of `about_mm`.
+        To try other geometries, `stretch` scales the receive path, about a length of `about_mm`.
         """
         receiver = self._receiver
         sums = np.zeros((len(self._points), 3 * LANES), np.float32)
@@ -78,7 +78,7 @@ class DelayAndSum:
             fade = _FOCUSED_FADE_WAVELENGTHS if wave.is_focused else _FADE_WAVELENGTHS
             rate = receiver.samples_a_mm
             scales = (rate, rate * stretch, fade * receiver.wavelength_mm)
-            points = (self._points[part], self._spans[part], self._least[part])
+            points = (self._points[part], self._spans[part], self._nearest_mm[part])
             add_wave(signal, self._elements, wave, *points, scales, sums[part])
 
         for index, wave in enumerate(self._waves):

@@ -1,4 +1,4 @@
-"""Where a probe and its waves can make a picture, and the grid that is laid over it."""
+"""The field of view of a probe and its transmits, and the image grid over it."""
 
 import math
 from collections.abc import Sequence
@@ -37,7 +37,7 @@ class FieldOfView:
     right_rad: float = 0.0
 
     @property
-    def is_spread(self) -> bool:
+    def is_fan(self) -> bool:
         return bool(self.left_rad or self.right_rad)
 
     def place(self, x_mm: Array, z_mm: Array) -> tuple[Array, Array]:
@@ -46,7 +46,7 @@ class FieldOfView:
             ahead_mm = z_mm + self.radius_mm
             along_mm = self.radius_mm * np.arctan2(x_mm, ahead_mm)
             return along_mm, np.hypot(x_mm, ahead_mm) - self.radius_mm
-        if not self.is_spread:
+        if not self.is_fan:
             return x_mm, z_mm
         return x_mm, np.hypot(x_mm - x_mm.clip(self.left_mm, self.right_mm), z_mm)
 
@@ -94,7 +94,7 @@ def field_of(
         far_mm=far_mm,
     )
     if all(wave.is_focused for wave in waves):
-        return _swept(field, waves)
+        return _between_beams(field, waves)
     if probe.radius_mm:
         return field
     sides = [ray.heading_rad for w in waves if not w.is_focused for ray in (w.left, w.right)]
@@ -105,7 +105,7 @@ def field_of(
         (is_plane or is_single_element) and not is_phased
     ):
         return field
-    # Elements that are wider than half a wavelength hear little from far to the side.
+    # Elements that are wider than half a wavelength are insensitive at wide angles.
     widest_rad = math.asin(min(wavelength_mm / 2 / probe.pitch_mm, math.sin(_WIDEST_RAD)))
     return replace(
         field,
@@ -114,7 +114,7 @@ def field_of(
     )
 
 
-def _swept(field: FieldOfView, beams: Sequence[Wave]) -> FieldOfView:
+def _between_beams(field: FieldOfView, beams: Sequence[Wave]) -> FieldOfView:
     """Many focused beams make a picture only between the outermost."""
     headings = [beam.axis.heading_rad for beam in beams]
     is_steered = not field.radius_mm and max(map(abs, headings)) > _STEERED_RAD
@@ -129,7 +129,7 @@ def _swept(field: FieldOfView, beams: Sequence[Wave]) -> FieldOfView:
         along_mm = np.array(origins_mm)
     else:
         along_mm = field.place(*np.array([beam.focus_mm for beam in beams]).T)[0]
-    if len(beams) < _MANY_BEAMS or (not field.is_spread and np.ptp(along_mm) < 1):
+    if len(beams) < _MANY_BEAMS or (not field.is_fan and np.ptp(along_mm) < 1):
         return field
     left_mm, right_mm = np.clip([along_mm.min(), along_mm.max()], field.left_mm, field.right_mm)
     return replace(field, left_mm=float(left_mm), right_mm=float(right_mm))
@@ -145,7 +145,7 @@ class ImageGrid:
             raise GeometryError("its picture would be {:,} by {:,} samples".format(*self.shape))
 
 
-def upright_grid(
+def cartesian_grid(
     field: FieldOfView, wavelength_mm: float, steps_mm: Sequence[float] = ()
 ) -> ImageGrid:
     """Square pixels of a third of a wavelength, or of up to a half if there would be very many."""
@@ -165,7 +165,7 @@ def upright_grid(
     return ImageGrid((rows, columns), geometry)
 
 
-def fanned_grid(field: FieldOfView, probe: Probe, wavelength_mm: float) -> ImageGrid:
+def polar_grid(field: FieldOfView, probe: Probe, wavelength_mm: float) -> ImageGrid:
     """Lines from the centre of a convex array's curve, or from the middle of a flat face."""
     step_mm = wavelength_mm / 3
     if field.radius_mm:

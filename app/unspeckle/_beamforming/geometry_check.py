@@ -1,4 +1,4 @@
-"""Ask the echoes whether the stated geometry is theirs.
+"""Check the stated geometry against the channel data.
 
 Noise, or speckle under one plane wave, agrees with any geometry. So only clear evidence counts:
 another geometry that focuses the same echoes far better.
@@ -18,13 +18,13 @@ _WINDOW_WAVELENGTHS = 8
 _NEAREST_WAVELENGTHS = 20  # the probe's own ringing fills the depths before this
 _STRETCHES = 1.25 ** np.arange(-9, 10)
 _TOLERATED, _CLEARLY_BRIGHTER, _CLEAR_PEAK = 1, 2.0, 1.2  # steps of stretch, and two ratios
-_UNLIKE, _ALIKE = 0.25, 0.6
+_LOW_CORRELATION, _HIGH_CORRELATION = 0.25, 0.6
 
 
-def disagreement(beamformer: Beamformer, transmits: Transmits) -> str | None:
-    """The cause for a refusal, if there is one."""
+def geometry_mismatch(beamformer: Beamformer, transmits: Transmits) -> str | None:
+    """Why the data contradicts the geometry, or None if it does not."""
     deep = np.flatnonzero(
-        beamformer.depth_mm > _NEAREST_WAVELENGTHS * beamformer.shots.wavelength_mm
+        beamformer.depth_mm > _NEAREST_WAVELENGTHS * beamformer.sequence.wavelength_mm
     )
     if not deep.size:
         return None
@@ -33,29 +33,29 @@ def disagreement(beamformer: Beamformer, transmits: Transmits) -> str | None:
     )
 
 
-def _summer(beamformer: Beamformer, wave: Wave, points: Array) -> DelayAndSum:
+def _delay_and_sum(beamformer: Beamformer, wave: Wave, points: Array) -> DelayAndSum:
     return DelayAndSum(
         beamformer.receiver, [wave], beamformer.x_mm[points], beamformer.z_mm[points]
     )
 
 
-def _thinned(points: Array, most: int = _MOST_POINTS) -> Array:
+def _subsampled(points: Array, most: int = _MOST_POINTS) -> Array:
     return points[:: len(points) // most + 1]
 
 
 def _wrong_curvature(beamformer: Beamformer, transmits: Transmits, points: Array) -> str | None:
     """A wrong pitch, sampling rate or start time bends the brightest echo's wavefront wrongly."""
-    waves = beamformer.shots.waves
+    waves = beamformer.sequence.waves
     transmit = min(waves, key=lambda at: abs(waves[at].axis.sine) + abs(waves[at].axis.x_mm) / 100)
-    signal, points_tried = beamformer.signal(transmits, transmit), _thinned(points)
-    image = _summer(beamformer, waves[transmit], points_tried).sum(lambda _: signal)
+    signal, points_tried = beamformer.signal(transmits, transmit), _subsampled(points)
+    image = _delay_and_sum(beamformer, waves[transmit], points_tried).sum(lambda _: signal)
     depth_mm = float(beamformer.depth_mm[points_tried[np.argmax(np.abs(image))]])
-    reach_mm = _WINDOW_WAVELENGTHS * beamformer.shots.wavelength_mm
+    reach_mm = _WINDOW_WAVELENGTHS * beamformer.sequence.wavelength_mm
     near = points[np.abs(beamformer.depth_mm[points] - depth_mm) < reach_mm]
-    window = _summer(beamformer, waves[transmit], _thinned(near, _MOST_POINTS // 2))
+    window = _delay_and_sum(beamformer, waves[transmit], _subsampled(near, _MOST_POINTS // 2))
     peaks = np.array([np.abs(window.sum(lambda _: signal, s, depth_mm)).max() for s in _STRETCHES])
     best, stated = int(np.argmax(peaks)), len(peaks) // 2
-    # A level mirror's echo is flat, and only brightens as the stretch falls.
+    # A horizontal reflector's echo is flat, and only brightens as the stretch falls.
     is_focus = 2 <= best < len(peaks) - 2 and peaks[best] > _CLEAR_PEAK * peaks[[0, -1]].max()
     as_stated = peaks[stated - _TOLERATED : stated + _TOLERATED + 1].max()
     if not is_focus or peaks[best] <= _CLEARLY_BRIGHTER * as_stated:
@@ -68,8 +68,8 @@ def _wrong_curvature(beamformer: Beamformer, transmits: Transmits, points: Array
 
 def _wrong_steering(beamformer: Beamformer, transmits: Transmits, points: Array) -> str | None:
     """Two neighbouring waves see the same scene, unless left and right have been exchanged."""
-    shots, points = beamformer.shots, _thinned(points)
-    waves = shots.waves
+    sequence, points = beamformer.sequence, _subsampled(points)
+    waves = sequence.waves
     broad = sorted((t for t in waves if not waves[t].is_focused), key=lambda t: waves[t].axis.sine)
     pairs = [p for p in pairwise(broad) if waves[p[1]].axis.sine - waves[p[0]].axis.sine > 1e-3]
     if not pairs:
@@ -78,13 +78,19 @@ def _wrong_steering(beamformer: Beamformer, transmits: Transmits, points: Array)
     signals = {transmit: beamformer.signal(transmits, transmit) for transmit in pair}
 
     def image(transmit: int, direction: int) -> Array:
-        wave, _ = fit_wave(shots.probe, shots.paths_mm(transmit)[::direction], shots.wavelength_mm)
-        values = _summer(beamformer, wave, points).sum(lambda _: signals[transmit]).astype(complex)
+        wave, _ = fit_wave(
+            sequence.probe, sequence.paths_mm(transmit)[::direction], sequence.wavelength_mm
+        )
+        values = (
+            _delay_and_sum(beamformer, wave, points)
+            .sum(lambda _: signals[transmit])
+            .astype(complex)
+        )
         return values / (np.linalg.norm(values) or 1)
 
-    def likeness(direction: int) -> float:
+    def correlation(direction: int) -> float:
         return float(np.vdot(*(image(transmit, direction) for transmit in pair)).real)
 
-    if likeness(1) > _UNLIKE or likeness(-1) < _ALIKE:
+    if correlation(1) > _LOW_CORRELATION or correlation(-1) < _HIGH_CORRELATION:
         return None
     return "its echoes come from waves steered the other way than its delays say"

@@ -97,17 +97,19 @@ def _fetch(_typing: Any, _signal: Any, _samples: Any, _channel: Any) -> Any:
 
 
 @inline
-def _beside(ray: Ray, x: Lanes, z: Lanes) -> Lanes:
+def _lateral_offset(ray: Ray, x: Lanes, z: Lanes) -> Lanes:
     """How far points lie to the right of a ray."""
     return (x - ray.x_mm) * ray.cosine - (z - ray.z_mm) * ray.sine
 
 
 @inline
-def _miss(wave: Wave, x: Lanes, z: Lanes) -> Lanes:
+def _beam_distance(wave: Wave, x: Lanes, z: Lanes) -> Lanes:
     """How far points lie from a focused beam's axis, or outside any other beam."""
     if wave.curvature < 0:
-        return magnitude(_beside(wave.axis, x, z))
-    return maximum(maximum(0 - _beside(wave.left, x, z), _beside(wave.right, x, z)), 0)
+        return magnitude(_lateral_offset(wave.axis, x, z))
+    return maximum(
+        maximum(0 - _lateral_offset(wave.left, x, z), _lateral_offset(wave.right, x, z)), 0
+    )
 
 
 @inline
@@ -115,7 +117,7 @@ def _path(wave: Wave, x: Lanes, z: Lanes) -> Lanes:
     """How far a wave has gone when it reaches the points."""
     axis, curvature = wave.axis, wave.curvature
     ahead = (x - axis.x_mm) * axis.sine + (z - axis.z_mm) * axis.cosine
-    aside = _beside(axis, x, z)
+    aside = _lateral_offset(axis, x, z)
     if curvature >= 0:
         onward = 2 * ahead + curvature * (ahead * ahead + aside * aside)
         return onward / (1 + square_root(magnitude(1 + curvature * onward)))
@@ -130,10 +132,10 @@ def _path(wave: Wave, x: Lanes, z: Lanes) -> Lanes:
 
 
 @kernel
-def lower_misses(wave: Wave, x: Floats, z: Floats, least: Floats) -> None:
+def update_nearest_beam(wave: Wave, x: Floats, z: Floats, nearest: Floats) -> None:
     for group in range(len(x)):
-        miss = _miss(wave, load(x, group, 0), load(z, group, 0))
-        store(least, group, 0, minimum(load(least, group, 0), miss))
+        distance = _beam_distance(wave, load(x, group, 0), load(z, group, 0))
+        store(nearest, group, 0, minimum(load(nearest, group, 0), distance))
 
 
 @kernel
@@ -143,7 +145,7 @@ def add_wave(
     wave: Wave,
     points: Floats,
     spans: Array,
-    least: Floats,
+    nearest: Floats,
     scales: tuple[float, float, float],
     sums: Floats,
 ) -> None:
@@ -151,8 +153,8 @@ def add_wave(
 
     `elements` are x, z, and place on the face in pitches. `points` are x, z, and the middle and
     half width of their aperture, in pitches. `spans` are the elements that a group needs, and
-    `least` the smallest miss of any wave. `scales` are samples a millimetre on the way out and
-    on the way back, and the miss, beyond the least, over which this wave fades out.
+    `nearest` the distance to the nearest beam. `scales` are samples a millimetre on transmit and
+    on receive, and the distance, beyond the nearest, over which this wave fades out.
     """
     out_per_mm, back_per_mm, fade_mm = scales
     samples = np.empty((len(signal), LANES), np.int32)
@@ -160,8 +162,8 @@ def add_wave(
     last = signal.shape[1] - 2
     for group in range(len(points)):
         x, z = load(points, group, 0), load(points, group, LANES)
-        best = load(least, group, 0)
-        weight = maximum(1 - (_miss(wave, x, z) - best) / (best + fade_mm), 0)
+        best = load(nearest, group, 0)
+        weight = maximum(1 - (_beam_distance(wave, x, z) - best) / (best + fade_mm), 0)
         if not bits_where_less(0, weight):
             continue
         middle, reach = load(points, group, 2 * LANES), load(points, group, 3 * LANES) + 0.5
@@ -172,7 +174,7 @@ def add_wave(
             across, down = x - elements[element, 0], z - elements[element, 1]
             arrival = sent + square_root(across * across + down * down) * back_per_mm
             share = maximum(minimum(reach - magnitude(middle - elements[element, 2]), 1), 0)
-            # Any time off the record, and NaN, goes to one of its silent ends.
+            # Any time off the record, and NaN, reads the zeros at its ends.
             later = share * _locate(samples, element, minimum(maximum(arrival, 0), last))
             store(shares, element, 0, share - later)
             store(shares, element, LANES, later)

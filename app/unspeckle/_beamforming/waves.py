@@ -1,4 +1,4 @@
-"""The wave that a row of firing times launches: plane, diverging or focused."""
+"""Fit a plane, diverging or focused wave to a transmit's delays."""
 
 import math
 from typing import NamedTuple
@@ -112,7 +112,7 @@ def fit_wave(probe: Probe, paths_mm: Array, wavelength_mm: float) -> tuple[Wave,
 
 
 def check_wave(number: int, probe: Probe, paths_mm: Array, wavelength_mm: float) -> None:
-    """Raises Contradiction unless the firing times launch one of the three kinds of wave."""
+    """Raises GeometryError unless the firing times launch one of the three kinds of wave."""
     fired = paths_mm[~np.isnan(paths_mm)]
     if not fired.size or not np.isfinite(fired).all():
         raise GeometryError(f"transmit {number} has no usable delays")

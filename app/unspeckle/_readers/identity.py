@@ -25,7 +25,7 @@ _DATE = re.compile(r"(\d{4})[.-]?(\d\d)[.-]?(\d\d)")
 
 @dataclass(frozen=True, kw_only=True, slots=True)
 class Identity:
-    """Whatever a file does not say is empty. A picture says no more than its size."""
+    """Fields that a file does not state are empty. A picture or an array states only its size."""
 
     is_dicom: bool = False
     is_array: bool = False
@@ -182,7 +182,7 @@ def _of_dicom(file: FileBytes) -> Identity:
         is_deep=not is_colour and integer_of(dataset, "BitsAllocated") > 8,
         is_lossy=syntaxes.is_lossy(header.syntax) or text("LossyImageCompression") == "01",
         has_overlay=overlays.has_overlay(dataset),
-        states_grey_levels=grey_levels.are_named(dataset),
+        states_grey_levels=grey_levels.are_stated(dataset),
         calibration=calibration_of(dataset, *shape)[0] if is_still else None,
     )
 

@@ -30,7 +30,7 @@ class Loop:
 
     @property
     def times_ms(self) -> tuple[float, ...] | None:
-        """By the best clock that runs forwards throughout, or else by the rate that is stated."""
+        """From the first kind of timestamp that always increases, or else the stated rate."""
         for clock in zip(*(each.clocks_s for each in self.identities), strict=True):
             steps_s = np.diff(np.array(clock, float))
             steps_s[steps_s < -_DAY_S / 2] += _DAY_S  # past midnight, on a clock with no date
@@ -65,7 +65,7 @@ class Loop:
 
     @property
     def is_likely(self) -> bool:
-        """Whether to offer it unasked. Scanners also put a study's separate stills in a series."""
+        """Whether to suggest it. Scanners also put unrelated stills in one series."""
         times_ms = self.times_ms
         is_slow = times_ms is not None and np.median(np.diff(times_ms)) >= _SLOWEST_LIKELY_MS
         return len(self.files) >= _FEWEST_LIKELY_FRAMES and self.has_one_scale and not is_slow

@@ -1,4 +1,4 @@
-"""What a user can say about a file that does not say enough itself."""
+"""Import options, which supply or override what a file states."""
 
 import math
 import numbers
@@ -67,7 +67,7 @@ def in_words(text: str) -> str:
 
 
 def offers_in(*texts: str) -> list[Option]:
-    """The other choices that sentences hold out, each to be taken with one click."""
+    """The alternatives that warnings offer, each of which the window shows as a button."""
     return list({option.button: option for option in options_in(*texts) if option.button}.values())
 
 
@@ -292,7 +292,7 @@ VOLUME_OPTIONS = (*(each.name for each in fields(_VolumeOptions)), "spacing_mm",
 
 @dataclass
 class ImportFindings:
-    """What an import had settled when it finished or stopped, for the dialog to show."""
+    """The values that an import had determined when it finished or failed, for the dialog."""
 
     companions: list[Path] = field(default_factory=list)  # other files that were read
     is_headerless: bool = False

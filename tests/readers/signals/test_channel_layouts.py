@@ -195,7 +195,7 @@ def test_a_large_frame_is_read_a_transmit_at_a_time(path, monkeypatch):
     zea(path, SCENE.rf(FIRED, STARTS)[None], STARTS)
     whole = opened(path).frame(0)
     monkeypatch.setattr(description, "_MOST_FRAME_BYTES", 0)
-    monkeypatch.setattr(description, "held", None)
+    monkeypatch.setattr(description, "in_memory_array", None)
     np.testing.assert_array_equal(opened(path).frame(0), whole)
 
 

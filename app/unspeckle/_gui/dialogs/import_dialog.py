@@ -16,7 +16,7 @@ from unspeckle._gui.widgets import column, label, row
 from unspeckle._imaging.clip import SourceClip
 from unspeckle._imaging.grey import Scale, peak_and_window
 from unspeckle._imaging.projection import projection_for
-from unspeckle._readers.interpretation.display_frames import sound_frames
+from unspeckle._readers.interpretation.display_frames import undamaged_frames
 from unspeckle._readers.opening import open_clip
 from unspeckle._readers.options import (
     ChoicesNeeded,
@@ -68,7 +68,7 @@ def _bearing_on(clip: SourceClip) -> set[str]:
 
 
 def _preview(clip: SourceClip) -> tuple[Picture, str]:
-    frame = next(sound_frames(clip.frame, len(clip)))
+    frame = next(undamaged_frames(clip.frame, len(clip)))
     projection = projection_for(clip)
     if clip.domain == "envelope":
         peak, window = peak_and_window(frame)

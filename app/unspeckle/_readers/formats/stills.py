@@ -13,8 +13,8 @@ from unspeckle._imaging.clip import Acquisition, SourceClip, Tag
 from unspeckle._readers.interpretation.display_frames import (
     UNCALIBRATED,
     Levels,
-    earlier_filtering,
-    on_black,
+    already_filtered_warnings,
+    composite_on_black,
     plausible_aspect,
 )
 from unspeckle._readers.io.byte_source import ByteStream
@@ -99,7 +99,7 @@ def describe(path: Path, file: FileBytes) -> Still | None:
 
 
 def _unloaded(stream: ByteStream, name: str) -> Any:
-    """The plug-in is called directly so that our size limit speaks before Pillow's own."""
+    """The plug-in is called directly so that our size limit applies before Pillow's own."""
     plugin = importlib.import_module(f"PIL.{_PILLOW_NAMES[name]}ImagePlugin")
     with quiet("PIL"):
         return getattr(plugin, f"{_PILLOW_NAMES[name]}ImageFile")(stream)
@@ -117,7 +117,11 @@ def _read_picture(path: Path, stream: ByteStream, name: str) -> SourceClip:
         tags = _tags(stored)
     levels = Levels.spanning(lambda _: values, 1)
     picture = levels.apply(values)
-    warnings = (*earlier_filtering(stored.info.get("Description")), *levels.warnings, UNCALIBRATED)
+    warnings = (
+        *already_filtered_warnings(stored.info.get("Description")),
+        *levels.warnings,
+        UNCALIBRATED,
+    )
     if getattr(stored, "n_frames", 1) > 1:
         warnings = (f"Only the first of its {stored.n_frames} pictures is shown.", *warnings)
     return SourceClip(
@@ -146,7 +150,7 @@ def _values(image: "Image") -> Array:
     if not image.has_transparency_data:
         return np.array(image.convert(mode))
     values = np.array(image.convert(f"{mode}A"))
-    return on_black(values[..., 0] if mode == "L" else values[..., :3], values[..., -1])
+    return composite_on_black(values[..., 0] if mode == "L" else values[..., :3], values[..., -1])
 
 
 def _pixel_aspect(image: "Image") -> float:

@@ -23,13 +23,13 @@ from unspeckle._readers.interpretation.display_frames import (
     RATE_ASSUMED,
     UNCALIBRATED,
     Levels,
+    already_filtered_warnings,
+    composite_on_black,
     cut_short_warning,
-    earlier_filtering,
-    naming_damage,
-    on_black,
     plausible_aspect,
     plausible_spacing,
-    sound_frames,
+    undamaged_frames,
+    with_frame_errors,
 )
 from unspeckle._readers.io.byte_source import ByteStream, DamagedData
 from unspeckle._readers.io.files import FileBytes
@@ -75,14 +75,14 @@ def read_stack(path: Path, file: FileBytes) -> SourceClip:
         with lock:
             return _values(pages[index], file.size)
 
-    read_values = naming_damage(path, count, decode)
-    sample = next(sound_frames(read_values, count))
+    read_values = with_frame_errors(path, count, decode)
+    sample = next(undamaged_frames(read_values, count))
     levels = Levels() if sample.dtype == np.uint8 else Levels.spanning(read_values, count)
     if first.photometric == PHOTOMETRIC.MINISWHITE:
         levels = Levels(levels.white, levels.black)
     frame_time_ms = _frame_time_ms(imagej)
     rate_is_assumed = count > 1 and frame_time_ms is None
-    warnings = earlier_filtering(imagej.get("Info"))
+    warnings = already_filtered_warnings(imagej.get("Info"))
     warnings += [*levels.warnings, *[RATE_ASSUMED] * rate_is_assumed]
     if not calibration.has_millimetres:
         warnings.append(UNCALIBRATED)
@@ -173,7 +173,7 @@ def _values(page: Any, file_bytes: int) -> Array:
     except Exception as error:  # tifffile and its codecs raise many kinds
         raise DamagedData("its TIFF data cannot be decoded") from error
     if page.extrasamples == (_ALPHA_NOT_YET_APPLIED,) and values.dtype.kind == "u":
-        return on_black(picture, values[..., -1])
+        return composite_on_black(picture, values[..., -1])
     return picture
 
 

@@ -24,7 +24,7 @@ _SPACINGS_MM = (1e-4, 5.0)  # outside these, a value is a placeholder
 _MOST_ASPECT = 10
 
 
-def earlier_filtering(description: object) -> list[str]:
+def already_filtered_warnings(description: object) -> list[str]:
     """A warning, if the file's description of itself is that of one of our exports."""
     return [ALREADY_FILTERED] if "Unspeckle" in str(description) else []
 
@@ -43,7 +43,7 @@ def plausible_spacing(spacing_mm: list[float]) -> tuple[float, float] | None:
     return spacing_mm[0], spacing_mm[1]
 
 
-def on_black(values: Array, alpha: Array) -> Array:
+def composite_on_black(values: Array, alpha: Array) -> Array:
     """Show what is transparent as black, like the screen around a scan."""
     opaque = np.iinfo(alpha.dtype).max
     if alpha.min() == opaque or alpha.max() == 0:  # screen captures often leave alpha unset
@@ -63,7 +63,7 @@ def with_half_steps(times_ms: tuple[float, ...]) -> tuple[float, ...]:
     return tuple(time for start, end in spans for time in (start, (start + end) / 2))
 
 
-def naming_damage(
+def with_frame_errors(
     path: Path, frames: int, decode: Callable[[int], Array]
 ) -> Callable[[int], Array]:
     """Wrap a decoder so that damage becomes a ReadError that names the frame."""
@@ -78,18 +78,18 @@ def naming_damage(
     return read_frame
 
 
-def spread_over(frames: int) -> list[int]:
+def sample_indices(frames: int) -> list[int]:
     """A few indices from across a loop, the first first."""
     steps = range(_FRAMES_SAMPLED)
     return sorted({round(step * (frames - 1) / (_FRAMES_SAMPLED - 1)) for step in steps})
 
 
-def sound_frames(
+def undamaged_frames(
     read_frame: Callable[[int], Array], frames: int, *, every: bool = False
 ) -> Iterator[Array]:
     """Undamaged frames from across a loop. Raises the first error if there are none."""
     errors = []
-    indices = range(frames) if every else spread_over(frames)
+    indices = range(frames) if every else sample_indices(frames)
     for index in indices:
         try:
             yield read_frame(index)
@@ -109,10 +109,10 @@ class Levels(NamedTuple):
     def spanning(cls, read_frame: Callable[[int], Array], frames: int) -> "Levels":
         """Levels that take in the data, for a file that names none."""
         low, high, is_whole = 0.0, 0.0, True
-        sample = next(sound_frames(read_frame, frames))
+        sample = next(undamaged_frames(read_frame, frames))
         # Whole numbers get room for the frames that are not looked at, but nothing else can.
         is_small = sample.dtype.kind != "u" and frames * sample.nbytes <= _MOST_SPANNED_BYTES
-        for frame in sound_frames(read_frame, frames, every=is_small):
+        for frame in undamaged_frames(read_frame, frames, every=is_small):
             is_whole = frame.dtype.kind != "f"
             finite = frame if is_whole else frame[np.isfinite(frame)]
             low = min(low, float(finite.min(initial=0)))

@@ -1,4 +1,4 @@
-"""Bytes at any offset, for several threads at once, without loading or mapping the file."""
+"""Thread-safe random access to bytes, and views of other bytes."""
 
 import bisect
 import io
@@ -51,7 +51,7 @@ class JoinedBytes:
 
 
 class ByteStream(io.RawIOBase):
-    """A source as a file object for a library, which then has no name to open anything else by."""
+    """A source as a file object. It has no name, so a library cannot open neighbouring files."""
 
     def __init__(self, source: ByteSource, position: int = 0) -> None:
         self._source = source

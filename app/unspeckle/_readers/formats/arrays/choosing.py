@@ -50,7 +50,7 @@ def named_contents(format_name: str, variables: Variables, file: OpenFile) -> Co
     if is_verasonics:
         images = {name: images[name] for name in images if not verasonics.is_setting(name)}
         images.pop("RcvData{*}", None)
-    images |= _asked_for(options.variable, variables, images)
+    images |= _requested(options.variable, variables, images)
     names = sorted(images, key=lambda name: _rank(name, images[name]))
     if not names:
         raise DamagedData("it holds no numeric array that could be an image")
@@ -60,28 +60,35 @@ def named_contents(format_name: str, variables: Variables, file: OpenFile) -> Co
     likely = likely or [name for name in names if is_channel_data(name) and not _is_auxiliary(name)]
     names = list(dict.fromkeys(likely + names))
 
-    def is_of_channels(name: str) -> bool:
+    def is_channel_array(name: str) -> bool:
         if options.signal:
             return options.signal == "channels"
-        return _is_of_channels(name, images[name], variables)
+        return _is_channel_array(name, images[name], variables)
 
     def load(name: str) -> Recording | ChannelData:
-        if is_of_channels(name):
+        if is_channel_array(name):
             return _channel_data(name, images[name], variables, options, file.path)
         stated = verasonics.describe(name, images[name], variables) if is_verasonics else None
         return stated or describe(name, images[name], variables)
 
-    # Layers of a stack, and vectors beside true images, are no rivals to the first choice.
-    rivals = [name for name in likely[1:] if _stack_name(name) != likely[0]]
-    rivals = [name for name in rivals if len(images[name].long_axes) > 1]
+    # Layers of a stack, and vectors beside true images, do not compete with the first choice.
+    alternatives = [name for name in likely[1:] if _stack_name(name) != likely[0]]
+    alternatives = [name for name in alternatives if len(images[name].long_axes) > 1]
     if likely and images[likely[0]].is_complex:
-        rivals = [name for name in rivals if images[name].is_complex]
-    if rivals and not is_verasonics and must.cell_array_of(likely[0]) and is_of_channels(likely[0]):
-        rivals = [name for name in rivals if _stack_name(name) != _stack_name(likely[0])]
+        alternatives = [name for name in alternatives if images[name].is_complex]
+    if (
+        alternatives
+        and not is_verasonics
+        and must.cell_array_of(likely[0])
+        and is_channel_array(likely[0])
+    ):
+        alternatives = [
+            name for name in alternatives if _stack_name(name) != _stack_name(likely[0])
+        ]
     choices = {
         name: RecordingChoice(images[name].describe(), partial(load, name)) for name in names
     }
-    return Contents(format_name, choices, is_obvious=bool(likely) and not rivals)
+    return Contents(format_name, choices, is_obvious=bool(likely) and not alternatives)
 
 
 def _is_auxiliary(name: str) -> bool:
@@ -134,7 +141,7 @@ def _with_stacks(images: dict[str, StoredArray]) -> dict[str, StoredArray]:
     return stacks | images
 
 
-def _asked_for(
+def _requested(
     wanted: str | None, variables: Variables, images: dict[str, StoredArray]
 ) -> dict[str, StoredArray]:
     """Any array, or any pair, that the user names."""
@@ -148,7 +155,7 @@ def _asked_for(
     return {}
 
 
-def _is_of_channels(name: str, samples: StoredArray, variables: Variables) -> bool:
+def _is_channel_array(name: str, samples: StoredArray, variables: Variables) -> bool:
     """Channel data can pass for a picture, so go by its name, or by one column an element."""
     if is_channel_data(name):
         return True

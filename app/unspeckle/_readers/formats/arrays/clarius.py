@@ -80,7 +80,7 @@ def _members(archive: ByteSource, head: bytes) -> Members:
 
 
 def _streams(members: Members) -> Members:
-    """The .raw members by stem, less the hidden twins that macOS adds to archives."""
+    """The .raw members by stem, without the AppleDouble (._) files that macOS adds."""
     matches = (_STREAM.fullmatch(name) for name in members if "/._" not in f"/{name}")
     return {match[1]: members[match[0]] for match in matches if match}
 
@@ -121,7 +121,7 @@ def _recording(stem: str, stream: Callable[[], ByteSource], sidecar: Sidecar) ->
         signal=_SIGNALS[sample_bytes],
         axes=axes,
         placement=Sidecar.of(None).placement() if is_picture else sidecar.placement(),
-        holds_beams=not is_picture,
+        is_scan_lines=not is_picture,
         frame_times_ms=_times_ms(source, frames, lines * samples * sample_bytes, sidecar),
         frame_rate_hz=sidecar.frame_rate_hz,
         parameters=sidecar.parameters(),

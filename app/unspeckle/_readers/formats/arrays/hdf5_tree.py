@@ -15,7 +15,7 @@ from unspeckle._readers.interpretation.signals.stored_array import (
     Index,
     StoredArray,
     as_complex,
-    held,
+    in_memory_array,
 )
 from unspeckle._readers.interpretation.signals.variables import (
     MOST_NESTING,
@@ -103,7 +103,7 @@ class _Walker:
     def _visit_dataset(self, dataset: h5py.Dataset, name: str, nesting: int) -> None:
         samples = _samples(dataset, self._root)
         if samples is None and (text := _text(dataset)) is not None:
-            self.variables.add(name, held(text))
+            self.variables.add(name, in_memory_array(text))
         if samples is not None:
             self.variables.add(name, samples)
             is_image = len(samples.long_axes) > 1
@@ -114,7 +114,7 @@ class _Walker:
         for key in keys:
             values = _attribute(node, key)
             if values is not None:
-                self.variables.add(f"{name}@{key}", held(values))
+                self.variables.add(f"{name}@{key}", in_memory_array(values))
 
 
 class _MatlabWalker(_Walker):
@@ -150,7 +150,7 @@ class _MatlabWalker(_Walker):
             self.visit(node, member, nesting + 1)
 
         self.variables.add_table(name, len(references), add)
-        for number in self.variables.entries_worth_reading(name, len(references)):
+        for number in self.variables.entries_to_read(name, len(references)):
             add(number)
 
 

@@ -1,4 +1,4 @@
-"""Bare samples, which only the user can describe, and the refusal of files that are not those."""
+"""Headerless samples, described by import options, and the errors for unknown files."""
 
 import re
 from dataclasses import replace
@@ -24,7 +24,7 @@ from unspeckle._readers.options import PICTURE_OPTIONS, ChoicesNeeded
 _SUFFIXES = (".raw", ".bin", ".dat", ".iq", ".rf")
 _FEWEST_BYTES = 256
 _HEADER_TAIL_BYTES = 4096
-_FOREIGN = {
+_OTHER_FORMATS = {
     b"%PDF": "a PDF document, not an image",
     b"\x1f\x8b": "compressed with gzip, so unpack it first",
     b"BZh": "compressed with bzip2, so unpack it first",
@@ -79,7 +79,7 @@ def contents(file: OpenFile) -> Contents:
                 f", are not a whole number of {options.sample_type} samples",
             ),
         )
-    imaginary = _imaginary_twin(file)
+    imaginary = _quadrature_file(file)
 
     def array(shape: tuple[int, ...]) -> StoredArray:
         real = stored(file.data, offset, shape, dtype)
@@ -98,18 +98,20 @@ def contents(file: OpenFile) -> Contents:
     return Contents.only("Headerless samples", recording)
 
 
-def _imaginary_twin(file: OpenFile) -> ByteSource | None:
+def _quadrature_file(file: OpenFile) -> ByteSource | None:
     """The file of Q for a file of I, as scan_IQimag.bin is for scan_IQreal.bin."""
     match = re.fullmatch(r"(.*)real(\.[^.]*)?", file.path.name, re.IGNORECASE)
-    twin = file.beside(f"{match[1]}imag{match[2] or ''}") if match else None
-    return twin if twin and twin.size == file.data.size else None
+    other = file.beside(f"{match[1]}imag{match[2] or ''}") if match else None
+    return other if other and other.size == file.data.size else None
 
 
 def _refusal(file: OpenFile) -> ReadError:
     path, head, suffix = file.path, file.head, file.path.suffix.lower()
-    foreign = next((kind for magic, kind in _FOREIGN.items() if head.startswith(magic)), None)
-    if foreign:
-        return ReadError(path, f"it is {foreign}")
+    other_format = next(
+        (kind for magic, kind in _OTHER_FORMATS.items() if head.startswith(magic)), None
+    )
+    if other_format:
+        return ReadError(path, f"it is {other_format}")
     if is_zip(head) or is_tar(head):
         return ReadError(
             path, "it is an archive of neither NumPy nor Clarius data; unpack it first"

@@ -17,9 +17,9 @@ from unspeckle._readers.interpretation.signals.recording import Contents, OpenFi
 from unspeckle._readers.interpretation.signals.stored_array import (
     Index,
     StoredArray,
-    check_end,
     paired,
     stored,
+    verify_checksum,
 )
 from unspeckle._readers.interpretation.signals.variables import (
     MOST_NESTING,
@@ -160,7 +160,7 @@ class _Walker:
         for place, field in enumerate(fields if count > 1 or not is_struct else ()):
             table = f"{name}.{field}" if is_struct else name
             self.variables.add_table(table, count, partial(add, place))
-        for number in self.variables.entries_worth_reading(name, count):
+        for number in self.variables.entries_to_read(name, count):
             for place in range(len(fields)):
                 add(place, number)
 
@@ -178,7 +178,7 @@ class _Walker:
             """Finding the imaginary part means unpacking the real one, so it waits until needed."""
             if not flags & _IS_COMPLEX:
                 return real_part
-            check_end(real.source)
+            verify_checksum(real.source)
             return paired(real_part, self._stored(self._after(real), shape))
 
         def take(index: Index) -> Array:

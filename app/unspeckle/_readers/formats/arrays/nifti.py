@@ -12,7 +12,7 @@ from unspeckle._arrays import Array
 from unspeckle._readers.formats.arrays.sequences import (
     Fields,
     check_surplus,
-    ends_early,
+    lacks_gzip_size,
     sequence_recording,
 )
 from unspeckle._readers.interpretation.signals.recording import Contents, OpenFile, decode_text
@@ -69,9 +69,9 @@ def contents(file: OpenFile) -> Contents:
 
     spatial, origin_mm = _space(header)
     time = Axis.of_time(
-        _plain(header["pixdim"][4]),
+        _shortest_decimal(header["pixdim"][4]),
         _TIME_UNITS.get(int(header["xyzt_units"]) & 56, "no time"),
-        _plain(header["toffset"]),
+        _shortest_decimal(header["toffset"]),
     )
     if time.time_unit == "ms" and time.step:  # in seconds, as ITK gives it
         time = Axis.of_time(time.step / 1000, "s", time.time_start / 1000)
@@ -79,7 +79,7 @@ def contents(file: OpenFile) -> Contents:
     grid = GridHeader(
         axes=(*axes[::-1], Axis(role="colour" if channels > 1 else "first")),
         origin_mm=origin_mm,
-        seems_cut_short=is_packed and ends_early(source, size),
+        seems_cut_short=is_packed and lacks_gzip_size(source, size),
         warnings=check_surplus(data, offset, samples),
     )
     samples = _rescaled(samples, header) if channels == 1 else samples
@@ -134,7 +134,7 @@ def _voxel_source(file: OpenFile, header: Any) -> tuple[ByteSource, int]:
     return source, int(offset)
 
 
-def _plain(number: Any) -> float:
+def _shortest_decimal(number: Any) -> float:
     """The decimal that a 32-bit number stands for."""
     return float(str(np.float32(number)))
 
@@ -142,7 +142,7 @@ def _plain(number: Any) -> float:
 def _space(header: Any) -> tuple[list[Axis], tuple[float, float, float]]:
     """The x, y and z axes and the origin. Of two forms, the one that ITK would choose is used."""
     unit = _SPACE_UNITS.get(int(header["xyzt_units"]) & 7, "mm")
-    steps = [abs(_plain(step)) for step in header["pixdim"][1:4]]
+    steps = [abs(_shortest_decimal(step)) for step in header["pixdim"][1:4]]
     has_qform, sform_code = header["qform_code"] > 0, int(header["sform_code"])
     affine = None
     if has_qform:
@@ -159,7 +159,10 @@ def _space(header: Any) -> tuple[list[Axis], tuple[float, float, float]]:
         if np.isfinite(lengths).all() and lengths[:2].all():
             affine = header.get_sform()
             pairs = zip(steps, lengths, strict=True)
-            steps = [old if math.isclose(old, n, rel_tol=1e-5) else _plain(n) for old, n in pairs]
+            steps = [
+                old if math.isclose(old, n, rel_tol=1e-5) else _shortest_decimal(n)
+                for old, n in pairs
+            ]
     if affine is None or not np.isfinite(affine).all():
         return [Axis.of_space(step, unit) for step in steps], (0.0, 0.0, 0.0)
     columns = affine[:3].T * _RAS_TO_LPS + 0.0

@@ -8,7 +8,11 @@ import numpy as np
 from unspeckle._readers.formats.channels import picmus as channels
 from unspeckle._readers.interpretation.signals.placement import Placement
 from unspeckle._readers.interpretation.signals.recording import Contents, Recording, RecordingChoice
-from unspeckle._readers.interpretation.signals.stored_array import StoredArray, held, paired
+from unspeckle._readers.interpretation.signals.stored_array import (
+    StoredArray,
+    in_memory_array,
+    paired,
+)
 from unspeckle._readers.interpretation.signals.variables import Variables
 from unspeckle._readers.io.byte_source import DamagedData
 
@@ -38,12 +42,12 @@ def _data(variables: Variables, group: str) -> StoredArray:
     return paired(real, imaginary) if imaginary else real
 
 
-def _levelled(samples: StoredArray) -> StoredArray:
+def _peak_normalised(samples: StoredArray) -> StoredArray:
     """A sum of 75 waves is far brighter than one wave, and a clip has a single grey window."""
     images = samples.whole()
     peaks = np.abs(images).max(axis=(-2, -1), keepdims=True, where=np.isfinite(images), initial=0)
     peaks = np.where(peaks > 0, peaks, 1)
-    return held(images * (peaks.flat[0] / peaks))
+    return in_memory_array(images * (peaks.flat[0] / peaks))
 
 
 def _recording(variables: Variables, group: str) -> Recording:
@@ -61,7 +65,7 @@ def _recording(variables: Variables, group: str) -> Recording:
             f"The frames are compounding levels{listed}, not moments in time, and each is scaled "
             "to the peak of the first.",
         )
-        samples = _levelled(samples)
+        samples = _peak_normalised(samples)
     stated_format = variables.number(f"{group}@signal_format")
     return Recording(
         samples=samples,

@@ -12,7 +12,7 @@ from unspeckle._errors import Note, Option, assumed
 from unspeckle._imaging.clip import SourceClip
 from unspeckle._readers.formats.arrays import headerless
 from unspeckle._readers.formats.channels import must
-from unspeckle._readers.interpretation.signals.axes import arranged, shaped
+from unspeckle._readers.interpretation.signals.axes import with_axes, with_shape
 from unspeckle._readers.interpretation.signals.channel_data import ChannelData
 from unspeckle._readers.interpretation.signals.recording import Contents, OpenFile, Recording
 from unspeckle._readers.interpretation.signals.variables import Variables
@@ -70,7 +70,7 @@ def single_frame(
             return found if echoes.frames == 1 else None
         if len(recording.samples.long_axes) not in (2, 3):
             return None
-        frames = arranged(path, recording, file.options)[1]
+        frames = with_axes(path, recording, file.options)[1]
         found = SingleFrame(frames.shape, recording.samples.dtype, recording.frame_rate_hz)
         return found if frames.count == 1 else None
 
@@ -101,7 +101,7 @@ def _chosen(
 
 def _as_channel_data(file: OpenFile, recording: Recording, findings: ImportFindings) -> ChannelData:
     """A bare array, of which the options must say everything."""
-    samples = shaped(file.path, recording, file.options).samples
+    samples = with_shape(file.path, recording, file.options).samples
     findings.relevant.add("signal")
     return must.describe(Variables(), "", samples, file.options, file.path)
 

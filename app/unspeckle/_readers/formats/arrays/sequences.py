@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from unspeckle._errors import Option, assumed
-from unspeckle._readers.interpretation.display_frames import earlier_filtering
+from unspeckle._readers.interpretation.display_frames import already_filtered_warnings
 from unspeckle._readers.interpretation.signals.guessing import guess_signal
 from unspeckle._readers.interpretation.signals.placement import Placement, Steps
 from unspeckle._readers.interpretation.signals.recording import (
@@ -114,7 +114,7 @@ def pixel_data(
     size, seems_cut_short = math.prod(shape) * dtype.itemsize, False
     if is_compressed:
         unpacked_bytes = max(skip_bytes, 0) + size
-        is_whole = source.size >= packed_bytes > 0 or not ends_early(source, unpacked_bytes)
+        is_whole = source.size >= packed_bytes > 0 or not lacks_gzip_size(source, unpacked_bytes)
         source, seems_cut_short = InflatedBytes(source, unpacked_bytes), not is_whole
     check_length(source, size)
     offset = source.size - size if skip_bytes < 0 else skip_bytes
@@ -147,8 +147,8 @@ def check_surplus(source: ByteSource, offset: int, samples: StoredArray) -> tupl
     return (f"The file {cause}. The rest is not shown, and the picture may be wrong.",)
 
 
-def ends_early(packed: ByteSource, size: int) -> bool:
-    """Whether a stream lacks gzip's last word, which is the size that it unpacks to."""
+def lacks_gzip_size(packed: ByteSource, size: int) -> bool:
+    """Whether a stream lacks the uncompressed size that gzip ends with."""
     return int.from_bytes(packed.read(packed.size - 4, 4), "little") != size % 2**32
 
 
@@ -174,14 +174,14 @@ def sequence_recording(
     signal = fields["unspecklesignal"] if fields.get("unspecklesignal") in SIGNALS else signal
     assumptions: tuple[str, ...] = ()
     depth_is_faster = orientation[0] in "FN" if is_oriented else kind.startswith("RF_")
-    is_unsaid = not (is_oriented or kind or signal)
-    if is_unsaid and is_scaled and steps[0] > _MUCH_FINER * steps[1]:
+    lacks_orientation = not (is_oriented or kind or signal)
+    if lacks_orientation and is_scaled and steps[0] > _MUCH_FINER * steps[1]:
         depth_is_faster, assumptions = _depth_among_unequal_steps(samples, header, options)
     depth, line = (faster, slower) if depth_is_faster else (slower, faster)
     axes: list[str | None] = [axis.role or "frame" for axis in header.axes]
     axes[depth], axes[line] = "depth", "line"
     flips = ("N" in orientation, "U" in orientation) if is_oriented else (False, False)
-    file_warnings = (*header.warnings, *earlier_filtering(fields.get("description")))
+    file_warnings = (*header.warnings, *already_filtered_warnings(fields.get("description")))
     has_frame_fields = any(key.startswith("seq_frame0001_") for key in fields)
     stated = fields.get("unspecklethirdaxis") or ("time" if has_frame_fields else None)
     recording: Recording = GriddedRecording(
@@ -189,7 +189,7 @@ def sequence_recording(
         signal=signal,
         axes=tuple(axes),
         flip=("none", "depth", "lines", "both")[flips[0] + 2 * flips[1]],
-        holds_beams=depth_is_faster,
+        is_scan_lines=depth_is_faster,
         warnings=file_warnings,
         assumptions=assumptions,
         header=header,
@@ -273,7 +273,7 @@ def _with_iq_axis(recording: Recording, axis: int) -> Recording:
         signal="iq",
         axes=(*axes[: axis + 1], "iq", *axes[axis + 1 :]),
         flip=recording.flip,
-        holds_beams=recording.holds_beams,
+        is_scan_lines=recording.is_scan_lines,
         warnings=recording.warnings,
     )
 

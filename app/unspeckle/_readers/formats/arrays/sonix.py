@@ -92,7 +92,7 @@ def contents(file: OpenFile) -> Contents:
         signal="rf" if header.kind == _RF else "display",
         axes=axes,
         placement=Placement() if is_screen else _placement(header),
-        holds_beams=not is_screen,
+        is_scan_lines=not is_screen,
         frame_rate_hz=header.frame_rate_hz,
         parameters=parameters_of(
             pitch_mm=_PROBES[header.probe][1] if header.probe in _PROBES else None,

@@ -112,7 +112,7 @@ class _Planes:
         self._coordinates = coordinates
         spatial = coordinates.shape[:-1]
         self._has_frames = len(spatial) > 2 and spatial == samples.shape[: len(spatial)]
-        self._is_sound = coordinates.shape[-1:] == (3,) and (
+        self._is_valid = coordinates.shape[-1:] == (3,) and (
             self._has_frames
             or (len(spatial) > 1 and spatial == samples.shape[1 : len(spatial) + 1])
         )
@@ -130,7 +130,7 @@ class _Planes:
 
     def fit(self) -> tuple[Placement, bool] | None:
         """The plane may be turned about the depth axis, as a row-column array's second one is."""
-        if not self._is_sound:
+        if not self._is_valid:
             return None
         points = self._points_mm()
         spans = points[[0, -1, -1, 0], [0, 0, -1, -1], :2] - points[0, 0, :2]

@@ -13,7 +13,7 @@ from unspeckle._readers.interpretation.signals.channel_data import (
     ChannelData,
     ChannelSamples,
     Transmits,
-    echoes_in,
+    channel_samples_in,
     fixed,
 )
 from unspeckle._readers.interpretation.signals.stored_array import StoredArray
@@ -61,7 +61,7 @@ def describe(
         elements = delays_s.shape[1]
     in_each = transmits if len(layers) != transmits else 1
     axes = options.axes and given_axes(path, layers[0], options.axes)
-    each = [echoes_in(layer, axes or _axes(layer, elements, in_each)) for layer in layers]
+    each = [channel_samples_in(layer, axes or _axes(layer, elements, in_each)) for layer in layers]
     echoes = each[0] if len(each) == 1 else _joined(each, len(each) == transmits)
     if elements and elements != echoes.channels:
         cause = f"its probe has {elements} elements, but its data {echoes.channels} channels"
@@ -85,7 +85,7 @@ def describe(
         echoes=echoes,
         pitch_mm=None if pitch_m is None else 1000 * pitch_m,
         radius_mm=radius_m and 1000 * radius_m,
-        delays=None if delays_s is None else fixed(_silenced(variables, name, delays_s)),
+        delays=None if delays_s is None else fixed(_with_apodization(variables, name, delays_s)),
         start_s=0.0 if starts_s is None else starts_s,
         sampling_hz=scalar("fs|sampling_?frequency"),
         centre_hz=scalar("fc|cent(er|re)_?frequency") or scalar("f0"),
@@ -123,7 +123,7 @@ def _delay_tables(variables: Variables, near: str, channels: int) -> list[Array]
     return [table for table in tables if table.ndim == 2]
 
 
-def _silenced(variables: Variables, near: str, delays_s: Array) -> Array:
+def _with_apodization(variables: Variables, near: str, delays_s: Array) -> Array:
     weights = variables.get(next(variables.named("tx_?apod(ization)?", near), ""))
     if weights is None or weights.long_shape not in (delays_s.shape, delays_s.shape[1:]):
         return delays_s

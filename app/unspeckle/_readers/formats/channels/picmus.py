@@ -7,8 +7,8 @@ from unspeckle._beamforming.waves import plane_delays_s
 from unspeckle._readers.interpretation.signals.channel_data import (
     ChannelData,
     Delays,
+    channel_samples_in,
     columns_of,
-    echoes_in,
     trailing_axes,
 )
 from unspeckle._readers.interpretation.signals.stored_array import StoredArray
@@ -22,7 +22,7 @@ def describe(variables: Variables, owner: str, samples: StoredArray) -> ChannelD
     geometry, angles = variables.get(f"{owner}probe_geometry"), variables.numbers(f"{owner}angles")
     starts_s = variables.numbers(f"{owner}initial_time")
     return ChannelData(
-        echoes=echoes_in(samples, trailing_axes(samples, "frame", "sum", "line", "depth")),
+        echoes=channel_samples_in(samples, trailing_axes(samples, "frame", "sum", "line", "depth")),
         positions_mm=1000 * columns_of(geometry.whole(), 3) if geometry else None,
         delays=None if angles is None else plane_waves(angles),
         start_s=0.0 if starts_s is None else starts_s,

@@ -71,22 +71,25 @@ def describe(variables: Variables, buffer: int, samples: StoredArray) -> Channel
     channels = {a: _receiving_channels(variables, a.receive, elements) for a in acquisitions}
     period = _period([(a.transmit, channels[a].tobytes()) for a in acquisitions])
     groups = _synthetic_apertures(variables, acquisitions[:period], channels)
-    shots = [acquisitions[group[0]] for group in groups]
+    transmits = [acquisitions[group[0]] for group in groups]
     rows = _row_spans(variables, every, frequency_mhz)
     parts = [_Part(rows[each], channels[each]) for each in acquisitions]
-    echoes = _echoes(variables, buffer, samples, parts, groups, sampling)
+    echoes = _channel_samples(variables, buffer, samples, parts, groups, sampling)
     left_out = (
         f"{len(every) - len(acquisitions)} of the {len(every)} acquisitions in each frame are "
         "taken for Doppler, by their sampling or repetition, and are left out."
     )
     lens = (variables.number("Trans.lensCorrection") or 0) * unit_mm / wavelength_mm
 
-    def start(shot: _Acquisition) -> float:
-        waveform = int(setting(variables, "TX", shot.transmit, "waveform") or 1)
+    def start(transmit_event: _Acquisition) -> float:
+        waveform = int(setting(variables, "TX", transmit_event.transmit, "waveform") or 1)
         peak = setting(variables, "TW", waveform, "peak") or 0
-        return 2 * ((setting(variables, "Receive", shot.receive, "startDepth") or 0) - lens) - peak
+        return (
+            2 * ((setting(variables, "Receive", transmit_event.receive, "startDepth") or 0) - lens)
+            - peak
+        )
 
-    delays = [_delays(variables, shot.transmit, elements) for shot in shots]
+    delays = [_delays(variables, transmit_event.transmit, elements) for transmit_event in transmits]
     period_s = 1e-6 / frequency_mhz
     return ChannelData(
         echoes=echoes,
@@ -94,7 +97,7 @@ def describe(variables: Variables, buffer: int, samples: StoredArray) -> Channel
         pitch_mm=_length_mm(variables, "spacing", wavelength_mm),
         radius_mm=_length_mm(variables, "radius", wavelength_mm),
         delays=None if any(d is None for d in delays) else fixed(np.array(delays) * period_s),
-        start_s=np.array([start(shot) for shot in shots]) * period_s,
+        start_s=np.array([start(transmit_event) for transmit_event in transmits]) * period_s,
         sampling_hz=sampling.rows_hz / (1 + sampling.is_paired),
         centre_hz=sampling.mixing_hz,
         quadrature_lag_s=sampling.is_paired / (4 * sampling.mixing_hz),
@@ -120,17 +123,17 @@ def _is_in_mm(variables: Variables, wavelength_mm: float) -> bool:
 
 
 def _acquisitions(variables: Variables, buffer: int) -> list[_Acquisition]:
-    """Those of the buffer's first frame, as the Event list pairs them; or else in order."""
+    """The acquisitions of the buffer's first frame, paired with transmits by Event, or in order."""
     found: list[_Acquisition] = []
     events, transmits = variables.count("Event", "rcv"), variables.count("TX", "Apod")
     transmits = transmits or variables.count("TX", "Delay")
     for number in range(1, (events or variables.count("Receive", "startDepth")) + 1):
         receive = int(setting(variables, "Event", number, "rcv") or 0) if events else number
-        is_ours = receive and (setting(variables, "Receive", receive, "bufnum") or 1) == buffer
-        if is_ours and (setting(variables, "Receive", receive, "framenum") or 1) > 1:
+        is_in_buffer = receive and (setting(variables, "Receive", receive, "bufnum") or 1) == buffer
+        if is_in_buffer and (setting(variables, "Receive", receive, "framenum") or 1) > 1:
             break
         wait_us = _wait_us(variables, number) if receive and events else None
-        if is_ours and setting(variables, "Receive", receive, "mode") != _ACCUMULATE:
+        if is_in_buffer and setting(variables, "Receive", receive, "mode") != _ACCUMULATE:
             if found and setting(variables, "Receive", receive, "startSample") == 1:
                 break  # the next frame, though no number says so
             in_turn = len(found) % max(transmits, 1) + 1
@@ -194,7 +197,7 @@ def _period(keys: Sequence[Hashable]) -> int:
 def _synthetic_apertures(
     variables: Variables, acquisitions: list[_Acquisition], channels: dict[_Acquisition, Array]
 ) -> list[list[int]]:
-    """Groups, by index, the acquisitions that hear one transmit on different elements."""
+    """Groups, by index, the acquisitions that receive one transmit on different elements."""
     groups: list[list[int]] = []
     latest: dict[Hashable, list[int]] = {}
     for index, each in enumerate(acquisitions):
@@ -314,7 +317,7 @@ def _row_spans(
     return spans
 
 
-def _echoes(
+def _channel_samples(
     variables: Variables,
     buffer: int,
     samples: StoredArray,

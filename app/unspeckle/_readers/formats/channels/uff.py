@@ -12,8 +12,8 @@ from unspeckle._beamforming.waves import plane_delays_s, spherical_delays_s
 from unspeckle._readers.interpretation.signals.channel_data import (
     ChannelData,
     ChannelSamples,
+    channel_samples_in,
     columns_of,
-    echoes_in,
     trailing_axes,
 )
 from unspeckle._readers.interpretation.signals.placement import SOUND_SPEED_M_S
@@ -49,7 +49,7 @@ def describe(variables: Variables, group: str, samples: StoredArray) -> ChannelD
     axes = trailing_axes(samples, "frame", "sum", "line", "depth")
     if samples.shape[-2] != elements and samples.shape[1] == elements:
         axes = axes[::-1]  # not reversed as MATLAB's arrays are
-    echoes = echoes_in(samples, axes)
+    echoes = channel_samples_in(samples, axes)
     if elements and elements != echoes.channels:
         raise DamagedData(
             f"its probe has {elements:g} elements, but its data {echoes.channels} channels"
@@ -148,7 +148,7 @@ def _has_old_clock(
 ) -> bool | None:
     """Which rule timed single elements, which no file states. None if the data cannot tell.
 
-    By reciprocity, element a hears from b what b hears from a, apart from when each fired.
+    By reciprocity, element a receives from b what b receives from a, apart from when each fired.
     """
     elements, firing, delays_s = {}, {}, []
     for number, wave in enumerate(waves):

@@ -10,8 +10,8 @@ from unspeckle._readers.interpretation.signals.channel_data import (
     ChannelData,
     ChannelSamples,
     Transmits,
+    channel_samples_in,
     columns_of,
-    echoes_in,
     fixed,
 )
 from unspeckle._readers.interpretation.signals.placement import SOUND_SPEED_M_S
@@ -28,7 +28,7 @@ def describe(
     if len(samples.shape) not in (4, 5):
         raise DamagedData(f"its channel data of {samples.describe()} has the wrong number of axes")
     axes = ("frame", "sum", "depth", "line", "first" if samples.shape[-1] == 1 else "iq")
-    echoes = echoes_in(samples, axes[: len(samples.shape)])
+    echoes = channel_samples_in(samples, axes[: len(samples.shape)])
     geometry = variables.get("probe/probe_geometry") or variables.get(f"{scan}probe_geometry")
     if geometry and (apertures := variables.get(f"{scan}rx_aperture_indices")):
         echoes = _on_every_element(echoes, apertures.whole(), geometry.size // 3)
@@ -88,17 +88,17 @@ def _lens_delay_s(variables: Variables, speed_m_s: float | None) -> float:
 
 
 def _on_every_element(echoes: ChannelSamples, apertures: Array, elements: int) -> ChannelSamples:
-    is_sound = apertures.shape == (echoes.transmits, echoes.channels)
-    if not is_sound or apertures.min() < 0 or apertures.max() >= elements:
+    is_valid = apertures.shape == (echoes.transmits, echoes.channels)
+    if not is_valid or apertures.min() < 0 or apertures.max() >= elements:
         raise DamagedData("its rx_aperture_indices do not match its probe and its channel data")
 
     def read(frame: int) -> Transmits:
         transmits = echoes.read(frame)
 
         def read_transmit(transmit: int) -> Array:
-            heard = transmits(transmit)
-            spread = np.zeros((len(heard), elements), heard.dtype)
-            spread[:, apertures[transmit].astype(int)] = heard
+            received = transmits(transmit)
+            spread = np.zeros((len(received), elements), received.dtype)
+            spread[:, apertures[transmit].astype(int)] = received
             return spread
 
         return read_transmit

@@ -53,7 +53,7 @@ def starts_frame(data: bytes) -> bool:
     )
 
 
-def is_unended(start: bytes, end: bytes) -> bool:
+def lacks_end_marker(start: bytes, end: bytes) -> bool:
     """Whether a fragment starts a frame of a kind that has an end marker, but lacks the marker."""
     return start.startswith((_JPEG, _JPEG_2000, _JP2_BOXES)) and END_OF_IMAGE not in end
 

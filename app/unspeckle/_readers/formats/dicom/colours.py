@@ -13,7 +13,7 @@ import numpy as np
 from unspeckle._arrays import Array
 from unspeckle._errors import Option, assumed
 from unspeckle._readers.formats.dicom.layout import Layout
-from unspeckle._readers.interpretation.display_frames import spread_over
+from unspeckle._readers.interpretation.display_frames import sample_indices
 from unspeckle._readers.io.byte_source import DamagedData
 from unspeckle._readers.options import ImportOptions
 
@@ -28,8 +28,8 @@ _CLEARLY_SMOOTHER = 0.85
 _PERIOD_BYTES = 256 * 1024
 
 
-class _Look(NamedTuple):
-    """The shares of a picture's steps that are as in RGB and as in YCbCr, and its roughness."""
+class _ColourEvidence(NamedTuple):
+    """The shares of pixel differences that suggest RGB and YCbCr, and the picture's roughness."""
 
     as_rgb: float
     as_ycbcr: float
@@ -44,7 +44,7 @@ class _Look(NamedTuple):
         return self.as_ycbcr > max(_LEAST_SHARE, _LEAST_LEAD * self.as_rgb)
 
 
-def settle_colours(
+def resolve_colours(
     decode: Callable[[int, Layout], Array],
     count: int,
     layout: Layout,
@@ -61,7 +61,7 @@ def settle_colours(
     if is_planar is not None and options.colour_layout:
         layout = replace(layout, is_reordered=is_planar != (options.colour_layout == "planar"))
     warnings: list[str] = []
-    for index in spread_over(count) if may_reorder or not options.colour_space else ():
+    for index in sample_indices(count) if may_reorder or not options.colour_space else ():
         try:
             if may_reorder and _is_in_other_order(decode, index, layout, bool(is_planar)):
                 layout, may_reorder = replace(layout, is_reordered=True), False
@@ -69,20 +69,20 @@ def settle_colours(
             if options.colour_space:
                 continue
             shown = decode(index, layout)
-            look = _look_of(shown, layout)
-            if look.is_rgb:
+            evidence = _colour_evidence(shown, layout)
+            if evidence.is_rgb:
                 break
             stored = decode(index, replace(layout, conversions=0))
         except DamagedData:
             continue
         made = int(not np.array_equal(shown, stored))
-        if look.is_ycbcr or _look_of(stored, layout).is_rgb:
-            needed = made + 1 if look.is_ycbcr else 0
+        if evidence.is_ycbcr or _colour_evidence(stored, layout).is_rgb:
+            needed = made + 1 if evidence.is_ycbcr else 0
             return replace(layout, conversions=needed), (*warnings, _space_warning(made, needed))
     return layout, tuple(warnings)
 
 
-def looks_subsampled(data: bytes) -> bool | None:
+def appears_subsampled(data: bytes) -> bool | None:
     """Whether 8-bit samples repeat in fours, as 4:2:2 does, or in threes; None if neither."""
     values = np.frombuffer(data, np.uint8)
     values = values[max(len(values) - _PERIOD_BYTES, 0) // 2 :][:_PERIOD_BYTES].astype(np.int16)
@@ -96,7 +96,9 @@ def _is_in_other_order(
     decode: Callable[[int, Layout], Array], index: int, layout: Layout, is_planar: bool
 ) -> bool:
     claimed, other = (
-        _look_of(decode(index, replace(layout, conversions=0, is_reordered=is_other)), layout)
+        _colour_evidence(
+            decode(index, replace(layout, conversions=0, is_reordered=is_other)), layout
+        )
         for is_other in (False, True)
     )
     # Two flat planes of chroma are smooth in any order, but make sense only as planes.
@@ -109,8 +111,8 @@ def _is_in_other_order(
     return makes_sense and other.roughness_bits < share * claimed.roughness_bits
 
 
-def _look_of(picture: Array, layout: Layout) -> _Look:
-    """From the steps between some pixels and those below them."""
+def _colour_evidence(picture: Array, layout: Layout) -> _ColourEvidence:
+    """From the vertical differences at a sample of pixels."""
     rows, columns = picture.shape[:2]
     down, across = max(1, rows // _ROWS_SAMPLED), -(-columns // _COLUMNS_SAMPLED)
     shift = max(layout.bits_stored - 8, 0)
@@ -128,7 +130,7 @@ def _look_of(picture: Array, layout: Layout) -> _Look:
         np.abs(upper[1:] - 128).max(axis=0) <= _MOST_CHROMA
     )
     bits = np.log2(1 + np.abs([*steps, *(steps[1:] - steps[0])], dtype=np.float32)).sum(axis=1)
-    return _Look(
+    return _ColourEvidence(
         np.count_nonzero(is_step & is_shared) / count,
         np.count_nonzero(is_step & is_luma) / count,
         float(bits[0] + min(bits[1:3].sum(), bits[3:].sum())),

@@ -83,7 +83,7 @@ def _decode_codestream(stream: Codestream, layout: Layout) -> tuple[Array, int]:
             values = np.moveaxis(values, 0, -1)
         return values, due
     if not stream.is_ended:
-        return _decode_unended_jpeg(stream, layout)
+        return _decode_jpeg_without_end(stream, layout)
     if stream.components == 1:
         return imagecodecs.jpeg8_decode(stream.data), 0
     if stream.codec == "jpeg" and due:
@@ -92,7 +92,7 @@ def _decode_codestream(stream: Codestream, layout: Layout) -> tuple[Array, int]:
     return imagecodecs.jpeg8_decode(stream.data, colorspace="RGB", outcolorspace="RGB"), due
 
 
-def _decode_unended_jpeg(stream: Codestream, layout: Layout) -> tuple[Array, int]:
+def _decode_jpeg_without_end(stream: Codestream, layout: Layout) -> tuple[Array, int]:
     """Some scanners omit the end marker. The frame is whole if what follows makes no difference."""
     plain, padded = (
         _decode_codestream(stream._replace(data=stream.data + ending, is_ended=True), layout)

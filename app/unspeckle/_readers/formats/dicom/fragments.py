@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from unspeckle._dicom_values import ITEM_TAG, SEQUENCE_END_TAG
-from unspeckle._readers.formats.dicom.codestreams import is_unended, starts_frame
+from unspeckle._readers.formats.dicom.codestreams import lacks_end_marker, starts_frame
 from unspeckle._readers.io.byte_source import ByteSource, DamagedData, JoinedBytes, Span
 
 MOST_FRAGMENTS = 400_000
@@ -46,7 +46,7 @@ def joined_fragments(source: ByteSource, offset: int) -> JoinedBytes:
     return JoinedBytes(source, list(_items(source, offset, source.size))[1:])
 
 
-def plain_fragments(
+def uncompressed_fragments(
     source: ByteSource, offset: int, frame_sizes: Sequence[int], is_compressed: bool
 ) -> JoinedBytes | None:
     """The fragments as one stream, if they hold uncompressed frames of one of these sizes."""
@@ -93,7 +93,7 @@ def _items(source: ByteSource, offset: int, stop: int) -> Iterator[Span]:
 
 
 def _by_table(source: ByteSource, table: Span, declared: int) -> Fragments | None:
-    """Use the offset table if it is there and borne out, which spares a pass over the file."""
+    """Use the offset table if it is there and correct, which saves a pass over the file."""
     if table.length != 4 * declared:
         return None
     offsets = struct.unpack(f"<{declared}L", source.read(*table).ljust(table.length, b"\0"))
@@ -113,7 +113,7 @@ def _signature(source: ByteSource, item: int) -> bytes:
 
 
 def _frame_starts(source: ByteSource, items: Sequence[int]) -> list[int]:
-    """The items that start as the first frame does. Another codec's mark there is chance."""
+    """The items that start with the first frame's signature. Any other codec's is coincidence."""
     signed = {item: data for item in items if starts_frame(data := _signature(source, item))}
     mark = next(iter(signed.values()), b"")[:2]
     return [item for item, data in signed.items() if data.startswith(mark)]
@@ -122,7 +122,7 @@ def _frame_starts(source: ByteSource, items: Sequence[int]) -> list[int]:
 def _are_frames_split(source: ByteSource, items: Sequence[int], signed: set[int]) -> bool:
     """An item with no mark is either damaged, or the rest of a frame that has not yet ended."""
     return any(
-        is_unended(_signature(source, item), source.read(following - 8, 8))
+        lacks_end_marker(_signature(source, item), source.read(following - 8, 8))
         for item, following in itertools.pairwise(items)
         if item in signed and following not in signed
     )

@@ -38,7 +38,7 @@ class _Table:
         return self.entries[np.rint(places).astype(np.intp)]
 
 
-def are_named(dataset: Dataset) -> bool:
+def are_stated(dataset: Dataset) -> bool:
     return _has_window(dataset) or "VOILUTSequence" in dataset or "ModalityLUTSequence" in dataset
 
 
@@ -48,7 +48,7 @@ def is_inverted(dataset: Dataset, layout: Layout) -> bool:
 
 
 def grey_scale_of(header: Header, layout: Layout, frame: int) -> GreyScale:
-    """That of one frame serves for all, so that they can be compared.
+    """One frame's mapping is used for all, so that frames can be compared.
 
     Eight-bit grey levels are what the scanner's screen showed, so no plain window is put on them.
     """

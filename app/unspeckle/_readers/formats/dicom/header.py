@@ -121,7 +121,7 @@ def _opens_with_items(source: ByteSource, offset: int, length: int, syntax: str)
 
 
 def _encoding(first_element: bytes, syntax: str) -> tuple[bool, str]:
-    """Whether VRs are implicit, and the byte order. The bytes outrank the declared syntax."""
+    """Whether VRs are implicit, and the byte order. The data overrules the declared syntax."""
     if len(first_element) < 6:
         raise DamagedData("it is cut short within its DICOM header")
     is_implicit = not (first_element[4:].isalpha() and first_element[4:].isupper())

@@ -32,7 +32,7 @@ def has_overlay(dataset: Dataset) -> bool:
 def overlay_of(
     header: Header, layout: Layout, read_words: Callable[[int], Array] | None
 ) -> tuple[Callable[[int], Mask] | None, list[str]]:
-    """What reads all planes of a stored frame as one mask, and any warning.
+    """A function that gives all overlay planes of a stored frame as one mask, and any warning.
 
     `read_words` gives a frame with its unused bits, in which old files keep their overlays.
     """

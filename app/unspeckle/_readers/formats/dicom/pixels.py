@@ -11,12 +11,12 @@ import numpy as np
 from unspeckle._arrays import Array
 from unspeckle._imaging.clip import DeepFrames
 from unspeckle._readers.formats.dicom.codestreams import is_lossy, is_rle
-from unspeckle._readers.formats.dicom.colours import looks_subsampled, settle_colours
+from unspeckle._readers.formats.dicom.colours import appears_subsampled, resolve_colours
 from unspeckle._readers.formats.dicom.decoding import decode_compressed, decode_native
 from unspeckle._readers.formats.dicom.fragments import (
     find_frames,
     joined_fragments,
-    plain_fragments,
+    uncompressed_fragments,
 )
 from unspeckle._readers.formats.dicom.functional_groups import tissue_frames
 from unspeckle._readers.formats.dicom.grey_levels import grey_scale_of, is_inverted
@@ -27,8 +27,8 @@ from unspeckle._readers.formats.dicom.syntaxes import DEFLATED_FRAMES, is_compre
 from unspeckle._readers.interpretation.display_frames import (
     Levels,
     cut_short_warning,
-    naming_damage,
-    sound_frames,
+    undamaged_frames,
+    with_frame_errors,
 )
 from unspeckle._readers.io.byte_source import ByteSource, DamagedData, JoinedBytes, Span
 from unspeckle._readers.io.limits import check_frames
@@ -52,7 +52,7 @@ class DecodedFrames:
 
 
 @dataclass(frozen=True)
-class _Stored:
+class _StoredFrames:
     """The frames that the data holds, however many the header says."""
 
     count: int
@@ -78,13 +78,13 @@ def frames_of(
         raise DamagedData("it is cut short before the end of its first frame")
     check_frames(path, count, layout.rows, layout.columns)
     if layout.samples == 3:
-        layout, doubts = settle_colours(stored.decode, count, layout, options, stored.is_planar)
+        layout, doubts = resolve_colours(stored.decode, count, layout, options, stored.is_planar)
         warnings += doubts
-    read_values = naming_damage(path, count, lambda index: stored.decode(index, layout))
-    sample = next(sound_frames(read_values, count))
+    read_values = with_frame_errors(path, count, lambda index: stored.decode(index, layout))
+    sample = next(undamaged_frames(read_values, count))
     bits = 8 * layout.dtype.itemsize
     whole = replace(layout, bits_stored=bits, high_bit=bits - 1)
-    read_words = naming_damage(path, count, lambda index: stored.decode(index, whole))
+    read_words = with_frame_errors(path, count, lambda index: stored.decode(index, whole))
     frames = partial(
         DecodedFrames,
         count,
@@ -110,7 +110,7 @@ def frames_of(
     )
 
 
-def _stored(header: Header, pixels: PixelElement, layout: Layout) -> _Stored:
+def _stored(header: Header, pixels: PixelElement, layout: Layout) -> _StoredFrames:
     source, offset = header.source, pixels.offset
     is_swapped = header.byte_order == ">" and pixels.is_words and layout.dtype.itemsize == 1
     if pixels.length is not None:
@@ -118,23 +118,23 @@ def _stored(header: Header, pixels: PixelElement, layout: Layout) -> _Stored:
         return _native(data, source.size - offset, layout, is_swapped)
     if header.syntax != DEFLATED_FRAMES:
         sizes = (layout.frame_bytes, *[layout.frame_bytes * 2 // 3] * _may_be_subsampled(layout))
-        if plain := plain_fragments(source, offset, sizes, is_compressed(header.syntax)):
+        if plain := uncompressed_fragments(source, offset, sizes, is_compressed(header.syntax)):
             return _native(plain, plain.size, layout, is_swapped=False)
     return _encapsulated(header, pixels, layout)
 
 
-def _promises_too_much(layout: Layout, held: str) -> DamagedData:
+def _size_mismatch(layout: Layout, written: str) -> DamagedData:
     frames = "a frame" if layout.frames == 1 else f"{layout.frames:,} frames"
     return DamagedData(
         f"its header promises {frames} of {layout.rows} x {layout.columns}, "
-        f"but the file holds {held}"
+        f"but the file holds {written}"
     )
 
 
-def _count_warnings(count: int, held: int, declared: int) -> tuple[str, ...]:
-    """`held` is how many frames the data was written with, and `count` how many are left."""
-    if count < held:
-        return (cut_short_warning(count, held),)
+def _count_warnings(count: int, written: int, declared: int) -> tuple[str, ...]:
+    """`written` is how many frames the data was written with, and `count` how many are left."""
+    if count < written:
+        return (cut_short_warning(count, written),)
     if count == declared:
         return ()
     frames = "1 frame" if count == 1 else f"{count:,} frames"
@@ -156,7 +156,7 @@ def _is_subsampled(data: ByteSource, layout: Layout) -> bool:
         return is_labelled and data.size % full > 1 and data.size < layout.frames * full
     if data.size % full > 1 and is_labelled:
         return True
-    looks = looks_subsampled(data.read(0, size)) if layout.dtype.itemsize == 1 else None
+    looks = appears_subsampled(data.read(0, size)) if layout.dtype.itemsize == 1 else None
     return is_labelled and not fits_full if looks is None else looks
 
 
@@ -166,23 +166,25 @@ def _frame_stride(data_bytes: int, frames: int, frame_bytes: int) -> int:
     return next((s for s in strides if frames > 1 and data_bytes == frames * s), frame_bytes)
 
 
-def _native(data: ByteSource, present_bytes: int, layout: Layout, is_swapped: bool) -> _Stored:
+def _native(
+    data: ByteSource, present_bytes: int, layout: Layout, is_swapped: bool
+) -> _StoredFrames:
     is_subsampled = _is_subsampled(data, layout)
     size = layout.frame_bytes * 2 // 3 if is_subsampled else layout.frame_bytes
     stride = _frame_stride(data.size, layout.frames, size)
-    held, spare_bytes = divmod(data.size, stride)
-    is_whole = held > 0 and spare_bytes <= 1  # an odd length is padded
-    if held < layout.frames and not is_whole:  # so the frames cannot be of the stated size
-        raise _promises_too_much(layout, f"only {data.size:,} bytes of pixels")
+    written, spare_bytes = divmod(data.size, stride)
+    is_whole = written > 0 and spare_bytes <= 1  # an odd length is padded
+    if written < layout.frames and not is_whole:  # so the frames cannot be of the stated size
+        raise _size_mismatch(layout, f"only {data.size:,} bytes of pixels")
     warnings: tuple[str, ...] = ()
     if stride > size:
         warnings = ("Each frame is followed by padding, against the standard; it is skipped.",)
-    elif held >= layout.frames and data.size > layout.frames * size + 1:
-        last_start = (held - 1 if held > layout.frames else held) * size
+    elif written >= layout.frames and data.size > layout.frames * size + 1:
+        last_start = (written - 1 if written > layout.frames else written) * size
         is_padding = not data.read(last_start, size).strip(b"\0")
         if not is_whole and not is_padding:
             warnings = ("The file holds more pixel data than its header accounts for.",)
-        held = held if is_whole and not is_padding else layout.frames
+        written = written if is_whole and not is_padding else layout.frames
 
     def decode(index: int, layout: Layout) -> Array:
         if is_swapped:  # bytes were written as big-endian pairs, and a pair may span two frames
@@ -193,12 +195,12 @@ def _native(data: ByteSource, present_bytes: int, layout: Layout, is_swapped: bo
             frame = data.read(index * stride, size)
         return decode_native(frame, layout, is_subsampled=is_subsampled)
 
-    count = min(held, (present_bytes + stride - size) // stride)
-    warnings += _count_warnings(count, held, layout.frames)
-    return _Stored(count, decode, warnings, None if is_subsampled else layout.is_planar)
+    count = min(written, (present_bytes + stride - size) // stride)
+    warnings += _count_warnings(count, written, layout.frames)
+    return _StoredFrames(count, decode, warnings, None if is_subsampled else layout.is_planar)
 
 
-def _encapsulated(header: Header, pixels: PixelElement, layout: Layout) -> _Stored:
+def _encapsulated(header: Header, pixels: PixelElement, layout: Layout) -> _StoredFrames:
     fragments = find_frames(header.source, pixels.offset, layout.frames)
 
     def decode(index: int, layout: Layout) -> Array:
@@ -212,11 +214,11 @@ def _encapsulated(header: Header, pixels: PixelElement, layout: Layout) -> _Stor
         return decode_native(data, layout)
 
     count = len(fragments)
-    held = max(count, layout.frames) if fragments.is_cut_short else count
+    written = max(count, layout.frames) if fragments.is_cut_short else count
     head = fragments.head(_SNIFFED_BYTES)
     is_planar = layout.is_planar if header.syntax == DEFLATED_FRAMES else is_rle(head) or None
-    warnings = _count_warnings(count, held, layout.frames)
-    return _Stored(count, decode, warnings, is_planar, is_lossy(head))
+    warnings = _count_warnings(count, written, layout.frames)
+    return _StoredFrames(count, decode, warnings, is_planar, is_lossy(head))
 
 
 def _video(
@@ -227,15 +229,15 @@ def _video(
     video = VideoStream(path, joined_fragments(header.source, pixels.offset), options.fields)
     count, (rows, columns) = len(video.times_ms), video.shape
     if not (0 <= rows - layout.rows < 16 and 0 <= columns - layout.columns < 16):
-        raise _promises_too_much(layout, f"video of {rows} x {columns}")
+        raise _size_mismatch(layout, f"video of {rows} x {columns}")
     is_colour = layout.samples == 3
 
     def decode(index: int) -> Array:
         picture = video.picture(index, is_colour=is_colour)
         return np.ascontiguousarray(picture[: layout.rows, : layout.columns])
 
-    read = naming_damage(path, count, decode)
-    next(sound_frames(read, count))
+    read = with_frame_errors(path, count, decode)
+    next(undamaged_frames(read, count))
     stored = count // video.fields_a_frame
     warnings = _count_warnings(stored, max(stored, layout.frames), layout.frames)
     return DecodedFrames(

@@ -24,7 +24,7 @@ from unspeckle._readers.formats.dicom.tags import tags_of
 from unspeckle._readers.formats.dicom.timing import frame_times_ms
 from unspeckle._readers.interpretation.display_frames import (
     RATE_ASSUMED,
-    earlier_filtering,
+    already_filtered_warnings,
     with_half_steps,
 )
 from unspeckle._readers.io.byte_source import DamagedData
@@ -111,7 +111,7 @@ def _pictures(path: Path, file: FileBytes, header: Header, options: ImportOption
     read_overlay, doubts = overlay_of(header, layout, frames.read_words)
     warnings += doubts
     derivation = text_of(dataset, "DerivationDescription")
-    warnings += earlier_filtering(derivation)
+    warnings += already_filtered_warnings(derivation)
     was_assumed = RATE_ASSUMED_NOTE in derivation
     rate_is_assumed = len(shown) > 1 and (times_ms is None or was_assumed)
     if rate_is_assumed:
@@ -129,9 +129,9 @@ def _pictures(path: Path, file: FileBytes, header: Header, options: ImportOption
         warnings=(*frames.warnings, *warnings),
         acquisition=Acquisition(
             format_name=syntaxes.format_name(header.syntax),
-            read_frame=_of(shown, frames.read),
-            deep=frames.deep and replace(frames.deep, read=_of(shown, frames.deep.read)),
-            read_overlay=_of(stored, read_overlay) if read_overlay else None,
+            read_frame=_at_indices(shown, frames.read),
+            deep=frames.deep and replace(frames.deep, read=_at_indices(shown, frames.deep.read)),
+            read_overlay=_at_indices(stored, read_overlay) if read_overlay else None,
             origin_of=None if is_as_stored else lambda index: (dataset, stored[index] + 1),
             is_colour=frames.is_colour,
             rate_is_assumed=rate_is_assumed,
@@ -145,7 +145,7 @@ def _pictures(path: Path, file: FileBytes, header: Header, options: ImportOption
     )
 
 
-def _of(indices: list[int], read: Callable[[int], Array]) -> Callable[[int], Array]:
+def _at_indices(indices: list[int], read: Callable[[int], Array]) -> Callable[[int], Array]:
     return lambda index: read(indices[index])
 
 

@@ -95,10 +95,10 @@ def clip_of(
     )
 
 
-def _cut_short(moments: int, count: int, held: int) -> DamagedData:
+def _cut_short(moments: int, count: int, present: int) -> DamagedData:
     volumes = "a volume" if moments == 1 else f"{moments:,} volumes"
     return DamagedData(
-        f"it is cut short: it promises {volumes} of {count:,} slices, and holds {held:,} slices"
+        f"it is cut short: it promises {volumes} of {count:,} slices, and holds {present:,} slices"
     )
 
 

@@ -17,11 +17,11 @@ from unspeckle._readers.formats.video.containers import (
 from unspeckle._readers.interpretation.display_frames import (
     RATE_ASSUMED,
     UNCALIBRATED,
+    already_filtered_warnings,
     cut_short_warning,
-    earlier_filtering,
-    naming_damage,
     plausible_aspect,
-    sound_frames,
+    undamaged_frames,
+    with_frame_errors,
 )
 from unspeckle._readers.io.files import opened_for_clip
 from unspeckle._readers.options import ImportOptions
@@ -40,17 +40,17 @@ def read(path: Path, options: ImportOptions | None = None) -> SourceClip:
     with opened_for_clip(path) as file:
         video = VideoStream(path, file, options.fields if options else None)
         count = len(video.times_ms)
-        read_stored = naming_damage(
+        read_stored = with_frame_errors(
             path, count, lambda index: video.picture(index, is_colour=not video.is_grey)
         )
-        first = next(sound_frames(read_stored, count))
+        first = next(undamaged_frames(read_stored, count))
         container = CONTAINER_NAMES.get(container_of(file.read(0, HEAD_BYTES)) or "", "Video")
     matrix = video.display_matrix or UPRIGHT
     rows, columns = _upright(first, matrix).shape[:2]
     aspect = 1 / video.pixel_aspect if _is_on_its_side(matrix) else video.pixel_aspect
     codec = _CODEC_NAMES.get(video.codec_name, video.codec_name.upper())
     rate_is_assumed = count > 1 and not video.is_timed
-    warnings = earlier_filtering(video.metadata.get("comment"))
+    warnings = already_filtered_warnings(video.metadata.get("comment"))
     warnings += [*video.warnings, UNCALIBRATED, *[RATE_ASSUMED] * rate_is_assumed]
     if video.is_cut_short:
         warnings.insert(0, cut_short_warning(count // video.fields_a_frame, video.declared_frames))

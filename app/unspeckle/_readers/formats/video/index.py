@@ -70,7 +70,7 @@ def index_video(path: Path, source: ByteSource, track: Track, container: str) ->
     is_unordered = track.codec_context.has_b_frames and not has_times
     repeats: set[int] = set()
     if is_unordered or _may_lack_pictures(source, track, entries):
-        numbers, repeats = _learnt_by_decoding(source, track, entries)
+        numbers, repeats = _order_by_decoding(source, track, entries)
     if has_times:
         numbers.sort(key=lambda number: entries[number].display_time or 0)
     first_key = next((n for n in sorted(numbers) if entries[n].is_key), None)
@@ -86,7 +86,7 @@ def index_video(path: Path, source: ByteSource, track: Track, container: str) ->
     return VideoIndex(entries, shown, _times_ms(track, [entries[n] for n in numbers], container))
 
 
-def decoded_alone(
+def decode_intra_frame(
     source: ByteSource, decoder: av.VideoCodecContext, entries: list[PacketEntry], number: int
 ) -> av.VideoFrame | None:
     """A packet's picture, if it needs no earlier one. A second field is decoded with it."""
@@ -117,11 +117,11 @@ def _may_lack_pictures(source: ByteSource, track: Track, entries: list[PacketEnt
     if codec not in _NEVER_REPEATS and any(entry.is_tiny for entry in entries):
         return True
     first = next((n for n, entry in enumerate(entries) if entry.is_key), None)
-    return first is not None and decoded_alone(source, decoder, entries, first) is None
+    return first is not None and decode_intra_frame(source, decoder, entries, first) is None
 
 
 def _from_table(source: ByteSource, track: Track, container: str) -> list[PacketEntry]:
-    """Spare a pass over the largest files, where each frame stands alone and is listed."""
+    """Use the container's index if every frame is a key frame, which saves a pass."""
     decoder, table = track.codec_context, track.index_entries
     if container not in _CHUNK_HEADER_BYTES or not decoder.codec.intra_only or len(table) == 0:
         return []
@@ -177,10 +177,10 @@ def _place_of(packet: av.Packet, source: ByteSource) -> Span | None:
     return None
 
 
-def _learnt_by_decoding(
+def _order_by_decoding(
     source: ByteSource, track: Track, entries: list[PacketEntry]
 ) -> tuple[list[int], set[int]]:
-    """The packets that stand for a frame, as shown, and those of them that repeat the last.
+    """The packets that give a frame, in display order, and those that repeat the one before.
 
     Only the decoder knows these. The others' roles are corrected in `entries`.
     """
@@ -222,11 +222,11 @@ def _times_ms(track: Track, shown: list[PacketEntry], container: str) -> tuple[f
     displayed, decoded = [e.display_time for e in shown], [e.decode_time for e in shown]
     for stamps in (decoded,) if container == "avi" else (displayed, decoded):
         known = sorted(stamp for stamp in stamps if stamp is not None)
-        if tick_ms > 0 and len(known) == len(shown) and _rises(known):
+        if tick_ms > 0 and len(known) == len(shown) and _is_increasing(known):
             return tuple((stamp - known[0]) * tick_ms for stamp in known)
     rate = track.guessed_rate or track.average_rate
     return even_times_ms(len(shown), 1000 / float(rate)) if rate and rate > 0 else None
 
 
-def _rises(stamps: list[int]) -> bool:
+def _is_increasing(stamps: list[int]) -> bool:
     return all(earlier < later for earlier, later in itertools.pairwise(stamps))

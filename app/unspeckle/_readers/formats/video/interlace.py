@@ -16,7 +16,7 @@ _CLEAR_RATIO = 1.03
 
 
 def is_combed(picture: Picture) -> bool:
-    """Whether in many places a row lies less between its neighbours than between its field's."""
+    """Whether many rows are more like those of their own field than like the adjacent ones."""
     rows = _sampled(picture)
     down, across = (len(rows) - 4) // _BLOCK_SIDE, rows.shape[1] // _BLOCK_SIDE
     if min(down, across) < 1:

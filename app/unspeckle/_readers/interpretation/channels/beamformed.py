@@ -8,18 +8,22 @@ import numpy as np
 
 from unspeckle._arrays import Array
 from unspeckle._beamforming.beamformer import DEFAULT_F_NUMBER, Beamformer, TransmitSequence
-from unspeckle._beamforming.field import FieldOfView, ImageGrid, fanned_grid, upright_grid
-from unspeckle._beamforming.geometry_check import disagreement
+from unspeckle._beamforming.field import FieldOfView, ImageGrid, cartesian_grid, polar_grid
+from unspeckle._beamforming.geometry_check import geometry_mismatch
 from unspeckle._beamforming.probe import GeometryError
 from unspeckle._errors import Note, Option
 from unspeckle._imaging.clip import SourceClip
-from unspeckle._readers.interpretation.channels.resolve_geometry import settle_shots
+from unspeckle._readers.interpretation.channels.resolve_geometry import resolve_transmits
 from unspeckle._readers.interpretation.signals.assembly import assemble, tags_of
 from unspeckle._readers.interpretation.signals.axes import FrameStack
 from unspeckle._readers.interpretation.signals.channel_data import ChannelData
 from unspeckle._readers.interpretation.signals.placement import Placement, Steps
 from unspeckle._readers.interpretation.signals.recording import OpenFile, Recording
-from unspeckle._readers.interpretation.signals.stored_array import Index, StoredArray, held
+from unspeckle._readers.interpretation.signals.stored_array import (
+    Index,
+    StoredArray,
+    in_memory_array,
+)
 from unspeckle._readers.io.failures import explained
 from unspeckle._readers.options import CHANNEL_OPTIONS, ChoicesNeeded, ImportFindings, ImportOptions
 
@@ -68,16 +72,18 @@ def beamformed_clip(
         assumptions=data.assumptions,
     )
     as_iq = ImportOptions(frame_rate_hz=options.frame_rate_hz, flip=options.flip, decimation=1)
-    of_the_image = ImportFindings()
+    image_findings = ImportFindings()
     format_name += ", beamformed"
-    clip = assemble(replace(file, options=as_iq), format_name, recording, of_the_image)
-    findings.frames = of_the_image.frames
-    if rate_hz := of_the_image.settled.get("frame_rate_hz"):
+    clip = assemble(replace(file, options=as_iq), format_name, recording, image_findings)
+    findings.frames = image_findings.frames
+    if rate_hz := image_findings.settled.get("frame_rate_hz"):
         findings.settled["frame_rate_hz"] = rate_hz
-    kinds = " and ".join(sorted({wave.kind for wave in beamformer.shots.waves.values()}))
+    kinds = " and ".join(sorted({wave.kind for wave in beamformer.sequence.waves.values()}))
     facts = {"format": format_name, "channel_data": f"{echoes.describe()} ({kinds})"}
     tags = tags_of(facts | findings.settled)
-    scanned = FrameStack(held(beamformer.inside), ("depth", "line"), options.flip or "none").read(0)
+    scanned = FrameStack(
+        in_memory_array(beamformer.inside), ("depth", "line"), options.flip or "none"
+    ).read(0)
 
     def read_channels(number: int) -> Array:
         with explained(file.path), np.errstate(all="ignore"):
@@ -101,9 +107,9 @@ def _checked_beamformer(
     f_number = DEFAULT_F_NUMBER if options.f_number is None else options.f_number
     try:
         example = first(data.echoes.transmits // 2)
-        shots, warnings = settle_shots(path, data, example, options, findings)
-        field, grid = _field_and_grid(shots, options)
-        beamformer = Beamformer(shots, field, grid, f_number)
+        sequence, warnings = resolve_transmits(path, data, example, options, findings)
+        field, grid = _field_and_grid(sequence, options)
+        beamformer = Beamformer(sequence, field, grid, f_number)
     except GeometryError as error:
         findings.relevant |= _ACQUISITION
         raise ChoicesNeeded(
@@ -111,13 +117,13 @@ def _checked_beamformer(
         ) from error
     findings.settled |= {"f_number": f_number, "depth_start_mm": field.near_mm}
     findings.settled["depth_end_mm"] = field.far_mm
-    if field.radius_mm or field.is_spread:
+    if field.radius_mm or field.is_fan:
         findings.relevant.add("geometry")
         findings.settled["geometry"] = "linear" if grid.geometry.radius_mm is None else "sector"
-    doubt = disagreement(beamformer, first)
+    doubt = geometry_mismatch(beamformer, first)
     if doubt and options.sound_speed_m_s is None:
         findings.relevant |= _ACQUISITION
-        anyway = Option("sound_speed_m_s", float(f"{shots.speed_m_s:g}"), "Beamform it anyway")
+        anyway = Option("sound_speed_m_s", float(f"{sequence.speed_m_s:g}"), "Beamform it anyway")
         raise ChoicesNeeded(path, Note(f"{doubt}; to see the picture anyway, give ", anyway))
     if doubt:
         findings.relevant |= _ACQUISITION
@@ -126,9 +132,9 @@ def _checked_beamformer(
 
 
 def _field_and_grid(
-    shots: TransmitSequence, options: ImportOptions
+    sequence: TransmitSequence, options: ImportOptions
 ) -> tuple[FieldOfView, ImageGrid]:
-    field = shots.field()
+    field = sequence.field()
     if options.depth_start_mm is not None:
         field = replace(field, near_mm=max(options.depth_start_mm, 0))
     if options.depth_end_mm:
@@ -146,9 +152,9 @@ def _field_and_grid(
                 field, left_mm=0.0, right_mm=0.0, left_rad=-half_rad, right_rad=half_rad
             )
     if options.geometry not in ("sector", "curved"):
-        return field, upright_grid(field, shots.wavelength_mm, options.steps_mm[-2:])
-    if not field.radius_mm and not field.is_spread:
+        return field, cartesian_grid(field, sequence.wavelength_mm, options.steps_mm[-2:])
+    if not field.radius_mm and not field.is_fan:
         raise GeometryError(
             Note("its waves do not fan out, so a sector needs ", Option("angle_deg"))
         )
-    return field, fanned_grid(field, shots.probe, shots.wavelength_mm)
+    return field, polar_grid(field, sequence.probe, sequence.wavelength_mm)

@@ -1,4 +1,4 @@
-"""Settle an acquisition: the user's options first, then the file. No scale is guessed."""
+"""Work out the probe, sampling and transmits: from the options first, then from the file."""
 
 import math
 from dataclasses import replace
@@ -23,15 +23,15 @@ _FINEST_PITCH = 0.4  # of a wavelength, in any usual array
 _MOST_DISAGREEMENT_RAD = math.radians(1)
 
 
-def settle_shots(
+def resolve_transmits(
     path: Path, data: ChannelData, example: Array, options: ImportOptions, findings: ImportFindings
 ) -> tuple[TransmitSequence, tuple[str, ...]]:
-    """Raises ChoicesNeeded for what is missing, and Contradiction. `example` is one transmit."""
+    """Raises ChoicesNeeded for what is missing, and GeometryError. `example` is one transmit."""
     echoes = data.echoes
     if echoes.channels < _FEWEST_CHANNELS or echoes.samples < _FEWEST_SAMPLES:
         raise GeometryError(f"it has only {echoes.describe()}")
-    _ask_for_the_missing(path, data, example, options, findings)
-    stated_m_s = _within(
+    _check_required_options(path, data, example, options, findings)
+    stated_m_s = _checked_range(
         "sound_speed_m_s", data.speed_m_s or options.sound_speed_m_s or SOUND_SPEED_M_S
     )
     speed_m_s = options.sound_speed_m_s or stated_m_s
@@ -45,9 +45,9 @@ def settle_shots(
             path, Note(Option("transmits"), f" goes beyond the {echoes.transmits} in each frame")
         )
     used = {number - 1: firing_s[number - 1] for number in numbers}
-    shots = TransmitSequence(probe=probe, sampling=sampling, firing_s=used, speed_m_s=stated_m_s)
+    sequence = TransmitSequence(probe=probe, sampling=sampling, firing_s=used, speed_m_s=stated_m_s)
     is_measured = not (options.centre_mhz or data.centre_hz or data.mixing_hz)
-    if is_measured and probe.pitch_mm < _FINEST_PITCH * shots.wavelength_mm:
+    if is_measured and probe.pitch_mm < _FINEST_PITCH * sequence.wavelength_mm:
         findings.relevant.add("centre_mhz")
         doubt = (
             f"The pulse is taken to be of {sampling.centre_hz / 1e6:.3g} MHz, which is low for its "
@@ -62,10 +62,10 @@ def settle_shots(
         "transmits": options.transmits or ("1" if len(used) == 1 else f"1-{len(used)}"),
     } | ({"radius_mm": probe.radius_mm} if probe.radius_mm else {})
     # Delays were worked out for the file's speed of sound, and at another they are no true sphere.
-    shots.check()
+    sequence.check()
     if data.headings_rad is not None and not options.transmit_angles_deg:
-        _check_headings(shots, data.headings_rad)
-    return replace(shots, speed_m_s=speed_m_s), warnings
+        _check_headings(sequence, data.headings_rad)
+    return replace(sequence, speed_m_s=speed_m_s), warnings
 
 
 def _is_iq(example: Array) -> bool:
@@ -74,14 +74,14 @@ def _is_iq(example: Array) -> bool:
 
 
 def _is_analytic(example: Array, turns_a_sample: float = 0.05) -> bool:
-    """Whether complex samples still turn at their carrier, having never been mixed down."""
+    """Whether complex samples are an analytic signal, which has not been mixed down."""
     values = np.nan_to_num(example.astype(complex), posinf=0, neginf=0)
     step = np.vdot(values[:-1], values[1:])
     is_turning = np.angle(step) / (2 * np.pi) > _LIKELY_RATIOS[0] * turns_a_sample
     return bool(is_turning and abs(step) > 0.5 * np.vdot(values, values).real)
 
 
-def _ask_for_the_missing(
+def _check_required_options(
     path: Path, data: ChannelData, example: Array, options: ImportOptions, findings: ImportFindings
 ) -> None:
     is_mixed = _is_iq(example) and example.any() and not _is_analytic(example)
@@ -91,19 +91,19 @@ def _ask_for_the_missing(
         "pitch_mm": data.positions_mm is not None or data.pitch_mm is not None,
         "transmit_angles_deg": data.delays is not None,
     }
-    unsaid = [name for name, is_known in known.items() if not is_known]
-    findings.needed |= set(unsaid)
-    findings.relevant |= {"radius_mm"} if "pitch_mm" in unsaid else set()
+    unknown = [name for name, is_known in known.items() if not is_known]
+    findings.needed |= set(unknown)
+    findings.relevant |= {"radius_mm"} if "pitch_mm" in unknown else set()
     findings.relevant |= {"focus_mm", "start_time_us"} if data.delays is None else set()
-    if missing := [Option(name) for name in unsaid if getattr(options, name) is None]:
+    if missing := [Option(name) for name in unknown if getattr(options, name) is None]:
         listed = joined(" and ", filter(None, [joined(", ", missing[:-1]), missing[-1]]))
         raise ChoicesNeeded(
             path, Note("it holds channel data, and to be beamformed it needs ", listed)
         )
 
 
-def _within(name: str, value: float) -> float:
-    """A file's value, if it is one that a user could have given."""
+def _checked_range(name: str, value: float) -> float:
+    """A file's value, checked against the range of the import option of that name."""
     least, most = DECLARED[name]["range"]
     if not least <= value <= most:
         label, _, unit = DECLARED[name]["label"].lower().partition(" (")
@@ -115,18 +115,22 @@ def _within(name: str, value: float) -> float:
 def _sampling(
     data: ChannelData, example: Array, options: ImportOptions
 ) -> tuple[ChannelSampling, tuple[str, ...]]:
-    rate_hz = 1e6 * (options.sampling_mhz or _within("sampling_mhz", (data.sampling_hz or 0) / 1e6))
+    rate_hz = 1e6 * (
+        options.sampling_mhz or _checked_range("sampling_mhz", (data.sampling_hz or 0) / 1e6)
+    )
     is_iq = _is_iq(example)
     stated_hz = (data.mixing_hz if is_iq else None) or data.centre_hz
     if options.centre_mhz or stated_hz:
-        stated_hz = 1e6 * (options.centre_mhz or _within("centre_mhz", (stated_hz or 0) / 1e6))
+        stated_hz = 1e6 * (
+            options.centre_mhz or _checked_range("centre_mhz", (stated_hz or 0) / 1e6)
+        )
     mixing_hz = stated_hz if is_iq else None
     if mixing_hz and not data.mixing_hz and _is_analytic(example, mixing_hz / rate_hz):
         mixing_hz = None  # and its real part is RF
     centre_hz = stated_hz
     warnings: tuple[str, ...] = ()
     if not mixing_hz and (not stated_hz or stated_hz < rate_hz / 2):
-        centre_hz, warnings = _heard_frequency(example.real, rate_hz, stated_hz)
+        centre_hz, warnings = _echo_frequency(example.real, rate_hz, stated_hz)
     sampling = ChannelSampling(
         samples=data.echoes.samples,
         rate_hz=rate_hz,
@@ -140,20 +144,20 @@ def _sampling(
     return sampling, warnings
 
 
-def _heard_frequency(
+def _echo_frequency(
     rf: Array, rate_hz: float, stated_hz: float | None
 ) -> tuple[float, tuple[str, ...]]:
     """Echoes may be at twice the stated frequency, as harmonics, or lower for attenuation."""
-    heard_hz = pulse_frequency_hz(rf.T, rate_hz)
+    measured_hz = pulse_frequency_hz(rf.T, rate_hz)
     if not stated_hz:
-        return heard_hz or rate_hz / 4, ()
-    if heard_hz is None or _LIKELY_RATIOS[0] < heard_hz / stated_hz < _LIKELY_RATIOS[1]:
+        return measured_hz or rate_hz / 4, ()
+    if measured_hz is None or _LIKELY_RATIOS[0] < measured_hz / stated_hz < _LIKELY_RATIOS[1]:
         return stated_hz, ()
-    found = f"echoes are at {heard_hz / 1e6:.3g} MHz, not the stated {stated_hz / 1e6:.3g}"
-    if not _POSSIBLE_RATIOS[0] < heard_hz / stated_hz < _POSSIBLE_RATIOS[1]:
+    found = f"echoes are at {measured_hz / 1e6:.3g} MHz, not the stated {stated_hz / 1e6:.3g}"
+    if not _POSSIBLE_RATIOS[0] < measured_hz / stated_hz < _POSSIBLE_RATIOS[1]:
         raise GeometryError(f"by its sampling rate, its {found}")
     doubt = f"The {found}; if the sampling rate is at fault, so is every depth."
-    return heard_hz, (assumed(doubt, "sampling_mhz"),)
+    return measured_hz, (assumed(doubt, "sampling_mhz"),)
 
 
 def _positions_mm(data: ChannelData, options: ImportOptions) -> Array:
@@ -184,7 +188,10 @@ def _firing_s(
         raise SettingError(Note(Option("focus_mm"), " needs ", Option("transmit_angles_deg"), "."))
     if options.transmit_angles_deg or data.delays is None:
         delays_s = np.array(
-            [_aimed_s(positions_mm, a, options.focus_mm, speed_m_s) for a in options.angles_rad]
+            [
+                _steered_delays_s(positions_mm, a, options.focus_mm, speed_m_s)
+                for a in options.angles_rad
+            ]
         )
     else:
         delays_s = data.delays(positions_mm, speed_m_s)
@@ -205,7 +212,7 @@ def _firing_s(
     return delays_s - start_s[:, None]
 
 
-def _aimed_s(
+def _steered_delays_s(
     positions_mm: Array, angle_rad: float, focus_mm: float | None, speed_m_s: float
 ) -> Array:
     """A wave from the whole array, whose first element fires at time 0."""
@@ -217,8 +224,8 @@ def _aimed_s(
     return delays_s - delays_s.min()
 
 
-def _check_headings(shots: TransmitSequence, stated_rad: Array) -> None:
-    for transmit, wave in shots.waves.items():
+def _check_headings(sequence: TransmitSequence, stated_rad: Array) -> None:
+    for transmit, wave in sequence.waves.items():
         if wave.curvature or transmit >= len(stated_rad):
             continue
         if abs(wave.axis.heading_rad - stated_rad[transmit]) > _MOST_DISAGREEMENT_RAD:

@@ -13,14 +13,14 @@ from unspeckle._imaging.calibration import Calibration
 from unspeckle._imaging.clip import Acquisition, SourceClip, Tag, even_times_ms
 from unspeckle._imaging.projection import first_sample_mm
 from unspeckle._readers.interpretation.display_frames import RATE_ASSUMED, UNCALIBRATED
-from unspeckle._readers.interpretation.signals.axes import FrameStack, arranged, shaped
-from unspeckle._readers.interpretation.signals.geometry import BeamGrid, known_depths, settle_grid
+from unspeckle._readers.interpretation.signals.axes import FrameStack, with_axes, with_shape
+from unspeckle._readers.interpretation.signals.geometry import BeamGrid, known_depths, resolve_grid
 from unspeckle._readers.interpretation.signals.placement import Steps
 from unspeckle._readers.interpretation.signals.recording import OpenFile, Recording
 from unspeckle._readers.interpretation.signals.signal_kind import (
     conversion_for,
     finite,
-    settle_signal,
+    resolve_signal,
 )
 from unspeckle._readers.interpretation.signals.stored_array import QUICK_BYTES
 from unspeckle._readers.io.failures import explained
@@ -48,11 +48,11 @@ def assemble(
         speed, sampling = Option("sound_speed_m_s"), Option("sampling_mhz")
         raise SettingError(Note(speed, " is used only for channel data, or with ", sampling, "."))
     findings.is_flat = len(recording.samples.long_axes) < 2
-    recording = shaped(path, recording, options)
+    recording = with_shape(path, recording, options)
     findings.shape = recording.samples.long_shape
     if findings.is_flat or findings.is_headerless:
         findings.settled["shape"] = ",".join(map(str, findings.shape))
-    recording, frames = arranged(path, recording, options)
+    recording, frames = with_axes(path, recording, options)
     findings.settled |= {"axes": frames.long_axes, "flip": frames.flip}
     check_frames(path, frames.count, *frames.shape)
     if min(frames.shape) < 2:
@@ -64,7 +64,7 @@ def assemble(
     findings.frames = len(order)
 
     examples = _examples(path, frames, order[:1] if recording.is_slow else order)
-    signal, guessed = settle_signal(path, examples, recording.signal, options)
+    signal, guessed = resolve_signal(path, examples, recording.signal, options)
     findings.settled["signal"] = signal
     if options.decimation and options.decimation >= frames.shape[0]:
         raise ChoicesNeeded(
@@ -73,13 +73,13 @@ def assemble(
     conversion = conversion_for(signal, examples, options.decimation)
     findings.settled["decimation"] = conversion.factor
 
-    holds_beams = recording.holds_beams or signal == "rf"
+    is_scan_lines = recording.is_scan_lines or signal == "rf"
     findings.settled |= known_depths(frames.shape[0], recording.placement, options)
-    grid = settle_grid(path, frames.shape, recording.placement, options, holds_beams)
+    grid = resolve_grid(path, frames.shape, recording.placement, options, is_scan_lines)
     findings.settled |= grid.as_options()
     upright = slice(None, None, 1 if grid.depth_mm[0] < grid.depth_mm[-1] else -1)
     grid = grid.decimated(conversion.factor)
-    is_picture = signal == "display" and not holds_beams and _is_upright(grid)
+    is_picture = signal == "display" and not is_scan_lines and _is_upright(grid)
     if "colour" in frames.axes and not is_picture:
         raise ChoicesNeeded(
             path, Note("colour pictures take only ", Option("geometry", "linear"), ", unsteered")
@@ -89,7 +89,7 @@ def assemble(
     def reader(
         source: FrameStack,
         convert: Callable[[Array], Array],
-        place: Callable[[Array], Array] = grid.evened,
+        place: Callable[[Array], Array] = grid.resampled,
     ) -> Callable[[int], Array]:
         def read_frame(index: int) -> Array:
             subject = f"frame {index + 1}" if len(order) > 1 else "it"
@@ -99,7 +99,7 @@ def assemble(
 
         return read_frame
 
-    rows, columns = grid.evened(conversion.apply(examples[0])).shape[:2]
+    rows, columns = grid.resampled(conversion.apply(examples[0])).shape[:2]
     times_ms = _frame_times_ms(recording, options, len(order))
     if times_ms and len(order) > 1:
         findings.settled["frame_rate_hz"] = 1000 * (len(order) - 1) / times_ms[-1]
@@ -107,7 +107,7 @@ def assemble(
     if signal in ("rf", "iq") and not options.signal:
         assumptions += _channel_data_doubt(recording, frames.shape[1])
     warnings = assumptions + recording.warnings + conversion.warnings
-    warnings = tuple(warning for warning in warnings if not _is_answered(warning, options))
+    warnings = tuple(warning for warning in warnings if not _is_overridden(warning, options))
     warnings += options.unused(*set(DECLARED) - {*CHANNEL_OPTIONS, *PICTURE_OPTIONS})
     warnings += () if grid.missing else recording.placement.warnings
     warnings += _grid_warnings(grid, is_picture) + (() if times_ms else (RATE_ASSUMED,))
@@ -125,7 +125,7 @@ def assemble(
         deep = conversion.levels.deep(read_values, examples[0].real.dtype)
     if conversion.with_phase:
         read_signal = reader(frames, conversion.with_phase, lambda frame: frame[upright])
-    is_placed = geometry.calibrated and _knows_the_probe(recording, options)
+    is_placed = geometry.calibrated and _has_probe_origin(recording, options)
     given = {"sampling_mhz": options.sampling_mhz, "sound_speed_m_s": options.sound_speed_m_s}
     parameters = {**recording.parameters, **{name: v for name, v in given.items() if v}}
     facts = {"format": format_name, "array": recording.samples.describe(), **findings.settled}
@@ -162,7 +162,7 @@ def assemble(
 
 
 def _examples(path: Path, frames: FrameStack, order: Sequence[int]) -> list[Array]:
-    """A few sound frames: from across a small clip, and from the start of a large one."""
+    """A few undamaged frames: from across a small clip, and from the start of a large one."""
     last = len(order) - 1
     if frames.samples.size_bytes > QUICK_BYTES:
         last = min(last, _EXAMPLE_FRAMES - 1)
@@ -189,16 +189,16 @@ def _channel_data_doubt(recording: Recording, lines: int) -> tuple[str, ...]:
     return (assumed(doubt, Option("signal", "channels", "Beamform it")),)
 
 
-def _is_answered(warning: str, options: ImportOptions) -> bool:
+def _is_overridden(warning: str, options: ImportOptions) -> bool:
     return any(getattr(options, offer.name) is not None for offer in offers_in(warning))
 
 
-def _knows_the_probe(recording: Recording, options: ImportOptions) -> bool:
+def _has_probe_origin(recording: Recording, options: ImportOptions) -> bool:
     """Steps alone give a scale, but do not say where the probe is."""
     lines = recording.placement.lines
     is_stated = lines is not None and not (isinstance(lines, Steps) and lines.start is None)
     is_fan = recording.placement.radius_mm is not None or bool(options.angle_deg)
-    return is_stated or is_fan or recording.holds_beams or options.depth_start_mm is not None
+    return is_stated or is_fan or recording.is_scan_lines or options.depth_start_mm is not None
 
 
 def _is_upright(grid: BeamGrid) -> bool:

@@ -1,4 +1,4 @@
-"""Settle the shape of a recording and the meaning of its axes, and cut it into frames."""
+"""Determine a recording's shape and the role of each axis, and split it into frames."""
 
 import math
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from unspeckle._readers.interpretation.signals.stored_array import (
     ALL,
     StoredArray,
     as_complex,
-    held,
+    in_memory_array,
 )
 from unspeckle._readers.options import ChoicesNeeded, ImportOptions
 
@@ -123,7 +123,7 @@ def guessed_lines(
     return shape, ("line", "depth", "iq")[: len(shape)], warning
 
 
-def shaped(path: Path, recording: Recording, options: ImportOptions) -> Recording:
+def with_shape(path: Path, recording: Recording, options: ImportOptions) -> Recording:
     """Apply the `shape` option, or find the lines of an image that was saved as a vector."""
     samples = recording.samples
     if options.shape:
@@ -131,7 +131,7 @@ def shaped(path: Path, recording: Recording, options: ImportOptions) -> Recordin
         if shape == samples.shape:
             return recording
         return Recording(
-            samples=held(samples.flat().reshape(shape)),
+            samples=in_memory_array(samples.flat().reshape(shape)),
             signal=recording.signal,
             placement=Placement() if _has_steps(recording.placement) else recording.placement,
             was_flat=True,
@@ -145,7 +145,7 @@ def shaped(path: Path, recording: Recording, options: ImportOptions) -> Recordin
     values = samples.flat()
     depths, lines = recording.placement.depth_mm, recording.placement.lines
     if isinstance(depths, np.ndarray) and isinstance(lines, np.ndarray):
-        by_line = held(values.reshape(len(lines), len(depths)))
+        by_line = in_memory_array(values.reshape(len(lines), len(depths)))
         warning: str = assumed(
             "The samples are one flat run, taken as stored line by line.", "shape", "axes"
         )
@@ -154,17 +154,17 @@ def shaped(path: Path, recording: Recording, options: ImportOptions) -> Recordin
     shape, axes, warning = guessed_lines(path, start, values.size, options)
     return replace(
         recording,
-        samples=held(values.reshape(shape)),
+        samples=in_memory_array(values.reshape(shape)),
         axes=axes,
         truth=None,
         assumptions=(*recording.assumptions, warning),
     )
 
 
-def arranged(
+def with_axes(
     path: Path, recording: Recording, options: ImportOptions
 ) -> tuple[Recording, FrameStack]:
-    """The recording's frames, and the recording less whatever the user's axes contradict."""
+    """The recording, less any geometry or timing that the given axes contradict; its frames."""
     samples = recording.samples
     stated = recording.axes or (None,) * len(samples.shape)
     flip = options.flip or recording.flip
@@ -191,7 +191,7 @@ def arranged(
 
 
 def _has_steps(placement: Placement) -> bool:
-    """Steps would fit any axis, so they are wrong for all but the one they were given for."""
+    """Steps carry no length to check, so they must be dropped when the axes change."""
     return isinstance(placement.depth_mm, Steps) or isinstance(placement.lines, Steps)
 
 

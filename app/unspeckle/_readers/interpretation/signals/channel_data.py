@@ -12,7 +12,7 @@ from unspeckle._readers.interpretation.signals.stored_array import (
     ALL,
     StoredArray,
     as_complex,
-    held,
+    in_memory_array,
 )
 from unspeckle._readers.io.byte_source import DamagedData
 
@@ -67,7 +67,7 @@ class ChannelData:
     assumptions: tuple[str, ...] = ()
 
 
-def echoes_in(samples: StoredArray, axes: Sequence[str]) -> ChannelSamples:
+def channel_samples_in(samples: StoredArray, axes: Sequence[str]) -> ChannelSamples:
     """`axes` are as in the import option: depth is time, line a channel, and sum a transmit."""
 
     def lengths(role: str) -> list[int]:
@@ -88,7 +88,7 @@ def echoes_in(samples: StoredArray, axes: Sequence[str]) -> ChannelSamples:
             tuple(next(at) if role == "frame" else 0 if role == "first" else ALL for role in axes)
         )
         if block.size_bytes <= _MOST_FRAME_BYTES:
-            block = held(block.whole())
+            block = in_memory_array(block.whole())
 
         def read_transmit(transmit: int) -> Array:
             at = iter(place(transmit, "sum"))

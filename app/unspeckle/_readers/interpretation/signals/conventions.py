@@ -1,4 +1,4 @@
-"""Read geometry, timing and signal kind from the names that people give their variables."""
+"""Read geometry, timing and signal kind from conventional variable names."""
 
 import re
 from collections.abc import Iterator

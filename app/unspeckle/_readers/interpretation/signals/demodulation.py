@@ -9,14 +9,14 @@ import numpy as np
 from unspeckle._arrays import Array, Floats
 
 # The least depth of speckle after decimation: the width at half height of its intensity's
-# correlation. I/Q has been given its grid on purpose, so it is left more room.
+# correlation. I/Q has usually been decimated already, so its limit is more cautious.
 _RF_SPECKLE_SAMPLES, _IQ_SPECKLE_SAMPLES = 1.65, 2.5
 _FEWEST_ROWS = 256  # guards against data that is narrow-band without being oversampled
 _MOST_IQ_ROWS_KEPT = 1024
 _FLAT_SHARE = 0.75  # of the band that is kept; the rest tapers, so that bright echoes do not ring
 _LINES_EXAMINED = 48
 _GAIN_SPANS = 32
-_BRIDGED_SAMPLES = 32
+_EXTRAPOLATED_SAMPLES = 32
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,9 @@ class Detector:
         if not self.is_rf and self.factor == 1:
             envelope = np.abs(lines).astype(np.float32, copy=False)
         else:
-            envelope = np.abs(self.baseband(self._bridged(lines, holes) if has_holes else lines))
+            envelope = np.abs(
+                self.baseband(self._extrapolated_into_holes(lines, holes) if has_holes else lines)
+            )
         if has_holes:
             envelope[np.logical_or.reduceat(holes, range(0, len(lines), self.factor))] = np.nan
         return envelope
@@ -45,14 +47,16 @@ class Detector:
         if not self.is_rf and self.factor == 1:
             iq = lines.astype(np.complex64)
         else:
-            iq = self.baseband(self._bridged(lines, holes) if holes.any() else lines)
+            iq = self.baseband(
+                self._extrapolated_into_holes(lines, holes) if holes.any() else lines
+            )
         if self.is_rf and self.factor == 1:
             iq = iq * np.exp(-2j * np.pi * carrier * np.arange(len(iq)))[:, None]
         iq[np.logical_or.reduceat(holes, range(0, len(lines), self.factor))] = np.nan
         return iq.astype(np.complex64, copy=False)
 
-    def _bridged(self, lines: Array, holes: Array) -> Array:
-        """Let each line ring on into its holes, since a sudden stop would dim the echoes near."""
+    def _extrapolated_into_holes(self, lines: Array, holes: Array) -> Array:
+        """Fill gaps by linear prediction, since zeros would dim the neighbouring echoes."""
         lines = np.where(holes, 0, lines)
         if self.is_rf:
             lines -= ~holes * (lines.sum(axis=0) / np.maximum((~holes).sum(axis=0), 1))
@@ -63,12 +67,12 @@ class Detector:
             last, before_last = np.linalg.lstsq(past, way[2:][known], rcond=None)[0]
             row, column = np.nonzero(has_past & gaps[2:])
             newer, older, row = way[row + 1, column], way[row, column], row + 2
-            for fade in np.cos(np.linspace(0, np.pi / 2, _BRIDGED_SAMPLES)) ** 2:
+            for fade in np.cos(np.linspace(0, np.pi / 2, _EXTRAPOLATED_SAMPLES)) ** 2:
                 newer, older = last * newer + before_last * older, newer
                 way[row, column] += fade * newer
-                goes_on = (row + 1 < len(way)) & gaps[(row + 1) % len(way), column]
-                newer, older = newer[goes_on], older[goes_on]
-                row, column = row[goes_on] + 1, column[goes_on]
+                continues = (row + 1 < len(way)) & gaps[(row + 1) % len(way), column]
+                newer, older = newer[continues], older[continues]
+                row, column = row[continues] + 1, column[continues]
         return lines
 
     def baseband(self, lines: Array) -> Array:
@@ -129,7 +133,7 @@ def _spectrum_of_speckle(lines: Array) -> tuple[float, float]:
     levelled = lines / np.maximum(level, 1e-3 * level.max())[:, None]
     spectrum = (np.abs(np.fft.fft(levelled, 2 * rows, axis=0)) ** 2).mean(axis=1)
     correlation = np.fft.ifft(spectrum)[:rows]
-    likeness = np.abs(correlation / correlation[0]) ** 2
-    lag = int(np.argmax(likeness < 0.5)) or rows - 1
-    half_width = np.interp(0.5, likeness[[lag, lag - 1]], [lag, lag - 1])
+    coherence = np.abs(correlation / correlation[0]) ** 2
+    lag = int(np.argmax(coherence < 0.5)) or rows - 1
+    half_width = np.interp(0.5, coherence[[lag, lag - 1]], [lag, lag - 1])
     return float(np.angle(correlation[1])) / (2 * math.pi), 2 * float(half_width)

@@ -1,4 +1,4 @@
-"""Settle a geometry from what the file and the user say, inventing no millimetre."""
+"""Work out the scan geometry from the file and the import options. No scale is guessed."""
 
 import math
 from dataclasses import dataclass, replace
@@ -13,7 +13,9 @@ from unspeckle._readers.interpretation.signals.placement import Placement, posit
 from unspeckle._readers.options import ChoicesNeeded, ImportOptions
 
 _UNEVEN = 0.1  # of a step: the furthest that a sample may lie from its even position
-_MOST_LOPSIDED = 2.0  # a bare array longer than this against its width is taken for scan lines
+_MOST_PICTURE_ASPECT = (
+    2.0  # a bare array longer than this against its width is taken for scan lines
+)
 _EXCLUSIVE = (
     ("depth_end_mm", "sampling_mhz"),
     *(("spacing_mm", name) for name in ("depth_end_mm", "sampling_mhz", "width_mm", "angle_deg")),
@@ -44,7 +46,7 @@ class BeamGrid:
         return replace(self, depth_mm=self.depth_mm[::factor])
 
     def geometry(self) -> ScanGeometry:
-        """The even grid on to which `evened` puts a frame."""
+        """The even grid on to which `resampled` puts a frame."""
         depth_mm, lines = np.sort(_even(self.depth_mm)), _even(self.lines)
         return ScanGeometry(
             depth_start_mm=float(depth_mm[0]),
@@ -56,7 +58,7 @@ class BeamGrid:
             calibrated=not self.missing,
         )
 
-    def evened(self, frame: Array) -> Array:
+    def resampled(self, frame: Array) -> Array:
         """A frame with its shallowest row first, interpolated along any uneven axis."""
         for axis, along in enumerate((self.depth_mm, self.lines)):
             if not _is_even(along):
@@ -103,14 +105,14 @@ def _interpolated(frame: Array, axis: int, along: Array) -> Array:
     return (np.rint(values) if frame.dtype == np.uint8 else values).astype(frame.dtype)
 
 
-def settle_grid(
+def resolve_grid(
     path: Path,
     shape: tuple[int, int],
     placement: Placement,
     options: ImportOptions,
-    holds_beams: bool,
+    is_scan_lines: bool,
 ) -> BeamGrid:
-    """Each option overrides the file. What neither gives is only drawn, and listed as missing."""
+    """Each option overrides the file. What neither gives gets a placeholder, and is `missing`."""
     options = _with_spacing(options, shape)
     kind = _kind(placement, options)
     lacks_units = not placement.has_units
@@ -131,7 +133,7 @@ def settle_grid(
         lines = _lines(shape[1], placement, options.width_mm if kind == "linear" else None)
         missing += (_WIDTH,) if lines is None or lacks_units else ()
         if depth_mm is None or lines is None:
-            return _unscaled(shape, holds_beams, missing)
+            return _unscaled(shape, is_scan_lines, missing)
         return BeamGrid(depth_mm=depth_mm, lines=lines, steering_rad=steering_rad, missing=missing)
 
     lines = _lines(shape[1], placement, options.angle_deg and math.radians(options.angle_deg))
@@ -225,9 +227,9 @@ def _lines(columns: int, placement: Placement, span: float | None) -> Array | No
     return middle + (stated - middle) * span / np.ptp(stated)
 
 
-def _unscaled(shape: tuple[int, int], holds_beams: bool, missing: tuple[str, ...]) -> BeamGrid:
+def _unscaled(shape: tuple[int, int], is_scan_lines: bool, missing: tuple[str, ...]) -> BeamGrid:
     """Square samples for an array that looks like a picture, and a square for scan lines."""
     rows, columns = shape
-    is_squared = holds_beams or rows > _MOST_LOPSIDED * columns
+    is_squared = is_scan_lines or rows > _MOST_PICTURE_ASPECT * columns
     lines = np.linspace(0, (rows if is_squared else columns) - 1, columns)
     return BeamGrid(depth_mm=np.arange(rows, dtype=float), lines=lines, missing=missing)

@@ -1,4 +1,4 @@
-"""Likely answers where a file is silent. Whoever uses one must tell the user."""
+"""Guesses at axes, signal and shape that a file does not state. Callers must warn of them."""
 
 import math
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from unspeckle._readers.interpretation.signals.stored_array import ALL, StoredAr
 _FEW_FRAMES = 32
 _LONG_LINE_RATIO = 3
 _SHORTEST_LINE, _FEWEST_LINES = 16, 16
-_CONVINCING_PEAK = 0.08
+_LEAST_PEAK = 0.08
 LINE_SEARCH_SAMPLES = 2**19
 
 
@@ -53,7 +53,7 @@ def _component_axis(samples: StoredArray, free: Sequence[int], signal: str | Non
         return None
     longest = np.argsort(samples.shape)[-2:]
     plane = samples.take(tuple(ALL if axis in longest else 0 for axis in range(len(samples.shape))))
-    return last if _swings_about_zero(plane[np.isfinite(plane)]) else None
+    return last if _is_zero_mean(plane[np.isfinite(plane)]) else None
 
 
 def _frames_are_last(lengths: Sequence[int], is_column_major: bool) -> bool:
@@ -64,7 +64,7 @@ def _frames_are_last(lengths: Sequence[int], is_column_major: bool) -> bool:
     return last < min(_FEW_FRAMES, first) or is_deep_first
 
 
-def _swings_about_zero(values: Array) -> bool:
+def _is_zero_mean(values: Array) -> bool:
     values = values.astype(float)
     return values.size > 0 and values.min() < 0 and abs(values.mean()) < 0.3 * values.std()
 
@@ -75,7 +75,7 @@ def guess_signal(frame: Array) -> str:
     if values.min() == values.max():
         return "display" if frame.dtype == np.uint8 else "envelope"
     values /= np.abs(values).max()
-    if _swings_about_zero(values) or _oscillates(values):
+    if _is_zero_mean(values) or _oscillates(values):
         return "rf"
     if values.min() < 0:
         return "db"
@@ -99,10 +99,10 @@ def _is_log_compressed(values: Array) -> bool:
 
 
 def _oscillates(values: Array) -> bool:
-    """Whether lines swing at a carrier, as RF does even when it is stored with an offset."""
-    swing = values - values.mean(axis=0)
-    lags = range(1, min(9, len(swing) // 4))
-    return any(np.mean(swing[lag:] * swing[:-lag]) < -0.4 * np.mean(swing**2) for lag in lags)
+    """Whether lines oscillate at a carrier, as RF does even when it is stored with an offset."""
+    centred = values - values.mean(axis=0)
+    lags = range(1, min(9, len(centred) // 4))
+    return any(np.mean(centred[lag:] * centred[:-lag]) < -0.4 * np.mean(centred**2) for lag in lags)
 
 
 def guess_line_length(start: Array, total: int) -> int | None:
@@ -122,10 +122,10 @@ def guess_line_length(start: Array, total: int) -> int | None:
     peaks = correlation[lengths] - np.maximum(
         correlation[lengths - aside], correlation[lengths + aside]
     )
-    if not peaks.max() > _CONVINCING_PEAK:
+    if not peaks.max() > _LEAST_PEAK:
         return None
     # Every multiple of the line's length is a peak too, and about as high.
-    lengths = lengths[peaks > max(_CONVINCING_PEAK, peaks.max() / 3)]
+    lengths = lengths[peaks > max(_LEAST_PEAK, peaks.max() / 3)]
     heights = correlation[lengths]
     return int(lengths[np.argmax(heights >= heights.max() - 0.1 * abs(heights.max()))])
 

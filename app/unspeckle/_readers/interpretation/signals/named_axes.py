@@ -1,4 +1,4 @@
-"""Where an array's samples lie, by the names, lengths and units of the variables beside it."""
+"""Find an array's coordinates among the file's other variables, by name, length and unit."""
 
 import math
 import re
@@ -30,7 +30,7 @@ _RADIUS = r"((probe|array|curvature)_?)?radius(_?of_?curvature)?(_?(m|cm|mm))?"
 _APEX = r"(virtual_?)?apex(_?(coordinates|pos|position|z|depth))?(_?(m|cm|mm))?"
 _VOXEL = r"(voxel_?size|(voxel_?)?spacing)(_(m|cm|mm|um))?"
 _NOT_SPACE = r"t|ts|f|.*(time|freq|stamp|gain|tgc|delay|apod|index|idx|frame).*"
-_SAYS_ANGLE = r".*(ang|theta|phi|azim|steer|rad$|deg).*"
+_ANGLE_WORD = r".*(ang|theta|phi|azim|steer|rad$|deg).*"
 _KNOWN_IN_METRES = ("acq_params.r", "PARAM.z_axis")  # Duke's layout, and PICMUS's
 _SHORTEST_AXIS, _MOST_VECTORS = 8, 32
 _WIDEST_M = 0.1  # from the middle; a fan reaches further than this in radians
@@ -135,13 +135,15 @@ def axis_vectors(near: str, samples: StoredArray, variables: Variables) -> Layou
             if axes is None and not is_flat:
                 continue
             scale = _mm_per_unit(variables, depth_name, depths)
-            across_by = _fanned if re.fullmatch(_ANGLE, leaf(line_name)) else _parallel
+            across_by = (
+                _polar_placement if re.fullmatch(_ANGLE, leaf(line_name)) else _linear_placement
+            )
             placement = across_by(depths * (scale or 1), line_name, lines, scale, variables)
             return _with_unit_noted(placement, variables, depth_name, scale), axes
     return None
 
 
-def _parallel(
+def _linear_placement(
     depth_mm: Array, name: str, lines: Array, scale: float | None, variables: Variables
 ) -> Placement:
     line_scale = _mm_per_unit(variables, name, lines, scale)
@@ -150,15 +152,15 @@ def _parallel(
     return Placement(depth_mm=depth_mm, lines=lines * (line_scale or 1))
 
 
-def _fanned(
+def _polar_placement(
     depth_mm: Array, name: str, angles: Array, scale: float | None, variables: Variables
 ) -> Placement:
     likely_unit = "rad" if np.abs(angles).max() <= math.pi else "deg"
     angles = angles * (_unit(variables, name, _RAD_PER_UNIT) or _RAD_PER_UNIT[likely_unit])
     radius_name, radius = _radius(variables, name)
     if not radius:
-        unsaid = "The file gives no array radius, so the lines are taken to meet at range 0."
-        warnings = (unsaid,) if radius is None else ()
+        no_radius = "The file gives no array radius, so the lines are taken to meet at range 0."
+        warnings = (no_radius,) if radius is None else ()
         return Placement(depth_mm=depth_mm, lines=angles, radius_mm=0.0, warnings=warnings)
     radius_scale = _mm_per_unit(variables, radius_name, radius, scale)
     if bool(radius_scale) != bool(scale):  # depth and radius cannot be compared
@@ -193,40 +195,43 @@ def _is_axis(name: str, variables: Variables) -> bool:
 
 
 def even_vectors(near: str, samples: StoredArray, variables: Variables) -> Layout | None:
-    """Vectors under any name, known by their lengths and even steps. Rivals leave it open."""
+    """Axis vectors of any name, found by length and even steps. None if several would fit."""
     lengths = [(length,) for length in samples.long_shape if length >= _SHORTEST_AXIS]
     names = [n for n in variables.named(".*", near) if variables[n].long_shape in lengths]
     names = [name for name in names[:_MOST_VECTORS] if _is_axis(name, variables)]
     vectors = {name: variables[name].flat().astype(float) for name in names}
     home = 1 if samples.is_column_major else -1
-    readings: dict[tuple[float, ...], list[tuple[str, str, tuple[int, int]]]] = defaultdict(list)
+    candidates: dict[tuple[float, ...], list[tuple[str, str, tuple[int, int]]]] = defaultdict(list)
     for (depth_name, depths), (line_name, lines) in permutations(vectors.items(), 2):
         axes = _axes_of_lengths(samples, len(depths), len(lines))
         goes_down = depths.min() > -0.1 * depths.max()
-        if axes and goes_down and not re.fullmatch(_SAYS_ANGLE, leaf(depth_name)):
+        if axes and goes_down and not re.fullmatch(_ANGLE_WORD, leaf(depth_name)):
             is_named = bool(re.fullmatch(_DEPTH, leaf(depth_name))) + bool(
                 re.fullmatch(f"{_LATERAL}|{_ANGLE}", leaf(line_name))
             )
             is_apart = parts(depth_name)[:-1] != parts(line_name)[:-1]
             rank = (home * sum(axes), -is_named, is_apart, lines.min() >= 0, axes[0])
-            readings[rank].append((depth_name, line_name, axes))
-    if not readings:
+            candidates[rank].append((depth_name, line_name, axes))
+    if not candidates:
         return None
-    (depth_name, line_name, axes), *rivals = readings[min(readings)]
+    (depth_name, line_name, axes), *alternatives = candidates[min(candidates)]
     depths, lines = vectors[depth_name], vectors[line_name]
-    for rival in rivals:
-        if not (np.allclose(vectors[rival[0]], depths) and np.allclose(vectors[rival[1]], lines)):
+    for alternative in alternatives:
+        if not (
+            np.allclose(vectors[alternative[0]], depths)
+            and np.allclose(vectors[alternative[1]], lines)
+        ):
             return None
     scale = _mm_per_unit(variables, depth_name, depths)
     reach = np.abs(lines).max()
     is_angle = not _unit(variables, line_name, _MM_PER_UNIT) and (
-        bool(re.fullmatch(_SAYS_ANGLE, leaf(line_name)))
+        bool(re.fullmatch(_ANGLE_WORD, leaf(line_name)))
         or (scale == _MM_PER_UNIT["m"] and _WIDEST_M < reach < math.pi)
         or (
             scale != _MM_PER_UNIT["m"] and _WIDEST_M < reach < min(math.pi / 2, np.ptp(depths) / 20)
         )
     )
-    across_by = _fanned if is_angle else _parallel
+    across_by = _polar_placement if is_angle else _linear_placement
     placement = across_by(depths * (scale or 1), line_name, lines, scale, variables)
     guess = assumed(
         f"From their lengths and even steps, {printable(depth_name)} is taken as depth and "

@@ -1,4 +1,4 @@
-"""Where a file says that its samples lie, which may be only part of a geometry."""
+"""The sample positions that a file states, which may be an incomplete geometry."""
 
 import math
 from dataclasses import dataclass

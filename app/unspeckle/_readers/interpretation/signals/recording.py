@@ -1,4 +1,4 @@
-"""What passes between the format modules and the one path that makes clips of them."""
+"""What a format module is given (OpenFile) and returns (Contents, Recording)."""
 
 import codecs
 import math
@@ -27,7 +27,7 @@ class Recording:
     axes: tuple[str | None, ...] | None = None
     flip: str = "none"
     placement: Placement = field(default_factory=Placement)
-    holds_beams: bool = False  # grey levels are scan lines, not a finished picture
+    is_scan_lines: bool = False  # grey levels are scan lines, not a finished picture
     was_flat: bool = False  # the shape is the user's, and such data is mostly stored line by line
     is_slow: bool = False  # each frame has to be computed
     frame_order: Sequence[int] | None = None
@@ -58,7 +58,7 @@ class RecordingChoice:
 
 @dataclass(frozen=True)
 class Contents:
-    """A file's recordings by name, likeliest first. `is_obvious` if the first has no rival."""
+    """A file's recordings by name, likeliest first. `is_obvious` if no other is as likely."""
 
     format_name: str
     choices: Mapping[str, RecordingChoice]

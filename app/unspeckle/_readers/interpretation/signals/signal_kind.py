@@ -1,4 +1,4 @@
-"""Settle what the samples of a recording are, and turn them into envelope or grey levels."""
+"""Decide whether samples are RF, I/Q, envelope, dB or grey levels, and convert them."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -16,7 +16,7 @@ from unspeckle._readers.interpretation.signals.guessing import guess_signal
 from unspeckle._readers.options import SIGNALS, ChoicesNeeded, ImportOptions
 
 _SAFE_DECADES = 12  # the squares of amplitudes further from 1 than this strain float32
-_LOUDEST_DB = 20.0 * _SAFE_DECADES
+_HIGHEST_DB = 20.0 * _SAFE_DECADES
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def finite(frame: Array) -> Array:
     return np.where(np.isfinite(frame), frame, 0)
 
 
-def _with_holes(envelope: Array) -> Array:
+def _infinite_to_nan(envelope: Array) -> Array:
     envelope[np.isinf(envelope)] = np.nan
     return envelope
 
@@ -52,17 +52,17 @@ def _fits_a_byte(frame: Array) -> bool:
 
 
 def _without_holes(frame: Array) -> Array:
-    """For guessing: the known samples of each line, closed up, in the lines that have most."""
+    """For guessing: each line's finite samples, moved together, in the lines that have most."""
     is_known = np.isfinite(frame)
     counts = is_known.sum(axis=0)
     rows = int(np.median(counts[counts > 0])) if counts.any() else 0
     if is_known.all() or rows < 2:
         return finite(frame)
-    closed_up = np.take_along_axis(frame, np.argsort(~is_known, axis=0, kind="stable"), axis=0)
-    return closed_up[:rows, counts >= rows]
+    compacted = np.take_along_axis(frame, np.argsort(~is_known, axis=0, kind="stable"), axis=0)
+    return compacted[:rows, counts >= rows]
 
 
-def settle_signal(
+def resolve_signal(
     path: Path, examples: Sequence[Array], stated: str | None, options: ImportOptions
 ) -> tuple[str, tuple[str, ...]]:
     """The kind of signal, and the warning if that is a guess."""
@@ -88,8 +88,8 @@ def settle_signal(
         return "iq", ()
     if signal:
         return signal, ()
-    liveliest = max((frame.real for frame in examples), key=lambda frame: np.count_nonzero(frame))
-    signal = guess_signal(_without_holes(liveliest))
+    fullest = max((frame.real for frame in examples), key=lambda frame: np.count_nonzero(frame))
+    signal = guess_signal(_without_holes(fullest))
     return signal, (
         assumed(f"The samples are taken as {SIGNALS[signal]}, from their values.", "signal"),
     )
@@ -146,7 +146,7 @@ def conversion_for(signal: str, examples: Sequence[Array], decimation: int | Non
         return detector.iq(prepared(frame), carrier())
 
     return Conversion(
-        lambda frame: _with_holes(detector.envelope(prepared(frame))),
+        lambda frame: _infinite_to_nan(detector.envelope(prepared(frame))),
         detector.factor,
         warnings,
         with_phase=None if signal == "envelope" else with_phase,
@@ -157,11 +157,13 @@ def conversion_for(signal: str, examples: Sequence[Array], decimation: int | Non
 
 def _from_decibels(examples: Sequence[Array], warnings: tuple[str, ...]) -> Conversion:
     peak_db = max(float(finite(frame.real).max()) for frame in examples)
-    offset_db = peak_db if peak_db > _LOUDEST_DB else 0.0
+    offset_db = peak_db if peak_db > _HIGHEST_DB else 0.0
     if offset_db:
         warnings += (f"Levels are lowered by {offset_db:g} dB to bring them into range.",)
 
     def apply(frame: Array) -> Array:
-        return _with_holes((10 ** ((frame.real.astype(float) - offset_db) / 20)).astype(np.float32))
+        return _infinite_to_nan(
+            (10 ** ((frame.real.astype(float) - offset_db) / 20)).astype(np.float32)
+        )
 
     return Conversion(apply, 1, warnings, gain=10 ** (-offset_db / 20))

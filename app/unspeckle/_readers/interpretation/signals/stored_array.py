@@ -1,4 +1,4 @@
-"""Arrays that stay in their file until a part of them is asked for."""
+"""Lazy arrays, which are read from their file a slice at a time."""
 
 import math
 import threading
@@ -97,11 +97,11 @@ class StoredArray:
         )
 
 
-def held(values: Array) -> StoredArray:
+def in_memory_array(values: Array) -> StoredArray:
     return StoredArray(values.shape, values.dtype, values.__getitem__)
 
 
-def check_end(source: ByteSource) -> None:
+def verify_checksum(source: ByteSource) -> None:
     """Unpacking the last byte tests a compressed source's length and checksum."""
     if 0 < source.size <= QUICK_BYTES:
         source.read(source.size - 1, 1)
@@ -120,7 +120,7 @@ def stored(
     check_length(source, offset + (shape[0] * strides[0] if shape else dtype.itemsize))
     lock = threading.Lock()
 
-    check_once = cache(partial(check_end, source))
+    check_once = cache(partial(verify_checksum, source))
 
     @lru_cache(maxsize=2)  # I and Q, where the frames of each are interleaved
     def block(leading: tuple[int, ...]) -> Array:

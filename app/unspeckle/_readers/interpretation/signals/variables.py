@@ -64,8 +64,8 @@ class Variables(dict[str, StoredArray]):
             raise DamagedData(f"it holds more than the limit of {_MOST_VARIABLES:,} variables")
         self[name] = samples
 
-    def entries_worth_reading(self, name: str, count: int) -> Iterator[int]:
-        """The numbers, from 1, of the entries of a cell or struct array, as they are being added.
+    def entries_to_read(self, name: str, count: int) -> Iterator[int]:
+        """The numbers, from 1, of the entries of a cell or struct array to add at once.
 
         A long one whose first few entries hold no image is a table of settings, and the entries
         of channel data are many. Both are left for `entry` to fetch.

@@ -1,4 +1,4 @@
-"""Opens an array as a volume or as a loop, by what the user, the header and the pictures say."""
+"""Opens an array as a volume or as a loop, going by the options, the header and the data."""
 
 import math
 import threading
@@ -16,10 +16,10 @@ from unspeckle._imaging.clip import SourceClip, Tag
 from unspeckle._imaging.volume import Steps, ValueCoding
 from unspeckle._readers.interpretation.display_frames import Levels
 from unspeckle._readers.interpretation.signals.assembly import assemble
-from unspeckle._readers.interpretation.signals.axes import FrameStack, arranged, shaped
-from unspeckle._readers.interpretation.signals.geometry import settle_grid
+from unspeckle._readers.interpretation.signals.axes import FrameStack, with_axes, with_shape
+from unspeckle._readers.interpretation.signals.geometry import resolve_grid
 from unspeckle._readers.interpretation.signals.recording import OpenFile, Recording
-from unspeckle._readers.interpretation.signals.signal_kind import conversion_for, settle_signal
+from unspeckle._readers.interpretation.signals.signal_kind import conversion_for, resolve_signal
 from unspeckle._readers.interpretation.signals.stored_array import QUICK_BYTES
 from unspeckle._readers.interpretation.volumes.building import (
     MOST_VOXELS,
@@ -31,8 +31,8 @@ from unspeckle._readers.interpretation.volumes.grid_header import GriddedRecordi
 from unspeckle._readers.interpretation.volumes.third_axis import (
     AS_LOOP,
     ThirdAxisGuess,
-    header_clues,
-    picture_clues,
+    header_hints,
+    picture_hints,
 )
 from unspeckle._readers.io.byte_source import DamagedData
 from unspeckle._readers.options import SIGNALS, VOLUME_OPTIONS, ChoicesNeeded, ImportFindings
@@ -105,7 +105,7 @@ def _as_loop(
 ) -> SourceClip:
     lattice = None
     if isinstance(recording, GriddedRecording) and not file.options.shape:
-        frames = arranged(file.path, recording, file.options)[1]
+        frames = with_axes(file.path, recording, file.options)[1]
         lattice = recording.header.lattice(frames.samples.shape, frames.axes, frames.flip)
         if lattice and stack and stack.axis in recording.header.spatial:
             lattice = replace(lattice, layout="frames_as_slices")
@@ -125,15 +125,15 @@ def _stack_of(file: OpenFile, format_name: str, recording: Recording) -> _Stack 
     options, samples = file.options, recording.samples
     if len(samples.long_axes) < 3 and not options.shape:
         return None
-    recording = shaped(file.path, recording, options)
-    samples, is_unsaid = (
+    recording = with_shape(file.path, recording, options)
+    samples, lacks_axes = (
         recording.samples,
         not options.axes and "depth" not in (recording.axes or ()),
     )
     has_iq_axis = options.signal == "iq" and not samples.is_complex
-    if is_unsaid and not has_iq_axis and len(samples.long_axes) >= 3:
-        recording = _in_customary_order(recording, is_matlab=format_name.startswith("MATLAB"))
-    recording, frames = arranged(file.path, recording, options)
+    if lacks_axes and not has_iq_axis and len(samples.long_axes) >= 3:
+        recording = _with_default_axes(recording, is_matlab=format_name.startswith("MATLAB"))
+    recording, frames = with_axes(file.path, recording, options)
     stacked = [at for at in samples.long_axes if frames.axes[at] == "frame"]
     if not stacked or "colour" in frames.axes or min(frames.shape) < 2:
         return None
@@ -142,7 +142,7 @@ def _stack_of(file: OpenFile, format_name: str, recording: Recording) -> _Stack 
     return _Stack(recording, frames, next((at for at in stacked if at in spatial), fastest))
 
 
-def _in_customary_order(recording: Recording, is_matlab: bool) -> Recording:
+def _with_default_axes(recording: Recording, is_matlab: bool) -> Recording:
     """Rows and columns come first in MATLAB, and last elsewhere."""
     samples = recording.samples
     depth, line = samples.long_axes[:2] if is_matlab else samples.long_axes[-2:]
@@ -163,13 +163,13 @@ def _third_axis(stack: _Stack) -> tuple[Literal["time", "space"], tuple[str, ...
     if stack.moments > 1 or recording.stated_third_axis:
         return "space" if stack.moments > 1 else recording.stated_third_axis or "time", ()
     is_called_list = recording.header.axes[stack.axis].is_called_list
-    verdict = ThirdAxisGuess(tuple(header_clues(stack.shape, _header_steps(stack), is_called_list)))
+    guess = ThirdAxisGuess(tuple(header_hints(stack.shape, _header_steps(stack), is_called_list)))
     is_slow = stack.frames.samples.size_bytes > QUICK_BYTES
-    if math.prod(stack.shape) <= MOST_VOXELS and not (is_slow and verdict.score >= 3):
+    if math.prod(stack.shape) <= MOST_VOXELS and not (is_slow and guess.score >= 3):
         with suppress(DamagedData):  # which is reported when the frames are read
-            seen = picture_clues(stack.shape[0], lambda index: stack.read(0, index))
-            verdict = ThirdAxisGuess((*verdict.clues, *seen))
-    return verdict.axis, verdict.warnings
+            seen = picture_hints(stack.shape[0], lambda index: stack.read(0, index))
+            guess = ThirdAxisGuess((*guess.hints, *seen))
+    return guess.axis, guess.warnings
 
 
 def _header_steps(stack: _Stack) -> Steps:
@@ -192,7 +192,7 @@ def _spacing_mm(file: OpenFile, stack: _Stack) -> Steps:
         return None, None, None
     if options.spacing_mm:
         return through, down, across
-    grid = settle_grid(file.path, stack.frames.shape, stack.recording.placement, options, False)
+    grid = resolve_grid(file.path, stack.frames.shape, stack.recording.placement, options, False)
     if grid.kind != "linear" or grid.steering_rad or not grid.is_even:
         raise ChoicesNeeded(
             file.path,
@@ -229,7 +229,7 @@ def _volume(
         stack.read(stack.moments - 1, stack.shape[0] - 1)  # a compressed stream is checked there
 
     examples = [stack.read(0, stack.shape[0] * quarter // 4) for quarter in (1, 2, 3)]
-    signal, guessed = settle_signal(path, _without_overshoot(examples), recording.signal, options)
+    signal, guessed = resolve_signal(path, _without_overshoot(examples), recording.signal, options)
     read_slice = _slice_reader(stack)
     slices = Slices(
         path=path,
@@ -248,7 +248,7 @@ def _volume(
     if signal in ("rf", "iq"):
         detection = conversion_for(signal, examples, options.decimation)
         findings.settled["decimation"] = detection.factor
-        coding, noted = ValueCoding("envelope"), detection.warnings
+        coding, notes = ValueCoding("envelope"), detection.warnings
         down = down and down * detection.factor
         if options.steps_mm:
             *before, given_down, given_across = options.steps_mm
@@ -267,14 +267,14 @@ def _volume(
                 read=lambda moment, index: to_iq(read_slice(moment, index)),
             ).reader()
     else:
-        coding, noted = _coding(signal, slices)
+        coding, notes = _coding(signal, slices)
 
     timing, lattice = Timing(), None
     if gridded:
         timing = gridded.timing(stack.moments) if stack.moments > 1 else timing
         roles, flip = stack.frames.axes, stack.frames.flip
         lattice = gridded.header.lattice(recording.samples.shape, roles, flip)
-        noted += _shear_warnings(lattice.vectors_mm) if lattice else ()
+        notes += _shear_warnings(lattice.vectors_mm) if lattice else ()
     elif recording.frame_times_ms is not None:
         timing = Timing(times_ms=recording.frame_times_ms)
     elif recording.frame_rate_hz:
@@ -294,7 +294,7 @@ def _volume(
         warnings=warnings
         + assumptions
         + timing.warnings
-        + noted
+        + notes
         + (gridded.file_warnings if gridded else ()),
         format_name=format_name,
         read_iq=read_iq,
@@ -346,7 +346,7 @@ def _padding_of(values: Array) -> float | None:
 
 
 def _was_8_bit(slices: Slices) -> bool:
-    """Resampling smooths away the grain that tells grey levels from an envelope, but not 255."""
+    """Whether floats were resampled from 8-bit grey levels, going by their maximum."""
     first = slices.reader()(0)
     brightest = float(np.fmax.reduce(first, axis=None))
     return (160 if _padding_of(first) == 0 else 245) < brightest <= 255

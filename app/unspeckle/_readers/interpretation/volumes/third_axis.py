@@ -1,4 +1,4 @@
-"""Whether a stack of pictures runs along space or time. Headers mislead both ways."""
+"""Guess whether a stack of pictures is a volume or a loop, since headers are often wrong."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -21,16 +21,16 @@ _MOST_SAMPLES_A_SIDE = 256
 
 class ThirdAxisHint(NamedTuple):
     weight: float  # above 0 for space, and below it for time
-    words: str
+    reason: str
 
 
 @dataclass(frozen=True)
 class ThirdAxisGuess:
-    clues: tuple[ThirdAxisHint, ...]
+    hints: tuple[ThirdAxisHint, ...]
 
     @property
     def score(self) -> float:
-        return sum(clue.weight for clue in self.clues)
+        return sum(hint.weight for hint in self.hints)
 
     @property
     def axis(self) -> Literal["time", "space"]:
@@ -38,18 +38,18 @@ class ThirdAxisGuess:
 
     @property
     def warnings(self) -> tuple[Note, ...]:
-        """Time goes against the header, and so is always said to be a guess."""
+        """A guess of time contradicts the header, so it always gets a warning."""
         if self.score >= _SURE:
             return ()
         sign = 1 if self.axis == "space" else -1
-        best = sorted(self.clues, key=lambda clue: -sign * clue.weight)[:2]
-        reasons = " and ".join(clue.words for clue in best if sign * clue.weight > 0)
+        best = sorted(self.hints, key=lambda hint: -sign * hint.weight)[:2]
+        reasons = " and ".join(hint.reason for hint in best if sign * hint.weight > 0)
         because = f", since {reasons}" if reasons else ""
         other = AS_LOOP if self.axis == "space" else AS_VOLUME
         return (assumed(f"The third axis is guessed to be {self.axis}{because}.", other),)
 
 
-def header_clues(
+def header_hints(
     shape: tuple[int, int, int], steps_mm: tuple[float | None, ...], is_called_list: bool
 ) -> Iterator[ThirdAxisHint]:
     """`steps_mm` are None where the header has none, or a placeholder."""
@@ -76,7 +76,7 @@ def header_clues(
         yield ThirdAxisHint(-1, "it would be very thin as a volume")
 
 
-def picture_clues(count: int, read: Callable[[int], Array]) -> Iterator[ThirdAxisHint]:
+def picture_hints(count: int, read: Callable[[int], Array]) -> Iterator[ThirdAxisHint]:
     """A loop shows much the same scene in one outline. A volume's slices change by degrees."""
 
     def picture(index: int) -> Array:
@@ -102,24 +102,24 @@ def picture_clues(count: int, read: Callable[[int], Array]) -> Iterator[ThirdAxi
     elif areas.max() < 0.95 and areas.min() > 0.95 * areas.max():
         yield ThirdAxisHint(-2, "the scanned area never changes")
 
-    coarse = {index: _coarse(each) for index, each in pictures.items()}
-    inside = _coarse((pictures[middle] > blank).astype(float)) > 0.5
-    likeness = min(_correlation(coarse[middle][inside], each[inside]) for each in coarse.values())
-    lit = (pictures[middle] > blank) & (pictures[middle - 1] > blank)
-    is_smooth = _correlation(pictures[middle][lit], pictures[middle - 1][lit]) > 0.3
-    if likeness > 0.7:
+    coarse = {index: _block_means(each) for index, each in pictures.items()}
+    inside = _block_means((pictures[middle] > blank).astype(float)) > 0.5
+    similarity = min(_correlation(coarse[middle][inside], each[inside]) for each in coarse.values())
+    has_echo = (pictures[middle] > blank) & (pictures[middle - 1] > blank)
+    is_smooth = _correlation(pictures[middle][has_echo], pictures[middle - 1][has_echo]) > 0.3
+    if similarity > 0.7:
         yield ThirdAxisHint(-2, "the scene stays the same along it")
-    elif likeness < 0.4 and count >= _FEW and is_smooth:
+    elif similarity < 0.4 and count >= _FEW and is_smooth:
         yield ThirdAxisHint(3, "the scene changes steadily along it")
 
 
-def _scanned_share(lit: Array) -> float:
+def _scanned_share(has_echo: Array) -> float:
     """The share of a picture between each row's first and last echo."""
-    from_left = np.logical_or.accumulate(lit, axis=1)
-    return float((from_left & np.logical_or.accumulate(lit[:, ::-1], axis=1)[:, ::-1]).mean())
+    from_left = np.logical_or.accumulate(has_echo, axis=1)
+    return float((from_left & np.logical_or.accumulate(has_echo[:, ::-1], axis=1)[:, ::-1]).mean())
 
 
-def _coarse(picture: Array) -> Array:
+def _block_means(picture: Array) -> Array:
     high, wide = (max(length // _BLOCKS_A_SIDE, 1) for length in picture.shape)
     rows, columns = picture.shape[0] // high, picture.shape[1] // wide
     return picture[: rows * high, : columns * wide].reshape(rows, high, columns, wide).mean((1, 3))
