@@ -50,7 +50,9 @@ def standard_codes(items: list[Dataset], modifiers: str = "") -> list[Dataset]:
     codes = []
     for item in items:
         value, scheme = item.CodeValue, item.CodingSchemeDesignator
-        if meaning := _meanings().get(("SRT" if scheme == "SNM3" else scheme, value)):
+        if known := _meanings().get(("SRT" if scheme == "SNM3" else scheme, value)):
+            same = [each for each in known if each.casefold() == item.CodeMeaning.casefold()]
+            meaning = min(same or known, key=len)  # of synonyms, the shortest is the most general
             codes.append(code(value, meaning[:_LONGEST_MEANING], scheme))
             if modifiers and (nested := standard_codes(getattr(item, modifiers, []))):
                 setattr(codes[-1], modifiers, nested)
@@ -58,11 +60,13 @@ def standard_codes(items: list[Dataset], modifiers: str = "") -> list[Dataset]:
 
 
 @cache
-def _meanings() -> dict[tuple[str, str], str]:
+def _meanings() -> dict[tuple[str, str], list[str]]:
     from pydicom.sr.codedict import Collection  # slow to import
     from pydicom.sr.coding import snomed_mapping
 
     known = (*Collection("SCT").concepts.values(), *Collection("CID4").concepts.values())
-    meanings = {(each.scheme_designator, each.value): each.meaning for each in known}
+    meanings: dict[tuple[str, str], list[str]] = {}
+    for each in known:
+        meanings.setdefault((each.scheme_designator, each.value), []).append(each.meaning)
     retired = snomed_mapping["SRT"].items()
-    return meanings | {("SRT", old): meanings.get(("SCT", new), "") for old, new in retired}
+    return meanings | {("SRT", old): meanings.get(("SCT", new), []) for old, new in retired}
