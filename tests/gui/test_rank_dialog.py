@@ -9,7 +9,9 @@ from unspeckle._pipeline.analysis.ranking import candidates
 
 @pytest.fixture(autouse=True)
 def _few_methods(monkeypatch):
-    monkeypatch.setattr(rank_dialog, "candidates", lambda: candidates(["lpnd", "gaussian"]))
+    monkeypatch.setattr(
+        rank_dialog, "candidates", lambda _methods: candidates(["lpnd", "gaussian"])
+    )
 
 
 def opened(user):

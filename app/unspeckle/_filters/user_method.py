@@ -107,6 +107,11 @@ class UserMethod(Method):
     def __repr__(self) -> str:
         return f"<method {self.name}: {', '.join(self.origin.facts())}>"
 
+    @property
+    def is_from_a_file(self) -> bool:
+        """And so can be reloaded, which a module that was imported by name cannot."""
+        return not self.is_missing and Path(self.origin.location).is_absolute()
+
     @contextmanager
     def turn(self, is_cancelled: IsCancelled) -> Iterator[None]:
         """One thread at a time, since a user's code need not be thread-safe."""

@@ -1,6 +1,6 @@
 """The window's state: the open processor, the workspace, and the scene made from them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
@@ -9,6 +9,7 @@ from PySide6.QtCore import QObject, Qt, Signal
 from PySide6.QtGui import QImage
 
 from unspeckle._arrays import Array, Picture
+from unspeckle._filters.user_method import UserMethod, changed_sentence
 from unspeckle._measure.shapes import Roi
 from unspeckle._pipeline.analysis.views import Pane
 from unspeckle._pipeline.preview.renderer import PreviewRenderer
@@ -35,12 +36,16 @@ class Session(QObject):
     changed = Signal()
     frame_changed = Signal()
     scene_shown = Signal()
+    own_methods_changed = Signal()
+    method_changed = Signal(str)  # a warning: it is not what the work was saved with
     _composed = Signal()
 
     def __init__(self, workspace: Workspace, parent: QObject | None = None) -> None:
         super().__init__(parent)
         self.processor: ClipProcessor | None = None
         self.workspace = workspace
+        given = (tile.user_method for tile in workspace.tiles)
+        self.own_methods = tuple(each for each in given if each and not each.is_missing)
         self.scene: Scene | None = None
         self.images: tuple[QImage | None, ...] = ()
         self.selection: DrawingSelection | None = None
@@ -97,6 +102,7 @@ class Session(QObject):
         return self._history.can_redo
 
     def open(self, processor: ClipProcessor, workspace: Workspace) -> None:
+        workspace = self._with_own_methods(workspace)
         if self.processor and self.processor.cache is not processor.cache:
             self.processor.cache.clear()
         self.processor, self.workspace = processor.showing(workspace.view.cut), workspace
@@ -113,6 +119,7 @@ class Session(QObject):
 
         A change of settings is a step of undo by itself, unless it follows `start_sliding`.
         """
+        workspace = self._with_own_methods(workspace)
         before, self.workspace = self.workspace, workspace
         if workspace == before:
             return
@@ -154,6 +161,19 @@ class Session(QObject):
 
     def set_settings(self, settings: Settings) -> None:
         self.set(self.workspace.with_settings(settings))
+
+    def set_own_methods(self, methods: Iterable[UserMethod]) -> None:
+        """Tiles take the new version of their method, now and after any undo."""
+        self.own_methods = tuple(methods)
+        self.own_methods_changed.emit()
+        self.set(self.workspace)
+
+    def _with_own_methods(self, workspace: Workspace) -> Workspace:
+        current = workspace.using(self.own_methods)
+        for old, new in zip(workspace.tiles, current.tiles, strict=True):
+            if sentence := changed_sentence(old.user_method, new.user_method):
+                self.method_changed.emit(sentence)
+        return current
 
     def set_processor(self, processor: ClipProcessor) -> None:
         """Another processor of the same clip."""

@@ -139,7 +139,8 @@ class PanePainter:
             self._painter.fillRect(within, QColor(0, 0, 0, 170))
         self._painter.setPen(QColor(theme.TEXT))
         flags = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap
-        self._painter.drawText(within, flags, captions.placeholder(self._scene, self._is_warm))
+        text = captions.placeholder(self._scene, self._scene.panes[pane].tile, self._is_warm)
+        self._painter.drawText(within.adjusted(8, 0, -8, 0), flags, text)
 
     def _words(self, slot: PaneLayout, pane: int, side: Qt.AlignmentFlag) -> None:
         shown, roi = self._scene.panes[pane], self._session.selected_roi

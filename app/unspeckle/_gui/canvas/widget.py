@@ -49,6 +49,7 @@ class Canvas(QWidget):
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setAccessibleName("Original and filtered pictures")
         session.opened.connect(self._on_opened)
+        session.own_methods_changed.connect(self._forget_pictures)
         session.scene_shown.connect(self._on_scene)
         session.changed.connect(self._on_changed)
         self.tools.changed.connect(self._on_tool)
@@ -249,6 +250,10 @@ class Canvas(QWidget):
         if drawn != self._drawn:
             self._drawn = drawn
             self.update()
+
+    def _forget_pictures(self) -> None:
+        """Not even a dimmed one may outlive the code that made it."""
+        self._last_images = {}
 
     def _on_opened(self) -> None:
         self._last_images, self._drag, self._pressed_slot = {}, None, None

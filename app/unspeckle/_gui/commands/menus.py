@@ -12,7 +12,7 @@ from unspeckle._gui.commands.actions import Commands
 MENUS = {
     "&File": "open open_folder archive_open live recent import_choices third_axis - "
     "previous_clip next_clip - save save_as - "
-    "export batch archive_send - export_table export_loop export_profiles - quit",
+    "export figure batch archive_send - export_table export_loop export_profiles - quit",
     "&Edit": "undo redo - copy_roi copy_table - delete clear forget_kept",
     "&View": "side_by_side wipe grid single layers - "
     "original losses removed edges edges_alone - "
@@ -23,8 +23,8 @@ MENUS = {
     "freeze disconnect",
     "Vol&ume": "plane_A plane_B plane_C next_plane - next_slice previous_slice - "
     "three_planes crosshair",
-    "Sm&oothing": "light medium strong published - smoother rougher",
-    "&Compare": "add_tile remove_tile - match blind - rank find_setting trial",
+    "Sm&oothing": "light medium strong published - smoother rougher - add_own reload_own",
+    "&Compare": "add_tile remove_tile add_results - match blind - rank find_setting trial",
     "&Measure": "caliper area caliper_list - line row column - "
     "ellipse ellipsoid rectangle polygon load_masks - "
     "calibrate own_calibration - mask replace add remove automatic_mask - reference no_reference",

@@ -6,7 +6,8 @@ from functools import partial
 
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
-from unspeckle._filters.declaration import Value
+from unspeckle._filters.declaration import Method, Value
+from unspeckle._filters.user_method import Keyword
 from unspeckle._gui.banner import Banner
 from unspeckle._gui.commands.actions import Commands
 from unspeckle._gui.controls.method_list import MethodChooser, summary
@@ -14,7 +15,7 @@ from unspeckle._gui.controls.number_slider import NumberSlider, Slider
 from unspeckle._gui.controls.parameter_editors import Editor, editor_for
 from unspeckle._gui.controls.preset_bar import OwnPresets, PresetBar
 from unspeckle._gui.session import Session
-from unspeckle._gui.widgets import ChoiceBox, Section, column, holding, label, row
+from unspeckle._gui.widgets import ChoiceBox, Section, button, column, holding, label, row
 from unspeckle._measure.shapes import Shape
 from unspeckle._pipeline.processing.settings import (
     BLEND,
@@ -31,7 +32,10 @@ class MethodPanel(QWidget):
     def __init__(self, session: Session, commands: Commands, banner: Banner) -> None:
         super().__init__()
         self._session = session
-        self.chooser = MethodChooser(self._choose_method)
+        self.chooser = MethodChooser(self._choose_method, lambda: commands["add_own"].trigger())
+        self.reload = button(
+            "Reload", "Load it again, after an edit (F5)", lambda: commands["reload_own"].trigger()
+        )
         self.presets = PresetBar(session, commands)
         self.own_presets = OwnPresets(session, banner)
         self.editors: dict[str, Editor] = {}
@@ -52,11 +56,11 @@ class MethodPanel(QWidget):
         self.advanced = Section(
             "Advanced", holding(column(switches.pop("fit_scale"), self._further))
         )
-        self._built_for: Hashable = None
+        self._built_for: Method | None = None
         self._shown: Hashable = None
         self.setLayout(
             column(
-                row(label("Method", "heading"), None, self.own_presets),
+                row(label("Method", "heading"), None, self.reload, self.own_presets),
                 column(self.chooser, self._summary, spacing_px=6),
                 *(self.presets, self._main, self._uniform_row),
                 *(self.blend, self.temporal, *switches.values(), self.advanced),
@@ -69,17 +73,19 @@ class MethodPanel(QWidget):
             self._undo_each_drag_whole(slider)
         session.changed.connect(self._refresh)
         session.opened.connect(self._offer_options)
+        session.own_methods_changed.connect(lambda: self.chooser.more.offer(session.own_methods))
+        self.chooser.more.offer(session.own_methods)
         self._refresh()
 
     @property
     def _settings(self) -> Settings:
         return self._session.workspace.settings
 
-    def _choose_method(self, method: str) -> None:
-        if method != self._settings.method:
+    def _choose_method(self, method: Method) -> None:
+        if method is not self._settings.declaration:
             preset = self.presets.chosen or "medium"
             self._session.set_settings(edits.with_preset(self._settings, method, preset))
-        self.chooser.show_method(self._settings.method)
+        self.chooser.show_method(self._settings.declaration)
 
     def _nudge(self, direction: int) -> None:
         slider = self.smoothing.slider
@@ -119,11 +125,11 @@ class MethodPanel(QWidget):
         if (settings, rois) == self._shown:
             return
         self._shown, values = (settings, rois), settings.values
-        if settings.method != self._built_for:
+        if settings.declaration is not self._built_for:
             self._build(settings)
         self._fit_per_layer_editors(settings)
         for name, editor in self.editors.items():
-            editor.show_value(values[name])
+            editor.show_value(values.get(name, settings.blend))
         self.blend.show_value(settings.blend)
         self.temporal.show_value(settings.temporal)
         for name, switch in self.switches.items():
@@ -134,10 +140,10 @@ class MethodPanel(QWidget):
         self.uniform_roi.offer(offered, settings.uniform_roi)
 
     def _build(self, settings: Settings) -> None:
-        method, self._built_for = settings.declaration, settings.method
+        method = self._built_for = settings.declaration
         for editor in self.editors.values():
             _discard(editor.widget)
-        medium = Settings.of(method.name, "medium").values[method.control]
+        medium = Settings.of(method, "medium").smoothing
         assert isinstance(medium, int | float)
         self.smoothing = NumberSlider(
             settings.control,
@@ -154,10 +160,14 @@ class MethodPanel(QWidget):
         self._main.addWidget(smoothing)
         self.editors = {method.control: Editor(smoothing, self.smoothing.show_value)}
         for parameter in method.parameters:
-            if parameter.name != method.control:
+            if parameter.name != method.control and not isinstance(parameter, Keyword):
                 self._add_editor(settings, parameter.name)
-        self.chooser.show_method(method.name)
-        self._summary.setText(summary(method.name))
+        self.chooser.show_method(method)
+        self._summary.setText(summary(method))
+        self.blend.setVisible(bool(method.control))  # or else the Smoothing slider is the blend
+        self.presets.setVisible(bool(method.presets))
+        own = settings.user_method
+        self.reload.setVisible(bool(own and own.is_from_a_file))
         self._uniform_row.setVisible(method.takes_uniform_roi)
 
     def _add_editor(self, settings: Settings, name: str) -> None:
@@ -170,9 +180,10 @@ class MethodPanel(QWidget):
 
     def _fit_per_layer_editors(self, settings: Settings) -> None:
         for name, value in settings.items:
-            widget = self.editors[name].widget
-            if isinstance(value, tuple) and len(widget.findChildren(NumberSlider)) != len(value):
-                _discard(widget)
+            if not (isinstance(value, tuple) and name in self.editors):
+                continue
+            if len(self.editors[name].widget.findChildren(NumberSlider)) != len(value):
+                _discard(self.editors[name].widget)
                 self._add_editor(settings, name)
 
 

@@ -9,6 +9,7 @@ from unspeckle._gui.commands.actions import Commands
 from unspeckle._gui.controls.compare_panel import ComparePanel
 from unspeckle._gui.controls.display_panel import DisplayPanel, EdgePanel
 from unspeckle._gui.controls.method_panel import MethodPanel
+from unspeckle._gui.files.own_methods import OwnMethods
 from unspeckle._gui.session import Session
 from unspeckle._gui.widgets import Section, column, holding
 
@@ -17,6 +18,7 @@ class SidePanel(QScrollArea):
     def __init__(self, session: Session, tools: Tools, commands: Commands, banner: Banner) -> None:
         super().__init__()
         self.compare = ComparePanel(session, tools, commands, banner)
+        self.own_methods = OwnMethods(self, session, commands, banner)
         self.method = MethodPanel(session, commands, banner)
         self.edges = EdgePanel(session)
         self.display = DisplayPanel(session)

@@ -48,7 +48,7 @@ def effort_of(scene: Scene) -> str:
         return ""
     steps = [f"{c.iterations}{' (cap)' if c.hit_cap else ''}" for c in result.convergence]
     parts = [f"iterations {' / '.join(steps)}"] if steps else []
-    if workspace.view.mode != "grid":  # where each tile has its own
+    if workspace.view.mode != "grid" and result.seconds:  # where each tile has its own
         parts.append(f"filtered in {1000 * result.seconds:.0f} ms")
     return "    ".join(parts)
 

@@ -16,6 +16,7 @@ from PySide6.QtWidgets import (
 )
 
 from unspeckle._errors import FileError, sentence_for
+from unspeckle._filters.registry import METHODS
 from unspeckle._gui.background import LatestTask, Report
 from unspeckle._gui.banner import Banner
 from unspeckle._gui.commands.actions import Commands
@@ -169,15 +170,16 @@ class RankDialog(QDialog):
         self._session.freeze()
         clip, index = self._session.processor.clip, self._session.workspace.frame
         choices = self._session.workspace.import_options
+        own = [each for each in self._session.own_methods if not each.origin.is_results]
         depths = self.top.value(), self.bottom.value()
         where = f"Frame {index + 1}, depth {depths[0]} to {depths[1]} %."
 
         def work(report: Report, is_cancelled: IsCancelled) -> Ranking:
             frame = frame_to_rank(clip, index, depths, choices)
-            return rank(frame, candidates(), report, is_cancelled)
+            return rank(frame, candidates([*METHODS, *own]), report, is_cancelled)
 
         def succeed(ranking: Ranking) -> None:
-            warnings = ranking.warnings()
+            warnings = [*ranking.warnings(), *map(str, ranking.failures)]
             text = " ".join([where, ranking.summary(), *warnings])
             self._show(ranking, text, "warning" if warnings else "")
 
@@ -241,7 +243,7 @@ class RankDialog(QDialog):
         line = self.table.currentItem()
         if isinstance(line, _Line):
             ranked, shown = line.entry.settings, self._session.workspace.settings
-            chosen = shown.with_method(ranked.method, ranked.preset or "published")
+            chosen = shown.with_method(ranked.declaration, ranked.preset or "published")
             self._session.set_settings(replace(chosen, fit_scale=ranked.fit_scale))
 
     def _save(self) -> None:

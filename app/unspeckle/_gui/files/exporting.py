@@ -25,6 +25,7 @@ from unspeckle._writers.table import Cell, as_tab_separated, write_csv
 if TYPE_CHECKING:
     from unspeckle._gui.dialogs.batch_dialog import BatchDialog
     from unspeckle._gui.dialogs.export_dialog import ExportDialog
+    from unspeckle._gui.dialogs.figure_dialog import FigureDialog
     from unspeckle._gui.dialogs.job_dialog import JobDialog
 
 _Rows = Sequence[Sequence[Cell]]
@@ -47,6 +48,7 @@ class ExportController(QObject):
             "Ctrl+E",
             "Save as DICOM, video, pictures or a report",
         )
+        add("figure", "Figure for a paper…", self._figure)
         add("batch", "Filter a folder…", self._batch, "Ctrl+B")
         add("copy_table", "Copy table", self._copy_table, "Ctrl+Shift+C", "Copy for a spreadsheet")
         add("export_table", "Table as CSV…", lambda: self._save("_table", self._table(False)))
@@ -75,7 +77,8 @@ class ExportController(QObject):
             self._commands[name].setEnabled(has_table)
         self._commands["export_profiles"].setEnabled(workspace.line is not None)
         # Exports name the method, which would spoil a blind choice.
-        self._commands["export"].setEnabled(processor is not None and not workspace.view.blind)
+        for name in ("export", "figure"):
+            self._commands[name].setEnabled(processor is not None and not workspace.view.blind)
         self._commands["batch"].setEnabled(not workspace.view.blind)
 
     def _export(self) -> None:
@@ -83,12 +86,17 @@ class ExportController(QObject):
 
         self._show(ExportDialog)
 
+    def _figure(self) -> None:
+        from unspeckle._gui.dialogs.figure_dialog import FigureDialog
+
+        self._show(FigureDialog)
+
     def _batch(self) -> None:
         from unspeckle._gui.dialogs.batch_dialog import BatchDialog
 
         self._show(BatchDialog)
 
-    def _show(self, kind: "type[ExportDialog | BatchDialog]") -> None:
+    def _show(self, kind: "type[ExportDialog | BatchDialog | FigureDialog]") -> None:
         """One that is open and idle shows the same as a new one would, so it is raised instead."""
         for idle in (each for each in self.dialogs if isinstance(each, kind) and not each.is_busy):
             idle.raise_()

@@ -15,6 +15,7 @@ from PySide6.QtWidgets import (
 )
 
 from unspeckle._errors import FileError, ReadError, sentence_for
+from unspeckle._filters.user_method import MethodError
 from unspeckle._gui.background import LatestTask
 from unspeckle._gui.dialogs import questions
 from unspeckle._gui.dialogs.job_dialog import plain_button
@@ -23,7 +24,7 @@ from unspeckle._gui.files.dialog_folder import working_folder
 from unspeckle._gui.session import Session
 from unspeckle._gui.widgets import ChoiceBox, column, holding, label, row
 from unspeckle._pipeline.processing.settings import Settings
-from unspeckle._pipeline.trial.contenders import contenders_from
+from unspeckle._pipeline.trial.contenders import contenders_from, with_loaded_methods
 from unspeckle._pipeline.trial.file import new_trial_path, save_trial, saved_trials
 from unspeckle._pipeline.trial.trial import MOST_CONTENDERS, Trial, new_trial
 from unspeckle._pipeline.workspace.presets import own_presets
@@ -82,8 +83,11 @@ class SetupDialog(QDialog):
         own: dict[str, Settings] = {}
         with suppress(FileError):  # the presets' own menu says what is wrong with them
             own = own_presets()
-        self._offered = contenders_from(shown, own)
-        count = len({replace(each, uniform_roi=None) for each in shown})
+        self._offered = contenders_from(shown, own, self._session.own_methods)
+        count = len(
+            {replace(each, uniform_roi=None) for each in shown}
+            & {c.settings for c in self._offered}
+        )
         for place, contender in enumerate(self._offered):
             item = QListWidgetItem(contender.name, self.contenders)
             is_ticked = 0 < place <= count or (place == 0 and count == 1)
@@ -145,7 +149,11 @@ class SetupDialog(QDialog):
 
     def _resume(self) -> None:
         path = self.earlier.value
-        trial = self._trials[path]
+        try:
+            trial = with_loaded_methods(self._trials[path], self._session.own_methods)
+        except MethodError as error:
+            self._warn(error)
+            return
         if not trial.folder.is_dir():
             title = "Its folder has moved; where is it now?"
             if not (moved := questions.choose_folder(self, title, working_folder(self._session))):

@@ -113,7 +113,7 @@ class Trials(QObject):
     def _adopt(self, found: Settings) -> None:
         self._session.set_settings(found)
         self._player.play()
-        value = format_value(found.values[found.control.name])
+        value = format_value(found.smoothing)
         chosen = f"You chose {found.declaration.label} with Smoothing at {value}."
         question = f"{chosen}\nName it, perhaps for this view, to keep it under My presets:"
         try:

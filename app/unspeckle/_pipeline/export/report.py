@@ -18,6 +18,7 @@ from unspeckle._pipeline.analysis.table import Row, Tabulator, domain_note
 from unspeckle._pipeline.analysis.views import columns_for
 from unspeckle._pipeline.export.options import BLACK_OUT_LIMITS
 from unspeckle._pipeline.export.pictures import NOTICE, Painter
+from unspeckle._pipeline.export.references import references_for
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.processing.result import Result
 from unspeckle._pipeline.workspace.workspace import Workspace
@@ -51,6 +52,9 @@ def report_of(
         facts=tuple(_facts(painter, results)),
         footer=f"Made on {date.today().isoformat()} by {NOTICE}",
         description=description,
+        references=()
+        if workspace.view.blind
+        else references_for(r.settings.declaration for r in results.values()),
     )
 
 

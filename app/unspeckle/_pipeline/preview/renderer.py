@@ -141,7 +141,7 @@ class PreviewRenderer:
     ) -> Scene:
         adopted = request.processor.adopted
         results = {tile: adopted(done) for tile, done in ready.items() if isinstance(done, Result)}
-        errors = [outcome for outcome in ready.values() if isinstance(outcome, Exception)]
+        errors = {tile: done for tile, done in ready.items() if isinstance(done, Exception)}
         if results and is_final:
             source = next(iter(results.values())).source
             self._frame_bytes = (
@@ -152,7 +152,7 @@ class PreviewRenderer:
                 self._frame_bytes += stages * result.output.nbytes
         is_hurried = self._pending is not None or (request.playing and self._scheduler.is_busy)
         scene = self._composer.compose(request, results, is_final, is_hurried, numbers_follow)
-        return replace(scene, error=errors[0]) if errors else scene
+        return replace(scene, error=next(iter(errors.values()), None), tile_errors=errors)
 
     def _jobs_ahead(self, request: Request) -> list[FrameJob]:
         """The whole loop if the cache holds it; else few enough that none is dropped unseen."""

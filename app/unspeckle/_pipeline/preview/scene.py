@@ -57,6 +57,7 @@ class Scene:
     measurements: tuple[Measurement, ...] = ()
     is_final: bool = True
     error: Exception | None = None
+    tile_errors: Mapping[int, Exception] = field(default_factory=dict)
     tissue_box: Box | None = None  # None until the tissue has been found
     side_planes: tuple[SidePlane, ...] = ()  # of a volume
 
@@ -119,7 +120,10 @@ class Composer:
     ) -> tuple[Profiles | None, tuple[Measurement, ...]]:
         processor, workspace, index = request.processor, request.workspace, request.workspace.frame
         key = (
-            (processor, tuple((tile, result.settings.method) for tile, result in results.items())),
+            (
+                processor,
+                tuple((t, r.settings.method, r.settings.user_method) for t, r in results.items()),
+            ),
             (workspace.rois, workspace.line, workspace.domain, workspace.view.blind),
         )
         may_wait = may_wait or (is_hurried and self.numbers_due_in_s > 0)

@@ -149,6 +149,8 @@ class Settings:
         if (old := self.user_method) is None:
             return self
         if old.origin.package:
+            if not old.is_missing:
+                return self
             new = next(iter(installed(self.method)[0]), None)
         else:
             new = successor(old, loaded)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from unspeckle._errors import SettingError
+from unspeckle._filters.declaration import Method
 from unspeckle._filters.registry import METHODS
 from unspeckle._imaging.volume import Cut
 from unspeckle._measure.shapes import Roi, Shape
@@ -120,7 +121,7 @@ def preset_of(settings: Settings) -> str | None:
     return None if settings.preset == "published" and settings.is_fitted else settings.preset
 
 
-def with_preset(settings: Settings, method: str, preset: str) -> Settings:
+def with_preset(settings: Settings, method: str | Method, preset: str) -> Settings:
     """Fitted to the speckle, unless it is to be as published or the user has turned that off."""
     chosen = settings.with_method(method, preset)
     had_no_say = settings.declaration.fits_itself or preset_of(settings) == "published"

@@ -107,7 +107,9 @@ def write_pdf(path: Path, report: Report) -> None:
 
 
 def _body_within(report: Report, most_mm: float) -> _Block:
-    """The longest tables lose their last rows first."""
+    """The BibTeX gives way first. Then the longest tables lose their last rows."""
+    if (whole := _body(report, with_bibtex=True)).height <= most_mm:
+        return whole
     lengths = [len(table.rows) - 1 for table in report.tables]
     kept = min(max(lengths, default=0), _MOST_TABLE_ROWS)
     while True:
@@ -122,7 +124,7 @@ def _body_within(report: Report, most_mm: float) -> _Block:
         kept -= max(1, int((body.height - most_mm) / body.height * kept))
 
 
-def _body(report: Report) -> _Block:
+def _body(report: Report, with_bibtex: bool = False) -> _Block:
     block = _Block()
     block.heading("Measurements")
     for table in report.tables:
@@ -135,6 +137,14 @@ def _body(report: Report) -> _Block:
             block.put(name, 0, _FACT_NAME_MM - _CELL_GAP_MM, _TEXT_PT, color=_QUIET),
             block.put(fact, _FACT_NAME_MM, figures.WIDTH_MM - _FACT_NAME_MM, _TEXT_PT),
         )
+    if report.references:
+        block.heading("References")
+    for reference in report.references:
+        block.paragraph(f"{reference.methods}: {reference.text}.", _SMALL_PT)
+        if with_bibtex:
+            block.paragraph(reference.bibtex, _SMALL_PT - 1, color=_QUIET)
+    if report.references and not with_bibtex:
+        block.paragraph("The HTML report has these as BibTeX.", _SMALL_PT, color=_QUIET)
     return block
 
 
