@@ -15,7 +15,7 @@ from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._readers.opening import open_clip
 from unspeckle._runtime.threads import thread_count
 
-TIMES_THE_FRAME_RATE = {"lpnd": 4, "lpndsf": 2, "structure": 1}
+TIMES_THE_FRAME_RATE = {"lpnd": 4, "lpndsf": 2, "crisp": 1}
 ROUNDS = 3
 
 

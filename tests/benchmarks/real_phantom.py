@@ -1,4 +1,4 @@
-"""Structure and Detail on a real phantom, beside LPND, BM3D and non-local means."""
+"""Our own methods on a real phantom, beside LPND, BM3D and non-local means."""
 
 from functools import partial
 
@@ -44,14 +44,14 @@ def measure():
         return
     envelope = duke_envelope(SHARED_DATA)
     yield Row("Original", _described(envelope))
-    for name in ("structure", "detail", "lpnd", "lpndsf"):
+    for name in ("crisp", "structure", "detail", "lpnd", "lpndsf"):
         filtered = unspeckle.despeckle(envelope, name)
         seconds = best_seconds(partial(unspeckle.despeckle, envelope, name))
         target = ("1.0 dB; +7 %; ±1 dB", meets_targets(envelope, filtered))
         yield Row(
             name,
             _described(filtered, seconds),
-            *(target if name in ("structure", "detail") else ()),
+            *(target if name in ("crisp", "structure", "detail") else ()),
         )
     for label, package, definition in _PEERS:
         try:

@@ -10,7 +10,7 @@ from tests.benchmarks.rows import ECHO_LOOP, Row
 from unspeckle._imaging.clip import mean_frame_time_ms
 from unspeckle._pipeline.processing.settings import Settings
 
-LATENCY_TARGETS_MS = {"lpnd": 60, "lpndsf": 100, "structure": None}
+LATENCY_TARGETS_MS = {"lpnd": 60, "lpndsf": 100, "crisp": None}
 PASSES = 5
 
 

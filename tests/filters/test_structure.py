@@ -10,6 +10,7 @@ import unspeckle
 from tests.filters.method_runs import run_bare, scene
 from tests.filters.real_phantom import duke_envelope, duke_score
 from tests.reference import structure as plain
+from unspeckle._arrays import DB_PER_NEPER
 from unspeckle._evaluate import detail_trials as trials
 from unspeckle._evaluate.detail_measures import (
     decibels,
@@ -22,6 +23,7 @@ from unspeckle._filters import strips
 from unspeckle._filters.context import Context
 from unspeckle._filters.structure import level
 from unspeckle._filters.structure.convolution import ConvolutionLayer, Features, convolve
+from unspeckle._filters.structure.integer_pairs import IntegerLayer, rectified_integers
 from unspeckle._filters.structure.network import estimate
 from unspeckle._filters.structure.row_pairs import PairLayer, rectified
 from unspeckle._locations import SAMPLE_LOOP
@@ -53,29 +55,33 @@ def test_a_layer_is_the_plain_convolution(seed):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_two_rows_at_a_time_are_the_plain_convolution(seed):
+@pytest.mark.parametrize(
+    ("kind", "apply", "tolerance"),
+    [(PairLayer, rectified, 1e-4), (IntegerLayer, rectified_integers, 0.03)],
+)
+def test_two_rows_at_a_time_are_the_plain_convolution(seed, kind, apply, tolerance):
     rng = np.random.default_rng(seed)
     depth = 16 * int(rng.integers(1, 4))
     values = rng.normal(size=(depth, *rng.integers(1, 16, 2)))
-    weights, bias = rng.normal(size=(depth, depth, 3, 3)), rng.normal(size=depth)
+    weights, bias = rng.normal(0, 0.1, (depth, depth, 3, 3)), rng.normal(size=depth)
     source, target = (Features.empty(values.shape[1:], depth) for _ in range(2))
     source.inner[:] = values.transpose(1, 2, 0)
-    rectified(PairLayer.of(weights, bias), source, target, slice(0, target.rows))
+    apply(kind.of(weights, bias), source, target, slice(0, target.rows))
     expected = plain.convolved(values, weights, bias).clip(0)
-    np.testing.assert_allclose(target.inner.transpose(2, 0, 1), expected, atol=1e-3)
+    np.testing.assert_allclose(target.inner.transpose(2, 0, 1), expected, atol=tolerance)
     assert np.count_nonzero(target.cells) == np.count_nonzero(target.inner)
 
 
 @pytest.mark.parametrize("shape", [(16, 16), (48, 112), (144, 32)])
-@pytest.mark.parametrize("method", ["crisp", "structure"])
-def test_the_network_is_the_plain_one(shape, method):
+@pytest.mark.parametrize(("method", "tolerance"), [("crisp", 0.02), ("structure", 2e-4)])
+@pytest.mark.parametrize("wire", [60, 1e4])
+def test_the_network_is_the_plain_one(shape, method, tolerance, wire):
     truth = np.ones(shape)
-    truth[5:9], truth[12, 7] = 3, 60
+    truth[5:9], truth[12, 7] = 3, wire
     nepers = np.log(simulate_envelope(truth, Psf(1.2, 1.5), 0))
-    for found, expected in zip(
-        estimate(nepers, method, Context()), plain.estimate(nepers, method), strict=True
-    ):
-        np.testing.assert_allclose(found, expected, atol=2e-4)
+    found, expected = estimate(nepers, method, Context()), plain.estimate(nepers, method)
+    np.testing.assert_allclose(found, expected, atol=tolerance)
+    assert DB_PER_NEPER * np.sqrt(np.mean((found.nepers - expected[0]) ** 2)) < 0.02
 
 
 def mean_of(trial, candidate, seeds=3, **options):

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import erf
 
-from tests.reference.structure import doubled
 from unspeckle._filters.crisp import grain, points, walls
 
 
@@ -35,7 +34,7 @@ def wall_detail(noisy, level, cell, bias):
     rise = np.abs(twice_angle) ** 1.5 / (yy + xx) * math.sqrt(cell.rows * cell.columns)
     weight = ramp(rise / (noise + walls.LEAST_NOISE_NEPERS), *walls.WALL_RISES)
     vector = weight * twice_angle / np.abs(twice_angle)
-    cosine, sine = (doubled(part, level.shape) for part in (vector.real, vector.imag))
+    cosine, sine = (np.kron(part, np.ones((2, 2))) for part in (vector.real, vector.imag))
     removed = np.clip(noisy.astype(float) - level + bias, *walls.DETAIL_LIMITS_NEPERS)
     straight, diagonal = (np.r_[t[:0:-1], t] for t in (walls.STRAIGHT_TAPS, walls.DIAGONAL_TAPS))
     flat, upright, rising, falling = (

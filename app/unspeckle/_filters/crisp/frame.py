@@ -1,5 +1,6 @@
 """Crisp on one frame: the network, which is the slow part, and then the steps that sliders set."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from unspeckle._filters.crisp.points import find_points, restore_points
 from unspeckle._filters.crisp.walls import sharpened, wall_detail
 from unspeckle._filters.scale.blurs import blur
 from unspeckle._filters.scale.speckle import Speckle, SpeckleCell, measure_speckle
+from unspeckle._filters.strips import locally
 from unspeckle._filters.structure.level import (
     BRIGHTNESS_PX,
     SmallEstimate,
@@ -71,7 +73,8 @@ def compose(image: Floats, analysis: Analysis, amounts: Amounts, context: Contex
     context.check()
     result = standard.grown(level)
     if amounts.grain.share:
-        result = with_grain(image, result, speckle, standard.gain, amounts.grain)
+        grainy = partial(with_grain, speckle=speckle, gain=standard.gain, grain=amounts.grain)
+        result = locally(grainy, amounts.grain.reach_rows(speckle.cell), context, image, result)
     certainty = standard.grown(analysis.estimate.certainty, cubic=False)
     _keep_strong_echoes(image, certainty, image.min(), image.max(), result)
     restore_points(image, analysis.points, *speckle.cell, result)
@@ -88,12 +91,13 @@ def _sharp_level(analysis: Analysis, amounts: Amounts, context: Context) -> Floa
     if amounts.wall_detail:
         detail = wall_detail(noisy, estimated, cell, _LOG_BIAS_NEPERS * (1 - speckle.processed))
         detail *= np.float32(amounts.wall_detail)
-        level = level + detail
         if speckle.processed:  # the noise in raw echoes' detail would widen the range into a halo
             bounds = bounds + np.float32(speckle.processed) * detail
+        level = np.add(level, detail, out=detail)
     context.check()
     if amounts.sharpening.amount:
-        level = sharpened(level, bounds, cell, amounts.sharpening)
+        sharpen = partial(sharpened, cell=cell, sharpening=amounts.sharpening)
+        level = locally(sharpen, amounts.sharpening.reach_rows(cell), context, level, bounds)
     return level
 
 

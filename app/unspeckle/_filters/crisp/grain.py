@@ -6,8 +6,8 @@ import numpy as np
 
 from unspeckle._arrays import Floats
 from unspeckle._filters.kernels.fast_math import LOG2_E, exp2
-from unspeckle._filters.scale.blurs import blur
-from unspeckle._filters.scale.speckle import Speckle
+from unspeckle._filters.scale.blurs import blur, blur_reach_px
+from unspeckle._filters.scale.speckle import Speckle, SpeckleCell
 from unspeckle._runtime.jit import inline, kernel
 
 HIGHEST_PEAK_NEPERS = 1.2  # a brighter pixel is a reflector, and would leave a dark ring
@@ -27,6 +27,10 @@ class Grain(NamedTuple):
     coarsest_cells: float
     limit_nepers: float
 
+    def reach_rows(self, cell: SpeckleCell) -> int:
+        sizes_cells = self.finest_cells, self.coarsest_cells
+        return sum(blur_reach_px(cells * cell.rows) for cells in sizes_cells)
+
 
 def with_grain(image: Floats, level: Floats, speckle: Speckle, gain: float, grain: Grain) -> Floats:
     """`gain` is what makes the speckle as strong as raw echoes'."""
@@ -42,11 +46,11 @@ def with_grain(image: Floats, level: Floats, speckle: Speckle, gain: float, grai
 def limited_grain(
     image: Floats, level: Floats, speckle: Speckle, gain: float, grain: Grain
 ) -> Floats:
-    """The grain alone, of every size, for a caller that takes out the coarse part itself."""
+    """The whole of the grain, of every size, for a caller that picks its band and its share."""
     envelope, grey_map = np.empty_like(image), tuple(np.float32([*speckle.squeeze, gain]))
     _envelope(image, level, grey_map, np.float32(grain.exponent), envelope)
     result = np.full_like(image, 1 / grain.exponent)
-    _add_band(level, envelope, grey_map, *np.float32([grain.share, grain.limit_nepers]), result)
+    _add_band(level, envelope, grey_map, np.float32(1), np.float32(grain.limit_nepers), result)
     return result - level
 
 

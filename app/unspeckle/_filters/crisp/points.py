@@ -16,7 +16,7 @@ FADE_IN_NEPERS = 0.1  # under that height, so that a point does not blink from f
 LOBE_CELLS = 1.5
 # A point that just passes is left a little low, since chance has probably added to it.
 LARGEST_DROP_NEPERS, FULL_HEIGHT_NEPERS = 0.2, 0.5
-LEAST_EXCESS_NEPERS = 0.7  # over the ring's lower side; it spares most peaks the full test
+LEAST_EXCESS_NEPERS = 0.8  # over the ring's lower side; it spares most peaks the full test
 
 
 def find_points(estimate: SmallEstimate, cell: SpeckleCell, processed: float) -> Floats:
@@ -49,14 +49,19 @@ def _find_peaks(
     rows = min(len(noisy), math.ceil(full_size.shape[0] / row_factor))
     columns = min(noisy.shape[1], math.ceil(full_size.shape[1] / column_factor))
     count, reach, least = 0, ring[0].max(), np.float32(LEAST_EXCESS_NEPERS)
+    is_candidate = np.empty(columns, np.bool_)
     for row in range(rows):
         own, above, below = (
             noisy[row],
             level[max(row - reach, 0)],
             level[min(row + reach, rows - 1)],
         )
+        before, after = noisy[max(row - 1, 0)], noisy[min(row + 1, rows - 1)]
+        for x in range(columns):
+            bar = max(min(above[x], below[x]) + least, max(before[x], after[x]))
+            is_candidate[x] = own[x] >= bar
         for column in range(columns):
-            if own[column] - min(above[column], below[column]) < least:
+            if not is_candidate[column]:
                 continue
             is_peak = True
             for y in range(max(row - 1, 0), min(row + 2, rows)):

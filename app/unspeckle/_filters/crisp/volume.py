@@ -6,7 +6,7 @@ from unspeckle._arrays import Floats
 from unspeckle._filters.context import Context
 from unspeckle._filters.crisp.amounts import amounts_for
 from unspeckle._filters.crisp.frame import analyse, compose
-from unspeckle._filters.crisp.grain import limited_grain
+from unspeckle._filters.crisp.grain import Grain, limited_grain
 from unspeckle._filters.scale.speckle import Speckle
 from unspeckle._filters.scale.standard import gain_for
 from unspeckle._filters.structure.volume import VolumeSteps
@@ -20,14 +20,14 @@ def crisp_steps(strength: float, texture: float) -> VolumeSteps:
         smooth = amounts._replace(grain=amounts.grain._replace(share=0))
         return compose(image, analyse(image, speckle, context), smooth, context)
 
-    def grain(volume: Floats, level: Floats, speckle: Speckle) -> Floats | None:
-        wanted = amounts_for(strength, texture, speckle.processed).grain
-        if not wanted.share:
-            return None
-        wanted, found = wanted._replace(share=_GRAIN_SHARE * wanted.share), np.empty_like(level)
-        for index, (own, smooth) in enumerate(zip(volume, level, strict=True)):
-            own, smooth = np.ascontiguousarray(own), np.ascontiguousarray(smooth)
-            found[index] = limited_grain(own, smooth, speckle, gain_for(speckle), wanted)
+    def wanted(speckle: Speckle) -> Grain:
+        return amounts_for(strength, texture, speckle.processed).grain
+
+    def grain(volume: Floats, level: Floats, speckle: Speckle) -> Floats:
+        found, settings = np.empty_like(level), (speckle, gain_for(speckle), wanted(speckle))
+        for index, planes in enumerate(zip(volume, level, strict=True)):
+            own, smooth = map(np.ascontiguousarray, planes)
+            found[index] = limited_grain(own, smooth, *settings)
         return found
 
-    return VolumeSteps(plane, grain)
+    return VolumeSteps(plane, grain, lambda speckle: _GRAIN_SHARE * wanted(speckle).share)

@@ -10,8 +10,7 @@ import numpy as np
 
 from unspeckle._arrays import Floats
 from unspeckle._extremes import extreme
-from unspeckle._filters.scale.blurs import blur
-from unspeckle._filters.scale.resampling import growing, resampled
+from unspeckle._filters.scale.blurs import blur, blur_reach_px
 from unspeckle._filters.scale.speckle import SpeckleCell
 from unspeckle._runtime.jit import kernel
 
@@ -34,6 +33,9 @@ class Sharpening(NamedTuple):
     sigma_cells: float
     reach_px: int
 
+    def reach_rows(self, cell: SpeckleCell) -> int:
+        return max(self.reach_px, blur_reach_px(self.sigma_cells * cell.rows))
+
 
 def wall_detail(noisy: Floats, level: Floats, cell: SpeckleCell, bias_nepers: float) -> Floats:
     """What the network removed, smoothed along each clear wall, and zero away from walls.
@@ -47,12 +49,24 @@ def wall_detail(noisy: Floats, level: Floats, cell: SpeckleCell, bias_nepers: fl
     cell_px = (cell.rows * cell.columns) ** 0.5
     noise += np.float32(LEAST_NOISE_NEPERS)
     _wall_vectors(yy, xx, xy, noise, *(np.float32(rise / cell_px) for rise in WALL_RISES))
-    doubling = [growing(size, 2, 2 * size) for size in yy.shape]
-    removed = np.clip(noisy - level + np.float32(bias_nepers), *DETAIL_LIMITS_NEPERS)
+    removed = np.empty([size + 2 * _REACH_PX for size in level.shape], np.float32)
+    _padded_residue(noisy, level, np.float32(bias_nepers), removed)
     detail = np.empty_like(level)
-    straight, diagonal = resampled(yy, *doubling), resampled(xy, *doubling)
-    _smooth_along(np.pad(removed, _REACH_PX, mode="edge"), straight, diagonal, detail)
+    _smooth_along(removed, yy, xy, detail)
     return detail
+
+
+@kernel
+def _padded_residue(noisy: Floats, level: Floats, bias: np.float32, padded: Floats) -> None:
+    low, high = np.float32(DETAIL_LIMITS_NEPERS[0]), np.float32(DETAIL_LIMITS_NEPERS[1])
+    rows, columns = level.shape
+    for row in range(len(padded)):
+        nearest, line = min(max(row - _REACH_PX, 0), rows - 1), padded[row]
+        own, smooth = noisy[nearest], level[nearest]
+        for x in range(columns):
+            line[x + _REACH_PX] = min(max(own[x] - smooth[x] + bias, low), high)
+        for x in range(_REACH_PX):
+            line[x], line[-1 - x] = line[_REACH_PX], line[-1 - _REACH_PX]
 
 
 @kernel
@@ -104,10 +118,14 @@ def _smooth_along(padded: Floats, straight: Floats, diagonal: Floats, detail: Fl
     s2, s3 = np.float32(STRAIGHT_TAPS[2]), np.float32(STRAIGHT_TAPS[3])
     d0, d1 = np.float32(DIAGONAL_TAPS[0]), np.float32(DIAGONAL_TAPS[1])
     d2 = np.float32(DIAGONAL_TAPS[2])
+    cosines, sines = np.empty(detail.shape[1], np.float32), np.empty(detail.shape[1], np.float32)
     for row in range(detail.shape[0]):
+        for x in range(0 if row % 2 else straight.shape[1]):  # they are at half the size
+            cosines[2 * x] = cosines[2 * x + 1] = straight[row // 2, x]
+            sines[2 * x] = sines[2 * x + 1] = diagonal[row // 2, x]
         a, b, c, d = padded[row], padded[row + 1], padded[row + 2], padded[row + 3]
         e, f, g = padded[row + 4], padded[row + 5], padded[row + 6]
-        cosines, sines, out = straight[row], diagonal[row], detail[row]
+        out = detail[row]
         for x in range(out.size):
             across = (
                 s1 * (d[x + 2] + d[x + 4]) + s2 * (d[x + 1] + d[x + 5]) + s3 * (d[x] + d[x + 6])

@@ -1,6 +1,7 @@
 """Blurs of any height and width, with mirrored borders, and soft thresholds."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -29,9 +30,11 @@ def ramp(values: Floats, start: float, end: float) -> Floats:
     return np.clip(share, 0, 1, out=share)
 
 
+@lru_cache(maxsize=32)
 def _taps(sigma_px: float) -> Taps:
     """A Gaussian integrated over each pixel, so that it still acts when narrower than one."""
     reach = blur_reach_px(sigma_px)
-    borders = np.arange(-reach - 0.5, reach + 1) / (sigma_px * math.sqrt(2))
-    weights = np.diff([math.erf(border) for border in borders])
+    width = sigma_px * math.sqrt(2)
+    shares = np.array([math.erf((at - 0.5) / width) for at in range(-reach, reach + 2)])
+    weights = shares[1:] - shares[:-1]
     return Taps.of(weights / weights.sum())

@@ -20,10 +20,13 @@ from unspeckle._filters.kernels.simd import VECTOR, in_every_lane, lanes_type
 _FEWEST_PIXELS, MOST_PIXELS = 6, 12
 
 
+def compiles_for(cpu_feature: str) -> bool:
+    return f"+{cpu_feature}" in cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+
+
 @intrinsic
 def block_of(_typing: Any, _lanes: Any) -> Any:
-    features = cpu_target.target_context.codegen().magic_tuple()[2]
-    block = types.UniTuple(lanes_type, MOST_PIXELS if "+avx512f" in features else _FEWEST_PIXELS)
+    block = types.UniTuple(lanes_type, MOST_PIXELS if compiles_for("avx512f") else _FEWEST_PIXELS)
 
     def build(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         return cgutils.pack_array(builder, [*arguments] * block.count)
@@ -31,7 +34,7 @@ def block_of(_typing: Any, _lanes: Any) -> Any:
     return block(lanes_type), build
 
 
-def _for_each(block: Any, pointee: Any, emit: Callable[..., Any], *others: Any) -> Any:
+def for_each_pixel(block: Any, pointee: Any, emit: Callable[..., Any], *others: Any) -> Any:
     """An intrinsic that makes each sum into `emit(builder, sum, address, *others)`."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -48,7 +51,9 @@ def _for_each(block: Any, pointee: Any, emit: Callable[..., Any], *others: Any) 
 
 @intrinsic
 def plus_stored(_typing: Any, sums: Any, _plane: Any, _row: Any, _place: Any, _step: Any) -> Any:
-    return _for_each(sums, VECTOR, lambda b, own, address: b.fadd(own, b.load(address, align=4)))
+    return for_each_pixel(
+        sums, VECTOR, lambda b, own, address: b.fadd(own, b.load(address, align=4))
+    )
 
 
 @intrinsic
@@ -61,7 +66,7 @@ def plus_products(
         number = in_every_lane(builder, builder.load(address))
         return builder.fadd(own, builder.fmul(weights, number))
 
-    return _for_each(sums, ir.FloatType(), emit, lanes_type)
+    return for_each_pixel(sums, ir.FloatType(), emit, lanes_type)
 
 
 @intrinsic
@@ -73,4 +78,4 @@ def store_block(
         builder.store(kept, address, align=4)
         return kept
 
-    return _for_each(sums, VECTOR, emit, lanes_type)
+    return for_each_pixel(sums, VECTOR, emit, lanes_type)

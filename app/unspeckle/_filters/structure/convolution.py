@@ -36,6 +36,9 @@ class Features(NamedTuple):
         _clear_border(cells.reshape(rows + 2, -1), depth, (columns + 1) * depth)
         return cls(cells, rows, columns)
 
+    def from_row(self, row: int) -> "Features":
+        return Features(self.cells[row:], self.rows - row, self.columns)
+
     @property
     def inner(self) -> Floats:
         return self.cells[1:-1, 1 : self.columns + 1]

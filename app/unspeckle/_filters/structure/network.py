@@ -10,16 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unspeckle._arrays import Floats
+from unspeckle._arrays import Array, Floats
 from unspeckle._filters.context import Context
 from unspeckle._filters.scale.resampling import growing, halving, mix_columns, mix_rows, resampled
 from unspeckle._filters.strips import by_cores, in_strips
+from unspeckle._filters.structure.blocks import compiles_for
 from unspeckle._filters.structure.convolution import (
     ConvolutionLayer,
     Features,
     add_doubled,
     convolve,
 )
+from unspeckle._filters.structure.integer_pairs import IntegerLayer, rectified_integers
 from unspeckle._filters.structure.pixels import (
     FINEST_BANDS,
     finest_bands,
@@ -44,7 +46,7 @@ class NetworkOutput(NamedTuple):
 
 class _Weights(NamedTuple):
     layers: dict[str, ConvolutionLayer]
-    wide: dict[str, PairLayer]
+    wide: dict[str, Callable[..., None]]
     doubling: list[tuple[ConvolutionLayer, ...]]
 
 
@@ -53,6 +55,8 @@ def _load_weights(method: str) -> _Weights:
     with np.load(RESOURCES / f"{method}.npz") as stored:
         arrays = dict(stored)
     names = [name.removesuffix(".weight") for name in arrays if name.endswith(".weight")]
+    # Structure keeps its released pixels, and other processors gain nothing from integers.
+    in_integers = method != "structure" and compiles_for("avx2")
     is_wide = {
         name: name.startswith(("encode", "decode")) and arrays[f"{name}.weight"].shape[-1] == 3
         for name in names
@@ -63,7 +67,7 @@ def _load_weights(method: str) -> _Weights:
         if not is_wide[name] and not name.startswith("up")
     }
     wide = {
-        name: PairLayer.of(arrays[f"{name}.weight"], arrays[f"{name}.bias"])
+        name: _wide_layer(arrays[f"{name}.weight"], arrays[f"{name}.bias"], in_integers)
         for name in names
         if is_wide[name]
     }
@@ -72,6 +76,12 @@ def _load_weights(method: str) -> _Weights:
         halves = arrays[f"up.{level}.weight"].transpose(2, 3, 1, 0)  # row, column, output, input
         doubling.append(tuple(ConvolutionLayer.of(h.reshape(-1, h.shape[2], 1, 1)) for h in halves))
     return _Weights(layers, wide, doubling)
+
+
+def _wide_layer(weights: Array, bias: Array, in_integers: bool) -> Callable[..., None]:
+    if in_integers:
+        return partial(rectified_integers, IntegerLayer.of(weights, bias))
+    return partial(rectified, PairLayer.of(weights, bias))
 
 
 def estimate(nepers: Floats, method: str, context: Context) -> NetworkOutput:
@@ -152,18 +162,27 @@ def _encoded(
     band = Features.empty(own.shape, 1)
     band.inner[..., 0] = 2 * (own - _doubled(coarser, own.shape))
     name, depth = f"encode.{level - 1}", layers[f"band.{level}"].depth
-    mixed, encoded = (Features.empty(own.shape, depth) for _ in range(2))
+    encoded = Features.empty(own.shape, depth)
 
-    def mix(rows: slice) -> None:
-        convolve(layers[f"band.{level}"], band, mixed, rows)
-        convolve(layers[f"down.{level - 1}"], finer, mixed, rows, adds=True, rectifies=True)
+    def mix(mixed: Features, first_row: int, rows: slice) -> None:
+        sources = band.from_row(first_row), finer.from_row(2 * first_row)
+        convolve(layers[f"band.{level}"], sources[0], mixed, rows)
+        convolve(layers[f"down.{level - 1}"], sources[1], mixed, rows, adds=True, rectifies=True)
 
-    _over_rows(mix, mixed, level, context)
+    def mix_and_encode(rows: slice) -> None:
+        """A layer that reads one pixel needs no other rows, so its input stays in the cache."""
+        strip = Features.empty((rows.stop - rows.start, band.columns), depth)
+        mix(strip, rows.start, slice(0, strip.rows))
+        convolve(
+            layers[name], strip, encoded.from_row(rows.start), slice(0, strip.rows), rectifies=True
+        )
+
     if name in weights.wide:
-        encode = partial(rectified, weights.wide[name], mixed, encoded)
+        whole = Features.empty(own.shape, depth)
+        _over_rows(partial(mix, whole, 0), whole, level, context)
+        _over_rows(partial(weights.wide[name], whole, encoded), whole, level, context)
     else:
-        encode = partial(convolve, layers[name], mixed, encoded, rectifies=True)
-    _over_rows(encode, mixed, level, context)
+        _over_rows(mix_and_encode, encoded, level, context)
     return encoded
 
 
@@ -192,7 +211,7 @@ def _apply_head(
     decode, head = weights.wide[f"decode.{level}"], weights.layers[f"head.{level}"]
     shape = rows.stop - rows.start, features.columns
     state, outputs = Features.empty(shape, features.depth), Features.empty(shape, head.depth)
-    rectified(decode, features, state, rows, lifted_by=rows.start)
+    decode(features, state, rows, lifted_by=rows.start)
     convolve(head, state, outputs, slice(0, state.rows))
     open_gates(below[rows], own[rows], np.ascontiguousarray(outputs.inner[..., 0]))
     below[rows] += outputs.inner[..., 1]

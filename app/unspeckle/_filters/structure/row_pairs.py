@@ -10,7 +10,7 @@ from unspeckle._filters.kernels.simd import LANES, maximum
 from unspeckle._filters.structure.convolution import ConvolutionLayer, Features, multiply
 from unspeckle._runtime.jit import kernel
 
-_ROW_MIXES = np.array([[1, 0, 0], [0.5, 0.5, 0.5], [0.5, -0.5, 0.5], [0, 0, 1]])
+ROW_MIXES = np.array([[1, 0, 0], [0.5, 0.5, 0.5], [0.5, -0.5, 0.5], [0, 0, 1]])
 
 
 class PairLayer(NamedTuple):
@@ -21,7 +21,7 @@ class PairLayer(NamedTuple):
 
     @classmethod
     def of(cls, weights: Array, bias: Array) -> "PairLayer":
-        mixed = np.einsum("mr,oirc->moic", _ROW_MIXES, weights)[:, :, :, None]
+        mixed = np.einsum("mr,oirc->moic", ROW_MIXES, weights)[:, :, :, None]
         layers = [
             ConvolutionLayer.of(each, bias if mix == 1 else None) for mix, each in enumerate(mixed)
         ]
@@ -35,7 +35,7 @@ def rectified(
 
     `lifted_by` writes each row that much higher, for a target that holds one strip.
     """
-    room = on_a_cache_line((2, len(_ROW_MIXES), source.plane.shape[1]), np.float32)
+    room = on_a_cache_line((2, len(ROW_MIXES), source.plane.shape[1]), np.float32)
     span = rows.start, rows.stop, lifted_by
     _pairs(source.plane, *layer, target.plane, span, source.columns, source.depth, *room)
 

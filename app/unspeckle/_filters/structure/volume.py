@@ -35,11 +35,12 @@ class VolumeSteps(NamedTuple):
     """Where one method differs from another, at given settings.
 
     `plane` filters one plane and returns no grain. `grain` takes the volume and its filtered
-    level, and gives the grain to add, before its coarse part is taken out; or None.
+    level. Its fine part is added, times `grain_share`.
     """
 
     plane: Callable[[Floats, Speckle, Context], Floats]
-    grain: Callable[[Floats, Floats, Speckle], Floats | None]
+    grain: Callable[[Floats, Floats, Speckle], Floats]
+    grain_share: Callable[[Speckle], float | np.float32]
 
 
 def despeckled_volume(
@@ -56,9 +57,11 @@ def despeckled_volume(
     speckle = sorted(speckles.values(), key=lambda each: each.processed)[len(speckles) // 2]
     cells_px = _cells_px(speckles)
     in_cells = replace(context, sides_px=(1 / cells_px[0], 1 / cells_px[1], 1 / cells_px[2]))
-    grain = steps.grain(volume, clean, speckle)
-    if grain is not None:
+    grain = None
+    if share := steps.grain_share(speckle):
+        grain = steps.grain(volume, clean, speckle)
         grain -= blur(grain, COARSEST_CELLS, in_cells)
+        grain *= share
     if speckle.processed < 1:  # a scanner's grey map has moved its borders by an unknown amount
         clean -= np.float32(1 - speckle.processed) * _spill(clean, cells_px, in_cells)
     if grain is not None:
@@ -70,11 +73,11 @@ def structure_steps(strength: float, texture: float) -> VolumeSteps:
     def plane(image: Floats, speckle: Speckle, context: Context) -> Floats:
         return flattened(image, tissue_level(image, speckle, context), speckle, strength, context)
 
-    def grain(volume: Floats, level: Floats, speckle: Speckle) -> Floats | None:
-        share = grain_share(strength, texture, speckle.processed)
-        return share * evened(volume - level, speckle) if share else None
-
-    return VolumeSteps(plane, grain)
+    return VolumeSteps(
+        plane,
+        lambda volume, level, speckle: evened(volume - level, speckle),
+        lambda speckle: grain_share(strength, texture, speckle.processed),
+    )
 
 
 def _weight(axis: int, context: VolumeContext) -> float:

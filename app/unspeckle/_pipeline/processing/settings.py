@@ -214,5 +214,5 @@ def format_value(value: Value) -> str:
 
 @cache
 def default_settings() -> Settings:
-    """What the window opens with: the first recommended method, at Medium."""
-    return Settings.of(next(iter(METHODS)), "medium", fit_scale=True)
+    """What the window opens with. The library and the command line start from LPND."""
+    return Settings.of("crisp", "medium", fit_scale=True)
