@@ -69,6 +69,7 @@ def test_the_moving_picture_is_filtered_measured_and_counted(user, scanner):
         assert scene.panes[1].picture[field()].std() < 0.8 * scanner.sent[-1][field()].std()
         means.add(scene.measurements[0].values["mean"])
     assert len(means) == 3
+    user.press("]")  # a playback speed means nothing here
     assert user.session.is_live
     scanner.send(image(scanner.sent[-1], (0.2, 0.3)))
     counts = user.window.live_bar.counts
@@ -89,6 +90,7 @@ def test_a_burst_shows_its_newest_frame_and_counts_the_rest_as_dropped(user, sca
 
 def test_space_freezes_into_a_clip_that_exports_with_its_true_times(user, scanner, tmp_path):
     scanner.scan(5)
+    size = user.canvas.size()
     user.press("Space")
     clip = user.session.processor.clip
     assert np.array_equal(list(clip), scanner.sent)
@@ -96,6 +98,7 @@ def test_space_freezes_into_a_clip_that_exports_with_its_true_times(user, scanne
     user.press("Left")
     user.settle()
     assert np.array_equal(original(user), scanner.sent[3])
+    assert user.canvas.size() == size
     path = tmp_path / "frozen.dcm"
     export(user.session.processor, user.workspace, path, ExportOptions(format=FORMATS[".dcm"]))
     written = pydicom.dcmread(path)

@@ -5,7 +5,9 @@ import pytest
 
 from tests.live.scanner import buffered, screen
 from unspeckle._pipeline.live.buffer import FrameBuffer
-from unspeckle._pipeline.live.clips import Layout, frame_times_ms, recording_processor
+from unspeckle._pipeline.live.clips import frame_times_ms
+from unspeckle._pipeline.live.layout import Layout
+from unspeckle._pipeline.live.recorded_frames import recording_processor
 from unspeckle._pipeline.live.stream import LiveStream
 from unspeckle._pipeline.processing.settings import Settings
 

@@ -33,7 +33,7 @@ PATIENCE_S = 10.0  # for a recording's next frame
 _SILENCE_WARNING_S = 3.0
 _POLL_S = 0.1
 _FOR_A_FILE = {"view": None, "caption": False, "mark": False, "compress": "none"}
-_FOR_ANY_OUTPUT = {"black_out": False, "black_box": [], "deidentify": False}
+_FOR_ANY_OUTPUT = {"black_out": False, "black_box": [], "deidentify": False, "scanner_look": None}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -177,6 +177,7 @@ class _Reporter:
         self._receiver, self._recording = receiver, recording
         self._told = 0
         self._is_silent = False
+        self._interruption = ""
 
     def check(self) -> None:
         receiver, failure = self._receiver, self._receiver.failure
@@ -195,12 +196,16 @@ class _Reporter:
                 news = f"{cause}; still trying" if is_silent else "frames are coming again"
                 warn(f"{receiver.source.name}: {news}.")
             self._is_silent = is_silent
+        elif failure:
+            self._interruption = self._interruption or failure.cause
 
     def tell_warnings(self) -> None:
         causes = self._receiver.warnings
         for cause in causes[self._told :]:
             warn(f"{self._receiver.source.name}: {cause}.")
         self._told = len(causes)
+        if self._interruption:
+            warn(f"{self._receiver.source.name}: {self._interruption}, so frames may be missing.")
 
 
 def _write(

@@ -73,7 +73,7 @@ class Player(QObject):
 
     def set_speed(self, speed: float) -> None:
         self._speed = speed
-        if self._session.playing:
+        if self._session.playing and self.playback:
             self._restart_clock()
 
     def _on_opened(self) -> None:

@@ -73,7 +73,7 @@ class MainWindow(QMainWindow):
         self.transport = Transport(session, self.player, commands)
         self.live = LiveController(session, canvas, self.saving, banner)
         self.live_commands = LiveCommands(self, session, self.live, commands, banner)
-        self.live_bar = LiveBar(session, self.live, canvas, commands, banner)
+        self.live_bar = LiveBar(session, self.live, canvas, self.transport, commands, banner)
         self.side = SidePanel(session, canvas.tools, commands, banner)
         MeasureCommands(commands, session, canvas, banner)
         self.tabs = MeasuringTabs(session, canvas.tools, commands, banner)

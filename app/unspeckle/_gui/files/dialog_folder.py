@@ -48,7 +48,7 @@ def remember_place(chosen: Path) -> None:
 def working_folder(session: Session) -> Path:
     """The folder last chosen; else the open clip's, unless that is one of ours."""
     clip = session.processor.clip.path if session.processor else SAMPLE_LOOP
-    is_ours = is_sample(clip) or is_fetched(clip)
+    is_ours = not session.has_file or is_sample(clip) or is_fetched(clip)
     for folder in (_folder, None if is_ours else clip.parent):
         if folder and os.path.isdir(folder):  # noqa: PTH112 - Path's raises if it is forbidden
             return folder

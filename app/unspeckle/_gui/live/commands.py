@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from PySide6.QtCore import QObject
+from PySide6.QtCore import QObject, QTimer
 from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QMenu, QWidget
 
@@ -24,9 +24,10 @@ from unspeckle._readers.options import ImportOptions
 
 # These work on a clip, or on one frame that stays, so they freeze the picture first.
 _NEED_A_CLIP = (
-    "previous next first last caliper load_masks rank find_setting trial "
+    "previous next first last caliper area losses load_masks rank find_setting trial "
     "export export_table export_loop export_profiles archive_send"
 )
+_MENU_FADE_MS = 300
 _ADDRESS_QUESTION = (
     "An OpenIGTLink server, such as igtl://localhost:18944,\n"
     "a stream, such as rtsp://192.168.1.20/main,\n"
@@ -48,6 +49,9 @@ class LiveCommands(QObject):
         self._commands, self._banner = commands, banner
         self._listing = LatestTask(self)
         self._listing.failed.connect(banner.report)
+        # The screen is pictured only once the menu has been painted over.
+        self._menu_gone = QTimer(self, singleShot=True, interval=_MENU_FADE_MS)
+        self._menu_gone.timeout.connect(partial(pick_screen_part, window, self.start))
         self.menu = QMenu("Live", window)
         self.menu.aboutToShow.connect(self._fill)
         commands["live"] = self.menu.menuAction()
@@ -79,7 +83,7 @@ class LiveCommands(QObject):
         searching.setEnabled(False)
         self._listing.start(lambda *_unused: listed_devices(), partial(self._list, searching))
         menu.addAction("OpenIGTLink or stream address…", partial(self._ask_address, last))
-        menu.addAction("Part of the screen…", partial(pick_screen_part, self._window, self.start))
+        menu.addAction("Part of the screen…", lambda: self._menu_gone.start())
         menu.addSeparator()
         menu.addAction("Play a file as if live…", self._choose_file)
         menu.addAction("Play the sample as if live", partial(self.start, str(SAMPLE_LOOP)))

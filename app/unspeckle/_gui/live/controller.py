@@ -12,9 +12,10 @@ from unspeckle._gui.files.saving import SaveController
 from unspeckle._gui.session import Session
 from unspeckle._network.live.source import FrameSource
 from unspeckle._pipeline.live.buffer import BufferedFrame, FrameBuffer
-from unspeckle._pipeline.live.clips import LiveProcessor, recording_processor
+from unspeckle._pipeline.live.clips import LiveProcessor
 from unspeckle._pipeline.live.counters import FrameCounters
 from unspeckle._pipeline.live.file_source import FileSource
+from unspeckle._pipeline.live.recorded_frames import recording_processor
 from unspeckle._pipeline.live.stream import BufferPart, LiveStream, NewestFrame
 from unspeckle._pipeline.processing.corrections import Corrections
 from unspeckle._pipeline.workspace import edits
@@ -85,6 +86,8 @@ class LiveController(QObject):
         shown, frames = self.on_screen or self._requested.frame, self._buffer.frames()
         if not frames or frames[-1].number < shown.number:  # it is still being compressed
             frames.append(shown)
+        elif shown.number < frames[0].number:  # a filter has been compiling for that long
+            shown = frames[-1]
         self._requested = self.on_screen = None
         self._show_frozen(frames, shown.number)
 

@@ -71,11 +71,13 @@ class LiveBar(QWidget):
         session: Session,
         live: LiveController,
         canvas: Canvas,
+        transport: QWidget,
         commands: Commands,
         banner: Banner,
     ) -> None:
         super().__init__()
         self._session, self._live, self._banner = session, live, banner
+        self._transport = transport
         self.notice = _PictureNotice(canvas)
         self.word, self.counts = label(role="heading"), label(role="hint")
         self.word.setFixedWidth(self.fontMetrics().horizontalAdvance("●  Disconnected   "))
@@ -99,6 +101,9 @@ class LiveBar(QWidget):
     def _on_state(self) -> None:
         live = self._live
         self.setVisible(live.stream is not None)
+        policy = self._transport.sizePolicy()  # so that freezing does not move the picture
+        policy.setRetainSizeWhenHidden(live.is_connected)
+        self._transport.setSizePolicy(policy)
         self._timer.start() if live.stream else self._timer.stop()
         for made in self._buttons:
             made.setVisible(live.is_connected)

@@ -30,6 +30,7 @@ _STREAM_OPTIONS = {
     "analyzeduration": "500000",
     "fpsprobesize": "0",
     "overrun_nonfatal": "1",
+    "rtsp_flags": "prefer_tcp",  # which loses no packets, and needs no listening port
     "tls_verify": "1",
 }
 _DEVICE_FORMAT = {"win32": "dshow", "darwin": "avfoundation"}.get(sys.platform, "v4l2")

@@ -61,7 +61,9 @@ class SourceWarning:
 
 
 class FrameSource(Protocol):
-    name: str  # for messages, so without any password
+    @property
+    def name(self) -> str:
+        """For messages, so without any password."""
 
     def frames(self, stop: threading.Event) -> Iterator[LiveFrame | SourceWarning]:
         """Connect, and yield until `stop` is set. Raises SourceError, and may be called again."""

@@ -38,11 +38,11 @@ class BufferedFrame:
         self.scan: int = 0
         self.is_repeat = False
         if before:
-            earlier = before.pixels() if before.format == frame.format else None
-            is_same_scan = earlier is not None and _is_same_scan(earlier, frame.pixels)
-            self.is_repeat = is_same_scan and np.array_equal(
-                earlier, frame.pixels, equal_nan=self._dtype.kind == "f"
-            )
+            is_same_scan = False
+            if before.format == frame.format:
+                earlier = before.pixels()
+                is_same_scan = _is_same_scan(earlier, frame.pixels)
+                self.is_repeat = is_same_scan and _are_equal(earlier, frame.pixels)
             self.number = before.number + (not self.is_repeat)
             self.scan = before.scan + (not is_same_scan)
             if self.is_repeat:
@@ -50,7 +50,8 @@ class BufferedFrame:
 
     @property
     def nbytes(self) -> int:
-        return _OVERHEAD_BYTES + (0 if self.is_repeat else memoryview(self._stored).nbytes)
+        size = len(self._stored) if isinstance(self._stored, bytes) else self._stored.nbytes
+        return _OVERHEAD_BYTES + (0 if self.is_repeat else size)
 
     def pixels(self) -> Array:
         """Not to be changed: the newest frames share theirs."""
@@ -66,9 +67,13 @@ class BufferedFrame:
             self._stored = _pack(self._stored)
 
 
+def _are_equal(earlier: Array, later: Array) -> bool:
+    return np.array_equal(earlier, later, equal_nan=later.dtype.kind == "f")
+
+
 def _is_same_scan(earlier: Array, later: Array) -> bool:
     if later.dtype != np.uint8:
-        return np.array_equal(earlier, later, equal_nan=later.dtype.kind == "f")
+        return _are_equal(earlier, later)
     sample = np.s_[::_SAMPLE_STEP_PX, ::_SAMPLE_STEP_PX]
     first, second = (
         each[sample] if each.ndim == 2 else each[*sample, 1] for each in (earlier, later)
@@ -84,12 +89,12 @@ def _pack(pixels: Array) -> bytes:
         pixels[0] -= pixels[1]
         pixels[2] -= pixels[1]
     # Copied to its exact size: shrinking the codec's own buffer would leave gaps in the heap.
-    return bytes(memoryview(lz4_encode(np.ascontiguousarray(pixels).reshape(-1).view(np.uint8))))
+    return bytes(memoryview(lz4_encode(pixels.tobytes())))
 
 
 def _unpack(packed: bytes, shape: tuple[int, ...], dtype: np.dtype) -> Array:
     pixels = np.empty(shape, dtype)
-    lz4_decode(packed, out=pixels.reshape(-1).view(np.uint8))
+    lz4_decode(packed, out=pixels.reshape(-1).view(np.uint8).data)
     if len(shape) == 3 and dtype == np.uint8:
         red, green, blue = pixels.reshape(3, *shape[:2])
         return np.stack([red + green, green, blue + green], axis=2)

@@ -159,7 +159,8 @@ class LayoutChangeDetector:
             if is_moving or not is_swept:
                 return new
         self._ever_lit |= lit
-        self.is_area_outgrown = np.count_nonzero(opened(lit & ~self._lit_when_found, 2)) > least_px
+        spread_px = np.count_nonzero(opened(lit & ~self._lit_when_found, 2))
+        self.is_area_outgrown = bool(spread_px > least_px)
         return None
 
     def _lit(self, coarse: Picture) -> Mask:

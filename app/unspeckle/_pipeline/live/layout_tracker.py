@@ -8,7 +8,8 @@ import numpy as np
 from unspeckle._arrays import Mask, Picture
 from unspeckle._imaging.tissue.tint import brightness_of
 from unspeckle._pipeline.live.buffer import BufferedFrame
-from unspeckle._pipeline.live.clips import Layout, frame_times_ms
+from unspeckle._pipeline.live.clips import frame_times_ms
+from unspeckle._pipeline.live.layout import Layout
 from unspeckle._pipeline.live.layout_changes import LayoutChangeDetector
 
 CHECK_INTERVAL_S = 0.15

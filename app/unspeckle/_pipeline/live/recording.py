@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from unspeckle._imaging.calibration import Calibration
 from unspeckle._pipeline.live.buffer import BUFFER_BYTES, BufferedFrame
-from unspeckle._pipeline.live.clips import LiveProcessor, recording_processor
+from unspeckle._pipeline.live.clips import LiveProcessor
 from unspeckle._pipeline.live.layout_tracker import layout_starts
+from unspeckle._pipeline.live.recorded_frames import recording_processor
 
 
 class Recording:

@@ -5,7 +5,8 @@ import time
 from unspeckle._arrays import Picture
 from unspeckle._network.live.igtl_messages import image_message
 from unspeckle._network.live.igtl_server import IgtlServer
-from unspeckle._pipeline.analysis.views import covered
+from unspeckle._pipeline.export.options import FORMATS, ExportOptions
+from unspeckle._pipeline.export.pictures import Painter
 from unspeckle._pipeline.live.buffer import BufferedFrame
 from unspeckle._pipeline.live.stream import LiveStream, NewestFrame
 from unspeckle._pipeline.workspace.workspace import Workspace
@@ -21,22 +22,25 @@ class FrameForwarder:
         self, stream: LiveStream, server: IgtlServer, workspace: Workspace, black_out: bool
     ) -> None:
         self._stream, self._server = stream, server
-        self._workspace, self._black_out = workspace, black_out
+        self._workspace = workspace
+        # The pictures of a video: 8 bits, whatever the source's depth.
+        self._options = ExportOptions(format=FORMATS[".mp4"], black_out=black_out)
         self.sent = 0
         self._last_sent: BufferedFrame | None = None
         self._filtered: tuple[NewestFrame, Picture] | None = None
 
     def send_newest(self) -> None:
         """A repeated frame is sent again without being filtered again."""
+        if self._stream.error:
+            raise self._stream.error
         frame = self._stream.latest
         if frame is None or frame is self._last_sent:
             return
         if newest := self._stream.newest(self._filtered[0] if self._filtered else None):
             frame, processor = newest.frame, newest.processor
-            picture = processor.picture(
-                processor.result(0, self._workspace.settings, parallel=True)
-            )
-            self._filtered = newest, covered(processor, self._workspace, picture, self._black_out)
+            result = processor.result(0, self._workspace.settings, parallel=True)
+            painter = Painter.of(processor, self._workspace, self._options)
+            self._filtered = newest, painter.filtered({self._workspace.main: result})
         if self._filtered is None or self._filtered[0].frame.number != frame.number:
             return  # its tissue has yet to be found
         newest, picture = self._filtered

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from unspeckle._network.live.source import FrameSource
 from unspeckle._pipeline.live.buffer import LONGEST_GAP_S, BufferedFrame
-from unspeckle._pipeline.live.clips import Layout, LiveProcessor, SingleFrame
+from unspeckle._pipeline.live.clips import LiveProcessor
+from unspeckle._pipeline.live.layout import Layout, SingleFrame
 from unspeckle._pipeline.live.layout_tracker import CHECK_INTERVAL_S, LayoutTracker
 from unspeckle._pipeline.live.receiver import Receiver
 
@@ -125,6 +126,7 @@ class LiveStream:
             except Exception as error:  # the user must be told, whatever it is
                 self.error = error
             if (layout := self._tracker.layout) and layout is not before:
+                self.error = None
                 if before is None or before.start != layout.start:
                     self._layout_starts.append(layout.start)
                     self.layout_count += 1
