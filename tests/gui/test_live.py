@@ -71,6 +71,7 @@ def test_the_moving_picture_is_filtered_measured_and_counted(user, scanner):
     assert len(means) == 3
     user.press("]")  # a playback speed means nothing here
     assert user.session.is_live
+    assert user.window.side.method.temporal.isVisible()
     scanner.send(image(scanner.sent[-1], (0.2, 0.3)))
     counts = user.window.live_bar.counts
     user.wait(lambda: "6 received" in counts.text())

@@ -109,7 +109,7 @@ class MethodPanel(QWidget):
     def _offer_options(self) -> None:
         """Show only the options that affect this clip and method."""
         processor, settings = self._session.processor, self._settings
-        is_loop = processor is not None and (len(processor.clip) > 1 or self._session.is_live)
+        is_loop = processor is not None and (len(processor.clip) > 1 or not processor.has_file)
         is_volume = processor is not None and processor.clip.acquisition.volume is not None
         self.temporal.setVisible(is_loop)
         matters = {
