@@ -38,10 +38,14 @@ def anchors(path):
 
 
 @pytest.mark.parametrize("path", list(filter(examples, PAGES)), ids=lambda path: path.name)
-def test_examples_run(unspeckle, tmp_path, path):
+def test_examples_run(unspeckle, tmp_path, monkeypatch, path):
+    """A block of Python that starts with a file's name is saved under it."""
     shutil.copytree(ROOT / "sample_data", tmp_path / "sample_data")
+    monkeypatch.syspath_prepend(tmp_path)
     for example in examples(path):
-        if isinstance(example, str):
+        if isinstance(example, str) and (named := re.match(r"# (\w+\.py)\n", example)):
+            (tmp_path / named[1]).write_text(example, "utf-8")
+        elif isinstance(example, str):
             exec(example, {})
         else:
             ending = unspeckle(*example)

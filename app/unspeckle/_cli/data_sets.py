@@ -2,7 +2,6 @@
 
 import argparse
 import re
-from collections import Counter
 from pathlib import Path
 
 from unspeckle._cli import options
@@ -12,8 +11,7 @@ from unspeckle._measure.borders import GAP_PX
 from unspeckle._pipeline.datasets.case_measurement import MeasureOptions
 from unspeckle._pipeline.datasets.cases import DataSet, find_cases, is_folder
 from unspeckle._pipeline.datasets.grouping import GROUPING
-from unspeckle._pipeline.processing.settings import Settings
-from unspeckle._pipeline.workspace.presets import settings_for
+from unspeckle._pipeline.datasets.own_methods import folders_typed
 
 _MOST_WARNINGS = 10
 
@@ -25,8 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME[:PRESET][:NAME=VALUE]",
-        help="a method to compare, as lpnd, srad:medium or gaussian:sigma=3; may be repeated "
-        "(default: a workspace's own, or lpnd)",
+        help="a method to compare, as lpnd, srad:medium, gaussian:sigma=3, mine.py:smooth, "
+        "model.onnx or a folder of results; may be repeated (default: a workspace's own, or lpnd)",
     )
     add("--preset", metavar="NAME", help="for each --method that names none (default published)")
     add("--masks", type=Path, metavar="FOLDER", help="where the masks are, if they are not found")
@@ -57,8 +55,17 @@ def run(arguments: argparse.Namespace) -> int:
         raise SettingError(f"{arguments.latex}: LaTeX is written to a file that ends in .tex.")
     if arguments.masks and len(arguments.inputs) > 1:
         raise SettingError("--masks goes with one folder of images.")
+    group, classes = _pattern("--group", arguments.group), _pattern("--class", arguments.classes)
+    results = folders_typed(arguments.method)  # which may lie among the images
+    data = find_cases(arguments.inputs, arguments.masks, group, classes, arguments.truth, results)
+    if not data.cases:
+        raise data.failures[0]
+    for flag, pattern in (("--group", group), ("--class", classes)):
+        if pattern and not any(pattern.search(case.name) for case in data.cases):
+            raise SettingError(f"{flag} matches no file's path, such as {data.cases[0].name}.")
+    clips = [*filter(is_folder, arguments.inputs), *options.clips_of(c.path for c in data.cases)]
     choices = MeasureOptions(
-        methods=_methods(arguments.method, arguments.preset),
+        methods=options.named_settings(arguments.method, arguments.preset, clips),
         frame=options.frame_index(arguments.frame),
         all_frames=arguments.all_frames,
         domain=arguments.domain,
@@ -66,13 +73,6 @@ def run(arguments: argparse.Namespace) -> int:
         import_options=options.import_options_from(arguments),
         whole_picture=arguments.whole_picture,
     )
-    group, classes = _pattern("--group", arguments.group), _pattern("--class", arguments.classes)
-    data = find_cases(arguments.inputs, arguments.masks, group, classes, arguments.truth)
-    if not data.cases:
-        raise data.failures[0]
-    for flag, pattern in (("--group", group), ("--class", classes)):
-        if pattern and not any(pattern.search(case.name) for case in data.cases):
-            raise SettingError(f"{flag} matches no file's path, such as {data.cases[0].name}.")
     from unspeckle._pipeline.datasets.run import measure_data_set  # Matplotlib is slow to import
 
     with progress_bar() as report:
@@ -111,25 +111,6 @@ def _pattern(flag: str, text: str | None) -> re.Pattern[str] | None:
         return re.compile(text) if text else None
     except re.error as error:
         raise SettingError(f"{flag} is not a regular expression ({error}).") from error
-
-
-def _methods(texts: list[str], preset: str | None) -> tuple[tuple[str, Settings], ...]:
-    """Each goes by its label, and by what was typed after it where that tells two apart."""
-    typed = [part for text in texts for part in ([text] if "=" in text else text.split(","))]
-    found: dict[Settings, list[str]] = {}
-    for text in typed or ([""] if preset else []):
-        name, *details = (part.strip() for part in text.split(":"))
-        presets = [detail for detail in details if "=" not in detail]
-        if len(presets) > 1 or (typed and not name):
-            raise SettingError(f"{text!r} is not NAME, NAME:PRESET or NAME:PARAMETER=VALUE.")
-        changes = {k.strip(): v for k, sign, v in (each.partition("=") for each in details) if sign}
-        settings = settings_for(name.lower() or None, presets[0] if presets else preset)
-        found.setdefault(settings.with_values(**changes), details)
-    twins = Counter(settings.method for settings in found)
-    return tuple(
-        (s.declaration.label + (f" ({', '.join(said)})" if twins[s.method] > 1 and said else ""), s)
-        for s, said in found.items()
-    )
 
 
 def _facts(arguments: argparse.Namespace, data: DataSet) -> list[tuple[str, str]]:

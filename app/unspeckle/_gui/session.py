@@ -165,6 +165,7 @@ class Session(QObject):
     def set_own_methods(self, methods: Iterable[UserMethod]) -> None:
         """Tiles take the new version of their method, now and after any undo."""
         self.own_methods = tuple(methods)
+        self._history.use(self.own_methods)
         self.own_methods_changed.emit()
         self.set(self.workspace)
 

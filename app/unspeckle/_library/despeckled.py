@@ -169,6 +169,66 @@ class Despeckled:
         else:
             save_workspace(path, with_checksums(workspace))
 
+    def save_figure(
+        self,
+        path: str | PathLike[str],
+        *others: "Despeckled",
+        frame: int | None = None,
+        width_mm: float = 180.0,
+        dpi: int = 300,
+        inset: str | Sequence[float] | None = None,
+        overwrite: bool = False,
+    ) -> None:
+        """Write a figure for a paper: the original, this result and any others, in a row.
+
+        It has this result's ROIs, and its profile if it has a line. It is cropped to the tissue.
+
+        Parameters
+        ----------
+        path : path
+            Its suffix is .svg, .pdf or .png.
+        *others : Despeckled
+            More results of the same clip.
+        frame : int, optional
+            Counted from 0. The default is the first, or a workspace's own.
+        width_mm, dpi : number
+            The figure's width, and the resolution of its pictures.
+        inset : str or (left, top, right, bottom), optional
+            What to enlarge in a second row: an ROI's name, or a box in the units of the axes.
+        overwrite : bool
+            Replace the file if it exists.
+
+        Raises
+        ------
+        WriteError, SettingError
+
+        Examples
+        --------
+        >>> with unspeckle.open("sample_data/phantom_iq.npz") as clip:
+        ...     lpnd, srad = clip.despeckle("lpnd"), clip.despeckle("srad")
+        ...     lpnd.save_figure("figure.pdf", srad, inset=(-35, 45, -10, 70))
+        """
+        from unspeckle._pipeline.export.figure import FigureOptions, export_figure
+
+        if not all(isinstance(each, Despeckled) and each.clip is self.clip for each in others):
+            raise SettingError("the other results must be from this same clip's despeckle().")
+        index = self.clip._first_shown if frame is None else self.clip._index(frame)
+        workspace = replace(self._workspace, frame=index)
+        if self._labels:
+            workspace = self._with_labels(self._labels, workspace, FORMATS[".png"])
+        methods = [workspace.tiles[tile] for tile in workspace.shown_tiles]
+        methods += [each._workspace.settings for each in others]
+        options = FigureOptions(width_mm=width_mm, dpi=dpi, inset=inset)
+        try:
+            with in_place_of_a_worker():
+                found = export_figure(
+                    self._processor, workspace, methods, Path(path), options, overwrite=overwrite
+                )
+        except OutputExists:
+            raise WriteError(path, "it exists already; pass overwrite=True to replace it") from None
+        for warning in found:
+            warnings.warn(warning, stacklevel=2)
+
     @property
     def _processor(self) -> ClipProcessor:
         return self.clip._processor

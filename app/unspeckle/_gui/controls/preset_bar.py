@@ -45,16 +45,15 @@ class PresetBar(QWidget):
 
     def choose(self, preset: str) -> None:
         settings = self._session.workspace.settings
-        if not self._session.workspace.view.blind:
-            self._session.set_settings(edits.with_preset(settings, settings.method, preset))
+        if settings.declaration.presets and not self._session.workspace.view.blind:
+            self._session.set_settings(edits.with_preset(settings, settings.declaration, preset))
         self.refresh()
 
     def refresh(self) -> None:
         settings = self._session.workspace.settings
         current = edits.preset_of(settings)
         # A method with no paper, or whose paper's settings are another preset's, needs no fourth.
-        has_paper = not settings.declaration.citation.startswith("Unspeckle")
-        is_offered = has_paper and "published" in distinct_presets(settings.method)
+        is_offered = settings.has_paper and "published" in distinct_presets(settings.method)
         self.buttons["published"].setVisible(is_offered)
         self._published.setEnabled(is_offered)
         for name, made in self.buttons.items():

@@ -43,7 +43,7 @@ class SaveController(QObject):
     def has_unsaved_work(self) -> bool:
         """Work on live frames cannot be saved, so no copy of it is kept either."""
         now = self._session.workspace
-        saved = self._saved or Workspace(source=now.source)
+        saved = (self._saved or Workspace(source=now.source)).using(self._session.own_methods)
         return self._session.has_file and self._work(now) != self._work(saved)
 
     def open(

@@ -87,7 +87,8 @@ def measure_case(
     drawn = workspace.rois or workspace.line or workspace.calipers
     if not (case.masks or case.truth or drawn or workspace.reference):
         raise ReadError(case.path, "it has nothing to measure; draw an ROI in the viewer")
-    methods = choices.methods or tuple(
+    saved = [(name, *workspace.with_saved_values(settings)) for name, settings in choices.methods]
+    methods = [(name, settings) for name, settings, _ in saved] or tuple(
         (workspace.tile_name(tile), workspace.tiles[tile]) for tile in workspace.shown_tiles
     )
     with streaming_processor(workspace) as processor, ExitStack() as resources:
@@ -124,6 +125,7 @@ def measure_case(
         with suppress(ReadError):
             warnings += coverage_warnings(processor, frames[0])
     warnings += truth.warnings if truth else []
+    warnings += [sentence for *_, sentence in saved if sentence]
     if labels:
         warnings += [f"Of a mask: {each}" for each in labels.warnings]
         if wanted := labels.background_name:

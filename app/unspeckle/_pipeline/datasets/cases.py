@@ -78,6 +78,7 @@ def find_cases(
     group: re.Pattern[str] | None = None,
     classes: re.Pattern[str] | None = None,
     truth_folder: Path | None = None,
+    skipped: Sequence[Path] = (),
 ) -> DataSet:
     """Each input is a workspace, or a folder of workspaces or of images with masks or truths."""
     found = DataSet()
@@ -96,7 +97,7 @@ def find_cases(
         if not is_folder(place):
             add(place)
             continue
-        files = _files_under(place, found, mask_folder, truth_folder)
+        files = _files_under(place, found, mask_folder, truth_folder, *skipped)
         masks = _pictures(_files_under(mask_folder, found)) if mask_folder else None
         pairs = pair(_pictures(files), masks)
         names_in = cache(lambda folder: _label_names(folder, found))

@@ -1,5 +1,6 @@
 """Loads the method that a user names: a function, an ONNX model, or results made elsewhere."""
 
+import os
 import re
 import sys
 from collections.abc import Sequence
@@ -46,13 +47,22 @@ def load_all_typed(texts: Sequence[str], inputs: Sequence[Path]) -> list[tuple[M
     loaded: list[tuple[Method, list[str]]] = []
     own: dict[Origin, UserMethod] = {}
     for text in texts:
-        is_one = "=" in text or Path(_split(text)[0]).exists()
+        first = _split(text)[0]
+        is_one = "=" in text or ("," in first and os.path.exists(first))  # noqa: PTH110
         for part in [text] if is_one else text.split(","):
             method, details = load_typed(part, inputs)
             if isinstance(method, UserMethod):
                 method = own.setdefault(method.origin, with_own_name(method, own.values()))
             loaded.append((method, details))
     return loaded
+
+
+def folders_typed(texts: Sequence[str]) -> list[Path]:
+    """The folders of results among the methods. Nothing is loaded."""
+    firsts = (_split(text)[0] for text in texts)
+    return [
+        Path(each) for each in firsts if each and Path(each).is_dir() and not is_named(each.lower())
+    ]
 
 
 def load_data(path: Path, inputs: Sequence[Path], **stated: str | None) -> UserMethod:

@@ -9,6 +9,7 @@ from itertools import combinations
 from pathlib import Path
 
 from unspeckle._errors import FileError
+from unspeckle._filters.declaration import Method
 from unspeckle._pipeline.analysis.marks import plain
 from unspeckle._pipeline.analysis.profiles import ORIGINAL
 from unspeckle._pipeline.analysis.statistics import MEASURES
@@ -22,6 +23,7 @@ from unspeckle._pipeline.datasets.comparing import (
     reading,
 )
 from unspeckle._pipeline.export.pictures import NOTICE
+from unspeckle._pipeline.export.references import references_for
 from unspeckle._writers.report import html, latex
 from unspeckle._writers.report.content import ReportTable
 from unspeckle._writers.report.differences import MeanDifference, differences_image
@@ -61,6 +63,7 @@ class DataSetSummary:
     rows: int = 0
     groups: set[str] = field(default_factory=set)
     domains: set[str] = field(default_factory=set)
+    methods: dict[str, Method] = field(default_factory=dict)  # by name, to be cited
     doubtful_rois: int = 0
     failures: list[FileError] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -97,6 +100,7 @@ def write_report(path: Path, found: DataSetSummary, facts: list[tuple[str, str]]
     else:
         body.append(html.folded("The tables of means as LaTeX", latex_tables(found)))
     body += [html.heading("How it was measured"), html.facts([*facts, *_facts(found)])]
+    body += html.references(references_for(found.methods.values()))
     remarks = [*map(str, found.failures), *found.notes, *found.counted_warnings()]
     if found.doubtful_rois:
         remarks.append(

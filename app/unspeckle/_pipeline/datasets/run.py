@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from unspeckle._errors import FileError, ReadError, WriteError
+from unspeckle._filters.registry import ALL_METHODS
 from unspeckle._pipeline.analysis.profiles import ORIGINAL
 from unspeckle._pipeline.analysis.table import COLUMNS, Cell
 from unspeckle._pipeline.analysis.truth import TRUTH
@@ -90,6 +91,7 @@ def measure_data_set(
         found = DataSetSummary(
             failures=list(data.failures), notes=list(data.notes), left_out=dict(data.left_out)
         )
+        found.methods = {each.method: each.declaration for _, each in choices.methods}
         stored = {_release_of(path, commands, progress) for path in (table, page)}
         if not overwrite and len(stored) == 1 and (release := stored.pop()) not in (None, VERSION):
             keys = _keys_if_finished(data.cases, choices, progress, table)
@@ -208,6 +210,11 @@ def _rows(
         originals = [row for row in outcome.rows if row.get("Method") == ORIGINAL]
         found.tally.add(group, outcome.rows, by_label=bool(case.masks))
         found.by_class[case.class_name].add(group, outcome.rows, by_label=bool(case.masks))
+        for name in dict.fromkeys(
+            str(row.get("Settings")).partition(" ")[0] for row in outcome.rows
+        ):
+            if name not in found.methods and name in ALL_METHODS:  # a workspace's own
+                found.methods[name] = ALL_METHODS[name]
         found.groups.add(group)
         found.files += 1
         found.rows += len(outcome.rows)

@@ -135,7 +135,10 @@ def figure_of(
     options: FigureOptions,
     is_cancelled: IsCancelled = never,
 ) -> PaperFigure:
-    """All that Hide patient details hides is black, since a figure is made to be published."""
+    """All that Hide patient details hides is black, since a figure is made to be published.
+
+    The scanner look is left off, so that the bar holds at every depth.
+    """
     index, grey = workspace.frame, workspace.view.grey or processor.grey
     if index >= len(processor.clip):
         raise ReadError(
@@ -145,6 +148,9 @@ def figure_of(
     zoomed = None if options.inset is None else _inset_box(options.inset, workspace, axes)
     results = [processor.result(index, each, is_cancelled, parallel=True) for each in methods]
     names = [plain(_title(workspace, methods, place)) for place in range(len(methods))]
+    names = [
+        f"{n} {names[: at + 1].count(n)}" if names.count(n) > 1 else n for at, n in enumerate(names)
+    ]
     pictures = [
         processor.original_picture(index, grey),
         *(processor.picture(r, grey) for r in results),
@@ -182,7 +188,7 @@ def figure_of(
 
 def _title(workspace: Workspace, methods: Sequence[Settings], place: int) -> str:
     own = methods[place]
-    twins = [each for each in methods if each.method == own.method and each != own]
+    twins = [each for each in methods if each.declaration is own.declaration and each != own]
     tiles = (own, *twins[: MOST_TILES - 1])
     return replace(workspace, tiles=tiles, main=0).with_view(mode="grid").tile_title(0)
 

@@ -1,7 +1,9 @@
 """The steps that undo and redo move through: all that is drawn, and the settings."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
+from unspeckle._filters.user_method import UserMethod
 from unspeckle._pipeline.workspace import edits
 from unspeckle._pipeline.workspace.workspace import Workspace
 
@@ -32,6 +34,10 @@ class History:
         self._at += 1
         self._steps[self._at :] = [workspace]
         return True
+
+    def use(self, loaded: Sequence[UserMethod]) -> None:
+        """Put the new version of each user's method in every step."""
+        self._steps = [step.using(loaded) for step in self._steps]
 
     def move(self, steps: int, now: Workspace) -> Workspace:
         """The workspace a step back or on, turned to the tile or frame where it changes."""

@@ -9,7 +9,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from unspeckle._writers.report import figures
-from unspeckle._writers.report.content import Report, ReportTable
+from unspeckle._writers.report.content import Reference, Report, ReportTable
 
 _DOTS_AN_INCH = 260
 _TALLEST_PICTURES_MM = 150
@@ -44,6 +44,7 @@ def write_html(path: Path, report: Report) -> None:
         *map(note, report.table_notes),
         heading("Settings"),
         facts(report.facts),
+        *references(report.references),
     ]
     write_page(path, report.title, report.subtitle, report.description, body, report.footer)
 
@@ -91,6 +92,12 @@ def table(content: ReportTable) -> str:
 def facts(pairs: Iterable[tuple[str, str]]) -> str:
     rows = (f"<tr><th>{escape(name)}</th><td>{escape(fact)}</td></tr>" for name, fact in pairs)
     return "\n".join(['<table class="facts">', *rows, "</table>"])
+
+
+def references(cited: Sequence[Reference]) -> list[str]:
+    listed = facts((each.methods, each.text) for each in cited)
+    bibtex = folded("BibTeX", "\n\n".join(each.bibtex for each in cited))
+    return [heading("References"), listed, bibtex] if cited else []
 
 
 def _figures(report: Report) -> list[str]:
