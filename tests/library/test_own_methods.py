@@ -161,6 +161,15 @@ def test_a_clip_gives_whole_frames_keeps_its_text_and_caches_nothing_stale():
     assert first.settings.startswith("my_gaussian (") and sha256 in first.settings
 
 
+def test_a_result_is_pickled_with_its_function():
+    with unspeckle.open(PHANTOM) as clip:
+        result = clip.despeckle(functools.partial(gaussian_filter, sigma=1.5))
+        copy = pickle.loads(pickle.dumps(result))
+        with copy.clip:
+            assert copy.settings == result.settings and "sigma=1.5" in copy.settings
+            assert np.array_equal(copy.frame(), result.frame())
+
+
 def test_the_ranking_takes_functions():
     blur = unspeckle.method(domain="db")(lambda frame: gaussian_filter(frame, 1.5))
     with unspeckle.open(PHANTOM) as clip:

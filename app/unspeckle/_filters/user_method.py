@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path, PureWindowsPath
 from typing import Any, NoReturn
 
@@ -130,7 +130,8 @@ class UserMethod(Method):
         if self.is_missing:
             return missing_method, (self.name, self.origin)
         if self.load_again is None:
-            raise TypeError(f"{self.label} cannot be sent to another process")
+            state = {name: value for name, value in vars(self).items() if name != "lock"}
+            return partial(UserMethod, **state), ()  # the function is pickled as Python would
         return _loaded_in_worker, (self.load_again, self.name, self.label, self.origin)
 
 
