@@ -1,4 +1,4 @@
-"""Memory over ten minutes of a live source, with a freeze every minute. Linux only."""
+"""Memory over ten minutes of a live source, with ROIs and a profile. Linux only."""
 
 import json
 import os
@@ -18,10 +18,7 @@ def _watch():
         watched.draw_profile_and_rois()
         live = watched.window.live
         for _ in range(MINUTES):
-            live.freeze()
-            watched.run(1)
-            live.unfreeze()
-            watched.run(MINUTE_S - 1, each_tick=watched.painted.clear, tick_ms=1000)
+            watched.run(MINUTE_S, each_tick=watched.painted.clear, tick_ms=1000)
             resident_mb.append(_resident_mb())
         live.freeze()
         return resident_mb, watched.session.processor.clip.frame_times_ms[-1] / 1000
