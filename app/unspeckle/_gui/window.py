@@ -41,6 +41,7 @@ from unspeckle._gui.pacs.commands import PacsCommands
 from unspeckle._gui.player import Player
 from unspeckle._gui.session import Session
 from unspeckle._gui.trial.trials import Trials
+from unspeckle._gui.volume.side_planes import PictureArea
 from unspeckle._gui.volume.view import VolumeView
 from unspeckle._gui.widgets import column, holding, row
 from unspeckle._pipeline.processing.settings import Settings
@@ -152,9 +153,10 @@ class MainWindow(QMainWindow):
         below = holding(
             column(self.losses, self.volume.bar, self.transport, self.live_bar, spacing_px=0)
         )
-        pictures = column(self.patient, self.canvas, self.volume.planes, below, spacing_px=0)
-        pictures.setStretch(1, 5)
-        pictures.setStretch(2, 3)
+        pictures = column(
+            self.patient, PictureArea(self.canvas, self.volume.planes), below, spacing_px=0
+        )
+        pictures.setStretch(1, 1)
         beside = holding(row(self.browsing.clips, self.browsing.information, spacing_px=0))
         above = row(beside, pictures, spacing_px=0)
         above.setStretch(1, 1)

@@ -95,7 +95,7 @@ class Overlay:
         if placed.leader.length() > _SHORTEST_LEADER_PX:  # grey, so as not to pass for the caliper
             self._painter.setPen(QPen(QColor(200, 205, 212, 110), 1))
             self._painter.drawLine(placed.leader)
-        self._painter.fillRect(placed.box, QColor(0, 0, 0, 220))
+        self._painter.fillRect(placed.box, QColor(0, 0, 0, 190))
         self._use(theme.CALIPER_COLOUR)
         self._painter.drawText(placed.box, Qt.AlignmentFlag.AlignCenter, placed.text)
 

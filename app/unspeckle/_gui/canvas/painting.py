@@ -9,7 +9,7 @@ from PySide6.QtGui import QColor, QImage, QPainter, QPen
 from unspeckle._gui import theme
 from unspeckle._gui.canvas import captions, scales
 from unspeckle._gui.canvas.viewport import Viewport
-from unspeckle._gui.measuring.scores import scores
+from unspeckle._gui.measuring.scores import CNR_IN_WORDS, scores
 from unspeckle._gui.session import Session
 from unspeckle._pipeline.analysis.views import columns_for
 
@@ -148,6 +148,8 @@ class PanePainter:
         self._text(slot.title_strip, shown.caption, colour, side)
         if slot.score_strip.height() > 1:
             words = scores(self._scene, shown.tile, roi.name if roi else None)
+            if self._painter.fontMetrics().horizontalAdvance(words) > slot.frame.width() - 16:
+                words = words.replace(CNR_IN_WORDS, "CNR")  # or the number would be cut out
             self._text(slot.score_strip, words, theme.TEXT, side)
 
     def _text(self, strip: QRectF, text: str, colour: str, side: Qt.AlignmentFlag) -> None:

@@ -13,10 +13,10 @@ from unspeckle._gui.session import Session
 from unspeckle._pipeline.analysis.calipers import reading_of
 from unspeckle._pipeline.workspace.workspace import Caliper
 
-_GAPS_PX = (10, 30, 55, 85)  # from the caliper to its reading
+_GAPS_PX = (10, 30, 55, 85, 120, 160, 200)  # from the caliper to its reading
 _DIRECTIONS = tuple((math.cos(n * math.pi / 4), math.sin(n * math.pi / 4)) for n in range(8))
 # Costs, in pixels of gap that would be as bad.
-_ON_TISSUE, _ON_DRAWING, _OUTSIDE_PANE = 110, 1000, 5000
+_ON_TISSUE, _ON_DRAWING, _OUTSIDE_PANE = 220, 1000, 5000
 
 
 class PlacedReading(NamedTuple):
@@ -80,6 +80,8 @@ def _best_place(
 ) -> tuple[QRectF, QLineF]:
     best, least = (QRectF(), QLineF()), math.inf
     for box, leader in places:
+        if leader.length() > least:
+            break
         cost = leader.length() + _OUTSIDE_PANE * (not viewport.area.contains(box))
         cost += _ON_DRAWING * sum(box.intersects(other) for other in taken)
         if cost < least:
@@ -98,9 +100,7 @@ def _is_on_tissue(session: Session, viewport: Viewport, box: QRectF) -> bool:
     corners = [viewport.to_picture(corner) for corner in (box.topLeft(), box.bottomRight())]
     if session.processor.calibration.is_on_a_trace(*corners):
         return True
-    if not (session.scene and session.scene.tissue_box):
+    if session.scene is None or session.scene.tissue is None:
         return False
-    left, top, right, bottom = session.scene.tissue_box
-    return box.intersects(
-        QRectF(viewport.to_screen((left, top)), viewport.to_screen((right, bottom)))
-    )
+    (left, top), (right, bottom) = np.maximum(np.ceil(corners).astype(int), 0)
+    return bool(session.scene.tissue[top:bottom, left:right].any())

@@ -4,6 +4,7 @@ import math
 
 from unspeckle._pipeline.preview.scene import Scene
 
+CNR_IN_WORDS = "Contrast to noise"
 _WIDTHS = {"border": "border", "edge_width": "edge", "fwhm": "width"}
 
 
@@ -22,5 +23,5 @@ def scores(scene: Scene, tile: int | None, selected_roi: str | None) -> str:
         for key, words in _WIDTHS.items()
         if math.isfinite(row.values.get(key, math.nan))
     )
-    cnr = f"Contrast to noise {pair.values['cnr']:.2f}"
+    cnr = f"{CNR_IN_WORDS} {pair.values['cnr']:.2f}"
     return f"{'⚠ ' if pair.warning else ''}{name}{cnr}  ·  {next(widths, 'blur not measured')}"

@@ -29,7 +29,10 @@ MEASURES = {
     "gain": ("CNR gain (dB)", "20 log10(CNR / the original's CNR)"),
     "border": ("Border width", "10-90 % rise in dB across a mask's outline; blur widens it"),
     "edge_width": ("Edge width", "10-90 % rise along the profile line; blur widens it"),
-    "fwhm": ("FWHM", "width at -6 dB of the echo that is highest on the original's profile line"),
+    "fwhm": (
+        "FWHM",
+        "width of what the line crosses: an echo at -6 dB, or an area at half its contrast",
+    ),
     "mse": ("MSE", "against the reference: whole tissue, log image at 25 grey levels a neper"),
     "ssim": ("SSIM", "against the reference: whole tissue, log image at 25 grey levels a neper"),
     "psnr": ("PSNR (dB)", "10 log10(255^2 / MSE) against the truth: whole tissue, in grey levels"),

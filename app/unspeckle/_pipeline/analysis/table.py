@@ -41,7 +41,7 @@ COLUMNS = (
 _NUMBERS = {"Frame", "Time (ms)", "Pixels", "Caliper", "Length", "Duration (ms)", "Slope (per s)"}
 _NUMBERS |= {heading for heading, _ in MEASURES.values()}
 TEXT_COLUMNS = set(COLUMNS) - _NUMBERS
-_WIDTHS = "Edge width: 10-90 % rise. FWHM: width at -6 dB of the original's highest echo."
+_WIDTHS = "Edge width: 10-90 % rise. FWHM: an echo at -6 dB, or an area at half its contrast."
 
 
 def domain_note(processor: ClipProcessor, workspace: Workspace) -> str:

@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from unspeckle._arrays import Mask
 from unspeckle._pipeline.analysis.profiles import Profiles, profiles
 from unspeckle._pipeline.analysis.roi_measurement import Measurement, measure
 from unspeckle._pipeline.analysis.side_planes import SidePlane, side_planes
@@ -60,6 +61,7 @@ class Scene:
     tile_errors: Mapping[int, Exception] = field(default_factory=dict)
     tissue_box: Box | None = None  # None until the tissue has been found
     side_planes: tuple[SidePlane, ...] = ()  # of a volume
+    tissue: Mask | None = None  # on the picture
 
     def is_like_but_for_filtering(self, other: "Scene") -> bool:
         """Whether the two are moments of one drag, with only new tiles or numbers between them."""
@@ -80,6 +82,7 @@ class Composer:
     def __init__(self) -> None:
         self._boxed: ClipProcessor | None = None
         self._last_box: Box | None = None
+        self._tissue: Mask | None = None
         self._last_key: Hashable = None
         self._last_panes: tuple[Pane, ...] = ()
         self._measured_key: Hashable = None
@@ -113,7 +116,16 @@ class Composer:
         numbers = self._measure(request, results, is_hurried, numbers_follow)
         panes = self._panes(request, workspace, results)
         box, sides = self._box(processor), side_planes(processor, workspace, results)
-        return Scene(request, panes, results, *numbers, is_final, tissue_box=box, side_planes=sides)
+        return Scene(
+            request,
+            panes,
+            results,
+            *numbers,
+            is_final,
+            tissue_box=box,
+            side_planes=sides,
+            tissue=self._tissue,
+        )
 
     def _measure(
         self, request: Request, results: Mapping[int, Result], is_hurried: bool, may_wait: bool
@@ -136,7 +148,7 @@ class Composer:
 
     def _box(self, processor: ClipProcessor) -> Box | None:
         if self._boxed is not processor:
-            area = processor.tissue_picture_mask()
+            area = self._tissue = processor.tissue_picture_mask()
             x, y = (np.flatnonzero(area.any(axis)).tolist() for axis in (0, 1))
             self._boxed, self._last_box = processor, (x[0], y[0], x[-1], y[-1]) if x else None
         return self._last_box
