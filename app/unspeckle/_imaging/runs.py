@@ -6,6 +6,7 @@ import numpy as np
 
 from unspeckle._arrays import Array, Floats, Mask
 from unspeckle._runtime.jit import kernel
+from unspeckle._runtime.scratch import scratch_array
 
 _WORD_PX = 8
 _ALL_SET = 0x0101010101010101
@@ -22,7 +23,7 @@ class Runs(NamedTuple):
     def of(cls, mask: Mask) -> "Runs":
         flags = np.require(mask, np.bool_, ("C", "W")).reshape(-1)
         words = flags[: flags.size - flags.size % _WORD_PX].view(np.uint64)
-        room = np.empty(flags.size + 1, np.int64 if flags.size >= 2**31 else np.int32)
+        room = scratch_array((flags.size + 1,), np.int64 if flags.size >= 2**31 else np.int32)
         count, pixels = _find_ends(flags, words, room)
         return cls(room[:count].reshape(-1, 2).copy(), mask.shape, pixels)
 

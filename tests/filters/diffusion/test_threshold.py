@@ -28,7 +28,8 @@ def median_deviation(values, gaps=0):
     row = np.full((1, -(-values.size * (gaps + 1) // LANES) * LANES), np.inf, np.float32)
     row[0, gaps :: gaps + 1][: values.size] = values
     before = row.copy()
-    found = deviation_among_gaps(row, row.size, values.size)
+    scratch = np.empty(max(values.size, selection.LEAST_SCRATCH), np.float32)
+    found = deviation_among_gaps(row, row.size, values.size, scratch)
     np.testing.assert_array_equal(row, before)
     return np.float32(found)
 

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from tests.pipeline.made_clips import LPND, clip_of, two_tone, workspace_of
+from unspeckle import despeckle
 from unspeckle._errors import Cancelled, ReadError
+from unspeckle._filters.crisp import frame as crisp_frame
 from unspeckle._measure.shapes import Line
 from unspeckle._pipeline.analysis.profiles import profiles
 from unspeckle._pipeline.preview import renderer as renderer_module
@@ -14,6 +16,7 @@ from unspeckle._pipeline.preview.renderer import PreviewRenderer
 from unspeckle._pipeline.preview.scene import Request
 from unspeckle._pipeline.processing import clip_frames
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.processing.settings import Settings
 
 SLOW = LPND.with_values(mae=0.0123)
 
@@ -120,3 +123,31 @@ def test_a_drag_keeps_only_its_end_and_what_was_slow_to_make(live, monkeypatch, 
         live.request(Request(processor, workspace_of(tiles=(settings,)), sliding=sliding))
         next_scene(live)
     assert [processor.has_result(0, settings) for settings in passed] == kept
+
+
+def test_a_drag_in_play_analyses_each_frame_once_and_ahead_of_time(live, monkeypatch):
+    monkeypatch.setenv("UNSPECKLE_THREADS", "2")
+    monkeypatch.setattr(renderer_module, "_SETTLE_S", 600)
+    analysed, real = queue.Queue(), crisp_frame.analyse
+
+    def analyse(image, *arguments):
+        analysed.put(image.tobytes())
+        return real(image, *arguments)
+
+    monkeypatch.setattr(crisp_frame, "analyse", analyse)
+    frames = two_tone(8)
+    processor = ClipProcessor(clip_of(frames))
+
+    def dragged_to(frame, strength):
+        settings = Settings.of("crisp", strength=strength)
+        workspace = workspace_of(tiles=(settings,), frame=frame)
+        live.request(Request(processor, workspace, playing=True, sliding=True))
+        return next_scene(live).results[0].filtered
+
+    dragged_to(0, 0.5)
+    assert len({analysed.get(timeout=120) for _ in range(4)}) == 4
+    shown = [dragged_to(1, 0.6), dragged_to(1, 0.7)]
+    analysed.get(timeout=120)  # of the frame that has come within reach
+    assert analysed.empty()
+    for picture, strength in zip(shown, (0.6, 0.7), strict=True):
+        np.testing.assert_array_equal(picture, despeckle(frames[1], "crisp", strength=strength))

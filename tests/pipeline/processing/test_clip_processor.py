@@ -88,3 +88,13 @@ def test_calibrating_by_hand_gives_no_millimetres_on_a_spectrum():
     calibration = processor.corrected(Corrections(spacing_mm=(0.5, 0.25))).calibration
     assert calibration.length_mm((0, 0), (12, 8)) == pytest.approx(5)
     assert calibration.length_mm((0, 0), (12, 60)) is None
+
+
+@pytest.mark.parametrize("fits", [True, False])
+def test_a_pass_is_cached_only_if_all_of_it_fits(fits):
+    frames = two_tone(40)
+    processor = ClipProcessor(clip_of(frames), frames.nbytes * (4 if fits else 2))
+    results = list(processor.results(LPND, range(40)))
+    assert [result.index for result in results] == list(range(40))
+    assert processor.has_result(30, LPND) == fits
+    assert processor.has_result(39, LPND)

@@ -17,7 +17,8 @@ from unspeckle._filters.diffusion.checkpoints import Checkpoint, IterationCheckp
 from unspeckle._filters.diffusion.layer import DiffusionLayer
 from unspeckle._filters.diffusion.stopping import Stopping, StoppingRule, steps_per_call
 from unspeckle._filters.diffusion.sweeps import REACH_PX, new_scratch
-from unspeckle._filters.kernels.padded_arrays import copy_of, empty_plane
+from unspeckle._filters.kernels.padded_arrays import empty_plane
+from unspeckle._runtime.scratch import scratch_copy
 from unspeckle._runtime.threads import thread_count
 
 Advance = Callable[[Array, float], int]
@@ -90,9 +91,9 @@ class _Bands:
             own = slice(top - held.start, bottom - held.start)
             copies, counted = planes, layer.measured
             if count > 1 or not is_fresh:
-                copies = [copy_of(plane[held]) for plane in planes]
+                copies = [scratch_copy(plane[held]) for plane in planes]
             if count > 1:
-                counted = copy_of(counted[held])
+                counted = scratch_copy(counted[held])
                 counted[: own.start] = counted[own.stop :] = False
             band = *copies, counted, layer.spans[held], new_scratch(columns), columns
             return _Band(copies, own, slice(top, bottom), prepare(is_fresh, *band))

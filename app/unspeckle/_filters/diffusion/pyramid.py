@@ -16,12 +16,12 @@ from unspeckle._filters.kernels.padded_arrays import (
     load,
     load_inside,
     load_one,
-    on_a_cache_line,
     store,
     store_inside,
 )
 from unspeckle._filters.kernels.simd import LANES, Lanes, broadcast, every_second, interleaved
 from unspeckle._runtime.jit import inner, kernel
+from unspeckle._runtime.scratch import scratch_array
 from unspeckle._runtime.threads import thread_count
 
 _CENTRE, _ONE_OFF, _TWO_OFF, _THREE_OFF, _FOUR_OFF = (tap / 256 for tap in (70, 56, 28, 8, 1))
@@ -61,7 +61,7 @@ def filter_layers(
     done = context.run_all([partial(work_on, level) for level in range(layers - 1)])
     whole = gaussians[-1]
     for level, (band, _) in reversed(list(enumerate(done))):
-        out = band.plane if level else on_a_cache_line(image.shape, np.float32)
+        out = band.plane if level else scratch_array(image.shape)
         _add_expanded(band.plane, whole, band.columns, 1.0, out)
         whole = out
     return Filtered(whole, tuple(convergence for _, convergence in done if convergence is not None))
@@ -79,7 +79,7 @@ def _of_layer(context: Context, level: int) -> Context:
 
 def _reduced(fine: Floats) -> Floats:
     rows, columns = fine.shape
-    coarse = np.empty(((rows + 1) // 2, (columns + 1) // 2), np.float32)
+    coarse = scratch_array(((rows + 1) // 2, (columns + 1) // 2))
     _reduce(fine, coarse)
     return coarse
 

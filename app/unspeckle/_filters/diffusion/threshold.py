@@ -8,8 +8,8 @@ import numpy as np
 from unspeckle._arrays import Floats, Mask
 from unspeckle._filters.context import Context
 from unspeckle._filters.diffusion.layer import DiffusionLayer
-from unspeckle._filters.kernels.padded_arrays import flags_set, load, on_a_cache_line, set_or, store
-from unspeckle._filters.kernels.selection import median_deviation
+from unspeckle._filters.kernels.padded_arrays import flags_set, load, set_or, store
+from unspeckle._filters.kernels.selection import LEAST_SCRATCH, median_deviation
 from unspeckle._filters.kernels.simd import (
     LANES,
     broadcast,
@@ -18,6 +18,7 @@ from unspeckle._filters.kernels.simd import (
     square_root,
 )
 from unspeckle._runtime.jit import kernel
+from unspeckle._runtime.scratch import scratch_array
 
 _MAD_PER_DEVIATION = 0.6745
 _SMALLEST_THRESHOLD_NEPERS = 1e-6  # a flat image has a MAD of zero, and k is a divisor
@@ -37,7 +38,7 @@ def edge_threshold(
     """
 
     def find() -> np.float64:
-        room = on_a_cache_line((1, layer.plane.size), np.float32)
+        room = scratch_array((2, max(layer.plane.size, LEAST_SCRATCH)))
         return np.float64(_deviation(layer.plane, layer.measured, layer.measured_count, room))
 
     deviation = context.remembered(("deviation", name), find) if layer.measured_count else 0.0
@@ -61,4 +62,4 @@ def _deviation(plane: Floats, measured: Mask, count: int, room: Floats) -> float
                 slope = 0.5 * square_root(north * north + south * south + west * west + east * east)
                 store(room, 0, size, set_or(measured, row, x, slope, broadcast(np.inf)))
                 size += LANES
-    return median_deviation(room, size, count)
+    return median_deviation(room, size, count, room[1])

@@ -3,8 +3,6 @@
 Loads and stores are not bounds-checked, so kernels keep to whole groups, or use planes.
 """
 
-import ctypes
-import math
 from typing import Any
 
 import numpy as np
@@ -15,20 +13,12 @@ from numba.extending import intrinsic
 
 from unspeckle._arrays import Array
 from unspeckle._filters.kernels.simd import INDICES, LANES, VECTOR, in_every_lane, lanes_type
-
-_CACHE_LINE_BYTES = 64
-
-
-def on_a_cache_line(shape: tuple[int, ...], dtype: type) -> Array:
-    """An empty array that starts on one. A load that straddles two takes twice as long."""
-    memory = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + _CACHE_LINE_BYTES, np.uint8)
-    start = -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) % _CACHE_LINE_BYTES
-    return np.ndarray(shape, dtype, memory, start)
+from unspeckle._runtime.scratch import scratch_array
 
 
 def empty_plane(rows: int, columns: int, dtype: type = np.float32) -> Array:
     """Rows that start on a cache line, and end in a whole spare group of lanes."""
-    return on_a_cache_line((rows, -(-columns // LANES) * LANES + LANES), dtype)
+    return scratch_array((rows, -(-columns // LANES) * LANES + LANES), dtype)
 
 
 def blank_plane(rows: int, columns: int) -> Array:
@@ -44,12 +34,6 @@ def to_plane(image: Array) -> Array:
     plane[:, :columns] = image
     plane[:, columns:] = False if image.dtype == np.bool_ else image[:, -1:]
     return plane
-
-
-def copy_of(plane: Array) -> Array:
-    copy = on_a_cache_line(plane.shape, plane.dtype.type)
-    copy[:] = plane
-    return copy
 
 
 def address_of(context: Any, builder: Any, kind: Any, arguments: Any, vector: Any) -> Any:

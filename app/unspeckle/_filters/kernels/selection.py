@@ -14,6 +14,7 @@ from unspeckle._filters.kernels.simd import LANES, bits_where_less, magnitude, p
 from unspeckle._runtime.jit import inner
 
 _SAMPLE_SIZE = 512
+LEAST_SCRATCH = 2 * _SAMPLE_SIZE
 _MARGIN_SHARE = 0.04  # of the sample: nearly two standard deviations of the median's rank in it
 _KEPT_SHARE = 0.003  # on each side, for the bend in the distribution between the two values
 _WIDENINGS = (1, 10)
@@ -24,12 +25,13 @@ _SAMPLE_PLACES = np.sort(np.arange(_SAMPLE_SIZE) * (5**0.5 - 1) / 2 % 1)
 
 
 @inner
-def median_deviation(values: Floats, size: int, count: int) -> float:
+def median_deviation(values: Floats, size: int, count: int, scratch: Floats) -> float:
     """median(|v - median(v)|) of `count` values, none below zero.
 
     They lie among infinities in the first `size` columns, whole groups of lanes, of one row.
+    `scratch` has room for `count` values, and for LEAST_SCRATCH.
     """
-    scratch, found = np.empty(max(count, 2 * _SAMPLE_SIZE), np.float32), 0.0
+    found = 0.0
     for _ in range(2):
         found = _median_distance(values, size, count, np.float32(found), scratch)
     return found

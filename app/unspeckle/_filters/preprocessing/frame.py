@@ -25,7 +25,9 @@ from unspeckle._filters.strips import by_size, in_strips
 from unspeckle._filters.user_method import UserMethod
 from unspeckle._runtime.cancelling import IsCancelled, never
 from unspeckle._runtime.heap import keep_freed
+from unspeckle._runtime.scratch import scratch_copy
 
+NORMALISED = "normalised"  # the key under which a context remembers the frame itself
 _WORKING_BYTES_A_PIXEL = 64  # a little more than a recommended method holds at once
 
 
@@ -80,10 +82,10 @@ def filter_frame(
             fill_gaps(found.nepers, found.tissue)
         return found
 
-    frame = context.remembered("normalised", normalise_and_fill)
+    frame = context.remembered(NORMALISED, normalise_and_fill)
     if frame.is_flat:
         return Filtered(narrowed.copy() if gain == 1 else image.astype(np.float64))
-    nepers = frame.nepers if memory is None else frame.nepers.copy()  # a method may overwrite it
+    nepers = frame.nepers if memory is None else scratch_copy(frame.nepers)  # it is overwritten
     context = replace(
         context,
         **frame.context_masks(None if uniform_roi is None else uniform_roi[box]),

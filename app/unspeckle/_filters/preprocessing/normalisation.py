@@ -15,6 +15,7 @@ from unspeckle._filters.preprocessing.domains import (
     floor_of,
 )
 from unspeckle._filters.preprocessing.levels import centre, restore, survey
+from unspeckle._runtime.scratch import scratch_array
 
 # Runs a task on each part of an array's first axis, and gives the results in order.
 InParts: TypeAlias = Callable[[Callable[[slice], Any]], list[Any]]
@@ -75,12 +76,13 @@ def normalise(
     values: Array, mask: Mask | None, domain: Domain, unit: float, in_parts: InParts
 ) -> Normalised:
     """What is not tissue is left for the caller to fill."""
-    tissue = np.ones(values.shape, np.bool_) if mask is None else np.array(mask, order="C")
-    levels, is_envelope = np.empty(tissue.shape, np.float32), domain == "envelope"
+    levels, tissue = scratch_array(values.shape), scratch_array(values.shape, np.bool_)
+    is_envelope = domain == "envelope"
 
     def survey_part(part: slice) -> tuple[float, float, float, int]:
         with np.errstate(over="ignore"):
             levels[part] = values[part]
+        tissue[part] = True if mask is None else mask[part]
         return survey(_rows(levels[part]), _rows(tissue[part]), is_envelope)
 
     least, greatest, sums, counts = zip(*in_parts(survey_part), strict=True)
@@ -90,7 +92,7 @@ def normalise(
     # A volume's mask already leaves out its empty space.
     if is_envelope and tissue.ndim == 2 and tissue.size > echoes < np.count_nonzero(tissue):
         tissue &= ~_zero_padding(levels, tissue, darkest)
-    mean, measured = sum(sums) / echoes, np.empty_like(tissue)
+    mean, measured = sum(sums) / echoes, scratch_array(tissue.shape, np.bool_)
     floor = floor_of(domain, darkest, mean, unit)
     black = _black_level(levels, tissue, floor, domain)
     scale = np.float32(floor), black, np.float32(mean), np.float32(unit)
@@ -135,7 +137,7 @@ def _black_level(levels: Floats, tissue: Mask, floor: float, domain: Domain) -> 
     if levels.ndim == 3:
         step = 1 + len(levels) // _SLICES_SAMPLED
         levels, tissue = levels[::step], tissue[::step]
-    at_floor = levels == np.float32(floor)
+    at_floor = np.equal(levels, np.float32(floor), out=scratch_array(levels.shape, np.bool_))
     if np.count_nonzero(at_floor) > 1:
         clipped = np.count_nonzero(at_floor & tissue)
         if clipped > max(1, CLIPPED_SHARE * np.count_nonzero(tissue)):

@@ -8,6 +8,7 @@ import numpy as np
 
 from unspeckle._arrays import Array, Floats
 from unspeckle._runtime.jit import kernel
+from unspeckle._runtime.scratch import scratch_array
 
 
 class Sources(NamedTuple):
@@ -61,7 +62,7 @@ def resampled(image: Floats, down: Sources, across: Sources) -> Floats:
         if len(sources.places) == 1 and np.array_equal(sources.places[0], np.arange(count)):
             image = np.ascontiguousarray(image[:, :count] if axis else image[:count])
             continue
-        out = np.empty((len(image), count) if axis else (count, image.shape[1]), np.float32)
+        out = scratch_array((len(image), count) if axis else (count, image.shape[1]))
         mix(np.ascontiguousarray(image), *sources, out)
         image = out
     return image

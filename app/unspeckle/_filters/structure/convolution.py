@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from unspeckle._arrays import Array, Floats
-from unspeckle._filters.kernels.padded_arrays import load, on_a_cache_line
+from unspeckle._filters.kernels.padded_arrays import load
 from unspeckle._filters.kernels.simd import LANES, broadcast
 from unspeckle._filters.structure.blocks import (
     MOST_PIXELS,
@@ -18,6 +18,7 @@ from unspeckle._filters.structure.blocks import (
     store_block,
 )
 from unspeckle._runtime.jit import kernel
+from unspeckle._runtime.scratch import scratch_array
 
 _SLACK = 2 * MOST_PIXELS  # columns that the last block of a row may run into
 
@@ -32,7 +33,7 @@ class Features(NamedTuple):
     @classmethod
     def empty(cls, shape: tuple[int, ...], depth: int) -> "Features":
         rows, columns = shape
-        cells = on_a_cache_line((rows + 2, columns + 2 + _SLACK, depth), np.float32)
+        cells = scratch_array((rows + 2, columns + 2 + _SLACK, depth))
         _clear_border(cells.reshape(rows + 2, -1), depth, (columns + 1) * depth)
         return cls(cells, rows, columns)
 
@@ -67,7 +68,7 @@ class ConvolutionLayer(NamedTuple):
         grouped = padded.reshape(-1, LANES, *weights.shape[1:]).transpose(0, 3, 4, 2, 1)
         offsets = np.zeros((1, len(padded)), np.float32)
         offsets[0, : len(weights)] = 0 if bias is None else bias
-        aligned = on_a_cache_line(grouped.shape, np.float32)
+        aligned = scratch_array(grouped.shape)
         aligned[:] = grouped
         return cls(aligned.reshape(-1, LANES), offsets, weights.shape[2])
 

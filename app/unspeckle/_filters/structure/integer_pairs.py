@@ -12,7 +12,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from unspeckle._arrays import Array, Floats
-from unspeckle._filters.kernels.padded_arrays import PLANE, address_of, load, on_a_cache_line, store
+from unspeckle._filters.kernels.padded_arrays import PLANE, address_of, load, store
 from unspeckle._filters.kernels.simd import (
     INDICES,
     LANES,
@@ -28,6 +28,7 @@ from unspeckle._filters.structure.blocks import block_of, for_each_pixel
 from unspeckle._filters.structure.convolution import Features
 from unspeckle._filters.structure.row_pairs import ROW_MIXES
 from unspeckle._runtime.jit import inline, kernel
+from unspeckle._runtime.scratch import scratch_array
 
 _FEATURE_STEPS, _WEIGHT_STEPS = 256.0, 2048.0  # to a unit; trained weights are all under 16
 _LARGEST = 32767.0
@@ -49,7 +50,7 @@ class IntegerLayer(NamedTuple):
         mixed = np.einsum("mr,oirc->moci", ROW_MIXES, weights.astype(np.float64))
         steps = np.rint(mixed * _WEIGHT_STEPS).astype(np.int16)
         grouped = steps.reshape(len(mixed), len(bias) // LANES, LANES, -1, 2).swapaxes(2, 3)
-        aligned = on_a_cache_line(grouped.shape, np.int16)
+        aligned = scratch_array(grouped.shape, np.int16)
         aligned[:] = grouped
         return cls(aligned.reshape(-1, 2 * LANES).view(np.float32), bias[None].astype(np.float32))
 
@@ -58,7 +59,7 @@ def rectified_integers(
     layer: IntegerLayer, source: Features, target: Features, rows: slice, lifted_by: int = 0
 ) -> None:
     """As `row_pairs.rectified`."""
-    room = on_a_cache_line((2, len(ROW_MIXES), source.plane.shape[1]), np.float32)
+    room = scratch_array((2, len(ROW_MIXES), source.plane.shape[1]))
     span = rows.start, rows.stop, lifted_by
     _pairs(source.plane, *layer, target.plane, span, source.columns, source.depth, *room)
 

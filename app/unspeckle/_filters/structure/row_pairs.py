@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from unspeckle._arrays import Array, Floats
-from unspeckle._filters.kernels.padded_arrays import load, on_a_cache_line, store
+from unspeckle._filters.kernels.padded_arrays import load, store
 from unspeckle._filters.kernels.simd import LANES, maximum
 from unspeckle._filters.structure.convolution import ConvolutionLayer, Features, multiply
 from unspeckle._runtime.jit import kernel
+from unspeckle._runtime.scratch import scratch_array
 
 ROW_MIXES = np.array([[1, 0, 0], [0.5, 0.5, 0.5], [0.5, -0.5, 0.5], [0, 0, 1]])
 
@@ -35,7 +36,7 @@ def rectified(
 
     `lifted_by` writes each row that much higher, for a target that holds one strip.
     """
-    room = on_a_cache_line((2, len(ROW_MIXES), source.plane.shape[1]), np.float32)
+    room = scratch_array((2, len(ROW_MIXES), source.plane.shape[1]))
     span = rows.start, rows.stop, lifted_by
     _pairs(source.plane, *layer, target.plane, span, source.columns, source.depth, *room)
 

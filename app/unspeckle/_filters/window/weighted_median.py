@@ -4,7 +4,7 @@ import numpy as np
 
 from unspeckle._arrays import Floats
 from unspeckle._filters.context import Context
-from unspeckle._filters.kernels.padded_arrays import load, on_a_cache_line, store, to_plane
+from unspeckle._filters.kernels.padded_arrays import load, store, to_plane
 from unspeckle._filters.kernels.simd import (
     LANES,
     Lanes,
@@ -18,6 +18,7 @@ from unspeckle._filters.kernels.simd import (
 from unspeckle._filters.strips import filled
 from unspeckle._filters.window.windows import mirror_padded
 from unspeckle._runtime.jit import inline, kernel
+from unspeckle._runtime.scratch import scratch_array
 
 _VALUES, _WEIGHTS = 0, LANES  # columns of the samples of one group of pixels
 _WEIGHING_PASSES = 8
@@ -33,7 +34,7 @@ def weighted_median(
     weighing = distances, np.float32(centre_weight), to_plane(fall_per_px)
 
     def fill(first_row: int, band: Floats) -> None:
-        samples = on_a_cache_line((window * window + _TAPS_A_TURN, 2 * LANES), np.float32)
+        samples = scratch_array((window * window + _TAPS_A_TURN, 2 * LANES))
         _weighted_median(padded, *weighing, samples, first_row, band)
 
     return filled(image, context, fill)

@@ -9,6 +9,7 @@ from functools import partial
 from unspeckle._pipeline.preview.scene import Composer, Request, Scene
 from unspeckle._pipeline.preview.scheduler import FrameJob, Scheduler
 from unspeckle._pipeline.processing.result import Result
+from unspeckle._pipeline.processing.settings import Settings
 
 # A request keeps its turn this long, even if a newer one arrives. Otherwise a steady drag would
 # cancel every picture just before it was ready.
@@ -19,6 +20,7 @@ _SETTLE_S = 0.15
 # position would stall it for longer, and push the other frames out of the cache.
 _QUICK_TO_REDO_S = 0.03
 _MOST_FRAMES_AHEAD = 300
+_FRAMES_ANALYSED_AHEAD = 3
 
 
 class PreviewRenderer:
@@ -35,6 +37,7 @@ class PreviewRenderer:
         self._settled_at = 0.0
         self._frame_bytes = 0
         self._passing: list[FrameJob] = []
+        self._dragged: Settings | None = None
         self._thread = threading.Thread(target=self._serve, name="unspeckle-live", daemon=True)
         self._thread.start()
 
@@ -82,7 +85,10 @@ class PreviewRenderer:
         if request.filtering != self._filtering:
             self._filtering, self._settled_at = request.filtering, time.monotonic() + _SETTLE_S
             self._frame_bytes = 0
-        processor.pause_on(None if request.playing else workspace.frame)
+        analyses = self._analyses_ahead(request)
+        processor.pause_on(
+            *[job.frame for job in analyses] if request.playing else [workspace.frame]
+        )
         jobs = {
             t: FrameJob(processor, workspace.frame, workspace.tiles[t])
             for t in workspace.shown_tiles
@@ -92,7 +98,7 @@ class PreviewRenderer:
             job.processor.forget_result(job.frame, job.settings)
         self._passing, started_at = [], time.monotonic()
         is_settled = started_at >= self._settled_at
-        self._scheduler.plan(missing, self._jobs_ahead(request) if is_settled else ())
+        self._scheduler.plan(missing, self._jobs_ahead(request) if is_settled else analyses)
 
         def done() -> int:
             return len(self._scheduler.outcomes())
@@ -114,7 +120,8 @@ class PreviewRenderer:
                     if job in outcomes or job not in missing
                 }
                 is_drag = is_final and request.sliding and not request.playing
-                if is_drag and time.monotonic() - started_at < _QUICK_TO_REDO_S:
+                is_quick = time.monotonic() - started_at < _QUICK_TO_REDO_S
+                if is_quick and (is_drag or (analyses and not is_settled)):
                     self._passing = missing
                 self._publish(self._scene(request, ready, is_final, numbers_follow=is_drag))
                 if is_drag and self._are_numbers_due(request):
@@ -154,18 +161,45 @@ class PreviewRenderer:
         scene = self._composer.compose(request, results, is_final, is_hurried, numbers_follow)
         return replace(scene, error=next(iter(errors.values()), None), tile_errors=errors)
 
+    def _analyses_ahead(self, request: Request) -> list[FrameJob]:
+        """During a drag in play, the work on this frame and the next that no slider changes.
+
+        Only a method that fits itself to the speckle has much of it.
+        """
+        processor, workspace = request.processor, request.workspace
+        settings = workspace.settings
+        is_drag_in_play = request.playing and request.sliding and processor.has_file
+        if not (is_drag_in_play and settings.declaration.fits_itself) or processor.plane:
+            self._dragged = None
+            return []
+        if self._dragged is None or self._dragged.method != settings.method:
+            self._dragged = settings  # the jobs must stay the same, or each move would cancel them
+        frames = _frames_from(request, _FRAMES_ANALYSED_AHEAD)
+        return [FrameJob(processor, frame, self._dragged, only_analyses=True) for frame in frames]
+
     def _jobs_ahead(self, request: Request) -> list[FrameJob]:
         """The whole loop if the cache holds it; else few enough that none is dropped unseen."""
         processor, workspace = request.processor, request.workspace
-        kept = workspace.kept_frames(len(processor.clip))
-        kept = kept if workspace.frame in kept else range(len(processor.clip))
-        frames, place = len(kept), workspace.frame - kept.start
         if not self._frame_bytes:
             return []
+        frames = len(_played_frames(request))
         room = processor.cache.limit_bytes / self._frame_bytes
         count = min(frames - 1 if frames <= 0.9 * room else int(0.35 * room), _MOST_FRAMES_AHEAD)
         return [
-            FrameJob(processor.whole, kept[(place + step) % frames], workspace.tiles[tile])
-            for step in range(1, count + 1)
+            FrameJob(processor.whole, frame, workspace.tiles[tile])
+            for frame in _frames_from(request, count)[1:]
             for tile in workspace.shown_tiles
         ]
+
+
+def _played_frames(request: Request) -> range:
+    count, workspace = len(request.processor.clip), request.workspace
+    kept = workspace.kept_frames(count)
+    return kept if workspace.frame in kept else range(count)
+
+
+def _frames_from(request: Request, ahead: int) -> list[int]:
+    """The frame on show, and so many more in the order of play."""
+    played = _played_frames(request)
+    place = request.workspace.frame - played.start
+    return [played[(place + step) % len(played)] for step in range(ahead + 1)]

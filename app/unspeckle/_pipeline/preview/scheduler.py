@@ -15,9 +15,12 @@ class FrameJob(NamedTuple):
     processor: ClipProcessor
     frame: int
     settings: Settings
+    only_analyses: bool = False  # for a slider that is being dragged in play
 
     @property
     def is_cached(self) -> bool:
+        if self.only_analyses:
+            return self.processor.is_analysed(self.frame, self.settings)
         return self.processor.has_result(self.frame, self.settings)
 
 
@@ -54,9 +57,8 @@ class Scheduler:
     def progress(self) -> tuple[int, int]:
         """How many of the jobs ahead are done, and how many there are."""
         with self._lock:
-            return sum(job.is_cached or job in self._failed for job in self._ahead), len(
-                self._ahead
-            )
+            ahead = [job for job in self._ahead if not job.only_analyses]
+            return sum(job.is_cached or job in self._failed for job in ahead), len(ahead)
 
     def stop(self) -> None:
         """Cancel everything, and wait until it has stopped."""
@@ -75,20 +77,30 @@ class Scheduler:
             if not is_done(job) and job not in self._running
         )
         while len(self._running) < thread_count() and (job := next(waiting, None)):
+            if job.only_analyses and not self._has_spare_core():
+                return
             self._running.add(job)
             pool().submit(self._run, job, len(self._wanted) == 1)
 
+    def _has_spare_core(self) -> bool:
+        """One is always left for the picture that the next move will ask for."""
+        return sum(job.only_analyses for job in self._running) < thread_count() - 1
+
     def _run(self, job: FrameJob, is_alone: bool) -> None:
-        outcome: Result | Exception
+        def is_cancelled() -> bool:
+            return job not in self._wanted
+
+        outcome: Result | Exception | None = None
         try:
-            outcome = job.processor.result(
-                job.frame, job.settings, lambda: job not in self._wanted, parallel=is_alone
-            )
+            if job.only_analyses:
+                job.processor.analyse(job.frame, job.settings, is_cancelled)
+            else:
+                outcome = job.processor.result(job.frame, job.settings, is_cancelled, is_alone)
         except Exception as error:  # shown to the user if the frame is ever asked for
             outcome = error
         with self._lock:
             self._running.remove(job)
-            if not isinstance(outcome, Cancelled):
+            if outcome is not None and not isinstance(outcome, Cancelled):
                 if job in self._urgent:
                     self._outcomes[job] = outcome
                 if isinstance(outcome, Exception):

@@ -63,6 +63,11 @@ class Cache:
             if key in self._values:
                 self.held_bytes -= self._values.pop(key).nbytes
 
+    def keep_only(self, is_wanted: Callable[[Any], bool]) -> None:
+        with self._lock:
+            for key in [key for key in self._values if not is_wanted(key)]:
+                self.held_bytes -= self._values.pop(key).nbytes
+
     def clear(self) -> None:
         with self._lock:
             self._values.clear()

@@ -4,14 +4,14 @@ from collections.abc import Callable, Hashable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from unspeckle._arrays import Array
-from unspeckle._errors import ReadError
+from unspeckle._errors import Cancelled, ReadError
 from unspeckle._filters.context import Memory
-from unspeckle._filters.preprocessing.frame import filter_frame
+from unspeckle._filters.preprocessing.frame import NORMALISED, filter_frame
 from unspeckle._filters.preprocessing.user_frame import run_user_method
 from unspeckle._filters.temporal import REACH_FRAMES, compound
 from unspeckle._imaging.clip import SourceClip
@@ -35,22 +35,28 @@ def _cached_frame(clip: SourceClip, cache: Cache, index: int) -> Array:
 
 
 class PausedFrameCache:
-    """The frame that is at rest on screen, if any, and the work that a slider can use again."""
+    """The frames under a slider, and the work on them that its next move can use again.
+
+    That is the frame at rest on screen or, during a drag in play, the next few as well.
+    """
 
     def __init__(self) -> None:
-        self.frame: int | None = None
+        self.frames: tuple[int, ...] = ()
         self.work = Cache(_PAUSED_BYTES)
+        self.analysed: set[tuple[int, str]] = set()  # frame and method
         self._longest_s: dict[str, float] = {}
 
-    def turn_to(self, frame: int | None) -> None:
-        if frame != self.frame:
-            self.frame = frame
-            self.work.clear()
+    def turn_to(self, frames: tuple[int, ...]) -> None:
+        if not set(frames) & set(self.frames):
             self._longest_s = {}
+        if frames != self.frames:
+            self.frames = frames
+            self.analysed = {each for each in self.analysed.copy() if each[0] in frames}
+            self.work.keep_only(lambda key: key[0][0] in frames)
 
     def fair_seconds(self, frame: int, method: str, seconds: float) -> float:
         """A run that reuses kept work would flatter its method, so the longest one counts."""
-        if frame == self.frame:
+        if frame in self.frames:
             seconds = self._longest_s[method] = max(seconds, self._longest_s.get(method, 0))
         return seconds
 
@@ -101,6 +107,25 @@ class ClipFrames:
 
     def has_result(self, index: int, settings: Settings, corrections: Corrections) -> bool:
         return result_key(index, settings, corrections) in self.cache
+
+    def analyse(
+        self, index: int, settings: Settings, corrections: Corrections, is_cancelled: IsCancelled
+    ) -> None:
+        """Filter a frame that is about to be under the slider, as far as the work that is kept."""
+
+        def should_stop() -> bool:
+            return (index, settings.method) in self.paused.analysed or is_cancelled()
+
+        with suppress(Cancelled):
+            self._filter(index, settings.single_frame, corrections, should_stop, parallel=False)
+        if not is_cancelled():
+            self.paused.analysed.add((index, settings.method))
+
+    def forget(self, index: int, settings: Settings, corrections: Corrections) -> None:
+        self.cache.forget(("frame", index))
+        self.cache.forget(("source", index, corrections.mask_key))
+        for stage in {settings, settings.single_frame}:
+            self.cache.forget(result_key(index, stage, corrections))
 
     def _filter(
         self,
@@ -171,8 +196,8 @@ class ClipFrames:
     def _memory(
         self, index: int, settings: Settings, corrections: Corrections, is_cancelled: IsCancelled
     ) -> Memory | None:
-        """Part-done work is kept for the frame under the slider alone, since it is large."""
-        if self.paused.frame != index:
+        """Part-done work is kept only for the frames under the slider, since it is large."""
+        if index not in self.paused.frames:
             return None
         inputs = (
             index,
@@ -182,7 +207,14 @@ class ClipFrames:
             settings.is_fitted,
             settings.uniform_roi,
         )
-        return lambda key, compute: self.paused.work.get((inputs, key), compute, is_cancelled)
+
+        def remembered(key: Hashable, compute: Callable[[], Any]) -> Any:
+            kept = self.paused.work.get((inputs, key), compute, is_cancelled)
+            if key != NORMALISED:
+                self.paused.analysed.add((index, settings.method))
+            return kept
+
+        return remembered
 
     def _finish(
         self, plain: Result, settings: Settings, corrections: Corrections, is_cancelled: IsCancelled

@@ -3,6 +3,7 @@
 import copy
 import threading
 from collections.abc import Callable, Generator, Iterable
+from contextlib import closing
 from dataclasses import replace
 from functools import cache, partial
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from unspeckle._arrays import Array, Floats, Mask, Picture
 from unspeckle._errors import Cancelled, ReadError, UnspeckleError
+from unspeckle._filters.temporal import REACH_FRAMES
 from unspeckle._imaging.calibration import TRACES, Calibration
 from unspeckle._imaging.clip import SourceClip
 from unspeckle._imaging.grey import GreyMap, Scale, peak_and_window
@@ -167,10 +169,21 @@ class ClipProcessor:
         if self.plane:  # several volumes at once might not fit in memory
             yield from map(compute, indices)
             return
-        self._frames.adapter.area(
-            self.corrections.mask_edits
-        )  # or the whole pool would wait for it
-        yield from in_order(compute, indices, abandoned.set)
+        # Now, or the whole pool would wait for it.
+        self._frames.adapter.area(self.corrections.mask_edits)
+        indices, behind = list(indices), max(REACH_FRAMES, settings.declaration.reach_frames) + 1
+        with closing(in_order(compute, indices, abandoned.set)) as results:
+            for done, result in enumerate(results):
+                yield result
+                if done >= behind and isinstance(result, Result):
+                    self._forget_if_too_long(indices[done - behind], result, len(indices))
+
+    def _forget_if_too_long(self, index: int, like: Result, count: int) -> None:
+        """A pass that outgrows the cache gains nothing by filling it, and fresh memory is slow."""
+        colour_bytes = 3 * like.mask.size * self.clip.acquisition.is_colour
+        frame_bytes = colour_bytes + like.source.nbytes + like.output.nbytes
+        if count * frame_bytes > self.cache.limit_bytes and isinstance(self._frames, ClipFrames):
+            self._frames.forget(index, like.settings, self.corrections)
 
     def has_source(self, index: int) -> bool:
         return self._frames.has_source(index, self.corrections)
@@ -187,10 +200,21 @@ class ClipProcessor:
             return self.plane.voxels.progress(index, settings, self.corrections.dynamic_range_db)
         return float(self.has_result(index, settings))
 
-    def pause_on(self, frame: int | None) -> None:
-        """Keep this frame's part-done work for the next move of a slider."""
+    def pause_on(self, *frames: int) -> None:
+        """Keep the part-done work of these frames, and no others, for the next move of a slider."""
         if isinstance(self._frames, ClipFrames):
-            self._frames.paused.turn_to(frame)
+            self._frames.paused.turn_to(frames)
+
+    def is_analysed(self, index: int, settings: Settings) -> bool:
+        frames = self._frames
+        return (
+            not isinstance(frames, ClipFrames) or (index, settings.method) in frames.paused.analysed
+        )
+
+    def analyse(self, index: int, settings: Settings, is_cancelled: IsCancelled) -> None:
+        """Do the work that no slider changes, on one of the frames given to `pause_on`."""
+        if isinstance(self._frames, ClipFrames):
+            self._frames.analyse(index, settings, self.corrections, is_cancelled)
 
     def original_picture(
         self, index: int, grey: GreyMap | None = None, scanner_look: bool | None = False
