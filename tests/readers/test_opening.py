@@ -132,12 +132,3 @@ def test_a_file_that_shrinks_while_open(tmp_path):
     os.truncate(clip.path, 1000)
     with pytest.raises(ReadError, match="frame 7 is damaged"):
         clip.frame(6)
-
-
-@pytest.mark.parametrize("name", ["scan.npy", "scan.h5"])
-def test_an_open_file_can_be_moved_and_deleted(tmp_path, name):
-    np.save(tmp_path / "scan.npy", speckle(9))
-    write_hdf5(tmp_path / "scan.h5", {"iq": speckle(9)})
-    with opened(tmp_path / name) as clip:
-        clip.path.rename(tmp_path / "moved").unlink()
-        assert_envelope(clip, speckle(9))

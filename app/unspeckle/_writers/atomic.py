@@ -111,8 +111,27 @@ def _replace(temporary: Path, target: Path, path: Path) -> None:
             # The folder took the temporary and the file is not read-only, so it must be open.
             if getattr(error, "winerror", None) not in (_WINDOWS_ACCESS_DENIED, *_WINDOWS_IN_USE):
                 raise
+        if _replace_open_file(temporary, target):
+            return
         time.sleep(delay_s)
     raise WriteError(path, f"it cannot be replaced, because {_IN_USE}")
+
+
+def _replace_open_file(temporary: Path, target: Path) -> bool:
+    """Windows never replaces an open file, but one that our readers have open can be renamed."""
+    old = temporary.with_suffix(".old")
+    try:
+        target.rename(old)
+    except OSError:
+        return False
+    try:
+        temporary.rename(target)
+    except OSError:
+        old.rename(target)
+        return False
+    with contextlib.suppress(OSError):
+        old.unlink()
+    return True
 
 
 def _create(temporary: Path, target: Path, path: Path) -> None:

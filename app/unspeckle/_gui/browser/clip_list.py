@@ -2,6 +2,7 @@
 
 import html
 from collections import OrderedDict
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -15,7 +16,7 @@ from unspeckle._gui.background import LatestTask
 from unspeckle._gui.browser.cards import MARGIN_PX, WORDING_ROLE, Card, Index
 from unspeckle._gui.browser.catalogue import CatalogueEntry, catalogue_of
 from unspeckle._gui.browser.thumbnails import THUMBNAIL_SIZE, Preview, preview_of
-from unspeckle._readers.folder import list_clips, root_of
+from unspeckle._readers.folder import list_candidates, list_clips, root_of
 from unspeckle._readers.loops import find_loops
 from unspeckle._runtime.cancelling import IsCancelled
 
@@ -31,8 +32,13 @@ class _Listing(NamedTuple):
     joined: list[CatalogueEntry]
 
 
-def _listing_of(collection: Path, _report: object, is_cancelled: IsCancelled) -> _Listing:
-    files, root = list_clips(collection), root_of(collection)
+def _listing_of(
+    list_files: Callable[[Path], list[Path]],
+    collection: Path,
+    _report: object,
+    is_cancelled: IsCancelled,
+) -> _Listing:
+    files, root = list_files(collection), root_of(collection)
     loops = [loop for loop in find_loops(files, is_cancelled) if loop.is_likely]
     apart = catalogue_of(files, root)
     return _Listing(apart, catalogue_of(files, root, loops) if loops else apart)
@@ -116,11 +122,11 @@ class ClipList(QListView):
 
     def show_collection(self, path: Path) -> None:
         self._wanted = None
-        self._listing.start(partial(_listing_of, path), partial(self._show, path))
+        self._listing.start(partial(_listing_of, list_candidates, path), partial(self._show, path))
 
     def follow(self, folder: Path) -> None:
         """List a folder, which may still be filling, without choosing any clip."""
-        self._listing.start(partial(_listing_of, folder), partial(self._grow, folder))
+        self._listing.start(partial(_listing_of, list_clips, folder), partial(self._grow, folder))
 
     def step(self, by: int) -> None:
         """Choose the next or the previous clip, stopping at either end."""

@@ -46,8 +46,9 @@ class LoopOffer(QObject):
             return
         self._offered = loop
         count = f"{len(loop.files):,}"
-        is_series = loop.identities[0].is_dicom
-        among = f"a series of {count} single frames" if is_series else f"{count} numbered pictures"
+        first = loop.identities[0]
+        numbered = f"{count} numbered {'arrays' if first.is_array else 'pictures'}"
+        among = f"a series of {count} single frames" if first.is_dicom else numbered
         play = partial(self._opening.open, loop.files[0], replace(options, as_loop=True))
         answers = {"Play as one loop": play}
         self._banner.say(f"This is one of {among}.", topic=_TOPIC, answers=answers)
