@@ -178,7 +178,12 @@ class Clip:
         return tuple((places - zero) * step for places, zero, step in axes)
 
     def despeckle(
-        self, method: "MethodLike | None" = None, preset: str | None = None, **parameters: Any
+        self,
+        method: "MethodLike | None" = None,
+        preset: str | None = None,
+        *,
+        whole_picture: bool = False,
+        **parameters: Any,
     ) -> "Despeckled":
         """Filter the tissue, as `unspeckle filter` does. Frames are filtered when asked for.
 
@@ -190,6 +195,8 @@ class Clip:
             pass that, and it gets the saved values.
         preset : str, optional
             "light", "medium", "strong", "published", or the name of one that you have saved.
+        whole_picture : bool
+            Filter every pixel, text and colour included, in place of `tissue_mask`.
         **parameters
             The method's own, and `temporal`, `follow_motion`, `blend` and `fit_scale`.
 
@@ -207,7 +214,7 @@ class Clip:
         from unspeckle._library.despeckled import Despeckled
         from unspeckle._pipeline.workspace.presets import settings_for
 
-        workspace = self._workspace
+        workspace = self._workspace.with_whole_picture(bool(whole_picture))
         found, saved = None if method in (None, "") else find_method(method), workspace.settings
         if isinstance(found, UserMethod):
             workspace = workspace.using([found])

@@ -29,6 +29,7 @@ from unspeckle._pipeline.export.options import (
     format_of,
 )
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.processing.coverage import coverage_warnings
 from unspeckle._pipeline.processing.result import Result
 from unspeckle._pipeline.processing.volume_plane import PlaneOutput
 from unspeckle._pipeline.workspace.file import WORKSPACE_SUFFIX, save_workspace, with_checksums
@@ -52,6 +53,7 @@ class Despeckled:
         self.clip = clip
         self.settings: str = workspace.settings.describe()
         self._workspace, self._labels = workspace, labels
+        self._is_coverage_checked = False
 
     def __repr__(self) -> str:
         return f"Despeckled({self.clip.path.name!r}, {self.settings})"
@@ -68,6 +70,7 @@ class Despeckled:
         for result in self._processor.results(self._workspace.settings, range(len(self))):
             if isinstance(result, ReadError):
                 raise result
+            self._warn_of_coverage(result.index)
             yield result.filtered
 
     def frame(self, index: int = 0) -> Floats:
@@ -231,11 +234,19 @@ class Despeckled:
 
     @property
     def _processor(self) -> ClipProcessor:
-        return self.clip._processor
+        return self.clip._processor.corrected(self._workspace.corrections)
+
+    def _warn_of_coverage(self, index: int) -> None:
+        """Once, with the first frame that is filtered."""
+        if not self._is_coverage_checked:
+            self._is_coverage_checked = True
+            for warning in coverage_warnings(self._processor, index):
+                warnings.warn(f"{self.clip.path}: {spelled(warning, as_keyword)}", stacklevel=3)
 
     def _result(self, index: int) -> Result:
         with in_place_of_a_worker():
             index = self.clip._index(index)
+            self._warn_of_coverage(index)
             return self._processor.result(index, self._workspace.settings, parallel=True)
 
     def _rows(self, frames: int | Iterable[int] | None, domain: Domain | None) -> list[Row]:
@@ -258,6 +269,7 @@ class Despeckled:
             if isinstance(result, ReadError):
                 rows.append(table.damaged(index, result))
             else:
+                self._warn_of_coverage(index)
                 rows += frame_rows(processor, workspace, index, methods, self._labels)
         return [*rows, *table.calipers()]
 

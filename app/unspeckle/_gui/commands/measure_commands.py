@@ -9,6 +9,7 @@ from unspeckle._gui.banner import Banner
 from unspeckle._gui.canvas.tools import Tool
 from unspeckle._gui.canvas.widget import Canvas
 from unspeckle._gui.commands.actions import Commands
+from unspeckle._gui.commands.whole_picture import WholePictureSwitch
 from unspeckle._gui.dialogs import questions
 from unspeckle._gui.session import DrawingSelection, Session
 from unspeckle._measure.shapes import Line
@@ -58,6 +59,7 @@ class MeasureCommands(QObject):
         add("clear", "Delete all drawings", self._clear)
         add("no_black_boxes", "Remove all black boxes", self._uncover)
         add("automatic_mask", "Back to automatic mask", lambda: correct(mask_edits=()))
+        WholePictureSwitch(self, commands, session, banner)
         add("own_calibration", "Back to the file's calibration", lambda: correct(spacing_mm=None))
         add("finish_outline", "Finish outline", canvas.tools.finish_outline, "Return; Enter")
         canvas.tools.changed.connect(self._refresh)

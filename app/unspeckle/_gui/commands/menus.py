@@ -27,7 +27,8 @@ MENUS = {
     "&Compare": "add_tile remove_tile add_results - match blind - rank find_setting trial",
     "&Measure": "caliper area caliper_list - line row column - "
     "ellipse ellipsoid rectangle polygon load_masks - "
-    "calibrate own_calibration - mask replace add remove automatic_mask - reference no_reference",
+    "calibrate own_calibration - mask replace add remove automatic_mask whole_picture - "
+    "reference no_reference",
     "&Samples": "sample_loop sample_phantom sample_volume sample_echo",
     "&Help": "shortcuts about",
 }

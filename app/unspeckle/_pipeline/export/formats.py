@@ -95,6 +95,7 @@ def _npz(job: ExportJob, path: Path) -> None:
         "pixel_spacing_mm": job.spacing_mm,
         "pixel_aspect": job.processor.calibration.pixel_aspect,
         "black_and_white": painter.shown_range or (0, 255),
+        **painter.provenance,
     }
     write_npz(path, job.each(arrays), frames=len(job.frames), metadata=metadata)
 

@@ -170,7 +170,9 @@ def _facts(painter: Painter, results: Mapping[int, Result]) -> Iterator[tuple[st
         yield "Grey window", painter.grey_window
     if painter.workspace.view.losses:
         yield "Check for losses", RINGS_KEY
-    if workspace.corrections.mask_edits:
+    if workspace.corrections.whole_picture:
+        yield "Tissue", "the whole picture was filtered, text and colour included"
+    elif workspace.corrections.mask_edits:
         yield "Tissue", "outline corrected by the user"
     if painter.options.black_out:
         yield "Blacked out", BLACK_OUT_LIMITS

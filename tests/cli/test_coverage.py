@@ -19,7 +19,7 @@ WORDS = writing("A page of text\nand no tissue", (40, 40))
         (scene(box(220, 100, 330, 200)).frames[0], "% of the picture"),
         (
             painted(scene(FIELDS["linear"]).frames[0], box(140, 90, 420, 330) / 3, (250, 0, 0)),
-            "colour",
+            "was filtered",
         ),
     ],
 )
