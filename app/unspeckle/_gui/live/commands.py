@@ -25,7 +25,7 @@ from unspeckle._readers.options import ImportOptions
 # These work on a clip, or on one frame that stays, so they freeze the picture first.
 _NEED_A_CLIP = (
     "previous next first last caliper area losses load_masks rank find_setting trial "
-    "export export_table export_loop export_profiles archive_send"
+    "export figure export_table export_loop export_profiles archive_send"
 )
 _MENU_FADE_MS = 300
 _ADDRESS_QUESTION = (
