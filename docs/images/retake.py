@@ -19,7 +19,7 @@ from unspeckle._pipeline.workspace.workspace import Caliper
 FOLDER = Path(__file__).parent
 SETTLE_S = 1.5
 CYST, TISSUE = (0.369, 0.495), (0.41, 0.65)  # x and y, as shares of the picture
-GRID = ("structure", "lpnd", "lpndsf", "srad", "gaussian")
+GRID = ("crisp", "lpnd", "lpndsf", "srad", "gaussian")
 
 
 def settle(window: MainWindow) -> None:

@@ -85,7 +85,7 @@ def run(arguments: argparse.Namespace) -> int:
         warnings = export_figure(
             processor, workspace, methods, arguments.output, choices, overwrite=arguments.overwrite
         )
-    for warning in (*processor.clip.warnings, *warnings):
+    for warning in (*processor.warnings, *warnings):
         warn(f"{path}: {warning}")
     print(f"Wrote {printable(arguments.output)} (frame {frame + 1}, {len(methods) + 1} pictures).")
     return 0

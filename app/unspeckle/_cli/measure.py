@@ -64,7 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
             raise
         raise ReadError(error.path, f"{error.cause}; --source says where it is now") from error
     write_csv(output, rows, arguments.overwrite)
-    for warning in processor.clip.warnings:
+    for warning in processor.warnings:
         warn(f"{processor.clip.path}: {warning}")
     print(f"Wrote {printable(output)} ({len(rows) - 1} rows).")
     return 0

@@ -121,7 +121,7 @@ def measure_case(
             row for some in ([t() for t in tasks] if is_volume else run_all(tasks)) for row in some
         ]
         rows += Tabulator(processor, workspace).calipers()
-        warnings = list(processor.clip.warnings)
+        warnings = list(processor.warnings)
         with suppress(ReadError):
             warnings += coverage_warnings(processor, frames[0])
     warnings += truth.warnings if truth else []

@@ -126,7 +126,7 @@ def _export_unless_done(
         report=report,
         is_cancelled=is_cancelled,
     )
-    warnings += [*clip.processor.clip.warnings, *exported.warnings]
+    warnings += [*clip.processor.warnings, *exported.warnings]
     own_work = {task.source: clip.own_work} if clip.own_work else {}
     return BatchSummary(written=[output], warnings=notes(), own_work=own_work)
 

@@ -131,6 +131,11 @@ class ClipProcessor:
         traces = tuple(r for r in found.regions if r.kind in TRACES)
         return replace(by_hand, regions=by_hand.regions + traces)
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The reader's warnings that the user's corrections have not answered."""
+        return self.corrections.remaining(self.clip.warnings)
+
     def frame(self, index: int) -> Array:
         """As it is stored: a picture is uint8, or float32 grey levels if it is deep."""
         return self._frames.frame(index)
