@@ -81,7 +81,7 @@ def make_widget() -> Any:
     def widget(
         viewer: Viewer,
         layer: Image,
-        method: str = "structure",
+        method: str = "crisp",
         preset: str = "medium",
         domain: Any = "display",
         volume: bool = False,

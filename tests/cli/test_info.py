@@ -5,6 +5,7 @@ import pytest
 
 from tests.pipeline import export_clips as clips
 from tests.readers.dicom import files
+from tests.readers.signals.test_channel_layouts import PLANES, SCENE, picmus
 
 
 def facts(unspeckle, *words):
@@ -39,3 +40,15 @@ def test_import_flags_set_the_scale_of_the_grid_and_of_the_picture(unspeckle):
     assert fan["pixel_spacing_mm"] is None
     width_mm = fan["picture"]["pixel_spacing_mm"][1] * (fan["picture"]["columns"] - 1)
     assert width_mm == pytest.approx(10, rel=0.01)
+
+
+def test_pitch_and_frequencies_are_shown_as_read(unspeckle, tmp_path):
+    iq = np.ones((40, 30), complex)
+    np.savez(tmp_path / "a.npz", iq=iq, pitch=3e-4, fc=5e6, fs=20e6)
+    assert (
+        "pitch 0.3 mm, centre frequency 5 MHz, sampled at 20 MHz" in unspeckle("info", "a.npz").out
+    )
+    found = facts(unspeckle, picmus(tmp_path / "a.h5", SCENE, SCENE.rf(PLANES, 3.1e-6)))
+    names = ("pitch_mm", "centre_mhz", "sampling_mhz", "sound_speed_m_s")
+    assert [found[name] for name in names] == pytest.approx([0.3, 5, 20, 1540], rel=0.05)
+    assert facts(unspeckle, "loop.dcm")["pitch_mm"] is None

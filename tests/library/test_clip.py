@@ -109,7 +109,7 @@ def check_in_child(clip, result, frames, filtered):
 @pytest.mark.parametrize("kind", ["dicom", "video", "hdf5", "array"])
 def test_a_clip_opened_before_a_fork(tmp_path, kind):
     with unspeckle.open(source(tmp_path, kind)) as clip:
-        result = clip.despeckle("gaussian")
+        result = clip.despeckle("gaussian", whole_picture=True)
         arguments = (clip, result, list(clip), list(result))
         fork = multiprocessing.get_context("fork")
         children = [fork.Process(target=check_in_child, args=arguments, daemon=True) for _ in "ab"]

@@ -2,6 +2,7 @@
 
 import gzip
 import tracemalloc
+import warnings
 
 import h5py
 import nibabel
@@ -13,6 +14,7 @@ import SimpleITK as sitk
 from numpy.testing import assert_allclose, assert_array_equal
 from pydicom import uid
 
+import unspeckle
 from tests.beamforming.scenes import assert_in_place
 from tests.readers.dicom.files import noise, write
 from tests.readers.signals.files import (
@@ -133,6 +135,9 @@ def test_slicer_colour_sequence_times(tmp_path, axis):
     ]
     clip = opened(written(tmp_path / "a.seq.nrrd", nrrd(noise(3, 3)[:, None], *lines)))
     assert clip.frame_times_ms == pytest.approx((0, 100, 200))
+    with warnings.catch_warnings(action="ignore"):  # that the noise is no tissue
+        unspeckle.open(clip.path).despeckle("gaussian").save(tmp_path / "b.seq.nrrd")
+    assert b"axis 3 index values:=0 0.1 0.2\n" in (tmp_path / "b.seq.nrrd").read_bytes()
 
 
 def assert_placed_as_by_itk(path):

@@ -33,6 +33,15 @@ if sys.platform == "win32":
 else:
     _open_shared = os.open
 
+    def _read_at(descriptor: int, offset: int, length: int) -> bytes:
+        pieces = []
+        # macOS refuses a read of 2 GiB, and Linux shortens it.
+        while length > 0 and (piece := os.pread(descriptor, min(length, 1024**3), offset)):
+            pieces.append(piece)
+            offset, length = offset + len(piece), length - len(piece)
+        return b"".join(pieces)
+
+
 _SHARING_VIOLATION = 32
 
 
@@ -61,7 +70,7 @@ class DiskBytes:
             if self._file.closed:
                 raise ReadError(self._path, "it has been closed")
             try:
-                if hasattr(os, "pread"):  # forked processes share the file's position
+                if sys.platform != "win32":  # forked processes share the file's position
                     return _read_at(self._file.fileno(), offset, length)
                 self._file.seek(offset)
                 return self._file.read(length)
@@ -71,12 +80,3 @@ class DiskBytes:
     def close(self) -> None:
         with self._lock:
             self._release()
-
-
-def _read_at(descriptor: int, offset: int, length: int) -> bytes:
-    pieces = []
-    # macOS refuses a read of 2 GiB, and Linux shortens it.
-    while length > 0 and (piece := os.pread(descriptor, min(length, 1024**3), offset)):
-        pieces.append(piece)
-        offset, length = offset + len(piece), length - len(piece)
-    return b"".join(pieces)
