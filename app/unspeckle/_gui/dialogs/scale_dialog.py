@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 
-from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QLineEdit, QWidget
+from PySide6.QtWidgets import QDialog, QFormLayout, QLineEdit, QWidget
 
 from unspeckle._errors import SettingError
 from unspeckle._filters.user_method import checked_scale
-from unspeckle._gui.widgets import ChoiceBox, column, label
+from unspeckle._gui.dialogs.job_dialog import plain_button
+from unspeckle._gui.widgets import ChoiceBox, column, label, row
 
 _DOMAINS = [
     ("Grey levels", "display"),
@@ -33,10 +34,9 @@ class ScaleDialog(QDialog):
         form.addRow("Black, white", self.range)
         form.addRow("Variable", self.variable)
         form.setRowVisible(self.variable, is_results)
-        kinds = QDialogButtonBox.StandardButton
-        buttons = QDialogButtonBox(kinds.Ok | kinds.Cancel)
-        buttons.accepted.connect(self.accept)
-        buttons.rejected.connect(self.reject)
+        add = plain_button("Add", self.accept)
+        add.setDefault(True)
+        buttons = row(None, add, plain_button("Cancel", self.reject))
         self.setLayout(column(label(why, wraps=True), form, self.problem, buttons, margin_px=12))
         self.setMinimumWidth(self.fontMetrics().horizontalAdvance("0" * 62))
 

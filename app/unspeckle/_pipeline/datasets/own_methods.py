@@ -32,9 +32,9 @@ def load_typed(text: str, inputs: Sequence[Path] = ()) -> tuple[Method, list[str
     if is_dotted and function and function.lower() not in PRESET_NAMES:
         if _is_module(first.partition(".")[0]) or "." in first:
             return with_own_name(method_in_module(first, function)), details[1:]
-        if not path.exists():
+        if not os.path.lexists(path):
             raise MethodError(f"{text}: {first} is neither a module nor the name of a method.")
-    if not first or not (path.exists() or re.search(r"[./\\]", first)):
+    if not first or not (os.path.lexists(path) or re.search(r"[./\\]", first)):
         return find_method(first.lower()), details  # which says what may have been meant
     keys = {"domain": "domain", "range": "value_range", "variable": "variable"}
     stated = {keys[k]: v for k, _, v in (d.partition("=") for d in details) if k in keys}
@@ -48,7 +48,7 @@ def load_all_typed(texts: Sequence[str], inputs: Sequence[Path]) -> list[tuple[M
     own: dict[Origin, UserMethod] = {}
     for text in texts:
         first = _split(text)[0]
-        is_one = "=" in text or ("," in first and os.path.exists(first))  # noqa: PTH110
+        is_one = "=" in text or ("," in first and os.path.lexists(first))
         for part in [text] if is_one else text.split(","):
             method, details = load_typed(part, inputs)
             if isinstance(method, UserMethod):
@@ -81,7 +81,7 @@ def _split(text: str) -> list[str]:
     parts = text.split(":")
     kept = 2 if re.match(r"[A-Za-z]:[\\/]", text) else 1
     for count in range(len(parts), kept, -1):
-        if Path(":".join(parts[:count])).exists():
+        if os.path.lexists(":".join(parts[:count])):
             kept = count
             break
     return [":".join(parts[:kept]), *parts[kept:]]

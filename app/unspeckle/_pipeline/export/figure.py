@@ -159,8 +159,6 @@ def figure_of(
     parts = [*(each.describe() for each in methods), f"frame {index + 1}", processor.place]
     made_by = "; ".join(filter(None, parts))
     drawn = workspace if options.shows_rois else replace(workspace, rois=(), calipers=())
-    # A label beside the ring round a labelled ROI would only be mistaken for a neighbour's.
-    rings = {r.background for r in workspace.rois if r.background == f"{r.name} ring"}
     return PaperFigure(
         panels=tuple(
             (title, covered(processor, workspace, picture, True)[axes.crop])
@@ -175,7 +173,6 @@ def figure_of(
         marks=tuple(
             replace(
                 mark,
-                name="" if mark.name in rings else mark.name,
                 points=axes.from_picture(mark.points),
             )
             for mark in marks_of(processor, drawn, index)

@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 
 from unspeckle._writers.marks import MARK_COLOURS, Mark
 from unspeckle._writers.report.content import Report, ReportPlot
+from unspeckle._writers.report.mark_labels import label_marks
 
 MM_AN_INCH = 25.4
 WIDTH_MM = 182.0
@@ -64,6 +66,7 @@ def pictures_height_mm(report: Report, most_mm: float) -> float:
 
 def draw_pictures(figure: Figure, report: Report, left: float, top: float, height: float) -> None:
     row_mm, cell_mm = height / _picture_rows(report), _cell_width_mm(report)
+    drawn = []
     for place, (title, picture) in enumerate(report.pictures):
         row, column = divmod(place, report.pictures_across)
         corner = (left + column * (cell_mm + _GAP_MM), top + row * row_mm + _TITLE_MM)
@@ -76,8 +79,8 @@ def draw_pictures(figure: Figure, report: Report, left: float, top: float, heigh
         axes.set_title(title, fontsize=min(8, 5 * cell_mm / len(title)), pad=3)
         for mark in report.marks:
             draw_mark(axes, mark)
-            if place == 0:  # names would hide what the other pictures are there to show
-                _name_mark(axes, mark)
+        drawn.append(axes)
+    label_marks(drawn, [replace(mark, reading="") for mark in report.marks])  # a table has those
 
 
 def draw_mark(axes: Axes, mark: Mark) -> None:
@@ -85,20 +88,6 @@ def draw_mark(axes: Axes, mark: Mark) -> None:
     axes.plot(*mark.points.T, color=colour, linewidth=0.6)
     if mark.kind == "profile":  # a dot marks where distance is counted from
         axes.plot(*mark.points[0], "o", color=colour, markersize=2)
-
-
-def _name_mark(axes: Axes, mark: Mark) -> None:
-    axes.annotate(
-        mark.name,
-        (mark.points[:, 0].mean(), mark.points[:, 1].min()),
-        xytext=(0, 2),
-        textcoords="offset points",
-        horizontalalignment="center",
-        color=MARK_COLOURS[mark.kind],
-        fontsize=5.5,
-        clip_on=True,
-        bbox={"facecolor": "black", "alpha": 0.6, "linewidth": 0, "pad": 0.5},
-    )
 
 
 def draw_profile(figure: Figure, plot: ReportPlot, left: float, top: float) -> None:

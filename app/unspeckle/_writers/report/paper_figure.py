@@ -1,8 +1,7 @@
 """A figure for a paper: pictures in a row, then their zoomed parts, then the profile."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import cycle, product
 from pathlib import Path
 from typing import TypeAlias
@@ -15,15 +14,15 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
-from matplotlib.transforms import Bbox
 
 from unspeckle._arrays import Picture
 from unspeckle._errors import SettingError
 from unspeckle._version import VERSION
 from unspeckle._writers.lettering import shipped_font, wrapped
-from unspeckle._writers.marks import MARK_COLOURS, Mark
+from unspeckle._writers.marks import Mark
 from unspeckle._writers.report import figures
 from unspeckle._writers.report.content import ReportPlot
+from unspeckle._writers.report.mark_labels import label_marks, text_width_mm
 
 Box: TypeAlias = tuple[float, float, float, float]  # left, top, right, bottom
 
@@ -81,7 +80,7 @@ def draw_figure(content: PaperFigure, width_mm: float) -> tuple[Figure, list[str
     boxes = [content.extent, *([content.inset] if content.inset else [])]
     heights_mm = [cell_mm * content.aspect * (b[3] - b[1]) / (b[2] - b[0]) for b in boxes]
     curves = content.profile.curves if content.profile else ()
-    longest_mm = max((_width_mm(name) for name, _ in curves), default=0) + 11
+    longest_mm = max((text_width_mm(name, _TITLE_PT) for name, _ in curves), default=0) + 11
     legend_columns = max(int((span_mm + _RIGHT_MM) / longest_mm), 1)
     legend_mm = 1 + 3.8 * math.ceil(len(curves) / legend_columns)
     profile_mm = legend_mm + _PROFILE_MM + _BELOW_MM if curves else 0
@@ -109,11 +108,7 @@ def draw_figure(content: PaperFigure, width_mm: float) -> tuple[Figure, list[str
     if content.profile:
         axes = figures.axes_at(figure, _LEFT_MM, top_mm + legend_mm, span_mm, _PROFILE_MM)
         _draw_profile(axes, content.profile, legend_columns)
-    return figure, _name_marks(rows[0], content.marks)
-
-
-def _width_mm(text: str, size_pt: float = _TITLE_PT) -> float:
-    return shipped_font(_MEASURING_PX).getlength(text) / _MEASURING_PX * size_pt * _MM_A_POINT
+    return figure, label_marks(rows[0], content.marks)
 
 
 def _wrapped(title: str, width_mm: float) -> list[str]:
@@ -141,7 +136,7 @@ def _draw_row(
         axes.yaxis.set_major_locator(_ticks(down_mm, 6))
         axes.tick_params(labelsize=_LABEL_PT, length=2, width=0.5, pad=1.5)
         axes.tick_params(left=place == 0, labelleft=place == 0)
-        if _width_mm(content.x_label) < across_mm or place == 0:
+        if text_width_mm(content.x_label, _TITLE_PT) < across_mm or place == 0:
             axes.set_xlabel(content.x_label, labelpad=2)
     row[0].set_ylabel(content.y_label, labelpad=2)
 
@@ -160,56 +155,3 @@ def _draw_profile(axes: Axes, plot: ReportPlot, legend_columns: int) -> None:
     axes.legend(
         loc="lower left", bbox_to_anchor=(0, 1), ncols=legend_columns, frameon=False, **spacing
     )
-
-
-def _name_marks(row: Sequence[Axes], marks: Sequence[Mark]) -> list[str]:
-    """Each label goes in the first picture with room for it, clear of the others and the ROIs."""
-    taken: list[Bbox] = []
-    unnamed = []
-    px_a_mm = row[0].figure.dpi / figures.MM_AN_INCH
-    for mark in (each for each in marks if each.name):
-        text = f"{mark.name}: {mark.reading}" if mark.reading else mark.name
-        size = np.array([_width_mm(text, _LABEL_PT) + 1, 3.0]) * px_a_mm
-        places = (
-            (axes, box, anchor)
-            for may_cover in (False, True)
-            for axes in row
-            for box, anchor in _places(axes, mark, () if may_cover else marks, size, px_a_mm)
-            if not box.count_overlaps(taken)
-        )
-        if (found := next(places, None)) is None:
-            unnamed.append(mark.name)
-            continue
-        axes, box, anchor = found
-        taken.append(box)
-        to_data, colour = axes.transData.inverted().transform, MARK_COLOURS[mark.kind]
-        nearest = np.clip(anchor, box.min, box.max)
-        axes.plot(*to_data([anchor, nearest]).T, color=colour, linewidth=0.4)
-        backing = {"facecolor": "black", "alpha": 0.65, "linewidth": 0, "pad": 0.8}
-        x, y = to_data(box.min + size / 2)
-        axes.text(x, y, text, color=colour, size=_LABEL_PT, ha="center", va="center", bbox=backing)
-    return unnamed
-
-
-def _places(
-    axes: Axes, mark: Mark, avoided: Sequence[Mark], size: np.ndarray, px_a_mm: float
-) -> Iterator[tuple[Bbox, np.ndarray]]:
-    """Boxes within the picture, nearest first, each with the closest point of the mark."""
-
-    def bounds(each: Mark) -> Bbox:
-        points = axes.transData.transform(each.points)
-        return Bbox([points.min(axis=0), points.max(axis=0)])
-
-    own, room, outline = bounds(mark), axes.bbox, axes.transData.transform(mark.points)
-    rois = [bounds(each) for each in avoided if each.kind in ("target", "background")]
-    starts = (replace(each, points=each.points[:1]) for each in avoided if each.kind == "profile")
-    rois += [bounds(dot).padded(px_a_mm) for dot in starts]
-    if (size > room.size).any() or not own.overlaps(room):
-        return
-    ways = ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1))
-    for gap_mm, way in product((0.5, 2, 4, 7, 10, 14), ways):
-        away = np.multiply(way, (own.size + size) / 2 + gap_mm * px_a_mm)
-        corner = np.clip(own.min + (own.size - size) / 2 + away, room.min, room.max - size)
-        box = Bbox([corner, corner + size])
-        if not box.count_overlaps(rois):
-            yield box, outline[np.argmin(np.hypot(*(outline - corner - size / 2).T))]
