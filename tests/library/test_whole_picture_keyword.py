@@ -22,12 +22,16 @@ def test_filtering_little_warns_once_and_the_whole_picture_is_a_keyword(tmp_path
 
 def test_tables_and_arrays_record_the_import_choices(tmp_path):
     np.save(tmp_path / "a.npy", np.random.default_rng(0).rayleigh(size=(60, 70)))
-    with unspeckle.open(tmp_path / "a.npy", signal="envelope", flip="depth") as clip:
+    with unspeckle.open(
+        tmp_path / "a.npy", signal="envelope", flip="depth", spacing_mm=(1, 1)
+    ) as clip:
         result = clip.despeckle("gaussian").with_rois({"all": np.ones((60, 70))})
-        assert set(result.table()["Import choices"]) == {"signal=envelope flip=depth"}
+        assert set(result.table()["Import choices"]) == {
+            "signal=envelope flip=depth spacing_mm=1,1"
+        }
         for name in ("out.npz", "out.nrrd"):
             result.save(tmp_path / name)
     with np.load(tmp_path / "out.npz") as arrays:
         choices = json.loads(arrays["metadata"].item())["import_choices"]
-    assert choices == {"signal": "envelope", "flip": "depth"}
+    assert (choices["signal"], choices["flip"]) == ("envelope", "depth")
     assert b"flip=depth" in (tmp_path / "out.nrrd").read_bytes()

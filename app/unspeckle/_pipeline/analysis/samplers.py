@@ -116,8 +116,8 @@ def _box_sampler(
     samples = np.flatnonzero(drawn & moment.scanned(box))
     values = np.ascontiguousarray(moment.values(box))
     values = values if flat_axis is None else values.squeeze(flat_axis)
-    is_cut = is_cut or samples.size < np.count_nonzero(drawn)
-    warning = doubts_about_region(processor.scale, values, samples, bool(is_cut))
+    is_cut = is_cut or samples.size < int(np.count_nonzero(drawn))
+    warning = doubts_about_region(processor.scale, values, samples, is_cut)
     sides = [
         s or 0 for axis, s in enumerate(processor.plane.volume.spacing_mm) if axis != flat_axis
     ]

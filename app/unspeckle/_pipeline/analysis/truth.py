@@ -65,7 +65,7 @@ class Truth:
                 image, truth = (self._grey_levels(each) for each in pair)
                 errors.append(reference_metrics.mse(image, truth, mask))
                 similarities.append(reference_metrics.ssim(image, truth, mask))
-                counts.append(np.count_nonzero(mask))
+                counts.append(int(mask.sum()))
         error = _weighted_mean(errors, counts)
         psnr_db = 10 * math.log10(255**2 / error) if error else math.inf
         return Measurement(
@@ -73,7 +73,7 @@ class Truth:
             tile=0 if result else None,
             subject=TRUTH,
             values={"ssim": _weighted_mean(similarities, counts), "psnr": psnr_db},
-            pixels=int(sum(counts)),
+            pixels=sum(counts),
         )
 
     def _grey_levels(self, values: Array) -> Array:

@@ -121,7 +121,7 @@ def write_report(path: Path, found: DataSetSummary, facts: list[tuple[str, str]]
 
 def latex_tables(found: DataSetSummary) -> str:
     """Each label's means, over all clips and then by class."""
-    tables = []
+    tables: list[str] = []
     for label in _labels_of(found.tally):
         caption = f"{plain(label)}: {_MEANS[0].lower()}{_MEANS[1:]}"
         splits = [{"": found.tally}, *([found.by_class] if len(found.by_class) > 1 else [])]

@@ -16,7 +16,7 @@ def coverage_warnings(processor: ClipProcessor, index: int) -> tuple[str, ...]:
     if processor.clip.acquisition.volume or processor.place or processor.corrections.whole_picture:
         return ()
     mask = processor.source(index).mask
-    filtered = np.count_nonzero(mask)
+    filtered = int(np.count_nonzero(mask))
     if not filtered:
         return (NOTHING_FILTERED,)
     if filtered < _LEAST_SHARE_OF_PICTURE * mask.size:
@@ -31,7 +31,7 @@ def coverage_warnings(processor: ClipProcessor, index: int) -> tuple[str, ...]:
 def _share_of_field(processor: ClipProcessor, filtered: int) -> float:
     if not processor.projection.is_identity:
         return 1.0
-    return filtered / max(np.count_nonzero(processor.tissue_picture_mask()), 1)
+    return filtered / max(int(processor.tissue_picture_mask().sum()), 1)
 
 
 def _percent(share: float) -> str:
