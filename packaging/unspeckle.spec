@@ -43,7 +43,7 @@ analysis = Analysis(
         "frozen_cache",
         *(["win32com.shell"] if sys.platform == "win32" else []),  # Numba finds its cache with it
     ],
-    hooksconfig={"matplotlib": {"backends": ["Agg", "PDF"]}},
+    hooksconfig={"matplotlib": {"backends": ["Agg", "PDF", "SVG"]}},
     # Other toolkits, development tools, and GNU Readline, which is under the GPL.
     excludes=[
         *("PyQt5", "PyQt6", "PySide2", "tkinter", "IPython", "readline"),

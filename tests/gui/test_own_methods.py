@@ -38,7 +38,7 @@ def gain(user):
 
 
 def in_place_of_the_picture(user):
-    return captions.placeholder(user.settle(), user.workspace.main, True)
+    return captions.placeholder(user.settle(), True, user.workspace.main)
 
 
 def test_an_edit_shows_after_a_reload_and_the_old_code_never_returns(user, clips, tmp_path):

@@ -121,9 +121,10 @@ def named_settings(
     """Several methods. Each goes by its label, and by what followed it where two are alike."""
     from unspeckle._pipeline.datasets.own_methods import load_all_typed
 
-    loaded = load_all_typed(texts, inputs) or ([(None, [])] if preset else [])
     found: dict[Settings, list[str]] = {}
-    for method, details in loaded:
+    if preset and not texts:
+        found[settings_with(None, [], preset)] = []
+    for method, details in load_all_typed(texts, inputs):
         found.setdefault(settings_with(method, details, preset), details)
     twins = Counter(settings.method for settings in found)
     return tuple(

@@ -55,7 +55,8 @@ class Rescaling:
             return values
         if self.value_range:
             (low, high), (black, white) = self.value_range, self._span
-            values = (values - low) * np.float32((white - black) / (high - low)) + black
+            gain = (white - black) / (high - low)
+            values = np.asarray((values - low) * gain + black, np.float32)
         values = self._converted(values, self.own, self.data)
         if self.data == "envelope":
             return values * np.float32(self.peak)

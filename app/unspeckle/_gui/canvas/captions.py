@@ -12,7 +12,7 @@ def time_taken(scene: Scene, tile: int | None) -> str:
     return f"{1000 * scene.results[tile].seconds:.0f} ms a frame"
 
 
-def placeholder(scene: Scene, tile: int | None, has_filtered_before: bool) -> str:
+def placeholder(scene: Scene, has_filtered_before: bool, tile: int | None = None) -> str:
     """What stands in for a picture that is not there."""
     error = scene.tile_errors.get(tile) if tile is not None and scene.tile_errors else scene.error
     if isinstance(error, FileError):

@@ -139,7 +139,7 @@ class PanePainter:
             self._painter.fillRect(within, QColor(0, 0, 0, 170))
         self._painter.setPen(QColor(theme.TEXT))
         flags = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap
-        text = captions.placeholder(self._scene, self._scene.panes[pane].tile, self._is_warm)
+        text = captions.placeholder(self._scene, self._is_warm, self._scene.panes[pane].tile)
         self._painter.drawText(within.adjusted(8, 0, -8, 0), flags, text)
 
     def _words(self, slot: PaneLayout, pane: int, side: Qt.AlignmentFlag) -> None:

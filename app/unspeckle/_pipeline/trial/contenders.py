@@ -28,7 +28,7 @@ def contenders_from(
 ) -> list[Contender]:
     """The original, those on screen, the user's presets, then each method at Medium."""
     presets = {settings.using(loaded): f"{name} (my preset)" for name, settings in own.items()}
-    at_medium = (Settings.of(method, "medium") for method in (*loaded, *METHODS))
+    at_medium = (Settings.of(method, "medium") for method in (*loaded, *METHODS.values()))
     shown = [replace(settings, uniform_roi=None) for settings in on_screen]
     contenders = [Contender("Original")]
     for settings in dict.fromkeys([*shown, *presets, *at_medium]):
