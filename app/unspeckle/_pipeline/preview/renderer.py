@@ -169,7 +169,8 @@ class PreviewRenderer:
         processor, workspace = request.processor, request.workspace
         settings = workspace.settings
         is_drag_in_play = request.playing and request.sliding and processor.has_file
-        if not (is_drag_in_play and settings.declaration.fits_itself) or processor.plane:
+        keeps_work = settings.declaration.fits_itself and not settings.user_method
+        if not (is_drag_in_play and keeps_work) or processor.plane:
             self._dragged = None
             return []
         if self._dragged is None or self._dragged.method != settings.method:
