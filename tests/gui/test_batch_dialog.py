@@ -5,7 +5,6 @@ from tests.pipeline import export_clips as clips
 from unspeckle._gui.dialogs.batch_dialog import BatchDialog
 from unspeckle._gui.files import dialog_folder
 from unspeckle._gui.session import Session
-from unspeckle._measure.shapes import Shape
 from unspeckle._pipeline.processing.settings import Settings
 
 
@@ -49,21 +48,15 @@ def test_unusable_folders_are_explained(qtbot, dialog, tmp_path):
     assert "is an input" in start(qtbot, dialog)
 
 
-def test_the_trim_the_boxes_and_hiding_follow_the_window(qtbot, dialog, tmp_path):
-    clips.write_loop(tmp_path / "clinic" / "Smith" / "Smith.dcm")
+def test_the_trim_follows_the_window_only_if_asked(qtbot, dialog, tmp_path):
+    clips.write_loop(tmp_path / "clinic" / "a.dcm")
     dialog.input_box.setText(str(tmp_path / "clinic"))
     dialog.choices.format_box.setCurrentIndex(dialog.choices.format_box.findData(".npz"))
     assert not dialog.trim_box.isVisible()
-    dialog.session.edit(trim=(2, 9), black_boxes=(Shape("rectangle", ((50, 50), (60, 60))),))
-    dialog.session.set_patient_hidden(True)
+    dialog.session.edit(trim=(2, 9))
     assert dialog.trim_box.text() == "Trim every loop to frames 3 to 10"
-    assert "window=9" in dialog.method.text()
+    assert "window=9" in dialog.method.text() and not dialog.trim_box.isChecked()
+    dialog.trim_box.click()
     assert start(qtbot, dialog) == "1 written."
-    [output] = (tmp_path / "clinic" / "despeckled").rglob("*.npz")
-    assert "Smith" not in str(output)
-    with np.load(output) as arrays:
-        filtered = arrays["filtered"]
-    assert len(filtered) == 2
-    assert filtered[:, 70:80, 50:60].all()
-    assert not filtered[:, 50:61, 50:61].any()
-    assert not filtered[0][clips.NAME].any()
+    with np.load(tmp_path / "clinic" / "despeckled" / "a.npz") as arrays:
+        assert len(arrays["filtered"]) == 2

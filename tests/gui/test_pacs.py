@@ -196,7 +196,9 @@ def test_nothing_is_sent_but_what_was_confirmed_and_is_on_screen(clinician, tmp_
         assert "Müller" in user.asked[-1] and address in user.asked[-1]
 
         with monkeypatch.context() as patched:
-            patched.setattr("unspeckle._gui.dialogs.questions.ask", lambda *_: user.open(john))
+            patched.setattr(
+                "unspeckle._gui.dialogs.contact_sheet.confirm", lambda *_: user.open(john)
+            )
             user.click("Send…")
             user.wait(lambda: "nothing was sent" in dialog.status.text())
         QApplication.processEvents()

@@ -6,7 +6,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QAbstractButton, QApplication
 
 from unspeckle._gui.canvas.readings import placed_readings
-from unspeckle._gui.dialogs import questions
+from unspeckle._gui.dialogs import contact_sheet, questions
 from unspeckle._gui.theme import apply_theme
 from unspeckle._gui.window import MainWindow
 from unspeckle._pipeline.processing.settings import Settings
@@ -23,6 +23,7 @@ class User:
         self.qtbot, self.answers, self.asked = qtbot, [], []
         for name in ("ask", "ask_text", "ask_millimetres", "choose_file", "choose_new_file"):
             monkeypatch.setattr(questions, name, self._answer)
+        monkeypatch.setattr(contact_sheet, "confirm", self._answer)
         if not QApplication.instance().styleSheet():
             apply_theme(QApplication.instance())
         self.start()

@@ -202,6 +202,8 @@ def _to_folder(arguments: argparse.Namespace, choices: ExportOptions) -> int:
         _tell_of_saved_work(source, names)
     for warning in summary.warnings:
         warn(warning)
+    if (arguments.black_box or arguments.uncover) and len(summary.shapes) > 1:
+        warn("The clips differ in size, and the boxes lie on the same pixels of all; check each.")
     if choices.deidentify and summary.written:
         warn(PIXELS_NEED_A_LOOK)
     for failure in summary.failures:

@@ -23,6 +23,7 @@ from tests.imaging.tissue.screens import (
 )
 from tests.imaging.tissue.test_field import SMALL_SECTOR, m_mode, spectrum
 from unspeckle._imaging.calibration import Region
+from unspeckle._imaging.tissue.diagnostic import find_diagnostic
 from unspeckle._measure.shapes import MaskEdit, Shape
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.processing.corrections import Corrections
@@ -79,6 +80,25 @@ def test_sweeps_stay_but_not_a_name_on_them(kind, draw, is_tagged):
     kept = kept_of([painted(frame, name, 255)], regions)
     assert share(kept, of=(draw(place) > 0) & ~widened(name > 0, 16)) > 0.99
     assert not kept[NAMES | (name > 0.5)].any()
+
+
+@pytest.mark.parametrize("spoil", [lambda frame: frame, through_jpeg], ids=["plain", "JPEG"])
+@pytest.mark.parametrize("colour", [None, (20, 40, 230)], ids=["grey", "full of colour"])
+def test_a_pane_that_the_tissue_mask_missed_stays_with_the_axis_and_colour_limits(colour, spoil):
+    place, bar = box(20, 180, 520, 335), box(90, 75, 101, 140)
+    frame = np.where(place, m_mode(place), scene(SMALL_SECTOR).frames[0]).astype(np.uint8)
+    if colour:
+        frame = painted(frame, SMALL_SECTOR & (speckle(7, grain_px=(6, 6)) > 70), colour)
+    axis = sum(writing(f"-{n}.0", (470 - 140 * n, 345)) for n in range(1, 4))
+    limits, above = (
+        writing(".64", (86, 58)) + writing("-.64", (84, 142)),
+        writing("Smith", (84, 43)),
+    )
+    frame = painted(painted(frame, axis + limits + above, 235), bar, (250, 80, 0))
+    kept = find_diagnostic(clip_of([spoil(frame)]), place)
+    assert share(kept, of=SMALL_SECTOR) > 0.97
+    assert kept[axis + limits > 0.5].all()
+    assert not kept[NAMES | (above > 0.5)].any()
 
 
 def test_a_name_in_an_overlay_plane_goes():

@@ -43,6 +43,8 @@ class BrowserController(QObject):
         self.clips.followed.connect(lambda: self._show_list(True))
         self.clips.chosen.connect(lambda path: self._choose(opening, path))
         self.clips.failed.connect(lambda sentence: banner.say(sentence, "error"))
+        self.clips.find_work, self._boxes = opening.autosave.find, session.workspace.black_boxes
+        session.changed.connect(self._follow_boxes)
         session.opened.connect(self._on_opened)
         session.changed.connect(
             lambda: self.information.set_corrections(session.workspace.corrections)
@@ -77,6 +79,12 @@ class BrowserController(QObject):
         self.information.show_clip(self._session.processor.clip)
         self._show_list(path in self.clips.paths)
         self._mark_current()
+
+    def _follow_boxes(self) -> None:
+        workspace = self._session.workspace
+        if workspace.black_boxes != self._boxes:
+            self._boxes = workspace.black_boxes
+            self.clips.renew_preview(workspace.source.path, bool(workspace.import_options.as_loop))
 
     def _mark_current(self) -> None:
         workspace = self._session.workspace

@@ -15,8 +15,8 @@ from unspeckle._errors import FileError, sentence_for
 from unspeckle._gui.background import LatestTask
 from unspeckle._gui.browser.cards import MARGIN_PX, WORDING_ROLE, Card, Index
 from unspeckle._gui.browser.catalogue import CatalogueEntry, catalogue_of
-from unspeckle._gui.browser.thumbnails import THUMBNAIL_SIZE, Preview, preview_of
 from unspeckle._readers.folder import list_candidates, list_clips, root_of
+from unspeckle._gui.browser.thumbnails import THUMBNAIL_SIZE, FindWork, Preview, preview_of
 from unspeckle._readers.loops import find_loops
 from unspeckle._runtime.cancelling import IsCancelled
 
@@ -95,6 +95,7 @@ class ClipList(QListView):
         self._previewing = LatestTask(self)
         self._previewed: _Clip = (Path(), False)
         self._wanted: _Clip | None = None
+        self.find_work: FindWork = lambda _workspace: None
         self._is_joined = False
         self._is_marking = False
         self._is_shut_down = False
@@ -144,6 +145,11 @@ class ClipList(QListView):
         self._is_marking = True
         self.setCurrentIndex(self._clips.index(_row_of(clip, self._clips.entries)))
         self._is_marking = False
+
+    def renew_preview(self, path: Path, is_loop: bool) -> None:
+        self._previewing.cancel()
+        self._clips.previews.pop((path, is_loop), None)
+        self.viewport().update()
 
     def set_patient_hidden(self, is_hidden: bool) -> None:
         self._clips.is_patient_hidden = is_hidden
@@ -208,7 +214,9 @@ class ClipList(QListView):
         clip = next((entry[:2] for entry in in_view if entry[:2] not in self._clips.previews), None)
         if clip is not None:
             self._previewed = clip
-            self._previewing.start(lambda _report, _is_cancelled: preview_of(*clip), self._keep)
+            self._previewing.start(
+                lambda _report, _is_cancelled: preview_of(*clip, self.find_work), self._keep
+            )
 
     def _keep(self, preview: Preview) -> None:
         previews = self._clips.previews

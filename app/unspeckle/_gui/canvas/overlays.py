@@ -33,6 +33,8 @@ class Overlay:
     def drawings(self, session: Session, with_names: bool) -> None:
         """Names on one pane are enough, and leave the filtered pictures clear."""
         workspace = session.workspace
+        for area in workspace.uncovered:
+            self.shape(area, theme.BOX_COLOUR, Qt.PenStyle.DotLine)
         for number, box in enumerate(workspace.black_boxes):
             self.shape(box, theme.BOX_COLOUR)
             if session.selection == DrawingSelection("black_box", number):

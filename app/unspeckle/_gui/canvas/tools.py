@@ -29,6 +29,7 @@ Tool: TypeAlias = Literal[
     "add",
     "remove",
     "black_box",
+    "uncover",
 ]
 
 _CORNERS = "Click each corner and double-click the last, or drag round it."
@@ -45,6 +46,7 @@ _HINTS: dict[Tool, str] = {
     "add": f"Outline the tissue to add. {_CORNERS}",
     "remove": f"Outline what must not be filtered. {_CORNERS}",
     "black_box": "Drag a box over what must not be seen. It covers every frame, and exports.",
+    "uncover": "Drag a box round what must stay visible when patient details are hidden.",
 }
 _BACKGROUND_HINT = "Now draw its background."
 _MEASURING = ("caliper", "area")
@@ -128,7 +130,7 @@ class Tools(QObject):
             overlay.shape(Shape(self.tool, points), theme.LINE_COLOUR)
         elif self.tool == "ellipsoid":
             overlay.shape(Shape("ellipse", points), theme.LINE_COLOUR)
-        elif self.tool == "black_box":
+        elif self.tool in ("black_box", "uncover"):
             overlay.shape(Shape("rectangle", points), theme.TEXT)
         elif self.tool == "caliper":
             overlay.caliper(points)
@@ -176,6 +178,8 @@ class Tools(QObject):
             )
             session.edit(calipers=(*workspace.calipers, caliper.with_points(points)))
             session.select(DrawingSelection("caliper", len(workspace.calipers)))
+        elif tool == "uncover":
+            session.edit(uncovered=(*workspace.uncovered, Shape("rectangle", points)))
         elif tool == "black_box":
             session.edit(black_boxes=(*workspace.black_boxes, Shape("rectangle", points)))
             session.select(DrawingSelection("black_box", len(workspace.black_boxes)))

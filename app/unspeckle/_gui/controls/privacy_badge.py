@@ -21,7 +21,8 @@ class PrivacyBadge(QToolButton):
         self.setProperty("role", "badge")
         self.setPopupMode(self.ToolButtonPopupMode.InstantPopup)
         menu = QMenu(self)
-        menu.addActions([commands[n] for n in ("black_box", "no_black_boxes", "hide_patient")])
+        names = ("black_box", "no_black_boxes", "uncover", "cover_again", "hide_patient")
+        menu.addActions([commands[name] for name in names])
         self.setMenu(menu)
         self.hide()
         commands["hide_patient"].triggered.connect(self._caution)
@@ -29,8 +30,8 @@ class PrivacyBadge(QToolButton):
 
     def _caution(self) -> None:
         if self._session.patient_hidden:
-            box = self._commands["black_box"]
-            self._banner.say(_CAUTION, "warning", "privacy", {box.text(): box.trigger})
+            tools = (self._commands[name] for name in ("black_box", "uncover"))
+            self._banner.say(_CAUTION, "warning", "privacy", {t.text(): t.trigger for t in tools})
 
     def _refresh(self) -> None:
         self.setVisible(self._session.patient_hidden)

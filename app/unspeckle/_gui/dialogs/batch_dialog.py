@@ -1,24 +1,31 @@
 """Filter every clip in a folder with the window's present settings."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
+from pathlib import Path
 
 from PySide6.QtWidgets import QCheckBox, QHBoxLayout, QLineEdit, QPlainTextEdit, QWidget
 
-from unspeckle._gui.dialogs import questions
+from unspeckle._gui.dialogs import contact_sheet, questions
 from unspeckle._gui.dialogs.export_form import ExportForm
 from unspeckle._gui.dialogs.job_dialog import JobDialog, plain_button
+from unspeckle._gui.files.autosave import saved_work_of
 from unspeckle._gui.session import Session
 from unspeckle._gui.widgets import column, label, row
 from unspeckle._pipeline.export.batch import BatchSummary, run_batch
-from unspeckle._pipeline.export.clip_request import ClipRequest
+from unspeckle._pipeline.export.batch_plan import plan_batch
+from unspeckle._pipeline.export.clip_request import ClipRequest, SharedBoxes
 from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
 from unspeckle._readers.options import in_words
-from unspeckle._runtime.each import STEPS_PER_FILE
+from unspeckle._runtime.cancelling import IsCancelled
+from unspeckle._runtime.each import STEPS_PER_FILE, ProgressCallback
 
 _OUTPUT_FOLDER = "despeckled"
 _WIDTH_PX = 640
+_OWN_WORK = "Each clip has its own black boxes, trim, mask and calibration."
 _RENAMED = "Files and folders get names that say nothing."
 
 
@@ -40,7 +47,6 @@ class BatchDialog(JobDialog):
         rows.insertRow(1, "To", self._with_browse(self.output_box, "Folder for the results"))
         rows.insertRow(2, "Method", self.method)
         for box in (self.trim_box, self.boxes_box):
-            box.setChecked(True)
             self.choices.add_after_content("", box)
         rows.addRow("", self.overwrite_box)
         self.form.setLayout(column(self.choices))
@@ -57,13 +63,15 @@ class BatchDialog(JobDialog):
     def follow(self) -> None:
         workspace, rows = self.session.workspace, self.choices.rows
         self.choices.set_patient_hidden(self.session.patient_hidden)
-        self.method.setText(self._settings.describe())
+        self.method.setText(f"{self._settings.describe()}\n{_OWN_WORK}")
         first, last = workspace.trim or (0, 0)
         self.trim_box.setText(f"Trim every loop to frames {first + 1} to {last + 1}")
         rows.setRowVisible(self.trim_box, workspace.trim is not None)
         count = len(workspace.black_boxes)
         boxes = f"{count} black boxes" if count > 1 else "black box"
-        self.boxes_box.setText(f"Put this clip's {boxes} on every clip")
+        self.boxes_box.setText(
+            f"Also put this clip's {boxes} on others of the same size and layout"
+        )
         rows.setRowVisible(self.boxes_box, count > 0)
 
     def start(self) -> None:
@@ -78,27 +86,61 @@ class BatchDialog(JobDialog):
             source=shown.source,
             tiles=(self._settings,),
             trim=shown.trim if self.trim_box.isChecked() else None,
-            black_boxes=shown.black_boxes if self.boxes_box.isChecked() else (),
         ).with_view(scanner_look=shown.view.scanner_look)
-        self.notes.hide()
-        self.run(
-            lambda report, is_cancelled: run_batch(
+        processor, saved = self.session.processor, saved_work_of(self.session)
+        shares_boxes = self.boxes_box.isChecked() and bool(shown.black_boxes)
+
+        @cache
+        def shared_boxes() -> SharedBoxes | None:
+            return SharedBoxes.of(processor, shown) if processor and shares_boxes else None
+
+        def request_for(path: Path) -> ClipRequest:
+            workspace = replace(pattern, source=LinkedFile(path))
+            return ClipRequest(workspace, saved.of(workspace), shared_boxes())
+
+        def write(report: ProgressCallback, is_cancelled: IsCancelled) -> BatchSummary:
+            return run_batch(
                 [source],
                 folder,
-                lambda path: ClipRequest(replace(pattern, source=LinkedFile(path))),
+                request_for,
                 options,
                 overwrite=overwrite,
                 report=report,
                 is_cancelled=is_cancelled,
-            ),
-            folder,
-            self._show_summary,
-        )
+                on_waiting=lambda: report(0, 0),
+            )
+
+        def confirm(paths: list[Path]) -> None:
+            self.say("")
+            self.folder_button.hide()
+            if not paths or self._is_confirmed(paths, request_for):
+                self.run(write, folder, self._show_summary)
+
+        self.notes.hide()
+        if options.deidentify:
+            self.run(
+                lambda *_unused: list(plan_batch([source], folder, "").outputs), folder, confirm
+            )
+        else:
+            self.run(write, folder, self._show_summary)
 
     def show_progress(self, done: int, total: int) -> None:
         super().show_progress(done, total)
-        number, files = done // STEPS_PER_FILE + 1, total // STEPS_PER_FILE
-        self.say(f"File {number} of {files}. You can go on using the viewer.")
+        files = total // STEPS_PER_FILE
+        if files:
+            number = min(done // STEPS_PER_FILE + 1, files)
+            self.say(f"File {number} of {files}. You can go on using the viewer.")
+        else:
+            self.say("Waiting for another batch that is writing in this folder…")
+
+    def _is_confirmed(self, paths: list[Path], request_for: Callable[[Path], ClipRequest]) -> bool:
+        is_hidden = self.session.patient_hidden
+        names = [f"Clip {n}" if is_hidden else path.name for n, path in enumerate(paths, 1)]
+        contents = contact_sheet.SheetContents(
+            paths, names, lambda path: request_for(path).opened(), hides_patient=True
+        )
+        question = "Can a name still be read? If so, cancel, open that clip and add a black box."
+        return contact_sheet.confirm(self, question, "Write these", contents)
 
     def _with_browse(self, box: QLineEdit, title: str) -> QHBoxLayout:
         def browse() -> None:

@@ -14,20 +14,25 @@ from unspeckle._gui.files import io_queue
 from unspeckle._gui.session import Session
 from unspeckle._imaging.clip import SourceClip
 from unspeckle._pipeline.workspace import autosave, edits
-from unspeckle._pipeline.workspace.autosave import AutosavedWork
+from unspeckle._pipeline.workspace.autosave import AutosaveChange, AutosavedWork, SavedWork
 from unspeckle._pipeline.workspace.workspace import Workspace
 
 _DELAY_MS = 1000
 
 
 class Autosave(QObject):
-    """Only a clip whose fingerprint is in `fingerprints` is kept."""
+    """Only a clip whose fingerprint is in `fingerprints` is kept.
+
+    It writes changes and not whole states, since another viewer may have the same clip open.
+    """
 
     def __init__(self, session: Session, banner: Banner) -> None:
         super().__init__(session)
         self._session, self._banner = session, banner
         self.fingerprints: WeakKeyDictionary[SourceClip, str] = WeakKeyDictionary()
-        self._of_this_run: dict[Path, AutosavedWork | None] = {}  # which the disk may not have yet
+        self._shown: dict[Path, AutosavedWork | None] = {}  # each clip's, as we last had it
+        self._of_this_run: set[Path] = set()
+        self._pending: dict[Path, list[AutosaveChange]] = {}  # which the disk may not have yet
         self._unwritten: set[Path] = set()
         self._noted: Hashable = None
         self._writing: Future[object] | None = None
@@ -47,11 +52,25 @@ class Autosave(QObject):
     def find(self, workspace: Workspace) -> AutosavedWork | None:
         """The work last done at this workspace's source. For a worker thread."""
         place = autosave.autosave_path(workspace)
-        if place in self._of_this_run:
-            return self._of_this_run[place]
+        changes, work = list(self._pending.get(place, ())), None
         with suppress(ReadError):
-            return autosave.read_autosave(place)
-        return None
+            work = autosave.read_autosave(place)
+        return autosave.with_changes(work, changes)
+
+    def last_shown(self, workspace: Workspace) -> AutosavedWork | None:
+        return self._shown.get(autosave.autosave_path(workspace))
+
+    def start_from(self, workspace: Workspace, work: AutosavedWork | None) -> None:
+        """Say which kept work the user has seen, and may therefore change or delete."""
+        self._shown[autosave.autosave_path(workspace)] = work
+
+    def snapshot(self) -> SavedWork:
+        """Every clip's work as it is now, including the open clip's."""
+        pending = {place: list(changes) for place, changes in self._pending.items() if changes}
+        if work := self._as_work(self._session.workspace, None, False):
+            place = autosave.autosave_path(work.workspace)
+            pending.setdefault(place, []).append(AutosaveChange(self._shown.get(place), work))
+        return SavedWork(pending)
 
     def is_of_this_run(self, workspace: Workspace) -> bool:
         return autosave.autosave_path(workspace) in self._of_this_run
@@ -63,11 +82,7 @@ class Autosave(QObject):
             self.keep(self._session.workspace, name, is_saved)
 
     def keep(self, workspace: Workspace, name: Path | None, is_saved: bool) -> None:
-        processor = self._session.processor
-        if processor and (fingerprint := self.fingerprints.get(processor.clip)):
-            work = AutosavedWork(
-                workspace=workspace, fingerprint=fingerprint, name=name, is_saved=is_saved
-            )
+        if work := self._as_work(workspace, name, is_saved):
             self._put(
                 autosave.autosave_path(workspace), work if edits.is_marked(workspace) else None
             )
@@ -77,6 +92,8 @@ class Autosave(QObject):
 
     def forget_all(self) -> None:
         self._of_this_run.clear()
+        self._shown.clear()
+        self._pending.clear()
         self._unwritten.clear()
         self._banner.report_failure_of(io_queue.start(autosave.forget_all), "keeping")
 
@@ -84,11 +101,23 @@ class Autosave(QObject):
         self._timer.stop()
         while self._unwritten:
             place = self._unwritten.pop()
-            self._writing = io_queue.start(autosave.write_autosave, place, self._of_this_run[place])
+            self._writing = io_queue.start(_write, place, self._pending[place])
             self._banner.report_failure_of(self._writing, "keeping")
 
+    def _as_work(
+        self, workspace: Workspace, name: Path | None, is_saved: bool
+    ) -> AutosavedWork | None:
+        processor = self._session.processor
+        if not (processor and (fingerprint := self.fingerprints.get(processor.clip))):
+            return None
+        return AutosavedWork(
+            workspace=workspace, fingerprint=fingerprint, name=name, is_saved=is_saved
+        )
+
     def _put(self, place: Path, work: AutosavedWork | None) -> None:
-        self._of_this_run[place] = work
+        self._pending.setdefault(place, []).append(AutosaveChange(self._shown.get(place), work))
+        self._shown[place] = work
+        self._of_this_run.add(place)
         self._unwritten.add(place)
         if not self._timer.isActive():
             self._timer.start()
@@ -102,3 +131,15 @@ class Autosave(QObject):
             return ()
         measuring = (now.tiles, now.line_width_px, now.domain)
         return (*edits.markings(now).values(), measuring, name, is_saved)
+
+
+def saved_work_of(session: Session) -> SavedWork:
+    keeper = session.findChild(Autosave)
+    return keeper.snapshot() if keeper else SavedWork()
+
+
+def _write(place: Path, pending: list[AutosaveChange]) -> None:
+    """The GUI thread may append meanwhile. Changes that fail to be written stay pending."""
+    changes = list(pending)
+    autosave.save_changes(place, changes)
+    del pending[: len(changes)]

@@ -51,7 +51,7 @@ class OpenController(QObject):
     ) -> None:
         super().__init__(window)
         self._window, self._session, self._banner = window, session, banner
-        self._keeping = saving.keeping
+        self.autosave = saving.keeping
         self._arriving = ClipPresenter(session, saving, banner)
         self._arriving.shown.connect(self._announce)
         self._arriving.clip_shown.connect(self.clip_opened)
@@ -76,12 +76,12 @@ class OpenController(QObject):
             frame = processor.first_good_frame
             source = LinkedFile(processor.clip.path)  # of a loop of files, the first
             fresh = Workspace(source=source, import_options=choices, frame=frame)
-            return OpenedClip.of(processor, fresh, self._keeping.find(fresh))
+            return OpenedClip.of(processor, fresh, self.autosave.find(fresh))
 
         def work() -> OpenedClip | None:
             if is_collection(path) and not chosen.as_loop:
                 return None
-            kept = self._keeping.find(Workspace(source=LinkedFile(path), import_options=chosen))
+            kept = self.autosave.find(Workspace(source=LinkedFile(path), import_options=chosen))
             if kept and options is None and kept.workspace.import_options.given():
                 with suppress(ReadError):  # as it was imported when it was measured
                     if (opened := read(kept.workspace.import_options)).kept:
@@ -120,7 +120,7 @@ class OpenController(QObject):
             workspace = (
                 within_its_clip(relinked(work.workspace, moves)) if moves else work.workspace
             )
-            kept = self._keeping.find(workspace)
+            kept = self.autosave.find(workspace)
             return OpenedClip.of(open_processor(workspace), workspace, kept), name, saved
 
         def finish() -> None:

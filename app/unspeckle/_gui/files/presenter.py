@@ -10,11 +10,13 @@ from typing import NamedTuple
 from PySide6.QtCore import QObject, Signal
 
 from unspeckle._errors import ReadError
+from unspeckle._gui.background import LatestTask
 from unspeckle._gui.banner import Banner
 from unspeckle._gui.files import io_queue
 from unspeckle._gui.files.dialog_folder import is_sample
 from unspeckle._gui.files.saving import SaveController
 from unspeckle._gui.session import Session
+from unspeckle._pipeline.export.clip_request import SharedBoxes
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.workspace import edits
 from unspeckle._pipeline.workspace.autosave import AutosavedWork, autosave_path, fingerprint_of
@@ -49,6 +51,7 @@ class ClipPresenter(QObject):
         super().__init__(session)
         self._session, self._saving, self._banner = session, saving, banner
         self._keeping = saving.keeping
+        self._comparing = LatestTask(self)
 
     def show_workspace(
         self,
@@ -58,6 +61,8 @@ class ClipPresenter(QObject):
         then: Callable[[], object],
     ) -> None:
         def show() -> None:
+            if not self._keeping.is_of_this_run(opened.workspace):
+                self._keeping.start_from(opened.workspace, opened.kept)
             self._show(opened, opened.workspace, name, saved)
             self.shown.emit()
             self._offer_kept(opened)
@@ -91,6 +96,8 @@ class ClipPresenter(QObject):
         self._keeping.fingerprints[opened.processor.clip] = opened.fingerprint
         self._saving.open(opened.processor.corrected(workspace.corrections), workspace, name, saved)
         self._banner.dismiss("kept")
+        self._banner.dismiss("boxes")
+        self._comparing.cancel()
 
     def _show_fresh(self, opened: OpenedClip) -> None:
         shown, now, kept = self._session.processor, self._session.workspace, opened.kept
@@ -103,11 +110,10 @@ class ClipPresenter(QObject):
             if is_untouched and (not shown or is_sample(shown.clip.path)):
                 workspace = replace(workspace, tiles=kept.workspace.tiles, main=kept.workspace.main)
         workspace = memory.restored(workspace, opened.fingerprint)
-        is_alike = shown and shown.projection.shape == opened.processor.projection.shape
-        if is_alike and self._session.patient_hidden and not workspace.black_boxes:
-            # A scanner writes every name in the same place.
-            workspace = replace(workspace, black_boxes=now.black_boxes)
+        self._keeping.start_from(workspace, kept)
         self._show(opened, workspace, kept.name if kept else None, None)
+        if shown and now.black_boxes and self._session.patient_hidden and not workspace.black_boxes:
+            self._offer_boxes(shown, now, opened.processor)
         if kept and is_from_last_time:
             text = "Your earlier work on this clip is back."
             self._banner.say(text, topic="kept", answers={"Start afresh": self._unmark})
@@ -118,6 +124,22 @@ class ClipPresenter(QObject):
         if not is_sample(workspace.source.path):
             io_queue.start(remember_file, workspace.source.path)
 
+    def _offer_boxes(self, last: ClipProcessor, boxed: Workspace, processor: ClipProcessor) -> None:
+        """A scanner writes every name in the same place, so the last clip's boxes may suit."""
+
+        def use() -> None:
+            self._session.edit(
+                black_boxes=(*self._session.workspace.black_boxes, *boxed.black_boxes)
+            )
+            self._session.checkpoint()
+
+        def offer(do_fit: bool) -> None:
+            if do_fit:
+                text = "This clip is laid out like the last, but has no black boxes."
+                self._banner.say(text, topic="boxes", answers={"Use the same boxes": use})
+
+        self._comparing.start(lambda *_unused: SharedBoxes.of(last, boxed).fit(processor), offer)
+
     def _unmark(self) -> None:
         self._session.set(edits.unmarked(self._session.workspace))
         self._session.checkpoint()
@@ -126,7 +148,7 @@ class ClipPresenter(QObject):
         """A workspace opens as it was saved, but later work on its clip is not dropped unasked."""
         session, kept = self._session, opened.kept
         if self._keeping.is_of_this_run(opened.workspace):  # it may just have been given up
-            kept = self._keeping.find(opened.workspace)
+            kept = self._keeping.last_shown(opened.workspace)
         is_other = kept and edits.markings(kept.workspace) != edits.markings(opened.workspace)
         if not (kept and is_other) or kept.is_saved or kept.fingerprint != opened.fingerprint:
             self._saving.keep(even_if_unchanged=True)

@@ -5,13 +5,14 @@ from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QObject
-from PySide6.QtWidgets import QDialog, QFormLayout, QWidget
+from PySide6.QtWidgets import QCheckBox, QDialog, QFormLayout, QWidget
 
 from unspeckle._errors import FileError, UnspeckleError, sentence_for
 from unspeckle._gui.background import LatestTask, Task
 from unspeckle._gui.banner import Banner
-from unspeckle._gui.dialogs import questions
+from unspeckle._gui.dialogs import contact_sheet
 from unspeckle._gui.dialogs.job_dialog import plain_button
+from unspeckle._gui.files.autosave import saved_work_of
 from unspeckle._gui.pacs.server_box import ServerBox
 from unspeckle._gui.session import Session
 from unspeckle._gui.widgets import ChoiceBox, column, label, row
@@ -45,6 +46,7 @@ class SendDialog(QDialog):
         self._reading = LatestTask(self)
         self._reading.failed.connect(self._warn)
         self.servers = ServerBox()
+        self.boxes_box = QCheckBox("Also put this clip's black boxes on others of the same layout")
         self.scope = ChoiceBox(lambda _scope: self._describe())
         is_listed = session.workspace.source.path in listed and len(listed) > 1
         self.scope.offer(_SCOPES if is_listed else _SCOPES[:1], "clip")
@@ -54,6 +56,7 @@ class SendDialog(QDialog):
         form = QFormLayout()
         for caption, field in (("To", self.servers), ("Clips", self.scope), ("As", self._contents)):
             form.addRow(caption, field)
+        form.addRow("", self.boxes_box)
         buttons = row(None, self.send_button, plain_button("Cancel", self.reject))
         self.setLayout(column(form, self.status, None, buttons, margin_px=12))
         self.setMinimumWidth(_WIDTH_PX)
@@ -72,7 +75,8 @@ class SendDialog(QDialog):
         if workspace.trim:
             lines += [f"Frames {workspace.trim[0] + 1} to {workspace.trim[1] + 1} of this clip."]
         if self.scope.value != "clip":
-            lines += ["The other clips go whole, with the same settings."]
+            lines += ["Each has its own black boxes, trim, mask and calibration."]
+        self.boxes_box.setVisible(self.scope.value != "clip" and bool(workspace.black_boxes))
         if self._session.patient_hidden:
             lines += ["The patient's details are not hidden in it, or in the confirmation."]
         self._contents.setText("\n".join(lines))
@@ -85,12 +89,22 @@ class SendDialog(QDialog):
         except UnspeckleError as error:
             self._warn(error)
             return
-        read = partial(plan_send, processor, workspace, self._listed, self.scope.value)
+        read = partial(
+            plan_send,
+            processor,
+            workspace,
+            self._listed,
+            self.scope.value,
+            saved_work_of(self._session),
+            self.boxes_box.isVisible() and self.boxes_box.isChecked(),
+        )
         self.status.clear()
         self._reading.start(lambda *_unused: read(), partial(self._confirm, server))
 
     def _confirm(self, server: Server, plan: SendPlan) -> None:
-        if not questions.ask(self, plan.question(server), "Send"):
+        names = [origin.patient for origin in plan.clips.values()]
+        contents = contact_sheet.SheetContents(list(plan.clips), names, plan.opened, False)
+        if not contact_sheet.confirm(self, plan.question(server), "Send", contents):
             return
         if self._session.processor and self._session.processor.clip is plan.processor.clip:
             self.confirmed = server, plan

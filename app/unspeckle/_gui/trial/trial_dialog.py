@@ -7,9 +7,10 @@ from PySide6.QtWidgets import QWidget
 from unspeckle._errors import FileError, sentence_for
 from unspeckle._gui.background import Report
 from unspeckle._gui.files import io_queue
+from unspeckle._gui.files.autosave import saved_work_of
 from unspeckle._gui.session import Session
 from unspeckle._gui.trial.choosing import PairChoiceDialog
-from unspeckle._pipeline.export.batch import streaming_processor
+from unspeckle._pipeline.export.clip_request import ClipRequest
 from unspeckle._pipeline.trial.file import save_trial
 from unspeckle._pipeline.trial.pair import Pair
 from unspeckle._pipeline.trial.trial import Side, Trial
@@ -37,13 +38,13 @@ class TrialDialog(PairChoiceDialog):
         trial, index = self.trial, left[0]
         self._index, shown = index, trial.rounds[index]
         sides = [trial.contenders[each].settings for each in (shown.left, shown.right)]
-        boxes, is_hidden = self._session.workspace.black_boxes, self._session.patient_hidden
-        workspace = Workspace(source=LinkedFile(trial.folder / shown.clip), black_boxes=boxes)
+        saved, is_hidden = saved_work_of(self._session), self._session.patient_hidden
+        workspace = Workspace(source=LinkedFile(trial.folder / shown.clip))
         workspace = workspace.with_view(scanner_look=self._session.workspace.view.scanner_look)
 
         def fill(pair: Pair, report: Report, is_cancelled: IsCancelled) -> None:
-            with streaming_processor(workspace) as processor:
-                pair.fill(processor, workspace, sides, is_hidden, report, is_cancelled)
+            with ClipRequest(workspace, saved.of(workspace)).opened() as clip:
+                pair.fill(clip.processor, clip.workspace, sides, is_hidden, report, is_cancelled)
 
         count = f"{trial.answered + 1} of {trial.answered + len(left)}"
         self.present(f"{count}: which would you rather read?", fill, bool(self._earlier))

@@ -1,10 +1,10 @@
-"""What a reader needs of a screen, as against what may name the patient.
+"""The parts of a screen that stay when the patient's details are hidden.
 
 Beside the tissue and the sweeps, only what is known to be a trace or a scale is kept. On them,
 all is kept but what is known to be writing.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -31,12 +31,15 @@ from unspeckle._imaging.tissue.morphology import (
     erode,
     opened,
 )
+from unspeckle._imaging.tissue.other_pictures import find_other_pictures
 from unspeckle._imaging.tissue.overlays import steady_graphics
 from unspeckle._imaging.tissue.strokes import Sharpness
 from unspeckle._imaging.tissue.tint import find_tint
 
 _LEAST_INK = 32  # grey levels above what is around it
 _LEAST_BAR = 4  # above the background, at a bar's dark end
+_LEAST_COLOUR = 64  # between a pixel's strongest and weakest channels
+_LEAST_COLOURED_SHARE = 0.2
 _SHORTEST_TRACE = 8  # cells
 _SHORTEST_BAR = 3
 _WIDEST_BAR = 5
@@ -47,10 +50,14 @@ _MOST_THICK_SHARE = 0.4  # of a trace's length
 # Shares of the screen.
 _LEAST_SWEEP_HEIGHT = 0.2
 _DEEPEST_HEADING = 0.11
+_LARGEST_PANE = 0.2
 # In heights of the label.
 _TWO_CHARACTERS = 1.9
 _FOUR_CHARACTERS = 3.3
 _LABEL_REACH = 2
+_AXIS_REACH = 3
+_LEAST_LABEL_GAP = 3
+_LONGEST_AXIS_LABEL = 4
 
 
 def find_diagnostic(clip: SourceClip, field: Mask) -> Mask:
@@ -58,12 +65,20 @@ def find_diagnostic(clip: SourceClip, field: Mask) -> Mask:
     samples, regions = sample_frames(clip), clip.acquisition.calibration.regions
     cell_px = max(6, max(field.shape) // 64)
     sweeps, speckled, background = _sweeps(samples, regions)
-    pictures = field | sweeps
     contrast = _contrast(samples.frames, background)
+    is_coloured = np.ptp(np.atleast_3d(samples.frame), axis=2) > _LEAST_COLOUR
+    flat = (r for r in regions if r.kind in ("tissue", "flow"))
+    panes = boxes_of((r for r in flat if r.area_px < _LARGEST_PANE * field.size), field.shape)
+    # What else is a picture counts as a sweep: it is kept, and may have an axis.
+    others = find_other_pictures(contrast, is_coloured, field | sweeps, panes, cell_px)
+    sweeps = sweeps | others
+    pictures = field | sweeps
     banners = _banners(contrast, pictures, cell_px)
     bars = _bars(contrast, pictures | banners, cell_px)
     beside = _ink(contrast, cell_px) & ~(pictures | banners)
-    on_pictures = _ink_on_pictures(samples, pictures, speckled & field, cell_px)
+    on_pictures = _ink_on_pictures(samples, pictures & ~others, speckled & field, cell_px)
+    if others.any():  # whose echoes may be sharper than the field's
+        on_pictures |= _ink_on_pictures(samples, others, speckled & others, cell_px)
     traces, bands = _traces(beside | on_pictures & ~field, cell_px)
     bands |= boxes_of((region for region in regions if region.kind == "waveform"), field.shape)
 
@@ -85,7 +100,75 @@ def find_diagnostic(clip: SourceClip, field: Mask) -> Mask:
     kept &= ~(covering(words, field.shape) | covering(writing, field.shape) & ~pictures)
     kept = (kept | traces) & ~banners
     kept[: _heading_rows(pictures, regions, cell_px)] = False
+    limits = _colour_limits(is_coloured, bars, lines, cell_px)
+    for line in (*limits, *_axis_labels(lines, pictures, cell_px)):
+        kept[widened(line.box, 1, 1)] = True
     return kept | bars
+
+
+def _axis_labels(lines: list[TextLine], pictures: Mask, cell_px: int) -> Iterator[TextLine]:
+    """Three short labels beside a picture, well apart and evenly spaced along a row or column."""
+    letters = np.zeros(pictures.shape, np.int32)
+    for line in lines:
+        letters[line.box] += line.is_word
+
+    def stands_alone(line: TextLine) -> bool:
+        around = letters[widened(line.box, line.height, line.height)]
+        return bool(around.sum() <= line.is_word * line.height * line.width)
+
+    labels = [
+        line
+        for line in lines
+        if LEAST_LETTER_PX <= line.height <= _TALLEST_LABEL * cell_px
+        and line.width <= _LONGEST_AXIS_LABEL * line.height
+        and pictures[widened(line.box, *[_AXIS_REACH * line.height] * 2)].any()
+        and stands_alone(line)
+    ]
+    for along, across in ((1, 0), (0, 1)):
+        for middle in labels:
+            level, size = middle.box[across], middle.height
+            offsets = [
+                (_centre(line.box[along]) - _centre(middle.box[along]), number)
+                for number, line in enumerate(labels)
+                if line.box[across].start < level.stop and level.start < line.box[across].stop
+            ]
+            before = [each for each in offsets if each[0] < 0]
+            after = [each for each in offsets if each[0] > 0]
+            if before and after:
+                (back, first), (on, last) = max(before), min(after)
+                is_apart = on >= _LEAST_LABEL_GAP * size + along * middle.width
+                if is_apart and abs(on + back) <= size * (0.5 + along):
+                    yield from (labels[first], middle, labels[last])
+
+
+def _centre(span: slice) -> float:
+    return float(span.start + span.stop) / 2
+
+
+def _colour_limits(
+    is_coloured: Mask, bars: Mask, lines: list[TextLine], cell_px: int
+) -> Iterator[TextLine]:
+    """The short label that lies nearest to each end of a colour bar, whatever is next to it."""
+    patches = ConnectedComponents(closed(bars, (cell_px, 0)))
+    for rows, columns in patches.boxes():
+        if is_coloured[rows, columns].mean() < _LEAST_COLOURED_SHARE:
+            continue
+        if columns.stop - columns.start < cell_px // 2:  # a coloured ruler or cursor
+            continue
+        labels = [
+            line
+            for line in lines
+            if LEAST_LETTER_PX <= line.height <= _TALLEST_LABEL * cell_px
+            and line.width <= _FOUR_CHARACTERS * line.height
+            and line.box[1].start < columns.stop
+            and columns.start < line.box[1].stop
+        ]
+        above = [(rows.start - line.box[0].stop, line) for line in labels]
+        below = [(line.box[0].start - rows.stop, line) for line in labels]
+        for gaps in (above, below):
+            near = [(gap, line) for gap, line in gaps if -line.height < gap <= line.height]
+            if near:
+                yield min(near, key=lambda each: each[0])[1]
 
 
 def _sorted(

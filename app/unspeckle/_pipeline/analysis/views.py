@@ -10,6 +10,7 @@ from unspeckle._arrays import Array, Mask, Picture
 from unspeckle._filters.diffusion.pyramid import decompose
 from unspeckle._imaging.grey import GreyMap
 from unspeckle._measure.edges import canny
+from unspeckle._measure.shapes import Shape
 from unspeckle._pipeline.analysis.losses import LossRing, count_in_words, loss_rings
 from unspeckle._pipeline.analysis.profiles import ORIGINAL
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
@@ -105,19 +106,23 @@ def covered(
 ) -> Array:
     """A picture of any depth with the black boxes, and with all that may hold a name if hidden."""
     if patient_hidden:
-        picture = tissue_alone(processor, picture)
+        area = diagnostic_mask(processor)
+        if workspace.uncovered:
+            area = area.copy()
+        for box in workspace.uncovered:
+            area[_pixels_touched(box)] = True
+        picture = picture * (area if picture.ndim == 2 else area[..., None])
     if workspace.black_boxes:
         picture = picture.copy()
     for box in workspace.black_boxes:
-        # Every pixel that the box touches: a sliver of a letter must not stay.
-        left, top, right, bottom = (max(math.floor(side + 0.5), -1) for side in box.bounds)
-        picture[max(top, 0) : bottom + 1, max(left, 0) : right + 1] = 0
+        picture[_pixels_touched(box)] = 0
     return picture
 
 
-def tissue_alone(processor: ClipProcessor, picture: Picture) -> Picture:
-    area = diagnostic_mask(processor)
-    return picture * (area if picture.ndim == 2 else area[..., None])
+def _pixels_touched(box: Shape) -> tuple[slice, slice]:
+    """Even partly, since a sliver of a letter must not stay."""
+    left, top, right, bottom = (max(math.floor(side + 0.5), -1) for side in box.bounds)
+    return slice(max(top, 0), bottom + 1), slice(max(left, 0), right + 1)
 
 
 def with_overlay(processor: ClipProcessor, index: int, picture: Picture) -> Picture:

@@ -136,6 +136,7 @@ def _with_own_work(workspace: Workspace, saved: Workspace) -> Workspace:
         corrections=corrections,
         trim=workspace.trim or saved.trim,
         black_boxes=tuple(dict.fromkeys((*saved.black_boxes, *workspace.black_boxes))),
+        uncovered=(*saved.uncovered, *workspace.uncovered),
         shelves=tuple(
             PlaneDrawings(plane=each.plane, black_boxes=each.black_boxes)
             for each in saved.shelves
@@ -148,6 +149,7 @@ def _differences(plain: Workspace, own: Workspace) -> list[str]:
     old, new = plain.corrections, own.corrections
     changed = {
         "black boxes": (plain.black_boxes, plain.shelves) != (own.black_boxes, own.shelves),
+        "uncovered areas": plain.uncovered != own.uncovered,
         "trim": plain.trim != own.trim,
         "calibration": old.spacing_mm != new.spacing_mm,
         "dynamic range": old.dynamic_range_db != new.dynamic_range_db,

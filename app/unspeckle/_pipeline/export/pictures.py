@@ -159,6 +159,9 @@ class Painter:
         parts += [f"grey window {self.grey_window}"] if self.grey_window and not self.deep else []
         parts += filter(None, map(as_text, self.provenance.values()))
         parts += ["blacked out outside the tissue"] if self.options.black_out else []
+        parts += (
+            ["with areas uncovered"] if self.options.black_out and self.workspace.uncovered else []
+        )
         parts += ["with black boxes"] if self.workspace.black_boxes else []
         return f"Processed by Unspeckle {VERSION} to reduce speckle: {'; '.join(parts)}"
 

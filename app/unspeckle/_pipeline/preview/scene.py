@@ -157,7 +157,13 @@ class Composer:
         self, request: Request, workspace: Workspace, results: Mapping[int, Result]
     ) -> tuple[Pane, ...]:
         key = (
-            (request.processor, request.tissue_only, workspace.black_boxes, tuple(results)),
+            (
+                request.processor,
+                request.tissue_only,
+                workspace.black_boxes,
+                workspace.uncovered,
+                tuple(results),
+            ),
             (workspace.frame, workspace.tiles, workspace.main, workspace.view),
         )
         if key != self._last_key:

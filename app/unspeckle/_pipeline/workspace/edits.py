@@ -13,7 +13,16 @@ from unspeckle._measure.shapes import Roi, Shape
 from unspeckle._pipeline.processing.settings import Settings, default_settings
 from unspeckle._pipeline.workspace.workspace import Workspace
 
-_MARKINGS = ("rois", "calipers", "line", "corrections", "trim", "black_boxes", "shelves")
+_MARKINGS = (
+    "rois",
+    "calipers",
+    "line",
+    "corrections",
+    "trim",
+    "black_boxes",
+    "uncovered",
+    "shelves",
+)
 
 
 def markings(workspace: Workspace) -> dict[str, Any]:

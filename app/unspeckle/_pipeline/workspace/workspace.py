@@ -130,6 +130,7 @@ class Workspace:
     frame: int = 0
     trim: tuple[int, int] | None = None  # the first and last frame to play and export
     black_boxes: tuple[Shape, ...] = ()  # hide part of every frame; they change no number
+    uncovered: tuple[Shape, ...] = ()  # boxes that stay visible when patient details are hidden
     rois: tuple[Roi, ...] = ()
     calipers: tuple[Caliper, ...] = ()
     line: Line | None = None
