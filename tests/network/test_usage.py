@@ -11,6 +11,7 @@ import pytest
 import unspeckle
 from tests.network import mocks
 from unspeckle._errors import SettingError
+from unspeckle._network import keys
 from unspeckle._network.searching import Query
 from unspeckle._network.server import Server
 from unspeckle._pipeline.pacs.servers import load_archives, save_server
@@ -127,6 +128,20 @@ def test_a_saved_server_keeps_its_secret_in_the_key_store_alone(pacs, key_store)
         save_server(server, replace(server, address=f"{url}/other"))
         assert pacs("echo", "Cardiology").refused(1, "needs a token")
     assert (seen, key_store.secrets) == (["Bearer hunter2"], {})
+
+
+def test_a_token_longer_than_windows_keeps_replaces_the_old_one(key_store, monkeypatch):
+    def set_short(_service, account, secret):
+        assert len(secret.encode("utf-16-le")) <= 2560
+        key_store.secrets[account] = secret
+
+    monkeypatch.setattr(key_store, "set_password", set_short)
+    server = Server(name="A", address="https://a", login="bearer")
+    for token in ("old", "0123456789" * 400, "abc" * 500, "new"):
+        assert keys.keep_secret(server, token)
+        keys._for_this_run.clear()
+        assert keys.secret_of(server) == token
+    assert list(key_store.secrets.values()) == ["new"]
 
 
 def test_a_store_of_plain_files_is_not_used(key_store):
