@@ -7,7 +7,7 @@ import pytest
 
 from unspeckle._errors import Cancelled, WriteError
 from unspeckle._writers import atomic
-from unspeckle._writers.atomic import replacing
+from unspeckle._writers.atomic import OutputExists, replacing
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX links and permissions")
 
@@ -28,6 +28,36 @@ def old_file(tmp_path):
 def write(path, content=b"new"):
     with replacing(path) as temporary:
         temporary.write_bytes(content)
+
+
+@pytest.mark.parametrize("has_links", [True, False])
+def test_a_file_that_appears_meanwhile_is_not_overwritten(tmp_path, monkeypatch, has_links):
+    def refuse(*_arguments, **_keywords):
+        raise PermissionError(errno.EPERM, "as on a memory stick")
+
+    if not has_links:
+        monkeypatch.delattr(os, "O_TMPFILE", raising=False)
+        monkeypatch.setattr(os, "link", refuse)
+    path = tmp_path / "out.bin"
+    with pytest.raises(OutputExists), replacing(path, overwrite=False) as slower:
+        slower.write_bytes(b"slower")
+        with replacing(path, overwrite=False) as quicker:
+            quicker.write_bytes(b"quicker")
+    assert [each.read_bytes() for each in tmp_path.iterdir()] == [b"quicker"]
+
+
+def test_a_file_that_windows_will_not_replace_is_said_to_be_in_use(old_file, monkeypatch):
+    def refuse(*_paths):
+        error = PermissionError(errno.EACCES, "Access is denied")
+        error.winerror = 5
+        raise error
+
+    monkeypatch.setattr(atomic, "_RETRY_DELAYS_S", (0, 0))
+    if os.name != "nt":
+        monkeypatch.setattr(os, "replace", refuse)
+    with old_file.open("rb"), pytest.raises(WriteError, match="in use"):
+        write(old_file)
+    assert [each.read_bytes() for each in old_file.parent.iterdir()] == [b"old"]
 
 
 def test_the_old_file_stands_until_the_new_one_is_whole(old_file, kind_of_temporary):
@@ -57,7 +87,7 @@ def test_a_failure_leaves_no_trace(old_file, kind_of_temporary, fault, raised, w
 def die_while_writing(path, preamble=""):
     script = (
         f"import os, sys\n{preamble}\n"
-        "from unspeckle._writers.atomic import replacing\n"
+        "from unspeckle._writers.atomic import OutputExists, replacing\n"
         "with replacing(sys.argv[1]) as temporary:\n"
         "    temporary.write_bytes(b'half')\n"
         "    os._exit(9)\n"

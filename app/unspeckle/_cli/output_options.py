@@ -54,6 +54,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="blacken these pixels, counted from 0, on every frame; may be repeated",
     )
     parser.add_argument(
+        "--uncover",
+        type=_box,
+        action="append",
+        default=[],
+        metavar="LEFT,TOP,RIGHT,BOTTOM",
+        help="keep these pixels, such as a measurement, when blacking out; may be repeated",
+    )
+    parser.add_argument(
         "--deidentify",
         action="store_true",
         help="black out, clean a DICOM header by the basic profile, and rename a batch's outputs. "
@@ -83,6 +91,7 @@ def export_options(arguments: argparse.Namespace, file_format: Format) -> Export
 
 def applied_to(workspace: Workspace, arguments: argparse.Namespace) -> Workspace:
     boxed = replace(workspace, black_boxes=(*workspace.black_boxes, *arguments.black_box))
+    boxed = replace(boxed, uncovered=(*workspace.uncovered, *arguments.uncover))
     if arguments.scanner_look is not None:
         boxed = boxed.with_view(scanner_look=arguments.scanner_look)
     return boxed.with_view(**VIEWS.get(arguments.view, {}))

@@ -81,7 +81,7 @@ def run(arguments: argparse.Namespace) -> int:
         ranking, ranking.entries if arguments.all or arguments.set else ranking.best_of_each_method
     )
     if output:
-        write_csv(output, ranking.csv_rows())
+        write_csv(output, ranking.csv_rows(), arguments.overwrite)
         print(f"Wrote {printable(output)} ({len(ranking.entries)} rows).")
     for failure in ranking.failures:
         complain(failure)

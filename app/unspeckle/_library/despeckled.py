@@ -168,7 +168,7 @@ class Despeckled:
                 warnings.warn(spelled(warning, as_keyword), stacklevel=2)
         elif suffix == ".csv":
             frames = workspace.kept_frames(len(self)) if index is None else index
-            write_csv(path, as_cells(self._rows(frames, None)))
+            write_csv(path, as_cells(self._rows(frames, None)), overwrite)
         else:
             save_workspace(path, with_checksums(workspace))
 

@@ -29,6 +29,7 @@ _TOOLS: dict[Tool, tuple[str, str, str]] = {
     "add": ("Add to tissue mask", "", ""),
     "remove": ("Remove from tissue mask", "", ""),
     "black_box": ("Add a black box", "Shift+B", "Cover a name, on every frame and in exports"),
+    "uncover": ("Uncover an area", "", "Keep a measurement or a scale in view while hiding"),
 }
 
 
@@ -57,7 +58,8 @@ class MeasureCommands(QObject):
         add("copy_roi", "Copy ROI", self._copy, "Ctrl+D", "Copy the selected ROI at equal size")
         add("delete", "Delete", self._delete, "Del; Backspace", "Delete what is selected")
         add("clear", "Delete all drawings", self._clear)
-        add("no_black_boxes", "Remove all black boxes", self._uncover)
+        add("no_black_boxes", "Remove all black boxes", partial(self._remove_all, "black_boxes"))
+        add("cover_again", "Hide uncovered areas again", partial(self._remove_all, "uncovered"))
         add("automatic_mask", "Back to automatic mask", lambda: correct(mask_edits=()))
         WholePictureSwitch(self, commands, session, banner)
         add("own_calibration", "Back to the file's calibration", lambda: correct(spacing_mm=None))
@@ -107,8 +109,8 @@ class MeasureCommands(QObject):
         self._session.edit(calipers=(), line=None)
         self._session.checkpoint()
 
-    def _uncover(self) -> None:
-        self._session.edit(black_boxes=())
+    def _remove_all(self, field: str) -> None:
+        self._session.edit(**{field: ()})
         self._session.checkpoint()
 
     def _calibrate(self, line: Line) -> None:
@@ -142,6 +144,7 @@ class MeasureCommands(QObject):
             "copy_roi": session.selected_roi is not None,
             "delete": session.selection is not None,
             "no_black_boxes": bool(session.workspace.black_boxes),
+            "cover_again": bool(session.workspace.uncovered),
             "automatic_mask": bool(corrections.mask_edits),
             "own_calibration": corrections.spacing_mm is not None,
             "finish_outline": self._canvas.tools.tool is not None,

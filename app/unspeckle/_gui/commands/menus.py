@@ -17,7 +17,7 @@ MENUS = {
     "&View": "side_by_side wipe grid single layers - "
     "original losses removed edges edges_alone - "
     "zoom_in zoom_out fit fit_tissue reset_grey scanner_look - "
-    "hide_patient black_box no_black_boxes - "
+    "hide_patient black_box no_black_boxes uncover cover_again - "
     "measurements information full_screen controls",
     "&Play": "play previous next first last - slower faster loop - trim_start trim_end untrim - "
     "freeze disconnect",
