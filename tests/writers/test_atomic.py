@@ -55,6 +55,7 @@ def test_a_file_that_windows_will_not_replace_is_said_to_be_in_use(old_file, mon
     monkeypatch.setattr(atomic, "_RETRY_DELAYS_S", (0, 0))
     if os.name != "nt":
         monkeypatch.setattr(os, "replace", refuse)
+        monkeypatch.setattr(os, "rename", refuse)
     with old_file.open("rb"), pytest.raises(WriteError, match="in use"):
         write(old_file)
     assert [each.read_bytes() for each in old_file.parent.iterdir()] == [b"old"]

@@ -50,6 +50,7 @@ class BatchSummary:
     failures: list[FileError] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     own_work: dict[Path, list[str]] = field(default_factory=dict)  # what each source had saved
+    shapes: set[tuple[int, int]] = field(default_factory=set)  # of the pictures written
     was_cancelled: bool = False
 
     def add(self, other: "BatchSummary") -> None:
@@ -58,6 +59,7 @@ class BatchSummary:
         self.failures += other.failures
         self.warnings += other.warnings
         self.own_work |= other.own_work
+        self.shapes |= other.shapes
         self.was_cancelled |= other.was_cancelled
 
     def sentence(self) -> str:
@@ -86,11 +88,16 @@ def _export_unless_done(
     def notes() -> list[str]:
         return [Note(f"{task.source}: ", warning) for warning in warnings]
 
-    summed = with_checksums(clip.workspace)
+    summed, newer = with_checksums(clip.workspace), list(clip.own_work)
+    is_shaded = clip.processor.clip.domain == "envelope" and task.options.format.kind != "data"
+    if is_shaded and summed.view.scanner_look:
+        newer.append("scanner look")
+    else:  # it changes no pixel, so it is no part of the recipe
+        summed = summed.with_view(scanner_look=None)
     recipe = _recipe_of(summed, task.options)
-    # Release 0.2.0 ignored the clip's own work.
+    # Release 0.2.0 had nothing of `newer`.
     plain = replace(task.clip.workspace, source=summed.source, reference=summed.reference)
-    plain_0_2 = _recipe_of(plain, task.options).code_0_2
+    plain_0_2 = _recipe_of(plain.with_view(scanner_look=None), task.options).code_0_2
     output, overwrite, warnings = task.output, task.overwrite, list(clip.warnings)
     if task.pseudonyms and not _has_stamp(output, recipe.code_0_2, plain_0_2):
         output = _named_by_content(task, task.pseudonyms, summed)
@@ -101,9 +108,9 @@ def _export_unless_done(
     except OutputExists:
         is_complete = is_whole(output, task.options.format.suffix)
         is_ours = _has_stamp(output, *recipe)
-        if not is_ours and clip.own_work and _has_stamp(output, plain_0_2):
-            lack = f"was made by 0.2.0 without the clip's own {', '.join(clip.own_work)}"
-            if is_complete and "black boxes" in clip.own_work:
+        if not is_ours and newer and _has_stamp(output, plain_0_2):
+            lack = f"was made by 0.2.0 without its {', '.join(newer)}"
+            if is_complete and "black boxes" in newer:
                 raise WriteError(output, f"it {lack}, and overwriting is off") from None
             is_ours = True
             warnings += [f"Its output {lack}; overwrite it to apply that."] if is_complete else []
@@ -128,7 +135,12 @@ def _export_unless_done(
     )
     warnings += [*clip.processor.warnings, *exported.warnings]
     own_work = {task.source: clip.own_work} if clip.own_work else {}
-    return BatchSummary(written=[output], warnings=notes(), own_work=own_work)
+    return BatchSummary(
+        written=[output],
+        warnings=notes(),
+        own_work=own_work,
+        shapes={clip.processor.projection.shape},
+    )
 
 
 def _named_by_content(task: ExportTask, pseudonyms: Pseudonyms, summed: Workspace) -> Path:
