@@ -121,6 +121,9 @@ def test_a_black_box_covers_every_view_until_it_is_deleted(loop, tmp_path):
     picture = loop.settle().panes[0].picture
     assert picture[41:60, 31:70].all() and not picture[71:90, 31:70].any()
     loop.open(write_loop(tmp_path / "next.dcm", seed=1))
+    assert not loop.workspace.black_boxes
+    loop.wait(lambda: "laid out like the last" in loop.news)
+    loop.click("Use the same boxes")
     assert not loop.settle().panes[0].picture[71:90, 31:70].any()
     loop.click_picture((50, 80))
     loop.press("Del")
