@@ -15,8 +15,8 @@ from unspeckle._errors import FileError, sentence_for
 from unspeckle._gui.background import LatestTask
 from unspeckle._gui.browser.cards import MARGIN_PX, WORDING_ROLE, Card, Index
 from unspeckle._gui.browser.catalogue import CatalogueEntry, catalogue_of
-from unspeckle._readers.folder import list_candidates, list_clips, root_of
 from unspeckle._gui.browser.thumbnails import THUMBNAIL_SIZE, FindWork, Preview, preview_of
+from unspeckle._readers.folder import list_candidates, list_clips, root_of
 from unspeckle._readers.loops import find_loops
 from unspeckle._runtime.cancelling import IsCancelled
 
