@@ -284,7 +284,7 @@ def test_means_are_given_by_class_and_as_latex(unspeckle, busi):
         ]
         assert cells in [list(row[: len(cells)]) for row in shown]
         assert " & ".join(cells).replace("±", r"$\pm$") in latex
-    assert r"\caption{50\% cyst\_a:" in latex
+    assert r"\caption{50\% cyst\_a. Mean" in latex
     assert unspeckle(*MEASURE, *BLUR, "--latex", "out.tex", "--class", r"\((1)\)").status == 0
     assert {row["Class"] for row in written()} == {"1", ""}
     Path("paper.tex").write_text("my paper")

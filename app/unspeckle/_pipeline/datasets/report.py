@@ -37,7 +37,6 @@ _METHOD = (
     "(Student's t, not adjusted for the number of comparisons). Widths are compared as ratios. "
     "Contrast is compared by its size, whether the target is dark or bright."
 )
-_MEANS = "Mean ± standard deviation over clips."
 _AGAINST_TRUTH = (
     "Over the tissue, on grey levels from 0 to 255. PSNR is 10 log10(255^2 / MSE). SSIM has a "
     "Gaussian window of 1.5 pixels (Wang et al. 2004), and is a volume's mean over its slices."
@@ -123,10 +122,18 @@ def latex_tables(found: DataSetSummary) -> str:
     """Each label's means, over all clips and then by class."""
     tables: list[str] = []
     for label in _labels_of(found.tally):
-        caption = f"{plain(label)}: {_MEANS[0].lower()}{_MEANS[1:]}"
-        splits = [{"": found.tally}, *([found.by_class] if len(found.by_class) > 1 else [])]
-        tables += (latex.table(_means(split, label), caption) for split in splits)
+        splits = {"": {"": found.tally}, ", by class": found.by_class}
+        tables += (
+            latex.table(_means(split, label), f"{plain(label)}{words}. {_note_on_means(label)}")
+            for words, split in splits.items()
+            if not words or len(split) > 1
+        )
     return latex.document_part(tables)
+
+
+def _note_on_means(label: str) -> str:
+    unsigned = "" if label == TRUTH else " Contrast is without its sign."
+    return f"Mean ± standard deviation over clips.{unsigned}"
 
 
 def _labels_of(tally: DifferenceAccumulator) -> list[str]:
@@ -165,7 +172,7 @@ def _section(summary: DataSetSummary, label: str) -> Iterator[str]:
     yield html.heading(f"{plain(label)}: {_count(len(tally.labels[label]), 'clip')}")
     yield html.table(_table("Against the original", against))
     yield html.table(_means({"": tally}, label))
-    yield html.note(_MEANS)
+    yield html.note(_note_on_means(label))
     width = next((key for key in WIDTHS if any(key in each for each in against.values())), None)
     if width is None and label != TRUTH:
         yield html.paragraph(
