@@ -110,7 +110,7 @@ def settings_with(method: "Method | None", details: list[str], preset: str | Non
 
     presets = [detail for detail in details if "=" not in detail]
     if len(presets) > 1:
-        raise SettingError(f"A method takes one preset, not {' and '.join(presets)}.")
+        raise SettingError(f"Give one preset, as NAME:PRESET, not {' and '.join(presets)}.")
     changes = dict(_assignment(detail) for detail in details if "=" in detail)
     return settings_for(method, presets[0] if presets else preset).with_values(**changes)
 
