@@ -1,6 +1,6 @@
 """The built-in presets as buttons, and the user's own in a menu."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future, wait
 from functools import partial
 
@@ -14,7 +14,7 @@ from unspeckle._gui.dialogs import questions
 from unspeckle._gui.files import io_queue
 from unspeckle._gui.session import Session
 from unspeckle._gui.widgets import button, row
-from unspeckle._pipeline.processing.settings import default_settings, distinct_presets
+from unspeckle._pipeline.processing.settings import Settings, default_settings, distinct_presets
 from unspeckle._pipeline.workspace import edits, presets, smoothing
 
 _TIPS = {
@@ -99,11 +99,11 @@ class OwnPresets(QToolButton):
             self.choices.addAction(text, partial(self._session.set_settings, settings))
             deleting.addAction(text, partial(self._reporting, partial(self._delete, name)))
 
-    def _offer_starts(self, menu: QMenu, own: Iterable[str]) -> None:
+    def _offer_starts(self, menu: QMenu, own: Mapping[str, Settings]) -> None:
         method = default_settings().declaration.label
         texts: dict[str | None, str] = {None: "The last setting used"}
         texts |= {name: f"{method}, {name.title()}" for name in PRESET_NAMES if name != "published"}
-        texts |= {name: _menu_text(name) for name in own}
+        texts |= {name: _menu_text(name) for name in own if not own[name].user_method}
         chosen = smoothing.load_starting().preset
         for name, text in texts.items():
             start = partial(self._store, partial(smoothing.update_starting, preset=name))

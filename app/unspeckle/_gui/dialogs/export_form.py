@@ -65,7 +65,8 @@ class _FormatBox(QComboBox):
         self.initStyleOption(option)
         if not self.property("chosen"):
             option.currentText = "More…"
-        with QStylePainter(self) as painter:
+        painter = QStylePainter(self)
+        with painter:
             painter.drawComplexControl(QStyle.ComplexControl.CC_ComboBox, option)
             painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, option)
 

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from PySide6.QtCore import QObject, QTimer
 
-from unspeckle._filters.registry import METHODS
 from unspeckle._gui.files import io_queue
 from unspeckle._gui.files.autosave import Autosave
 from unspeckle._gui.files.dialog_folder import is_sample
@@ -45,7 +44,7 @@ class SmoothingMemory(QObject):
         if chosen is None or chosen.fingerprint != fingerprint or workspace.view.mode == "grid":
             return workspace
         settings = chosen.settings
-        if settings.uniform_roi not in (roi.shape for roi in workspace.rois):
+        if settings.uniform_roi not in [roi.shape for roi in workspace.rois]:
             settings = replace(settings, uniform_roi=None)
         return workspace.with_settings(settings)
 
@@ -68,7 +67,7 @@ class SmoothingMemory(QObject):
         if session.is_sliding or is_comparing or workspace.settings == self._noted:
             return
         settings = self._noted = workspace.settings
-        if settings.method not in METHODS:  # a user's own code runs only when they ask for it
+        if settings.user_method:  # a user's own code runs only when they ask for it
             return
         self._last = settings
         fingerprint = session.processor and self._autosave.fingerprints.get(session.processor.clip)

@@ -64,8 +64,8 @@ def _on_trace(trace: Region, line: Line) -> Reading:
     change = rows * step
     slope = 1000 * change / duration_ms if duration_ms and columns >= 1 else None
     if trace.baseline_row is not None:
-        heights = [(trace.baseline_row - y) * step for _, y in (line.start, line.end)]
-        parts.append(_from_baseline(*heights, unit, step))
+        first, second = ((trace.baseline_row - y) * step for _, y in (line.start, line.end))
+        parts.append(_from_baseline(first, second, unit, step))
     elif rows >= 1 or columns < 1:
         parts.append(f"{change:.1f} {unit}" if trace.depth_spacing_mm else f"Δ {change:.1f} {unit}")
     if slope is not None and rows >= 1:

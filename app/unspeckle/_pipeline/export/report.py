@@ -62,7 +62,10 @@ def _subtitle(painter: Painter, index: int) -> str:
     clip = painter.processor.clip
     name = "Source name withheld" if painter.options.black_out else plain(clip.path.name)
     frame = f"frame {index + 1} of {len(clip)}" if len(clip) > 1 else ""
-    return ", ".join(filter(None, [name, frame, painter.processor.place]))
+    source = ", ".join(filter(None, [name, frame, painter.processor.place]))
+    # Someone who covers part of the picture may well be covering the name.
+    is_hidden = painter.options.black_out or painter.workspace.black_boxes
+    return "  ·  ".join(filter(None, ["" if is_hidden else patient_line(clip), source]))
 
 
 def _row_through_tissue(processor: ClipProcessor) -> Line | None:
@@ -148,10 +151,6 @@ def _table_notes(
 
 def _facts(painter: Painter, results: Mapping[int, Result]) -> Iterator[tuple[str, str]]:
     processor, workspace = painter.processor, painter.workspace
-    # Someone who covers part of the picture may well be covering the name.
-    is_hidden = painter.options.black_out or workspace.black_boxes
-    if not is_hidden and (patient := patient_line(processor.clip)):
-        yield "Patient", patient
     for tile, result in results.items():
         steps = " / ".join(str(layer.iterations) for layer in result.convergence)
         ran = f"; iterations {steps}" if steps and not workspace.view.blind else ""

@@ -21,7 +21,8 @@ _LEAST_TISSUE_SHARE = 0.05  # of the picture
 _LEAST_CROP_SHARE = 0.5  # of each side, so that little tissue is not enlarged to a smear
 
 
-def _crop(has_tissue: Mask) -> slice:
+def _crop(tissue: Mask, axis: int) -> slice:
+    has_tissue = np.asarray(tissue.any(axis=1 - axis))
     first, last = (int(place) for place in np.flatnonzero(has_tissue)[[0, -1]])
     length = max(last + 1 - first, round(_LEAST_CROP_SHARE * has_tissue.size))
     start = min(max((first + last + 1 - length) // 2, 0), has_tissue.size - length)
@@ -61,7 +62,7 @@ class Pair:
             raise ReadError(clip.path, "no tissue was found in it, so both sides would be the same")
         if tissue.mean() < _LEAST_TISSUE_SHARE:
             raise ReadError(clip.path, "too little of it is 2-D tissue to judge a filter by")
-        box = _crop(tissue.any(axis=1)), _crop(tissue.any(axis=0))
+        box = _crop(tissue, axis=0), _crop(tissue, axis=1)
         self.pixel_aspect = processor.calibration.pixel_aspect
 
         def picture(index: int, settings: Settings | None) -> Picture:
