@@ -174,7 +174,7 @@ def _to_file(arguments: argparse.Namespace, choices: ExportOptions) -> int:
         raise FileError(source, sentence_for(error)) from error
     if clip.own_work:
         _tell_of_saved_work(source, clip.own_work)
-    for warning in (*clip.warnings, *processor.clip.warnings, *exported.warnings):
+    for warning in (*clip.warnings, *processor.warnings, *exported.warnings):
         warn(f"{source}: {warning}")
     if choices.deidentify:
         warn(PIXELS_NEED_A_LOOK)

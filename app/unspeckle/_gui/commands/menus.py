@@ -32,8 +32,8 @@ MENUS = {
     "&Samples": "sample_loop sample_phantom sample_volume sample_echo",
     "&Help": "shortcuts about",
 }
-# Groups of buttons. A button is its commands with their captions: it shows the one last used, and
-# has the others in its menu.
+# Groups of buttons. A button is its commands with their captions: it shows the one that is on, or
+# else the first, and has them all in its menu.
 _TOOLBAR = (
     [{"open": "Open"}],
     [{"side_by_side": "Side by side", "single": "Alone"}, {"wipe": "Wipe"}, {"grid": "Grid"}],
@@ -88,7 +88,7 @@ def build_toolbar(window: QMainWindow, commands: Commands, canvas: Canvas) -> QT
 def _menu_button(actions: list[QAction]) -> QToolButton:
     def follow(action: QAction, is_on: bool) -> None:
         still_on = (each for each in actions if each.isChecked())
-        made.setDefaultAction(action if is_on else next(still_on, action))
+        made.setDefaultAction(action if is_on else next(still_on, actions[0]))
 
     made = QToolButton()
     made.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
