@@ -194,7 +194,7 @@ def test_one_mask_is_not_laid_on_a_moving_loop_unasked(unspeckle):
     ("flags", "status", "words"),
     [
         ("--method lpdn", 2, "did you mean lpnd"),
-        ("--method lpnd:a:b", 2, "NAME:PRESET"),
+        ("--method lpnd:a:b", 2, "one preset"),
         ("--group (", 2, "regular expression"),
         ("--group cat", 2, "matches no file"),
         ("--report out.pdf", 2, ".html"),
