@@ -1,4 +1,8 @@
-"""Run the benchmarks and print a Markdown table: python -m tests.benchmarks [NAME...]"""
+"""Run the benchmarks and print a Markdown table: python -m tests.benchmarks [NAME...]
+
+What is timed is what a user has: the public library in an untouched process, the command, or the
+window. Private modules only make the inputs, and watch the window.
+"""
 
 import importlib
 import sys

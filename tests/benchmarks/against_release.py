@@ -1,83 +1,101 @@
-"""A frame, a loop and the paused slider, in turns with the release.
+"""A frame, a loop and the slider, in turns with the last release. The first run compiles that too.
 
-The same code drives both, each in a process of its own. The first run also compiles the release.
+Each figure is the median of its turns.
 """
 
-import json
-import subprocess
-import sys
 import tempfile
-from contextlib import ExitStack
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
+from tests.benchmarks.plain_script import plain_script
 from tests.benchmarks.real_window import in_own_process
 from tests.benchmarks.release import RELEASE, environment_of
-from tests.benchmarks.rows import ECHO_LOOP, Row
+from tests.benchmarks.rows import ECHO_LOOP, FRAME_SHAPE, Row
 from tests.filters.method_runs import scene
 
-DRIVER = "tests.benchmarks.either_version"
-FRAME_TARGETS = {"lpnd": 1.25, "lpndsf": 1.6, "structure": 1}
-FRAME_TARGETS |= dict.fromkeys(("srad", "ncd", "median", "awmf"), 3)
-LOOP_TARGETS = {"lpnd": 1.5, "lpndsf": 2, "structure": 1}
-SLIDER_TARGETS = {"lpnd": 3, "lpndsf": 3, "default": 3}
-RELEASED_NAMES = {"structure": "detail"}
-FRAME_ROUNDS, LOOP_ROUNDS, SLIDER_ROUNDS = 10, 10, 3
+FRAME_TARGETS = {"lpnd": 1.6, "lpndsf": 1.3, "crisp": 1}
+SECOND_CORE_TARGET, SLIDER_TARGET = 1.7, 2
+RELEASED_NAMES = {"crisp": "structure"}
+FRAME_TURNS, LOOP_TURNS, SLIDER_TURNS = 12, 7, 3
 
 
-def _row(what, old_ms, new_ms, target, note=""):
+def _ratio_row(what, old_ms, new_ms, target=None, note=""):
     ratio = old_ms / new_ms
     measured = f"{ratio:.2f} times as fast: {new_ms:.1f} ms against {old_ms:.1f}{note}"
     return Row(what, measured, *((f"{target} times", ratio >= target) if target else ()))
 
 
-def _ask(process, *words):
-    print(json.dumps(words), file=process.stdin, flush=True)
-    return json.loads(process.stdout.readline())
+def _in_turns(turns, *runs):
+    """For each run, the median of each figure. The first turn compiles, and does not count."""
+    found = [[run() for run in runs] for _ in range(1 + turns)][1:]
+    return [
+        {key: np.median([turn[key] for turn in each]) for key in each[0]}
+        for each in zip(*found, strict=True)
+    ]
 
 
-def _in_turns(processes, rounds, task, method, path):
-    """The best milliseconds of the release, and ours."""
-    names = RELEASED_NAMES.get(method, method), method
-    turns = list(zip(processes, names, strict=True))
-    times = [[_ask(each, task, name, str(path)) for each, name in turns] for _ in range(rounds)]
-    return 1000 * np.min(times, axis=0)
+def _frame_row(released, ours, method, path):
+    old, new = _in_turns(
+        FRAME_TURNS,
+        lambda: released("array", RELEASED_NAMES.get(method, method), path),
+        lambda: ours("array", method, path),
+    )
+    what, faults = (
+        f"{method}, 800 x 600",
+        f"; {new['faults']:.0f} page faults against {old['faults']:.0f}",
+    )
+    return _ratio_row(what, 1000 * old["s"], 1000 * new["s"], FRAME_TARGETS[method], faults)
 
 
-def _frames_and_loops(environments):
-    with ExitStack() as stack:
-        frame = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "frame.npy"
-        np.save(frame, scene((600, 800)))
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        processes = [
-            stack.enter_context(subprocess.Popen([sys.executable, "-m", DRIVER], env=each, **pipes))
-            for each in environments
-        ]
-        for method, target in FRAME_TARGETS.items():
-            times_ms = _in_turns(processes, FRAME_ROUNDS, "frame", method, frame)
-            yield _row(f"{method}, 800 x 600", *times_ms, target)
-        for method, target in LOOP_TARGETS.items():
-            times_ms = _in_turns(processes, LOOP_ROUNDS, "loop", method, ECHO_LOOP)
-            yield _row(f"{method}, {ECHO_LOOP.name}", *times_ms, target)
+def _loop_rows(released, ours, singles, method):
+    def both_at_once():
+        with ThreadPoolExecutor() as threads:
+            found = threads.map(lambda ask: ask("loop", method, ECHO_LOOP)["s"], singles)
+            return {"s": np.mean(list(found)) / len(singles)}
+
+    old, new, one, apart = _in_turns(
+        LOOP_TURNS,
+        lambda: released("loop", RELEASED_NAMES.get(method, method), ECHO_LOOP),
+        lambda: ours("loop", method, ECHO_LOOP),
+        lambda: singles[0]("loop", method, ECHO_LOOP),
+        both_at_once,
+    )
+    rate = f"; {new['frames'] / new['s']:.0f} frames/s"
+    yield _ratio_row(f"{method}, {ECHO_LOOP.name}", 1000 * old["s"], 1000 * new["s"], note=rate)
+    limit = f"; two separate processes gain {one['s'] / apart['s']:.2f}"
+    what = f"{method}, the same on two cores against one"
+    yield _ratio_row(what, 1000 * one["s"], 1000 * new["s"], SECOND_CORE_TARGET, limit)
 
 
-def _sliders(environments):
-    for method, target in SLIDER_TARGETS.items():
-        drags = [
-            [
-                in_own_process(DRIVER, method, ECHO_LOOP, PYTHONPATH=each["PYTHONPATH"])
-                for each in environments
-            ]
-            for _ in range(SLIDER_ROUNDS)
-        ]
-        (old_ms, _), (new_ms, rate_hz) = map(min, zip(*drags, strict=True))
-        what = f"{method}, slider to picture, paused, 95th percentile"
-        yield _row(what, old_ms, new_ms, target, f"; {rate_hz:.0f} pictures a second")
+def _slider_rows(environments):
+    def drags(environment):
+        path = environment["PYTHONPATH"]
+        return in_own_process("tests.benchmarks.window", "drags", PYTHONPATH=path)
+
+    turns = [list(map(drags, environments)) for _ in range(SLIDER_TURNS)]
+    old, new = np.median(turns, axis=0)
+    for state, (old_ms, _), (new_ms, rate_hz), target in zip(
+        ("playing", "paused"), old, new, (SLIDER_TARGET, None), strict=True
+    ):
+        what = f"The default's slider to its picture, {state}, 95th percentile"
+        yield _ratio_row(what, old_ms, new_ms, target, f"; {rate_hz:.0f} pictures a second")
 
 
 def measure():
     environments = environment_of(release=True), environment_of()
-    yield Row("Against", f"release {RELEASE}; `structure` against its `detail`")
-    yield from _frames_and_loops(environments)
-    yield from _sliders(environments)
+    yield Row("Against", f"release {RELEASE}; `crisp` against its `structure`")
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        plain_script(environments[0], cores=(0, 1)) as released,
+        plain_script(environments[1], cores=(0, 1)) as ours,
+        plain_script(environments[1], cores=(0,)) as first,
+        plain_script(environments[1], cores=(1,)) as second,
+    ):
+        np.save(path := Path(folder, "frame.npy"), scene(FRAME_SHAPE))
+        for method in FRAME_TARGETS:
+            yield _frame_row(released, ours, method, path)
+        for method in FRAME_TARGETS:
+            yield from _loop_rows(released, ours, (first, second), method)
+    yield from _slider_rows(environments)

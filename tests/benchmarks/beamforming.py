@@ -1,25 +1,22 @@
-"""Delay-and-sum beside PyMUST and ultraspy's CPU path, from RF in memory to an envelope.
+"""Delay-and-sum beside PyMUST and ultraspy's CPU path, from RF to an envelope.
 
 All three make the same grid from the same samples, at f-number 1.5 with linear interpolation.
 Times are CPU time summed over threads, so that none gains from more cores, and leave out compiling.
+Ours include reading the file, where the peers are given their arrays.
 """
 
 import tempfile
 import time
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import scipy.io
 
+import unspeckle
 from tests.beamforming.scenes import Scene, from_first_firing
 from tests.benchmarks.peer_environment import PeerUnavailable, run_peer
 from tests.benchmarks.rows import Row, best_seconds
-from unspeckle._beamforming.analytic import ChannelSampling
-from unspeckle._beamforming.beamformer import Beamformer, TransmitSequence
-from unspeckle._beamforming.field import cartesian_grid
-from unspeckle._beamforming.probe import probe_at
-from unspeckle._readers.opening import open_clip
 
 _FRAMES, _START_S = 32, 9.95e-6
 _POINTS = np.random.default_rng(0).uniform((-0.0125, 0.01), (0.0125, 0.035), (200, 2))
@@ -82,22 +79,21 @@ def _cpu_seconds(work, repeats):
     return min(times), result
 
 
-def _prepare():
-    sampling = ChannelSampling(samples=334, rate_hz=_DISK.fs, centre_hz=_DISK.fc)
-    firing_s = {0: np.full(128, -_START_S)}
-    shots = TransmitSequence(
-        probe=probe_at(1000 * _DISK.xyz), sampling=sampling, firing_s=firing_s, speed_m_s=_DISK.c
-    )
-    field = replace(shots.field(), left_mm=-12.5, right_mm=12.5, near_mm=10.0, far_mm=35.0)
-    return Beamformer(shots, field, cartesian_grid(field, shots.wavelength_mm, (0.1, 0.1)), 1.5)
+def _saved(path, scene, rf, delays, start_s):
+    param = {"fs": scene.fs, "fc": scene.fc, "c": scene.c, "pitch": scene.pitch, "t0": start_s}
+    scipy.io.savemat(path, {"RF": rf, "param": param | {"TXdelay": delays}})
+    return path
 
 
-def _beside_peers(rf):
-    set_up_s, beamformer = _cpu_seconds(_prepare, 3)
-    clip_s, images = _cpu_seconds(
-        lambda: [np.abs(beamformer.frame(lambda _, n=n: rf[..., n])) for n in range(_FRAMES)], 5
-    )
-    times = {"Unspeckle": (set_up_s, clip_s / _FRAMES)}
+def _beside_peers(path, rf):
+    def read(count):
+        field = {"width_mm": 25, "depth_start_mm": 10, "depth_end_mm": 35, "spacing_mm": "0.1,0.1"}
+        with unspeckle.open(path, f_number=1.5, **field) as clip:
+            return [clip.frame(index) for index in range(count)]
+
+    (one_s, _), (all_s, images) = (_cpu_seconds(partial(read, n), 5) for n in (1, _FRAMES))
+    frame_s = (all_s - one_s) / (_FRAMES - 1)
+    times = {"Unspeckle": (one_s - frame_s, frame_s)}
     settings = np.array([_DISK.fs, _DISK.fc, _DISK.c, _DISK.pitch, _START_S])
     axes = {"x": np.linspace(-0.0125, 0.0125, 251), "z": np.linspace(0.01, 0.035, 251)}
     try:
@@ -121,12 +117,9 @@ def _beside_peers(rf):
     yield Row("The same, leaving out the set-up", f"{ratio:.1f} times")
 
 
-def _from_file(what, path, scene, rf, delays, start_s, target_ms=None):
-    param = {"fs": scene.fs, "fc": scene.fc, "c": scene.c, "pitch": scene.pitch, "t0": start_s}
-    scipy.io.savemat(path, {"RF": rf, "param": param | {"TXdelay": delays}})
-
+def _from_file(what, path, target_ms=None):
     def read_all():
-        with open_clip(path) as clip:
+        with unspeckle.open(path) as clip:
             return [frame.shape for frame in clip]
 
     shapes = read_all()
@@ -143,11 +136,12 @@ def _from_file(what, path, scene, rf, delays, start_s, target_ms=None):
 def measure():
     frame = _DISK.rf(np.zeros(128), _START_S)[0]
     rf = np.dstack([np.int16(frame / np.abs(frame).max() * 8000)] * _FRAMES)
-    yield from _beside_peers(rf)
     wide = _DISK.but(fs=20.8e6, fc=5.2e6, c=1540.0)
     delays = from_first_firing(np.array([wide.plane(a) for a in np.linspace(-16, 16, 75)]))
     noise = np.random.default_rng(0).integers(-999, 999, (1536, 128, 75), np.int16)
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "scan.mat")
-        yield _from_file("32 single waves", path, _DISK, rf, np.zeros(128), _START_S, 33)
-        yield _from_file("75 waves compounded", path, wide, noise, delays, 0.0)
+        disk = _saved(Path(folder, "disk.mat"), _DISK, rf, np.zeros(128), _START_S)
+        yield from _beside_peers(disk, rf)
+        yield _from_file("32 single waves", disk, 33)
+        compounded = _saved(Path(folder, "waves.mat"), wide, noise, delays, 0.0)
+        yield _from_file("75 waves compounded", compounded)

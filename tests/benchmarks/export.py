@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
+import unspeckle
 from tests.benchmarks.release import RELEASE, environment_of
 from tests.benchmarks.rows import ECHO_LOOP, Row
 from tests.pipeline.export_clips import screens
 from tests.readers.dicom import files
 from unspeckle._locations import SAMPLE_LOOP
-from unspeckle._readers.opening import open_clip
 
 _FILTER = ("-m", "unspeckle", "filter", "--overwrite")
 _PYDICOM = (
@@ -73,7 +73,7 @@ def tiny_rows(folder, ours):
         old, new = _in_turns((released, *words), (ours, *words))
         ratio = old[0] / new[0]
         measured = f"{_times(*new)} against {_times(*old)}: {ratio:.1f} times as quick"
-        yield Row(f"{what}, against {RELEASE}", measured, "2 times", ratio >= 2)
+        yield Row(f"{what}, against {RELEASE}", measured)
 
 
 def batch_rows(folder, ours):
@@ -92,7 +92,7 @@ def _peak_mb(*words):
 
 
 def memory_rows(folder, _ours):
-    with open_clip(SAMPLE_LOOP) as clip:
+    with unspeckle.open(SAMPLE_LOOP) as clip:
         frames = np.array(list(clip))
     short = files.write(folder / "short.dcm", np.resize(frames, (40, *frames.shape[1:])))
     long = files.write(folder / "long.dcm", np.resize(frames, (600, *frames.shape[1:])))

@@ -1,7 +1,6 @@
-"""A 2,000-frame 1024 x 768 colour loop: time to the first filtered frame, and memory in play."""
+"""A 2,000-frame 1024 x 768 colour loop in the window: the first picture, and memory."""
 
 import json
-import subprocess
 import sys
 import tempfile
 import time
@@ -9,27 +8,22 @@ from pathlib import Path
 
 import numpy as np
 
+from tests.benchmarks.real_window import Watched, in_own_process, memory_mb
 from tests.benchmarks.rows import Row
 
 FRAMES, ROWS, COLUMNS = 2000, 768, 1024
 DISTINCT_FRAMES = 8
+PLAY_S = 30
 
 
 def measure():
     with tempfile.TemporaryDirectory() as folder:
         short, long = (_write_loop(Path(folder, str(count)), count) for count in (4, FRAMES))
-        # A process of its own, so that the peak is this loop's and no other benchmark's.
-        played = subprocess.run(
-            [sys.executable, "-m", __name__, short, long], check=True, stdout=subprocess.PIPE
-        )
-    opening, first, whole, peak_mb = json.loads(played.stdout)
+        first_s, peak_mb = in_own_process(__name__, short, long)
     what = f"{FRAMES:,}-frame {COLUMNS} x {ROWS} colour JPEG loop without an offset table"
-    return [
-        Row(f"{what}: opening", f"{1000 * opening:.0f} ms"),
-        Row(f"{what}: first filtered frame", f"{first:.2f} s", "within 1 s", first < 1),
-        Row(f"{what}: one pass, filtered", f"{FRAMES / whole:.0f} frames/s"),
-        Row(f"{what}: peak memory", f"{peak_mb:.0f} MB", "under 1 GB", peak_mb < 1000),
-    ]
+    yield Row(f"{what}: first filtered frame", f"{first_s:.2f} s", "within 1 s", first_s < 1)
+    if peak_mb:
+        yield Row(f"{what}: peak memory", f"{peak_mb:.0f} MiB", "under 1 GiB", peak_mb < 1024)
 
 
 def _write_loop(path, count):
@@ -71,36 +65,17 @@ def _screen(seed):
 
 
 def _play(short, long):
-    import resource
-
-    from unspeckle._pipeline.processing.clip_processor import ClipProcessor
-    from unspeckle._pipeline.processing.settings import default_settings
-    from unspeckle._readers.opening import open_clip
-
-    settings = default_settings()
-    warm = ClipProcessor(
-        open_clip(short)
-    )  # as in a window that is already open: imported and compiled
-    warm.picture(warm.result(0, settings))
-    del warm
-
-    start = time.perf_counter()
-    clip = open_clip(long)
-    opening = time.perf_counter() - start
-    processor = ClipProcessor(clip)
-    processor.picture(processor.result(0, settings, parallel=True))
-    first = time.perf_counter() - start
-    for result in processor.results(settings, range(len(clip))):
-        processor.picture(result)
-    whole = time.perf_counter() - start
-    return opening, first, whole, _peak_bytes(resource.getrusage(resource.RUSAGE_SELF)) / 1e6
-
-
-def _peak_bytes(usage):
-    status = Path("/proc/self/status")
-    if status.exists():  # on Linux, ru_maxrss starts from the parent's peak
-        return 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0])
-    return usage.ru_maxrss
+    watched = Watched(short)  # so that all is imported and compiled
+    watched.settle()
+    before, start_s = watched.session.processor, time.perf_counter()
+    watched.window.opening.open(Path(long))
+    watched.run(until=lambda: watched.session.processor is not before, tick_ms=1)
+    watched.painted.clear()
+    watched.settle()
+    first_s = watched.painted[-1].at_s - start_s
+    watched.run(PLAY_S)
+    watched.window.shutdown()
+    return first_s, memory_mb("VmHWM") if sys.platform == "linux" else None
 
 
 if __name__ == "__main__":

@@ -56,15 +56,11 @@ def send(rate_hz):
 @contextmanager
 def live_window(method, rate_hz):
     """The window, once its mask has settled."""
-    from unspeckle._pipeline.processing.settings import Settings
-    from unspeckle._runtime.heap import own_the_heap
-
-    own_the_heap()  # as the command does
-    settings = None if method == "default" else Settings.of(method, "medium", fit_scale=True)
+    words = [] if method == "default" else ["--method", method, "--preset", "medium", "--fit-scale"]
     command = [sys.executable, "-m", "tests.benchmarks.live", "send", str(rate_hz)]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as sender:
         try:
-            watched = Watched(None, settings, f"igtl://127.0.0.1:{int(sender.stdout.readline())}")
+            watched = Watched("live", f"igtl://127.0.0.1:{int(sender.stdout.readline())}", *words)
             watched.stop_heartbeat()
             watched.settle()
             watched.run(_SETTLE_S)

@@ -5,9 +5,9 @@ import os
 import sys
 
 from tests.benchmarks.live import live_window
-from tests.benchmarks.real_window import in_own_process
+from tests.benchmarks.real_window import in_own_process, memory_mb
 from tests.benchmarks.rows import Row
-from tests.benchmarks.soak import FLAT_MB, MINUTES, _resident_mb
+from tests.benchmarks.soak import FLAT_MB, MINUTES
 
 MINUTE_S = float(os.environ.get("LIVE_SECONDS", 60))
 
@@ -19,7 +19,7 @@ def _watch():
         live = watched.window.live
         for _ in range(MINUTES):
             watched.run(MINUTE_S, each_tick=watched.painted.clear, tick_ms=1000)
-            resident_mb.append(_resident_mb())
+            resident_mb.append(memory_mb())
         live.freeze()
         return resident_mb, watched.session.processor.clip.frame_times_ms[-1] / 1000
 

@@ -1,18 +1,25 @@
-"""Each method at its defaults on one 800 x 600 frame, and one step of SRAD."""
+"""Each method at its defaults in a plain script: one 800 x 600 frame, and a volume of 96 cubed."""
 
-from functools import partial
+import tempfile
+from pathlib import Path
 
-from tests.benchmarks.frame_speed import SHAPE, step_ns
-from tests.benchmarks.rows import Row, best_seconds
-from tests.filters.method_runs import run_framed, scene
-from unspeckle._filters.registry import METHODS
+import numpy as np
+
+import unspeckle
+from tests.benchmarks.plain_script import plain_script
+from tests.benchmarks.rows import FRAME_SHAPE, Row, speckle_volume
+from tests.filters.method_runs import scene
+
+IN_3D = ("crisp", "structure", "lpnd", "lpndsf", "srad", "osrad", "gaussian")
 
 
 def measure():
-    envelope = scene(SHAPE)
-    srad_ns = step_ns("srad", envelope, q0=0.523)
-    rows = [Row("SRAD step, one core", f"{srad_ns:.2f} ns a pixel")]
-    for name in METHODS:
-        seconds = best_seconds(partial(run_framed, name, envelope), repeats=3)
-        rows.append(Row(f"`{name}`, defaults, one core", f"{seconds * 1e3:.0f} ms"))
-    return rows
+    with tempfile.TemporaryDirectory() as folder, plain_script() as ask:
+        np.save(frame := Path(folder, "frame.npy"), scene(FRAME_SHAPE))
+        np.save(volume := Path(folder, "volume.npy"), speckle_volume(96))
+        cases = [(name, frame, {}) for name in unspeckle.METHODS]
+        for name, path, more in cases + [
+            (name, volume, {"spacing_mm": [0.5] * 3}) for name in IN_3D
+        ]:
+            _compiling, *turns = (ask("array", name, path, **more)["s"] for _ in range(4))
+            yield Row(f"`{name}`, {path.stem}", f"{1000 * np.median(turns):.1f} ms")

@@ -10,10 +10,9 @@ from functools import partial
 import numpy as np
 
 import unspeckle
-from tests.benchmarks.frame_speed import SHAPE, step_ns
 from tests.benchmarks.peer_environment import PeerUnavailable, run_peer
-from tests.benchmarks.rows import Row
-from tests.filters.method_runs import run_bare, scene
+from tests.benchmarks.rows import FRAME_SHAPE, Row, best_seconds
+from tests.filters.method_runs import scene
 
 _TURNS = 3
 _OPENCV = "opencv-contrib-python-headless"
@@ -49,15 +48,19 @@ _SRAD_PEERS = [
 ]
 
 
-def _despeckle(name, envelope, **values):
-    return unspeckle.despeckle(envelope, name, **values)
+def _step_ns(name, envelope, **values):
+    few, many = (
+        best_seconds(partial(unspeckle.despeckle, envelope, name, iterations=steps, **values), 9)
+        for steps in (1, 41)
+    )
+    return (many - few) / 40 / envelope.size * 1e9
 
 
-def _compare(what, two_cores, one_core, peers, target, images):
-    """Ours, on two cores and on one, take turns with the peers. The median turn counts."""
+def _compare(what, ours, peers, target, images):
+    """Ours takes turns with the peers. The median turn counts."""
     our_ns, peer_ns, unavailable = [], defaultdict(list), {}
     for label, packages, definition in peers * _TURNS:
-        our_ns.append((two_cores(), one_core()))
+        our_ns.append(ours())
         script = _TIMING.format(definition=definition, package=packages[0])
         try:
             results = run_peer(packages, script, **images)
@@ -65,28 +68,23 @@ def _compare(what, two_cores, one_core, peers, target, images):
             unavailable[label] = Row(label, f"not measured: {error}")
         else:
             peer_ns[f"{label}, {results['version']}"].append(float(results["ns"]))
-    two_ns, one_ns = np.median(our_ns, axis=0)
-    rows = [Row(f"{what}, ours", f"{two_ns:.2f} ns a pixel; {one_ns:.2f} on one core")]
+    rows = [Row(f"{what}, ours", f"{np.median(our_ns):.2f} ns a pixel")]
     rows += [Row(label, f"{np.median(ns):.1f} ns a pixel") for label, ns in peer_ns.items()]
     if unavailable:
         return [*rows, *unavailable.values()]
-    ratio, one_core_ratio = (min(map(np.median, peer_ns.values())) / ns for ns in (two_ns, one_ns))
+    ratio = min(map(np.median, peer_ns.values())) / np.median(our_ns)
     verdict = (f"{ratio:.1f} times as fast", f"{target} times", ratio >= target)
-    return [
-        *rows,
-        Row(f"{what}, against the fastest peer", *verdict),
-        Row(f"{what}, the same with ours held to one core", f"{one_core_ratio:.1f} times as fast"),
-    ]
+    return [*rows, Row(f"{what}, against the fastest peer", *verdict)]
 
 
 def measure():
-    envelope = scene(SHAPE)
+    envelope = scene(FRAME_SHAPE)
     nepers = np.log(envelope)
     grey = np.clip(128 + 37 * nepers, 0, 255).astype(np.uint8)
     images = {"envelope": envelope, "nepers": nepers, "grey": grey}
-    diffusion = (partial(step_ns, "nd", envelope, _despeckle), partial(step_ns, "nd", nepers))
-    srad = [partial(step_ns, "srad", envelope, run, q0=0.523) for run in (_despeckle, run_bare)]
+    diffusion = partial(_step_ns, "nd", envelope)
+    srad = partial(_step_ns, "srad", envelope, q0=0.523)
     return [
-        *_compare("Diffusion step", *diffusion, _DIFFUSION_PEERS, 6, images),
-        *_compare("SRAD step", *srad, _SRAD_PEERS, 10, images),
+        *_compare("Diffusion step", diffusion, _DIFFUSION_PEERS, 6, images),
+        *_compare("SRAD step", srad, _SRAD_PEERS, 10, images),
     ]

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +22,11 @@ class Painted(NamedTuple):
     is_filtered: bool
 
 
+def memory_mb(kind="VmRSS"):
+    """Resident now, or with VmHWM at its peak. Linux only."""
+    return int(Path("/proc/self/status").read_text().partition(f"{kind}:")[2].split()[0]) / 1024
+
+
 def in_own_process(module, *arguments, **variables):
     """Run a module, under Xvfb if there is no display, and give back the JSON that it prints."""
     needs_display = sys.platform == "linux" and not os.environ.get("DISPLAY")
@@ -33,13 +39,21 @@ def in_own_process(module, *arguments, **variables):
         return json.loads(subprocess.check_output([*screen, *launcher], env=environment))
 
 
+class _Started(BaseException):
+    """Leaves the command at the point where its event loop would begin."""
+
+
 class Watched:
-    """`painted` notes each new scene; `gaps_s`, the GUI thread's absences."""
+    """The window that `unspeckle WORDS` opens.
 
-    def __init__(self, path=None, settings=None, live=""):
+    `painted` notes each new scene; `gaps_s`, the GUI thread's absences.
+    """
+
+    def __init__(self, *words):
         from PySide6.QtCore import Qt, QTimer
+        from PySide6.QtWidgets import QApplication, QMainWindow
 
-        from unspeckle._gui.app import start_viewer
+        from unspeckle._cli.main import main
         from unspeckle._gui.canvas.widget import Canvas
 
         self.painted, self.gaps_s, self._last_scene = [], [], None
@@ -54,8 +68,14 @@ class Watched:
                 self.painted.append(Painted(time.perf_counter(), workspace, bool(scene.results)))
                 self.after_new_picture()
 
-        Canvas.paintEvent = watched_paint
-        self.window = start_viewer(path and Path(path), None, settings, live)
+        def take_over():
+            widgets = QApplication.topLevelWidgets()
+            self.window = next(each for each in widgets if isinstance(each, QMainWindow))
+            raise _Started
+
+        Canvas.paintEvent, QApplication.exec = watched_paint, staticmethod(take_over)
+        with suppress(_Started):
+            sys.exit(main(list(map(str, words))))
         self.session = self.window.session
         self._beat_s = None
         self._heart = QTimer(interval=5, timerType=Qt.TimerType.PreciseTimer, timeout=self._beat)

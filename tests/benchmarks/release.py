@@ -1,4 +1,4 @@
-"""Release 5116e5d, unpacked from this repository's history, to be timed in turns with us."""
+"""The last release, unpacked from this repository's history, to be timed in turns with us."""
 
 import compileall
 import io
@@ -9,7 +9,7 @@ from pathlib import Path
 
 from tests.benchmarks.peer_environment import FOLDER
 
-RELEASE = "5116e5d"
+RELEASE = "634323e"
 _ROOT = Path(__file__).resolve().parents[2]
 
 

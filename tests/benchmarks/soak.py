@@ -2,25 +2,19 @@
 
 import json
 import sys
-from pathlib import Path
 
 import numpy as np
 
-from tests.benchmarks.real_window import Watched, in_own_process
+from tests.benchmarks.real_window import Watched, in_own_process, memory_mb
 from tests.benchmarks.rows import ECHO_LOOP, Row
 from unspeckle._pipeline.processing.cache import CACHE_BYTES
-from unspeckle._pipeline.processing.settings import Settings
 
 MINUTES = 10
 FLAT_MB = 20
 
 
-def _resident_mb():
-    return int(Path("/proc/self/status").read_text().partition("VmRSS:")[2].split()[0]) / 1024
-
-
 def _play():
-    watched = Watched(ECHO_LOOP, Settings.of("lpndsf"))
+    watched = Watched(ECHO_LOOP)
     watched.settle()
     watched.draw_profile_and_rois()
     slider, rng = watched.window.side.method.smoothing.slider, np.random.default_rng(0)
@@ -34,7 +28,7 @@ def _play():
 
     for _ in range(MINUTES):
         watched.run(60, each_tick=move, tick_ms=1000)
-        resident_mb.append(_resident_mb())
+        resident_mb.append(memory_mb())
     watched.window.shutdown()
     return resident_mb, max(cached_mb)
 

@@ -1,17 +1,16 @@
-"""Peak memory and time of thirty volumes of 208 cubed, as the window holds and plays them.
+"""Peak memory while the window filters thirty volumes of 208 cubed with LPND. Linux only."""
 
-python -m tests.benchmarks.volume_memory [METHOD] [VOLUMES]
-"""
-
-import os
-import resource
+import json
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 
+from tests.benchmarks.real_window import Watched, in_own_process, memory_mb
+from tests.benchmarks.rows import Row
+
+VOLUMES = 30
 SIDE = 208
 
 
@@ -32,38 +31,26 @@ def write_volumes(path, count):
             file.write((np.roll(grain, moment, 2) * scanned).tobytes())
 
 
-def main(method="lpnd", count="30"):
-    from PySide6.QtWidgets import QApplication
-
-    from unspeckle._gui.window import MainWindow
-    from unspeckle._pipeline.processing.settings import Settings
-    from unspeckle._runtime.heap import own_the_heap
-
-    own_the_heap()
-    app, settings = QApplication(["", "-platform", "offscreen"]), Settings.of(method, "medium")
-    window, moments = MainWindow(settings), range(int(count))
-    window.show()
-    with tempfile.TemporaryDirectory() as folder:
-        write_volumes(Path(folder, "volumes.mha"), len(moments))
-        window.opening.open(Path(folder, "volumes.mha"))
-        start, longest_s, session = time.process_time(), 0.0, window.session
-        while not (
-            session.processor and all(session.processor.has_result(n, settings) for n in moments)
-        ):
-            before = time.thread_time()
-            app.processEvents()
-            longest_s = max(longest_s, time.thread_time() - before)
-            time.sleep(0.02)
-        seconds = time.process_time() - start
-        window.shutdown()
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(
-        f"{method}: {peak_mb:.0f} MiB at most; {seconds / len(moments):.2f} core-seconds a volume"
+def _filter_all(path):
+    watched = Watched(path, "--method", "lpnd", "--preset", "medium")
+    watched.settle()
+    processor, settings = watched.session.processor, watched.session.workspace.settings
+    watched.run(
+        600,
+        until=lambda: all(processor.has_result(moment, settings) for moment in range(VOLUMES)),
+        each_tick=watched.painted.clear,
+        tick_ms=250,
     )
-    print(f"The longest stretch of work on the GUI thread took {1000 * longest_s:.0f} ms")
+    watched.window.shutdown()
+    return memory_mb("VmHWM")
+
+
+def measure():
+    if sys.platform == "linux":
+        with tempfile.TemporaryDirectory() as folder:
+            write_volumes(path := Path(folder, "volumes.mha"), VOLUMES)
+            yield Row("Peak memory", f"{in_own_process(__name__, path):.0f} MiB")
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as home:
-        os.environ["UNSPECKLE_HOME"] = home
-        main(*sys.argv[1:])
+    print(json.dumps(_filter_all(sys.argv[1])))

@@ -2,13 +2,13 @@
 
 import json
 import sys
+from functools import partial
 
 import numpy as np
 
 from tests.benchmarks.real_window import Watched, in_own_process
 from tests.benchmarks.rows import ECHO_LOOP, Row
 from unspeckle._imaging.clip import mean_frame_time_ms
-from unspeckle._pipeline.processing.settings import Settings
 
 LATENCY_TARGETS_MS = {"lpnd": 60, "lpndsf": 100, "crisp": None}
 PASSES = 5
@@ -31,7 +31,7 @@ def _first_pass(watched):
 
 
 def _use_the_window(method):
-    watched = Watched(settings=Settings.of(method))
+    watched = Watched("--method", method)
     watched.settle()
     watched.draw_profile_and_rois()
     watched.run(1.5)
@@ -43,9 +43,31 @@ def _use_the_window(method):
     return missed, playing, paused, 1000 * max(watched.gaps_s)
 
 
+def _is_shown(watched, settings):
+    return watched.painted[-1].is_filtered and watched.painted[-1].workspace.settings == settings
+
+
+def _drags():
+    """With the default method on the loop, once it has played a lap: in play, then paused."""
+    watched = Watched(ECHO_LOOP)
+    watched.settle()
+    watched.draw_profile_and_rois()
+    slider = watched.window.side.method.smoothing.slider
+    for position in (0, slider.maximum(), slider.value()):  # either end may have to be compiled
+        slider.setValue(position)
+        watched.run(until=partial(_is_shown, watched, watched.session.workspace.settings))
+    watched.run(2.5)
+    playing = watched.drag()
+    watched.window.player.go_to(1)
+    watched.run(1)
+    paused = watched.drag()
+    watched.window.shutdown()
+    return playing, paused
+
+
 def measure():
     for method, target_ms in LATENCY_TARGETS_MS.items():
-        missed, playing, paused, stall_ms = in_own_process(__name__, method)
+        missed, playing, paused, stall_ms = in_own_process(__name__, "use", method)
         measured = f"{np.mean(missed):.1%} (worst of {PASSES}: {max(missed):.1%})"
         yield Row(
             f"{method}, frames missed on the first pass", measured, "2 %", np.mean(missed) < 0.02
@@ -60,4 +82,4 @@ def measure():
 
 
 if __name__ == "__main__":
-    print(json.dumps(_use_the_window(sys.argv[1])))
+    print(json.dumps({"use": _use_the_window, "drags": _drags}[sys.argv[1]](*sys.argv[2:])))

@@ -14,7 +14,7 @@ from typing import NoReturn
 
 from unspeckle._cli.messages import complain
 from unspeckle._errors import SettingError, sentence_for
-from unspeckle._runtime.heap import own_the_heap
+from unspeckle._runtime.heap import share_one_heap
 from unspeckle._version import VERSION
 
 # Each is a module here with `add_arguments(parser)` and `run(arguments)`, imported only when used.
@@ -38,7 +38,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(words: Sequence[str] | None = None) -> int:
-    own_the_heap()
+    share_one_heap()
     debugging = bool(os.environ.get("UNSPECKLE_DEBUG"))
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a file's name may not fit the terminal's code

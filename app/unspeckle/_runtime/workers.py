@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from unspeckle._runtime.cancelling import IsCancelled
-from unspeckle._runtime.heap import own_the_heap
+from unspeckle._runtime.heap import share_one_heap
 
 _Result = TypeVar("_Result")
 _STOP_TIMEOUT_S = 5.0
@@ -104,7 +104,7 @@ def _serve(calls: Any, results: Any) -> None:
     for input can deadlock the first import of NumPy."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl+C means
     os.environ["UNSPECKLE_THREADS"] = "1"
-    own_the_heap()
+    share_one_heap()
     silence = os.open(os.devnull, os.O_WRONLY)  # what libraries print may name a patient
     for stream in (1, 2):
         os.dup2(silence, stream)

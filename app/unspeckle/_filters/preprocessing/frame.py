@@ -24,11 +24,9 @@ from unspeckle._filters.preprocessing.user_frame import run_user_method
 from unspeckle._filters.strips import by_size, in_strips
 from unspeckle._filters.user_method import UserMethod
 from unspeckle._runtime.cancelling import IsCancelled, never
-from unspeckle._runtime.heap import keep_freed
 from unspeckle._runtime.scratch import scratch_copy
 
 NORMALISED = "normalised"  # the key under which a context remembers the frame itself
-_WORKING_BYTES_A_PIXEL = 64  # a little more than a recommended method holds at once
 
 
 def filter_frame(
@@ -61,7 +59,6 @@ def filter_frame(
         raise SettingError(f"A frame must have rows and columns, not the shape {image.shape}.")
     mask = checked_mask("mask", mask, image)
     uniform_roi = checked_mask("uniform_roi", uniform_roi, image)
-    keep_freed(_WORKING_BYTES_A_PIXEL * image.size)
     box = box_around(mask)
     narrowed, gain = _as_float32(image, domain, mask)
     if isinstance(method, UserMethod):
