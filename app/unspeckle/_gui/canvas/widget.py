@@ -94,7 +94,7 @@ class Canvas(QWidget):
             painter.fillRect(self.rect(), QColor(theme.WELL))
             if scene is None or not slots:
                 painter.setPen(QColor(theme.WARNING if scene else theme.QUIET_TEXT))
-                text = captions.placeholder(scene, None, True) if scene else self._empty_text
+                text = captions.placeholder(scene, True) if scene else self._empty_text
                 flags = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap
                 painter.drawText(self.rect(), flags, text)
                 return
