@@ -49,7 +49,6 @@ analysis = Analysis(
         *("PyQt5", "PyQt6", "PySide2", "tkinter", "IPython", "readline"),
         *("PySide6.QtNetwork", "PySide6.QtTest", "PIL._avif", *unused_codecs),
         *("torch", "SimpleITK", "setuptools", "pygments", "pydoc_data"),
-        *("scipy.io", "scipy.signal", "scipy.stats", "scipy.integrate"),
         *("pytest", "mypy", "skimage", "pyqtgraph.examples", "pyqtgraph.opengl"),
     ],
 )
