@@ -1,8 +1,10 @@
 """What the command line says beside its results."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+
+from unspeckle._runtime.each import ProgressCallback
 
 
 def printable(text: object) -> str:
@@ -19,7 +21,7 @@ def warn(sentence: object) -> None:
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[int, int], None]]:
+def progress_bar() -> Iterator[ProgressCallback]:
     """A `report(done, total)` that draws a bar, if stderr is a terminal."""
     if not (sys.stderr and sys.stderr.isatty()):
         yield lambda _done, _total: None

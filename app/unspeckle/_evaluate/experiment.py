@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from unspeckle._evaluate.tables import ResultTable
 from unspeckle._pipeline.analysis.ranking import RankingFrame
+from unspeckle._runtime.each import ProgressCallback, no_progress
 from unspeckle._runtime.threads import run_all
 
 _Item = TypeVar("_Item")
@@ -23,7 +24,7 @@ class Run:
     seeds: range
     quick: bool = False
     scans: Sequence[tuple[str, RankingFrame]] = ()  # real ones, by name
-    report: Callable[[int, int], None] = lambda done, total: None
+    report: ProgressCallback = no_progress
 
     def map(self, trial: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
         """Run a trial on each item, on all cores. Each call fills the progress bar once."""

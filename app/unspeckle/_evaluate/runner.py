@@ -3,7 +3,7 @@
 import importlib
 import pkgutil
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from unspeckle._evaluate import experiments
 from unspeckle._evaluate.experiment import Conclusions, Experiment, Run
 from unspeckle._evaluate.tables import ResultTable
 from unspeckle._pipeline.analysis.ranking import RankingFrame
+from unspeckle._runtime.each import ProgressCallback, no_progress
 from unspeckle._version import VERSION
 from unspeckle._writers.atomic import replacing
 from unspeckle._writers.table import write_csv
@@ -86,7 +87,7 @@ def perform(
     seeds: int | None = None,
     quick: bool = False,
     scans: Sequence[tuple[str, RankingFrame]] = (),
-    report: Callable[[int, int], None] = lambda done, total: None,
+    report: ProgressCallback = no_progress,
 ) -> ExperimentResult:
     count = seeds or (FEWEST_SEEDS if quick else experiment.seeds)
     run = Run(seeds=range(count), quick=quick, scans=scans, report=report)

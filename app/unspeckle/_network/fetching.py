@@ -19,6 +19,7 @@ from unspeckle._network.intake import ObjectReceiver, ReceivedObject
 from unspeckle._network.searching import MOST_SERIES, checked_uid, count_in
 from unspeckle._network.server import Server
 from unspeckle._runtime.cancelling import IsCancelled, never
+from unspeckle._runtime.each import ProgressCallback, no_progress
 from unspeckle._writers.atomic import write_error
 
 _MOST_INSTANCES = 100_000
@@ -39,7 +40,7 @@ def fetch(
     series_uids: Sequence[str] = (),
     *,
     arrived: Callable[[ReceivedObject], None] = lambda _arrival: None,
-    report: Callable[[int, int], None] = lambda _done, _total: None,
+    report: ProgressCallback = no_progress,
     make_room: Callable[[int], None] = lambda _size_bytes: None,
     is_cancelled: IsCancelled = never,
 ) -> FetchResult:

@@ -76,9 +76,9 @@ def find_diagnostic(clip: SourceClip, field: Mask) -> Mask:
     banners = _banners(contrast, pictures, cell_px)
     bars = _bars(contrast, pictures | banners, cell_px)
     beside = _ink(contrast, cell_px) & ~(pictures | banners)
-    on_pictures = _ink_on_pictures(samples, pictures & ~others, speckled & field, cell_px)
+    on_pictures = _ink_on_pictures(samples, pictures, speckled & field, cell_px)
     if others.any():  # whose echoes may be sharper than the field's
-        on_pictures |= _ink_on_pictures(samples, others, speckled & others, cell_px)
+        on_pictures &= ~others | _ink_on_pictures(samples, others, speckled & others, cell_px)
     traces, bands = _traces(beside | on_pictures & ~field, cell_px)
     bands |= boxes_of((region for region in regions if region.kind == "waveform"), field.shape)
 
@@ -92,6 +92,9 @@ def find_diagnostic(clip: SourceClip, field: Mask) -> Mask:
     ]
     words, writing, marks = _sorted(lines, field, sweeps, bars, bands, cell_px)
     kept = dilate(pictures | traces, 2) | bands | connected_to(beside | field, field)
+    # Labels that run into a trace form no line of their own.
+    touching = connected_to(dilate(beside, 2) | pictures, pictures)
+    kept |= touching & dilate(pictures, 2 * cell_px)
     for line in marks:
         kept[widened(line.box, 1, 1)] = True
     if read_overlay := clip.acquisition.read_overlay:

@@ -13,6 +13,7 @@ from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.workspace import Workspace
 from unspeckle._runtime.cancelling import IsCancelled, never
+from unspeckle._runtime.each import ProgressCallback, no_progress
 
 _TOLERANCE = 0.05
 _GOOD_ENOUGH = 0.005
@@ -53,7 +54,7 @@ def match_smoothing(
     processor: ClipProcessor,
     workspace: Workspace,
     roi: Roi,
-    report: Callable[[int, int], None] = lambda done, total: None,
+    report: ProgressCallback = no_progress,
     is_cancelled: IsCancelled = never,
 ) -> tuple[Match, ...]:
     """Each tile with its main control set to leave the main tile's SD, in dB, inside the ROI."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -21,6 +21,7 @@ from unspeckle._pipeline.workspace.file import with_checksums
 from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
 from unspeckle._readers.options import ImportOptions
 from unspeckle._runtime.cancelling import IsCancelled, never
+from unspeckle._runtime.each import ProgressCallback, no_progress
 from unspeckle._runtime.threads import run_all
 from unspeckle._version import VERSION
 from unspeckle._writers.table import Cell
@@ -218,7 +219,7 @@ def frame_to_rank(
 def rank(
     frame: RankingFrame,
     tried: Sequence[Settings],
-    report: Callable[[int, int], None] = lambda done, total: None,
+    report: ProgressCallback = no_progress,
     is_cancelled: IsCancelled = never,
 ) -> Ranking:
     """Judge each of the settings, on every core."""

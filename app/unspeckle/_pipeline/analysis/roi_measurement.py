@@ -1,6 +1,6 @@
 """Measures a workspace: ROIs on the data's own samples, the profile line and the whole tissue."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from typing import NamedTuple
 
@@ -31,6 +31,7 @@ from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.processing.result import Result
 from unspeckle._pipeline.workspace.workspace import Workspace
 from unspeckle._runtime.cancelling import IsCancelled, never
+from unspeckle._runtime.each import ProgressCallback, no_progress
 
 
 class Target(NamedTuple):
@@ -203,7 +204,7 @@ def named_rows(
     workspace: Workspace,
     frames: Iterable[int],
     is_cancelled: IsCancelled = never,
-    report: Callable[[int, int], None] = lambda done, total: None,
+    report: ProgressCallback = no_progress,
     withholds_name: bool = False,
 ) -> Iterator[Row]:
     """The measurements of these frames, then every caliper of the clip."""
@@ -224,7 +225,7 @@ def table_rows(
     workspace: Workspace,
     frames: Iterable[int],
     is_cancelled: IsCancelled = never,
-    report: Callable[[int, int], None] = lambda done, total: None,
+    report: ProgressCallback = no_progress,
     withholds_name: bool = False,
 ) -> list[list[Cell]]:
     """The same under a header, for a spreadsheet."""

@@ -1,7 +1,7 @@
 """Two loops of one clip, made so that nothing but their pixels tells them apart."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -14,6 +14,7 @@ from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.workspace import Workspace
 from unspeckle._runtime.cancelling import IsCancelled
+from unspeckle._runtime.each import ProgressCallback
 
 _LONGEST_MS = 2000  # two heartbeats
 _MOST_BYTES = 160 * 1024**2
@@ -52,7 +53,7 @@ class Pair:
         workspace: Workspace,
         sides: Sequence[Settings | None],
         patient_hidden: bool,
-        report: Callable[[int, int], None],
+        report: ProgressCallback,
         is_cancelled: IsCancelled,
     ) -> None:
         """None is the original. Raises ReadError if the clip has nothing to compare."""
