@@ -109,7 +109,8 @@ class Watched:
     def draw_profile_and_rois(self):
         from unspeckle._measure.shapes import Line, Roi, Shape
 
-        rows, columns = self.session.processor.projection.shape
+        processor = getattr(self.session, "processor", None) or self.session.study  # in 0.2.0
+        rows, columns = processor.projection.shape
 
         def oval(x, y):
             corners = tuple((columns * (x + by), rows * (y + by)) for by in (-0.05, 0.05))

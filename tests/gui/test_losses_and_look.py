@@ -87,6 +87,10 @@ def test_new_work_has_the_scanner_look_and_it_changes_no_number(user, tmp_path):
     assert repr(plain.measurements) == repr(with_look.measurements)
     with unspeckle.open(SAMPLE_PHANTOM) as clip:
         np.testing.assert_array_equal(plain.panes[0].picture, clip.picture())
+        for pane, each in zip(
+            with_look.panes, (clip, clip.despeckle("lpnd", "medium")), strict=True
+        ):
+            np.testing.assert_array_equal(pane.picture, each.picture(scanner_look=True))
     for flags, scene in (([], plain), (["--scanner-look"], with_look)):
         words = [SAMPLE_PHANTOM, "-o", tmp_path / "out.png", "--preset", "medium", "--overwrite"]
         assert main(["filter", *map(str, words), *flags]) == 0

@@ -113,12 +113,16 @@ class Clip:
             raise SettingError(f'{self.path} is not a volume; see third_axis="space".')
         return np.array(volume.coding.decoded(volume.read(self._index(index))))
 
-    def picture(self, index: int = 0) -> Picture:
-        """A frame as the window shows it: uint8, in grey or colour."""
+    def picture(self, index: int = 0, *, scanner_look: bool | None = None) -> Picture:
+        """A frame as the window shows it: uint8, in grey or colour.
+
+        `scanner_look` gives I/Q depth gain and a grey curve. It is off, unless a workspace has it.
+        """
         from unspeckle._pipeline.analysis.views import covered
 
         processor, workspace = self._processor, self._workspace
-        shown = processor.original_picture(self._index(index), workspace.view.grey)
+        look = workspace.view.scanner_look if scanner_look is None else scanner_look
+        shown = processor.original_picture(self._index(index), workspace.view.grey, look)
         return np.array(covered(processor, workspace, shown))
 
     def tissue_mask(self, index: int = 0) -> Mask:

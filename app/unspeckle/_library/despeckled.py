@@ -83,9 +83,11 @@ class Despeckled:
             raise SettingError(f"{self.clip.path} is not a volume.")
         return np.array(output.filtered.values(), np.float32)
 
-    def picture(self, index: int = 0) -> Picture:
-        """A frame as the window shows it, with its text, traces and colour."""
-        shown = self._processor.picture(self._result(index), self._workspace.view.grey)
+    def picture(self, index: int = 0, *, scanner_look: bool | None = None) -> Picture:
+        """A frame like `Clip.picture`, with its text, traces and colour."""
+        view = self._workspace.view
+        look = view.scanner_look if scanner_look is None else scanner_look
+        shown = self._processor.picture(self._result(index), view.grey, look)
         return np.array(covered(self._processor, self._workspace, shown))
 
     def with_rois(self, rois: Rois, background: str | int | None = None) -> "Despeckled":
@@ -133,6 +135,7 @@ class Despeckled:
         view: str | None = None,
         trim: tuple[int, int] | None = None,
         black_boxes: Iterable[Sequence[float]] = (),
+        scanner_look: bool | None = None,
         overwrite: bool = False,
         **options: Any,
     ) -> None:
@@ -143,6 +146,8 @@ class Despeckled:
         """
         path, index = Path(path), None if frame is None else self.clip._index(frame)
         workspace = self._for_saving(index, view, trim, black_boxes)
+        if scanner_look is not None:
+            workspace = workspace.with_view(scanner_look=bool(scanner_look))
         suffix, form = path.suffix.lower(), format_of(path)
         known = [f.name for f in dataclasses.fields(ExportOptions) if f.name not in _OWN_CHOICES]
         if form is None and suffix not in (".csv", WORKSPACE_SUFFIX):

@@ -35,6 +35,7 @@ _CANDIDATES = (
     Candidate("Gaussian, sigma 2", "gaussian"),
     Candidate("LPND", "lpnd"),
     Candidate("Structure", "structure"),
+    Candidate("Crisp", "crisp"),
 )
 _HAZE = {"good": 0.0, "poor": 0.4}  # in the muscle's amplitude
 _PUBLISHED_MM = {"good": (1.60, 1.53), "poor": (2.61, 2.10)}  # table II, endocardium

@@ -21,6 +21,7 @@ _CANDIDATES = (
     Candidate("LPND", "lpnd"),
     Candidate("Detail", "detail"),
     Candidate("Structure", "structure"),
+    Candidate("Crisp", "crisp"),
 )
 _OFF, _ADAPTIVE, _FOLLOWING, _PLAIN = "off", "motion-adaptive", "follows motion", "plain average"
 _UNREST = "Unrest, dB"

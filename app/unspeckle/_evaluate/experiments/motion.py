@@ -16,7 +16,11 @@ from unspeckle._simulate.heart import Heart, Pose, steady_scatterers
 _FRAMES_A_BEAT = 30
 _FASTEST_FRAMES = (4, 15)  # in ejection, and in early filling
 _RENEWALS = (0.1, 0.5)
-_CANDIDATES = (Candidate("LPND", "lpnd"), Candidate("Structure", "structure"))
+_CANDIDATES = (
+    Candidate("LPND", "lpnd"),
+    Candidate("Structure", "structure"),
+    Candidate("Crisp", "crisp"),
+)
 
 
 def _scan(poses: list[Pose], renewal: float, rng: np.random.Generator) -> list[Array]:

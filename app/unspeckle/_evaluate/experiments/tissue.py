@@ -8,8 +8,8 @@ from unspeckle._evaluate.tables import Cell, ResultTable
 from unspeckle._filters.registry import METHODS
 from unspeckle._pipeline.analysis.ranking import RankingEntry, candidates, despeckled, rank
 
-_OWN, _RIVAL = "structure", "lpnd"
-_SHOWN = (_OWN, "detail", _RIVAL)
+_OWN, _RIVAL = "crisp", "lpnd"
+_SHOWN = (_OWN, "structure", "detail", _RIVAL)
 _LEAST_GAIN_DB2, _LARGEST_LOSS_DB2 = 0.8, 0.3
 
 
@@ -69,6 +69,12 @@ def _run(run: Run) -> Conclusions:
             "",
             f"at most {worst:+.2f}",
             worst <= _LARGEST_LOSS_DB2,
+        ),
+        Claim(
+            "It keeps the planted points and cysts on every scan",
+            "",
+            f"erases on {erased[_OWN]} of {len(run.scans)}",
+            not erased[_OWN] and None not in kept[_OWN],
         ),
         *(
             Claim(
