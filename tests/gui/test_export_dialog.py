@@ -170,6 +170,19 @@ def test_it_exports_the_clip_and_settings_now_on_screen(qtbot, dialog, session, 
         assert "gaussian" in arrays["metadata"].item()
 
 
+def test_a_report_names_the_patient_and_says_so_unless_they_are_hidden(
+    qtbot, dialog, session, tmp_path
+):
+    choose(dialog, ".html")
+    assert "names the patient" in dialog.choices._privacy.text()
+    export(qtbot, dialog)
+    assert "Secret, Name" in (tmp_path / "loop_despeckled.html").read_text("utf-8")
+    session.set_patient_hidden(True)
+    dialog.path_box.setText(str(tmp_path / "hidden.html"))
+    export(qtbot, dialog)
+    assert "Secret" not in (tmp_path / "hidden.html").read_text("utf-8")
+
+
 def test_the_clips_likeliest_formats_have_buttons(dialog):
     buttons = [made for made in dialog.choices.format_buttons.values() if made.isVisible()]
     assert [b.text() for b in buttons] == ["Video (MP4)", "Picture (PNG)", "DICOM", "Report (PDF)"]

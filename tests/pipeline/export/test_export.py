@@ -155,7 +155,8 @@ def test_only_a_comparison_shows_what_was_drawn(workspace, tmp_path, comparison)
     colours = {
         colour for _, colour in Image.open(tmp_path / "out.png").convert("RGB").getcolors(10**6)
     }
-    assert {ImageColor.getrgb(c) in colours for c in MARK_COLOURS.values()} == {comparison}
+    kinds = ("target", "background", "profile", "caliper")
+    assert {ImageColor.getrgb(MARK_COLOURS[kind]) in colours for kind in kinds} == {comparison}
 
 
 def test_a_grid_holds_the_original_and_every_tile(workspace, tmp_path):

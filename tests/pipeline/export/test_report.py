@@ -69,10 +69,13 @@ def test_html_stands_alone_and_agrees_with_the_csv(workspace, tmp_path):
 
 def test_the_patient_is_named_unless_hidden_or_a_black_box_may_cover_the_name(workspace, tmp_path):
     boxed = replace(workspace, black_boxes=(Shape("rectangle", ((0, 0), (90, 12))),))
-    assert "Secret, Name" in write(workspace, tmp_path / "a.html").read_text("utf-8")
+    assert "Secret, Name" in write(workspace, tmp_path / "a.html", names_patient=True).read_text(
+        "utf-8"
+    )
     for hidden in (
-        write(workspace, tmp_path / "b.html", black_out=True),
-        write(boxed, tmp_path / "c.html"),
+        write(workspace, tmp_path / "b.html", names_patient=True, black_out=True),
+        write(boxed, tmp_path / "c.html", names_patient=True),
+        write(workspace, tmp_path / "d.html"),
     ):
         assert "Secret" not in hidden.read_text("utf-8")
 

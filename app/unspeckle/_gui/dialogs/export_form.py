@@ -187,6 +187,7 @@ class ExportForm(QWidget):
             mark=chosen.kind == "data" and chosen.is_looked_at and wants["mark"],
             deidentify=wants["deidentify"] or self._patient_hidden,
             compress=compress,
+            names_patient=chosen.kind == "report",
             measurements=wants["measurements"] if self._can_show_measurements else None,
         )
 

@@ -108,6 +108,7 @@ class ExportOptions:
     deidentify: bool = False
     mark: bool = False
     measurements: bool | None = None  # drawn on a picture or video; None is on comparisons only
+    names_patient: bool = False  # in a report, unless it is blacked out or has a black box
     sweep: bool = False  # through the slices of one moment of a volume
     compress: Literal["none", "lossless", "jpeg"] = "none"
 

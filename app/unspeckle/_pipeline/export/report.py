@@ -65,7 +65,8 @@ def _subtitle(painter: Painter, index: int) -> str:
     source = ", ".join(filter(None, [name, frame, painter.processor.place]))
     # Someone who covers part of the picture may well be covering the name.
     is_hidden = painter.options.black_out or painter.workspace.black_boxes
-    return "  ·  ".join(filter(None, ["" if is_hidden else patient_line(clip), source]))
+    patient = patient_line(clip) if painter.options.names_patient and not is_hidden else ""
+    return "  ·  ".join(filter(None, [patient, source]))
 
 
 def _row_through_tissue(processor: ClipProcessor) -> Line | None:
