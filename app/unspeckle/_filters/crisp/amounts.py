@@ -6,20 +6,22 @@ import numpy as np
 
 from unspeckle._filters.crisp.grain import Grain
 from unspeckle._filters.crisp.walls import Sharpening
+from unspeckle._filters.scale.speckle import Speckle
 
 MEDIUM_TEXTURE = 0.3
 _TEXTURES = (0, MEDIUM_TEXTURE, 1)
 # At those textures. A scanner's picture looks like plastic with no grain at all.
-_ECHO_GRAIN_SHARES, _PICTURE_GRAIN_SHARES = (0, 0.8, 1.7), (0.15, 0.55, 1.3)
+_ECHO_GRAIN_SHARES, _PICTURE_GRAIN_SHARES = (0, 0.8, 1.7), (0.15, 0.54, 1.3)
 # Pairs are for raw echoes, then pictures. Echoes get a coarser grain, which hides their nulls.
-_WALL_DETAIL = (0.7, 0.95)
-_SHARPENING, _SHARPENING_CELLS = (1.8, 1.6), (1.3, 0.9)
+_WALL_DETAIL = (0.7, 1.0)
+_SHARPENING, _SHARPENING_CELLS = (1.8, 1.2), (1.3, 0.9)
 _GRAIN_EXPONENT, _FINEST_GRAIN_CELLS = (1.0, 0.4), (0.35, 0.0)
 _COARSEST_GRAIN_CELLS, _GRAIN_LIMIT_NEPERS = (1.3, 0.65), (0.8, 0.7)
 _SHARPENING_REACH_PX = 3
 _PICTURE_FROM_PROCESSED = 0.15
 # A picture that the scanner hardly smoothed has heavy speckle, and gets only these shares.
 _UNSMOOTHED_GRAIN, _UNSMOOTHED_WALLS = 0.5, 0.3
+_LIGHT_AND_HEAVY_TAILS_NEPERS = (0.37, 0.53)  # raw echoes have 0.7 or more
 # What a strength of 2 does, beyond a strength of 1.
 _EVENED_NEPERS, _GRAIN_REMOVED, _SHARPENING_ADDED = 0.5, 0.75, 0.6
 
@@ -33,15 +35,14 @@ class Amounts(NamedTuple):
     grain: Grain
 
 
-def amounts_for(strength: float, texture: float, processed: float) -> Amounts:
-    """`processed` goes from 0 for raw echoes to 1 for a picture that a scanner has smoothed.
-
-    At a texture of 0, raw echoes get the network's estimate alone, which has the least error.
-    """
+def amounts_for(strength: float, texture: float, speckle: Speckle) -> Amounts:
+    """At a texture of 0, raw echoes get the network's estimate alone, which has the least error."""
+    processed = speckle.processed
+    lightness = float(np.interp(speckle.bright_tail, _LIGHT_AND_HEAVY_TAILS_NEPERS, (1, 0)))
     picture, smoothed = min(processed / _PICTURE_FROM_PROCESSED, 1), processed**2
     extra = max(strength - 1, 0)
     walls = max(min(texture / MEDIUM_TEXTURE, 1), smoothed)
-    unsmoothed_walls = _between((1, _between((_UNSMOOTHED_WALLS, 1), smoothed)), picture)
+    unsmoothed_walls = _between((1, _between((_UNSMOOTHED_WALLS, 1), smoothed * lightness)), picture)
     shares = (
         float(np.interp(texture, _TEXTURES, _ECHO_GRAIN_SHARES)),
         float(np.interp(texture, _TEXTURES, _PICTURE_GRAIN_SHARES))
@@ -57,7 +58,7 @@ def amounts_for(strength: float, texture: float, processed: float) -> Amounts:
         ),
         grain=Grain(
             _between(shares, picture) * (1 - _GRAIN_REMOVED * extra),
-            _between(_GRAIN_EXPONENT, processed),
+            _between(_GRAIN_EXPONENT, processed * lightness),
             _between(_FINEST_GRAIN_CELLS, processed),
             _between(_COARSEST_GRAIN_CELLS, picture),
             _between(_GRAIN_LIMIT_NEPERS, picture),

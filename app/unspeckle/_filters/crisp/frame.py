@@ -53,7 +53,7 @@ def despeckled(image: Floats, context: Context, strength: float, texture: float)
     analysis = context.remembered("crisp", measure).analysis if strength else None
     if analysis is None:
         return image.copy()
-    amounts = amounts_for(strength, texture, analysis.speckle.processed)
+    amounts = amounts_for(strength, texture, analysis.speckle)
     return weakened(image, compose(image, analysis, amounts, context), strength)
 
 
@@ -61,7 +61,7 @@ def analyse(image: Floats, speckle: Speckle, context: Context) -> Analysis:
     estimate = small_estimate(image, speckle, "crisp", context)
     sizes = zip(speckle.cell, estimate.standard.factors, strict=True)
     cell = SpeckleCell(*(max(size_px / factor, 1.0) for size_px, factor in sizes))
-    return Analysis(speckle, cell, estimate, find_points(estimate, cell, speckle.processed))
+    return Analysis(speckle, cell, estimate, find_points(estimate, cell, speckle))
 
 
 def compose(image: Floats, analysis: Analysis, amounts: Amounts, context: Context) -> Floats:

@@ -5,21 +5,22 @@ import math
 import numpy as np
 
 from unspeckle._arrays import Array, Floats
-from unspeckle._filters.scale.speckle import SpeckleCell
+from unspeckle._filters.scale.speckle import Speckle, SpeckleCell
 from unspeckle._filters.structure.level import SmallEstimate
 from unspeckle._runtime.jit import kernel
 
 RING_CELLS, RING_SAMPLES = 2.2, 8
 # Over the ring's mean envelope: 14 dB. A scanner's smoothing and grey map lower every peak.
-RAW_HEIGHT_NEPERS, _PICTURE_HEIGHT_NEPERS = 1.62, 1.27
-FADE_IN_NEPERS = 0.1  # under that height, so that a point does not blink from frame to frame
+RAW_HEIGHT_NEPERS, _PICTURE_HEIGHT_NEPERS = 1.58, 1.27
+_TAILS_NEPERS = (0.5, 0.65)  # from smoothed speckle to speckle that still has its own high peaks
+FADE_IN_NEPERS = 0.1  # under the height, so that a point does not blink from frame to frame
 LOBE_CELLS = 1.5
 # A point that just passes is left a little low, since chance has probably added to it.
 LARGEST_DROP_NEPERS, FULL_HEIGHT_NEPERS = 0.2, 0.5
 LEAST_EXCESS_NEPERS = 0.8  # over the ring's lower side; it spares most peaks the full test
 
 
-def find_points(estimate: SmallEstimate, cell: SpeckleCell, processed: float) -> Floats:
+def find_points(estimate: SmallEstimate, cell: SpeckleCell, speckle: Speckle) -> Floats:
     """For each point: its row and column in the frame, and its height over the threshold.
 
     `cell` is the speckle's size on the shrunken grid. Heights are read in the frame itself, since
@@ -28,7 +29,8 @@ def find_points(estimate: SmallEstimate, cell: SpeckleCell, processed: float) ->
     angles = np.arange(RING_SAMPLES) * 2 * math.pi / RING_SAMPLES
     radii_px = cell.times(RING_CELLS)
     ring = np.rint([radii_px[0] * np.sin(angles), radii_px[1] * np.cos(angles)]).astype(np.intp)
-    threshold = RAW_HEIGHT_NEPERS + processed * (_PICTURE_HEIGHT_NEPERS - RAW_HEIGHT_NEPERS)
+    lowered = speckle.processed * float(np.interp(speckle.bright_tail, _TAILS_NEPERS, (1, 0)))
+    threshold = RAW_HEIGHT_NEPERS + lowered * (_PICTURE_HEIGHT_NEPERS - RAW_HEIGHT_NEPERS)
     standard, full_size, noisy, level, _ = estimate
     found = np.empty((noisy.size // 4, 3), np.float32)  # no two peaks are neighbours
     count = _find_peaks(full_size, noisy, level, ring, *standard.factors, threshold, found)

@@ -16,12 +16,12 @@ _GRAIN_SHARE = 0.6  # of a frame's, since a volume's grain keeps a wider band
 
 def crisp_steps(strength: float, texture: float) -> VolumeSteps:
     def plane(image: Floats, speckle: Speckle, context: Context) -> Floats:
-        amounts = amounts_for(strength, texture, speckle.processed)
+        amounts = amounts_for(strength, texture, speckle)
         smooth = amounts._replace(grain=amounts.grain._replace(share=0))
         return compose(image, analyse(image, speckle, context), smooth, context)
 
     def wanted(speckle: Speckle) -> Grain:
-        return amounts_for(strength, texture, speckle.processed).grain
+        return amounts_for(strength, texture, speckle).grain
 
     def grain(volume: Floats, level: Floats, speckle: Speckle) -> Floats:
         found, settings = np.empty_like(level), (speckle, gain_for(speckle), wanted(speckle))
