@@ -26,10 +26,18 @@ def wall_detail(noisy, level, cell, bias):
         ndimage.correlate1d(level.astype(float), (-0.5, 0, 0.5), axis, mode="nearest")
         for axis in (0, 1)
     )
-    yy, xx, xy, noise = (
+    yy, xx, xy, noise, y, x = (
         blurred(each.reshape(len(each) // 2, 2, -1, 2).mean((1, 3)), *[walls.TENSOR_SIGMA_PX] * 2)
-        for each in (down**2, across**2, down * across, np.abs(noisy - level).clip(max=1))
+        for each in (
+            down**2,
+            across**2,
+            down * across,
+            np.abs(noisy - level).clip(max=1),
+            down,
+            across,
+        )
     )
+    yy, xx, xy = yy - y * y, xx - x * x, xy - y * x
     twice_angle = yy - xx + 2j * xy
     rise = np.abs(twice_angle) ** 1.5 / (yy + xx) * math.sqrt(cell.rows * cell.columns)
     weight = ramp(rise / (noise + walls.LEAST_NOISE_NEPERS), *walls.WALL_RISES)

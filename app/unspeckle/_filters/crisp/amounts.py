@@ -11,7 +11,7 @@ from unspeckle._filters.scale.speckle import Speckle
 MEDIUM_TEXTURE = 0.3
 _TEXTURES = (0, MEDIUM_TEXTURE, 1)
 # At those textures. A scanner's picture looks like plastic with no grain at all.
-_ECHO_GRAIN_SHARES, _PICTURE_GRAIN_SHARES = (0, 0.8, 1.7), (0.15, 0.54, 1.3)
+_ECHO_GRAIN_SHARES, _PICTURE_GRAIN_SHARES = (0, 0.75, 1.7), (0.15, 0.54, 1.3)
 # Pairs are for raw echoes, then pictures. Echoes get a coarser grain, which hides their nulls.
 _WALL_DETAIL = (0.7, 1.0)
 _SHARPENING, _SHARPENING_CELLS = (1.8, 1.2), (1.3, 0.9)
@@ -42,7 +42,8 @@ def amounts_for(strength: float, texture: float, speckle: Speckle) -> Amounts:
     picture, smoothed = min(processed / _PICTURE_FROM_PROCESSED, 1), processed**2
     extra = max(strength - 1, 0)
     walls = max(min(texture / MEDIUM_TEXTURE, 1), smoothed)
-    unsmoothed_walls = _between((1, _between((_UNSMOOTHED_WALLS, 1), smoothed * lightness)), picture)
+    picture_walls = _between((_UNSMOOTHED_WALLS, 1), smoothed * lightness)
+    walls *= _between((1, picture_walls), picture)
     shares = (
         float(np.interp(texture, _TEXTURES, _ECHO_GRAIN_SHARES)),
         float(np.interp(texture, _TEXTURES, _PICTURE_GRAIN_SHARES))
@@ -50,9 +51,9 @@ def amounts_for(strength: float, texture: float, speckle: Speckle) -> Amounts:
     )
     return Amounts(
         evened_nepers=_EVENED_NEPERS * extra,
-        wall_detail=_between(_WALL_DETAIL, picture) * walls * unsmoothed_walls,
+        wall_detail=_between(_WALL_DETAIL, picture) * walls,
         sharpening=Sharpening(
-            _between(_SHARPENING, picture) * (walls * unsmoothed_walls + _SHARPENING_ADDED * extra),
+            _between(_SHARPENING, picture) * (walls + _SHARPENING_ADDED * extra),
             _between(_SHARPENING_CELLS, picture),
             _SHARPENING_REACH_PX,
         ),

@@ -18,11 +18,12 @@ TENSOR_SIGMA_PX = 1.6  # at half the grid's size
 LEAST_NOISE_NEPERS = 0.04
 # The level's rise over one cell, in mean sizes of what was removed there, at which a wall
 # starts to count and counts in full. Judged locally, heavy speckle draws no streaks.
-WALL_RISES = (0.45, 1.45)
+WALL_RISES = (0.3, 1.05)
 STRAIGHT_TAPS, DIAGONAL_TAPS = (0.2, 0.2, 2 / 15, 1 / 15), (2 / 7, 5 / 21, 5 / 42)  # centre first
 DETAIL_LIMITS_NEPERS = (-0.8, 1.0)  # nulls and chance peaks would be drawn out into lines
 SHARPENED_RANGES_NEPERS = (0.5, 1.7)  # a smaller local range may be left-over speckle
 _REACH_PX = len(STRAIGHT_TAPS) - 1
+_PRODUCTS = 6
 _TINY = np.float32(1e-12)
 
 
@@ -43,16 +44,16 @@ def wall_detail(noisy: Floats, level: Floats, cell: SpeckleCell, bias_nepers: fl
     The sides of the grid must be even. `bias_nepers` is how far `level` lies over the mean of
     `noisy`, which would otherwise darken every wall.
     """
-    products = np.empty((4, len(level) // 2, level.shape[1] // 2), np.float32)
+    products = np.empty((_PRODUCTS, len(level) // 2, level.shape[1] // 2), np.float32)
     _tensor_products(noisy, level, products)
-    yy, xx, xy, noise = (blur(each, TENSOR_SIGMA_PX, TENSOR_SIGMA_PX) for each in products)
+    for product in products:
+        product[:] = blur(product, TENSOR_SIGMA_PX, TENSOR_SIGMA_PX)
     cell_px = (cell.rows * cell.columns) ** 0.5
-    noise += np.float32(LEAST_NOISE_NEPERS)
-    _wall_vectors(yy, xx, xy, noise, *(np.float32(rise / cell_px) for rise in WALL_RISES))
+    _wall_vectors(products, *(np.float32(rise / cell_px) for rise in WALL_RISES))
     removed = np.empty([size + 2 * _REACH_PX for size in level.shape], np.float32)
     _padded_residue(noisy, level, np.float32(bias_nepers), removed)
     detail = np.empty_like(level)
-    _smooth_along(removed, yy, xy, detail)
+    _smooth_along(removed, products[0], products[1], detail)
     return detail
 
 
@@ -71,9 +72,9 @@ def _padded_residue(noisy: Floats, level: Floats, bias: np.float32, padded: Floa
 
 @kernel
 def _tensor_products(noisy: Floats, level: Floats, products: Floats) -> None:
-    """Means over 2 x 2 pixels of the gradient's yy, xx and xy, and of the size of the residue."""
+    """Means over 2 x 2 pixels: the gradient's yy, xx and xy, the residue's size, then y and x."""
     rows, columns = level.shape
-    lines, across = np.empty((4, columns), np.float32), np.empty(columns, np.float32)
+    lines, across = np.empty((_PRODUCTS, columns), np.float32), np.empty(columns, np.float32)
     half, quarter, one = np.float32(0.5), np.float32(0.25), np.float32(1)
     for pair in range(rows // 2):
         lines[:] = 0
@@ -90,25 +91,33 @@ def _tensor_products(noisy: Floats, level: Floats, products: Floats) -> None:
                 lines[2, x] += down * across[x]
             for x in range(columns):
                 lines[3, x] += min(abs(noisy[row, x] - own[x]), one)
-        for product in range(4):
+            for x in range(columns):
+                lines[4, x] += half * (below[x] - above[x])
+                lines[5, x] += across[x]
+        for product in range(_PRODUCTS):
             line, out = lines[product], products[product, pair]
             for x in range(columns // 2):
                 out[x] = quarter * (line[2 * x] + line[2 * x + 1])
 
 
 @kernel
-def _wall_vectors(
-    yy: Floats, xx: Floats, xy: Floats, noise: Floats, start: np.float32, end: np.float32
-) -> None:
-    """Replace `yy` and `xy` by the cosine and sine of twice the wall's angle, times its weight."""
-    zero, one = np.float32(0), np.float32(1)
-    for row in range(yy.shape[0]):
-        for x in range(yy.shape[1]):
-            cosine, sine = yy[row, x] - xx[row, x], xy[row, x] + xy[row, x]
+def _wall_vectors(products: Floats, start: np.float32, end: np.float32) -> None:
+    """Replace the first two by the cosine and sine of twice the wall's angle, times its weight.
+
+    The mean gradient is taken out: a broad ramp has lost nothing, and would only look brushed.
+    """
+    zero, one, least = np.float32(0), np.float32(1), np.float32(LEAST_NOISE_NEPERS)
+    for row in range(products.shape[1]):
+        first, second, mixed = products[0, row], products[1, row], products[2, row]
+        noise, down, across = products[3, row], products[4, row], products[5, row]
+        for x in range(first.size):
+            yy, xx = first[x] - down[x] * down[x], second[x] - across[x] * across[x]
+            xy = mixed[x] - down[x] * across[x]
+            cosine, sine = yy - xx, xy + xy
             aligned = np.sqrt(cosine * cosine + sine * sine) + _TINY
-            slope = np.sqrt(aligned) * aligned / (yy[row, x] + xx[row, x] + _TINY)
-            weight = min(max((slope / noise[row, x] - start) / (end - start), zero), one)
-            yy[row, x], xy[row, x] = weight * cosine / aligned, weight * sine / aligned
+            slope = np.sqrt(aligned) * aligned / max(yy + xx, aligned)
+            weight = min(max((slope / (noise[x] + least) - start) / (end - start), zero), one)
+            first[x], second[x] = weight * cosine / aligned, weight * sine / aligned
 
 
 @kernel
