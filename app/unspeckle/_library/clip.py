@@ -26,15 +26,31 @@ if TYPE_CHECKING:
 
 
 class Clip:
-    """A still, a loop or a volume, from `unspeckle.open`. `len(clip)` is its number of frames.
-
-    `frame_times_ms` is when each frame starts, the first at 0. `domain` says what `frame` returns:
-    "display" is uint8 grey levels, (rows, columns) or (rows, columns, 3); "envelope" is float32
-    linear amplitude, (depth, line). `slices` is 1, unless each moment is a volume.
+    """An open still, loop or volume, from `unspeckle.open`. `len(clip)` is its number of frames.
 
     Frames and the tissue mask are on the data's own grid. Pictures and millimetres are as the
     window shows them, which for I/Q is after scan conversion. A clip can be pickled, and used after
     a fork: each process opens the file for itself.
+
+    Attributes
+    ----------
+    path : pathlib.Path
+    domain : {"display", "envelope"}
+        What `frame` returns: grey levels or linear amplitude.
+    rows, columns : int
+        The size of a frame.
+    slices : int
+        1, unless each frame is a volume.
+    frame_times_ms : tuple of float
+        When each frame starts, the first at 0.
+    warnings : tuple of str
+        What was assumed or found wrong when the file was opened.
+
+    Examples
+    --------
+    >>> with unspeckle.open("sample_data/phantom_iq.npz") as clip:
+    ...     clip.domain
+    'envelope'
     """
 
     def __init__(self, source: SourceClip, options: ImportOptions | None = None) -> None:
@@ -69,7 +85,30 @@ class Clip:
         self.close()
 
     def frame(self, index: int) -> Array:
-        """Decode one frame; of a volume, its middle slice. Raises ReadError if it is damaged."""
+        """Decode one frame, or a volume's middle slice.
+
+        Parameters
+        ----------
+        index : int
+            The frame, counted from 0.
+
+        Returns
+        -------
+        numpy.ndarray
+            In the "display" domain, uint8 of (rows, columns) or (rows, columns, 3). In the
+            "envelope" domain, float32 of (depth, line).
+
+        Raises
+        ------
+        ReadError
+            If the frame is damaged.
+
+        Examples
+        --------
+        >>> with unspeckle.open("sample_data/phantom_iq.npz") as clip:
+        ...     clip.frame(0).shape == (clip.rows, clip.columns)
+        True
+        """
         return self._source.frame(index)
 
     def iq(self, index: int = 0, *, beamformed: bool = True) -> Array:
@@ -107,16 +146,55 @@ class Clip:
         return read(self._index(index))
 
     def volume(self, index: int = 0) -> Array:
-        """One moment's voxels, (slice, row, column), in the clip's domain and at full depth."""
+        """Read the voxels of one frame of a 3-D or 4-D clip.
+
+        Parameters
+        ----------
+        index : int
+            The frame, counted from 0.
+
+        Returns
+        -------
+        numpy.ndarray
+            (slice, row, column), in the clip's domain and at full bit depth.
+
+        Raises
+        ------
+        SettingError
+            If the clip is not a volume.
+
+        Examples
+        --------
+        >>> voxels = np.random.default_rng(0).rayleigh(size=(16, 24, 32))
+        >>> clip = unspeckle.open(voxels, signal="envelope", third_axis="space")
+        >>> clip.volume().shape
+        (16, 24, 32)
+        """
         volume = self._source.acquisition.volume
         if volume is None:
             raise SettingError(f'{self.path} is not a volume; see third_axis="space".')
         return np.array(volume.coding.decoded(volume.read(self._index(index))))
 
     def picture(self, index: int = 0, *, scanner_look: bool | None = None) -> Picture:
-        """A frame as the window shows it: uint8, in grey or colour.
+        """Render a frame as the window shows it.
 
-        `scanner_look` gives I/Q depth gain and a grey curve. It is off, unless a workspace has it.
+        Parameters
+        ----------
+        index : int
+            The frame, counted from 0.
+        scanner_look : bool, optional
+            Give I/Q depth gain and a grey curve. It is off, unless a workspace has it.
+
+        Returns
+        -------
+        numpy.ndarray
+            uint8, in grey or colour.
+
+        Examples
+        --------
+        >>> with unspeckle.open("sample_data/phantom_iq.npz") as clip:
+        ...     clip.picture().dtype
+        dtype('uint8')
         """
         from unspeckle._pipeline.analysis.views import covered
 
@@ -126,17 +204,47 @@ class Clip:
         return np.array(covered(processor, workspace, shown))
 
     def tissue_mask(self, index: int = 0) -> Mask:
-        """What is filtered of a frame or volume: not text, traces, flow or empty space."""
+        """Find the pixels that are filtered: not text, traces, flow or empty space.
+
+        Parameters
+        ----------
+        index : int
+            The frame, counted from 0.
+
+        Returns
+        -------
+        numpy.ndarray
+            bool, with the rows and columns of `frame`, or the shape of `volume`.
+
+        Examples
+        --------
+        >>> with unspeckle.open("sample_data/phantom_iq.npz") as clip:
+        ...     mean = clip.frame(0)[clip.tissue_mask(0)].mean()
+        """
         processor, index = self._processor, self._index(index)
         if processor.plane:
             return np.array(processor.plane.voxels.moment(index).scanned())
         return processor.source(index).mask.copy()
 
     def scan_convert(self, values: ArrayLike) -> Array:
-        """From a frame's grid to the picture's: a mask stays one, and numbers become float32.
+        """Resample values from a frame's grid to the picture's.
 
-        Numbers are NaN where nothing was scanned. They are interpolated as they are given, so
-        convert an envelope to dB first for a picture like the window's.
+        Parameters
+        ----------
+        values : array_like
+            A mask or real numbers, with the shape of a frame. Numbers are interpolated as they are
+            given, so convert an envelope to dB first for a picture like the window's.
+
+        Returns
+        -------
+        numpy.ndarray
+            bool for a mask. Otherwise float32, and NaN where nothing was scanned.
+
+        Examples
+        --------
+        >>> with unspeckle.open("sample_data/phantom_iq.npz") as clip:
+        ...     clip.scan_convert(clip.frame(0)).shape == clip.picture().shape
+        True
         """
         grid, projection = np.asarray(values), self._processor.projection
         if grid.dtype.kind not in "buif" or grid.shape != self._processor.grid.shape:
@@ -154,9 +262,17 @@ class Clip:
 
     @property
     def spacing_mm(self) -> tuple[float, ...] | None:
-        """Of the picture's rows and columns, or a volume's slices, rows and columns.
+        """The spacing of the picture's rows and columns, or a volume's slices, rows and columns.
 
-        None if the file has no scale, or no one scale holds for all of it.
+        Returns
+        -------
+        tuple of float or None
+            None if the file has no scale, or no one scale holds for all of it.
+
+        Examples
+        --------
+        >>> with unspeckle.open("sample_data/phantom_iq.npz") as clip:
+        ...     row_mm, column_mm = clip.spacing_mm
         """
         if volume := self._source.acquisition.volume:
             steps = tuple(step for step in volume.spacing_mm if step)
@@ -168,10 +284,26 @@ class Clip:
         return None if has_traces else calibration.spacing_mm
 
     def coordinates_mm(self) -> tuple[Array, ...]:
-        """Where the picture's pixels or the voxels lie: an array for each axis, as `numpy.ogrid`.
+        """Give the positions of the picture's pixels, or of the voxels.
 
         For I/Q they are depth and lateral position from the middle of the probe's face; otherwise
-        they start at the first pixel. Raises ReadError if `spacing_mm` is None.
+        they start at the first pixel.
+
+        Returns
+        -------
+        tuple of numpy.ndarray
+            One for each axis, shaped to broadcast like those of `numpy.ogrid`.
+
+        Raises
+        ------
+        ReadError
+            If `spacing_mm` is None.
+
+        Examples
+        --------
+        >>> with unspeckle.open("sample_data/phantom_iq.npz") as clip:
+        ...     depth, lateral = clip.coordinates_mm()
+        >>> disc = np.hypot(depth - 60, lateral + 20) < 5
         """
         spacing, volume = self.spacing_mm, self._source.acquisition.volume
         if spacing is None:
@@ -275,7 +407,13 @@ class Clip:
         )
 
     def close(self) -> None:
-        """Close the file, and free the cached frames."""
+        """Close the file and free the cached frames, as the end of a `with` block does.
+
+        Examples
+        --------
+        >>> clip = unspeckle.open("sample_data/phantom_iq.npz")
+        >>> clip.close()
+        """
         self._handle.close()
 
     @property

@@ -44,9 +44,21 @@ _OWN_CHOICES = ("format", "comparison", "frame")
 
 
 class Despeckled:
-    """From `Clip.despeckle`. It never changes, and needs its `clip` to stay open.
+    """A filtered clip, from `Clip.despeckle`. It is immutable.
 
-    `settings` says in one line how it is filtered. Iterating gives each `frame`, on every core.
+    Iterating gives each `frame`, filtered on every core.
+
+    Attributes
+    ----------
+    clip : Clip
+        The source, which must stay open.
+    settings : str
+        The method and its parameters, in one line.
+
+    Examples
+    --------
+    >>> with unspeckle.open("sample_data/phantom_iq.npz") as clip:
+    ...     frames = list(clip.despeckle("gaussian"))
     """
 
     def __init__(self, clip: "Clip", workspace: Workspace, labels: LabelSet | None = None) -> None:
@@ -74,34 +86,126 @@ class Despeckled:
             yield result.filtered
 
     def frame(self, index: int = 0) -> Floats:
-        """The values that are measured: the envelope, or brightness, on the data's own grid."""
+        """Filter one frame, and return the values that ROIs measure.
+
+        Parameters
+        ----------
+        index : int
+            The frame, counted from 0.
+
+        Returns
+        -------
+        numpy.ndarray
+            The envelope or the brightness, as float32 on the data's own grid.
+
+        Examples
+        --------
+        >>> with unspeckle.open("sample_data/phantom_iq.npz") as clip:
+        ...     bool(clip.despeckle("gaussian").frame().std() < clip.frame(0).std())
+        True
+        """
         return self._result(index).filtered
 
     def volume(self, index: int = 0) -> Floats:
-        """One moment's voxels, like `Clip.volume`."""
+        """Filter the voxels of one frame of a 3-D or 4-D clip.
+
+        Parameters
+        ----------
+        index : int
+            The frame, counted from 0.
+
+        Returns
+        -------
+        numpy.ndarray
+            float32, with the shape and domain of `Clip.volume`.
+
+        Raises
+        ------
+        SettingError
+            If the clip is not a volume.
+
+        Examples
+        --------
+        >>> voxels = np.random.default_rng(0).rayleigh(size=(16, 24, 32))
+        >>> clip = unspeckle.open(voxels, signal="envelope", third_axis="space")
+        >>> clip.despeckle("gaussian").volume().shape
+        (16, 24, 32)
+        """
         if not isinstance(output := self._result(index).output, PlaneOutput):
             raise SettingError(f"{self.clip.path} is not a volume.")
         return np.array(output.filtered.values(), np.float32)
 
     def picture(self, index: int = 0, *, scanner_look: bool | None = None) -> Picture:
-        """A frame like `Clip.picture`, with its text, traces and colour."""
+        """Render a filtered frame as the window shows it, with its text, traces and colour.
+
+        Parameters
+        ----------
+        index : int
+            The frame, counted from 0.
+        scanner_look : bool, optional
+            Give I/Q depth gain and a grey curve. It is off, unless a workspace has it.
+
+        Returns
+        -------
+        numpy.ndarray
+            uint8, in grey or colour.
+
+        Examples
+        --------
+        >>> with unspeckle.open("sample_data/phantom_iq.npz") as clip:
+        ...     clip.despeckle("gaussian").picture().dtype
+        dtype('uint8')
+        """
         view = self._workspace.view
         look = view.scanner_look if scanner_look is None else scanner_look
         shown = self._processor.picture(self._result(index), view.grey, look)
         return np.array(covered(self._processor, self._workspace, shown))
 
     def with_rois(self, rois: Rois, background: str | int | None = None) -> "Despeckled":
-        """The same with these ROIs: masks by name, a label image, or a file of one.
+        """Return a copy with regions of interest, for `table` and `save`.
 
-        A mask has the picture's, the frame's or the volume's shape, with a first axis of frames if
-        it moves. Each ROI is set against the one that `background` names, or else against a ring.
+        Parameters
+        ----------
+        rois : dict of masks, array_like or path
+            Masks by name, a label image, or a file of one. A mask has the picture's, the frame's or
+            the volume's shape, with a first axis of frames if it moves.
+        background : str or int, optional
+            The ROI that the others are compared with. The default is a ring around each.
+
+        Returns
+        -------
+        Despeckled
+
+        Examples
+        --------
+        >>> with unspeckle.open("sample_data/phantom_iq.npz") as clip:
+        ...     depth, lateral = clip.coordinates_mm()
+        ...     disc = np.hypot(depth - 60, lateral + 20) < 5
+        ...     table = clip.despeckle("gaussian").with_rois({"disc": disc}).table(0)
         """
         return Despeckled(self.clip, self._workspace, label_set(self._processor, rois, background))
 
     def with_line(
         self, start: Sequence[float], end: Sequence[float], width_px: int = 1
     ) -> "Despeckled":
-        """The same with a profile line, between two (row, column) points of the picture."""
+        """Return a copy with a profile line, for `table` and `save`.
+
+        Parameters
+        ----------
+        start, end : (float, float)
+            The line's ends, as (row, column) of the picture.
+        width_px : int
+            The width that the profile is averaged over.
+
+        Returns
+        -------
+        Despeckled
+
+        Examples
+        --------
+        >>> with unspeckle.open("sample_data/phantom_iq.npz") as clip:
+        ...     table = clip.despeckle("gaussian").with_line((200, 150), (200, 250)).table(0)
+        """
         try:
             (y0, x0), (y1, x1) = np.asarray_chkfinite([start, end], float).tolist()
             line = Line((x0, y0), (x1, y1))
@@ -115,9 +219,31 @@ class Despeckled:
     def table(
         self, frames: int | Iterable[int] | None = None, *, domain: Domain | None = None
     ) -> dict[str, Array]:
-        """The columns of the CSV, for `pandas.DataFrame`: of all frames, or those from 0 given.
+        """Measure the ROIs and the profile line, before and after filtering.
 
-        What does not apply is NaN, or empty text. `domain` is that of mean, SD and CNR.
+        Parameters
+        ----------
+        frames : int or iterable of int, optional
+            Counted from 0. The default is all.
+        domain : {"envelope", "db", "display"}, optional
+            The domain of the mean, SD and CNR.
+
+        Returns
+        -------
+        dict of numpy.ndarray
+            The columns of the CSV, for `pandas.DataFrame`. What does not apply is NaN, or empty
+            text.
+
+        Raises
+        ------
+        SettingError
+            If there is nothing to measure.
+
+        Examples
+        --------
+        >>> with unspeckle.open("sample_data/phantom_iq.npz") as clip:
+        ...     left = clip.tissue_mask() & (np.arange(clip.columns) < 30)
+        ...     cnr = clip.despeckle("gaussian").with_rois({"left": left}).table(0)["CNR"]
         """
         rows = self._rows(frames, domain)
         return {
@@ -139,10 +265,35 @@ class Despeckled:
         overwrite: bool = False,
         **options: Any,
     ) -> None:
-        """Write what the suffix says: any export, the table (.csv), or a workspace (.unspeckle).
+        """Write the filtered clip, its table or its workspace.
 
-        The keywords are `unspeckle filter`'s flags, but frames count from 0. `trim` is the first
-        and last frame, and a black box is (left, top, right, bottom). Raises WriteError.
+        Parameters
+        ----------
+        path : path
+            Its suffix chooses what is written: any export format, .csv or .unspeckle.
+        frame : int, optional
+            Write only this frame, counted from 0.
+        view : str, optional
+            Write a comparison with the original, as `unspeckle filter --view` does.
+        trim : (int, int), optional
+            The first and last frame to write, counted from 0.
+        black_boxes : iterable of (left, top, right, bottom)
+            Rectangles of the picture to black out.
+        scanner_look : bool, optional
+            Give I/Q depth gain and a grey curve. It is off, unless a workspace has it.
+        overwrite : bool
+            Replace the file if it exists.
+        **options
+            The other export flags of `unspeckle filter`, such as `compress`.
+
+        Raises
+        ------
+        WriteError, SettingError
+
+        Examples
+        --------
+        >>> with unspeckle.open("sample_data/phantom_iq.npz") as clip:
+        ...     clip.despeckle("gaussian").save("filtered.png", frame=0)
         """
         path, index = Path(path), None if frame is None else self.clip._index(frame)
         workspace = self._for_saving(index, view, trim, black_boxes)

@@ -41,8 +41,8 @@ def onnx_method(
 
     Examples
     --------
-    >>> unet = unspeckle.onnx_method("unet.onnx", domain="display", value_range=(0, 1))
-    >>> smooth = unspeckle.despeckle(envelope, unet)
+    >>> unet = unspeckle.onnx_method("unet.onnx", domain="display")  # doctest: +SKIP
+    >>> smooth = unspeckle.despeckle(envelope, unet)  # doctest: +SKIP
     """
     from unspeckle._filters.plugins.onnx_models import method_in_model
 
