@@ -8,9 +8,9 @@ from PySide6.QtCore import QObject, Qt, Signal
 
 from unspeckle._errors import Cancelled, sentence_for
 from unspeckle._runtime.cancelling import IsCancelled
+from unspeckle._runtime.each import ProgressCallback
 
-Report = Callable[[int, int], None]
-Work = Callable[[Report, IsCancelled], Any]
+Work = Callable[[ProgressCallback, IsCancelled], Any]
 
 
 class Task(QObject):

@@ -95,7 +95,8 @@ def send_each(
     report: ProgressCallback,
 ) -> SendResult:
     """`store` returns the server's warning, if any. A server that cannot be used ends the run."""
-    sent, dropped_at = SendResult(server, len(paths)), []
+    sent = SendResult(server, len(paths))
+    dropped_at: list[Path] = []  # the last file, if the server hung up at it
 
     def work(path: Path, report: ProgressCallback, _is_cancelled: IsCancelled) -> str:
         previous_drop = dropped_at.pop() if dropped_at else None

@@ -49,6 +49,8 @@ def run_each(
     outcomes: dict[Path, _Result | FileError] = {}
     progress, has_stopped = _TotalProgress(files, report), threading.Event()
 
+    ending: tuple[type[BaseException], ...] = (KeyboardInterrupt, *fatal)
+
     def should_stop() -> bool:
         return has_stopped.is_set() or is_cancelled()
 
@@ -62,7 +64,7 @@ def run_each(
             return False
         except Cancelled:
             return True
-        except (KeyboardInterrupt, *fatal):
+        except ending:
             has_stopped.set()
             raise
         except Exception as error:

@@ -1,6 +1,9 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+from PIL import Image
+
 from tests.cli.conftest import unspeckle as unspeckle
 from tests.pipeline import export_clips as clips
 from unspeckle._measure.shapes import MaskEdit, Roi, Shape
@@ -9,6 +12,7 @@ from unspeckle._pipeline.workspace import autosave
 from unspeckle._pipeline.workspace.file import open_processor
 from unspeckle._pipeline.workspace.merging import merged
 from unspeckle._readers.opening import open_clip
+from unspeckle._readers.options import ImportOptions
 
 
 def square(left):
@@ -33,6 +37,31 @@ def test_both_viewers_changes_are_kept():
     assert pairs == [(square(30), square(50)), (square(80), square(100))]
 
 
+def save_work(workspace):
+    processor, place = open_processor(workspace), autosave.autosave_path(workspace)
+    with processor.clip:
+        fingerprint = autosave.fingerprint_of(processor)
+    autosave.write_autosave(
+        place, autosave.AutosavedWork(workspace=workspace, fingerprint=fingerprint)
+    )
+    return place
+
+
+def test_a_box_on_a_loop_of_stills_covers_each_still(unspeckle, tmp_path):
+    (tmp_path / "in").mkdir()
+    for number, frame in enumerate(clips.screens()):
+        Image.fromarray(frame).save(tmp_path / "in" / f"frame{number}.png")
+    Image.fromarray(frame).save(tmp_path / "in" / "other.png")
+    loop = replace(clips.plain_workspace(tmp_path / "in" / "frame0.png"), black_boxes=(square(50),))
+    save_work(replace(loop, import_options=ImportOptions(as_loop=True), trim=(1, 2)))
+    assert unspeckle("filter", "in", "-o", "out", "--format", "npz").status == 0
+    is_boxed = []
+    for path in sorted((tmp_path / "out").iterdir()):
+        with np.load(path) as arrays:
+            is_boxed.append(not arrays["filtered"][0, 55, 55])
+    assert is_boxed == [True] * 4 + [False]
+
+
 def test_the_command_line_uses_saved_work_only_for_its_own_picture(unspeckle, tmp_path):
     def written(*flags):
         ending = unspeckle("filter", "sub/../loop.dcm", "-o", "out/", "--overwrite", *flags)
@@ -44,12 +73,7 @@ def test_the_command_line_uses_saved_work_only_for_its_own_picture(unspeckle, tm
     workspace = clips.plain_workspace(tmp_path / "loop.dcm")
     workspace = replace(workspace, trim=(1, 2), black_boxes=(square(50),))
     workspace = replace(workspace, corrections=Corrections(spacing_mm=(0.5, 0.5)))
-    processor, place = open_processor(workspace), autosave.autosave_path(workspace)
-    with processor.clip:
-        fingerprint = autosave.fingerprint_of(processor)
-    autosave.write_autosave(
-        place, autosave.AutosavedWork(workspace=workspace, fingerprint=fingerprint)
-    )
+    place = save_work(workspace)
     *facts, told = written()
     assert facts == [2, False, (0.5, 0.5)] and "black boxes, trim, calibration" in told
     assert written("--ignore-saved-work") == (4, True, clips.SPACING_MM, "")

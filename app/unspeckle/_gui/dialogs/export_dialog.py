@@ -14,7 +14,7 @@ from PySide6.QtWidgets import QComboBox, QFileDialog, QLineEdit, QWidget
 from unspeckle._arrays import Picture
 from unspeckle._errors import WriteError, sentence_for
 from unspeckle._gui import theme
-from unspeckle._gui.background import LatestTask, Report
+from unspeckle._gui.background import LatestTask
 from unspeckle._gui.dialogs import questions
 from unspeckle._gui.dialogs.export_form import ExportForm, main_formats
 from unspeckle._gui.dialogs.job_dialog import JobDialog, plain_button
@@ -32,6 +32,7 @@ from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.workspace.workspace import View, Workspace
 from unspeckle._readers.options import in_words
 from unspeckle._runtime.cancelling import IsCancelled
+from unspeckle._runtime.each import ProgressCallback
 from unspeckle._writers.canvas import as_rgb, with_square_pixels
 
 _PREVIEW = QSize(480, 320)
@@ -275,7 +276,7 @@ def _comparison(view: View) -> str:
     return _COMPARISONS.get(view.mode, "Side by side, as shown")
 
 
-def _preview(painter: Painter, _report: Report, is_cancelled: IsCancelled) -> Picture:
+def _preview(painter: Painter, _report: ProgressCallback, is_cancelled: IsCancelled) -> Picture:
     processor, workspace = painter.processor, painter.workspace
     results = shown_results(processor, workspace, is_cancelled)
     picture = painter.picture(workspace.frame, results)

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QSpinBox, QWidget
 
-from unspeckle._gui.background import Report
 from unspeckle._gui.dialogs import questions
 from unspeckle._gui.dialogs.job_dialog import JobDialog
 from unspeckle._gui.files.dialog_folder import suggested_file
@@ -18,6 +17,7 @@ from unspeckle._pipeline.export.figure import (
     export_figure,
 )
 from unspeckle._runtime.cancelling import IsCancelled
+from unspeckle._runtime.each import ProgressCallback
 
 _ABOUT = (
     "The original and the methods on screen, in a row; the grid holds several. It is cropped to "
@@ -86,7 +86,7 @@ class FigureDialog(JobDialog):
         workspace = workspace if self.profile.isChecked() else replace(workspace, line=None)
         methods = [workspace.tiles[tile] for tile in workspace.shown_tiles]
 
-        def work(_report: Report, is_cancelled: IsCancelled) -> list[str]:
+        def work(_report: ProgressCallback, is_cancelled: IsCancelled) -> list[str]:
             return export_figure(
                 processor,
                 workspace,

@@ -17,7 +17,7 @@ from PySide6.QtWidgets import (
 
 from unspeckle._errors import FileError, sentence_for
 from unspeckle._filters.registry import METHODS
-from unspeckle._gui.background import LatestTask, Report
+from unspeckle._gui.background import LatestTask
 from unspeckle._gui.banner import Banner
 from unspeckle._gui.commands.actions import Commands
 from unspeckle._gui.dialogs import questions
@@ -37,6 +37,7 @@ from unspeckle._pipeline.analysis.ranking import (
 )
 from unspeckle._pipeline.export.destination import check_destination, sources_of
 from unspeckle._runtime.cancelling import IsCancelled
+from unspeckle._runtime.each import ProgressCallback
 from unspeckle._writers.table import write_csv
 
 _ABOUT = (
@@ -174,7 +175,7 @@ class RankDialog(QDialog):
         depths = self.top.value(), self.bottom.value()
         where = f"Frame {index + 1}, depth {depths[0]} to {depths[1]} %."
 
-        def work(report: Report, is_cancelled: IsCancelled) -> Ranking:
+        def work(report: ProgressCallback, is_cancelled: IsCancelled) -> Ranking:
             frame = frame_to_rank(clip, index, depths, choices)
             return rank(frame, candidates([*METHODS, *own]), report, is_cancelled)
 
@@ -254,7 +255,7 @@ class RankDialog(QDialog):
         path = questions.choose_new_file(self, "Save the ranking", suggestion, "CSV")
         if ranking and path:
 
-            def write(_report: Report, _is_cancelled: IsCancelled) -> None:
+            def write(_report: ProgressCallback, _is_cancelled: IsCancelled) -> None:
                 check_destination(path, sources, overwrite=True)
                 write_csv(path, ranking.csv_rows(withholds_name=is_hidden))
 

@@ -9,7 +9,7 @@ from PySide6.QtGui import QGuiApplication
 from PySide6.QtWidgets import QWidget
 
 from unspeckle._errors import Cancelled
-from unspeckle._gui.background import LatestTask, Report
+from unspeckle._gui.background import LatestTask
 from unspeckle._gui.banner import Banner
 from unspeckle._gui.commands.actions import Commands
 from unspeckle._gui.dialogs import questions
@@ -20,6 +20,7 @@ from unspeckle._pipeline.analysis.roi_measurement import table_rows
 from unspeckle._pipeline.analysis.views import shown_results
 from unspeckle._pipeline.export.destination import check_destination, sources_of
 from unspeckle._runtime.cancelling import IsCancelled
+from unspeckle._runtime.each import ProgressCallback
 from unspeckle._writers.table import Cell, as_tab_separated, write_csv
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
     from unspeckle._gui.dialogs.job_dialog import JobDialog
 
 _Rows = Sequence[Sequence[Cell]]
-_MakeRows = Callable[[Report, IsCancelled], _Rows]
+_MakeRows = Callable[[ProgressCallback, IsCancelled], _Rows]
 
 
 class ExportController(QObject):
@@ -126,7 +127,7 @@ class ExportController(QObject):
         workspace = replace(self._session.workspace, frame=self._session.shown_frame)
         assert processor
 
-        def rows(_report: Report, is_cancelled: IsCancelled) -> _Rows:
+        def rows(_report: ProgressCallback, is_cancelled: IsCancelled) -> _Rows:
             results = shown_results(processor, workspace, is_cancelled)
             found = profiles(processor, workspace, workspace.frame, results)
             return profile_rows(found) if found else []
@@ -151,7 +152,7 @@ class ExportController(QObject):
             return
         sources = sources_of(self._session.workspace)
 
-        def write(report: Report, is_cancelled: IsCancelled) -> _Rows:
+        def write(report: ProgressCallback, is_cancelled: IsCancelled) -> _Rows:
             check_destination(path, sources, overwrite=True)
             rows = make_rows(report, is_cancelled)
             if is_cancelled():

@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QWidget
 
 from unspeckle._errors import ReadError, sentence_for
 from unspeckle._gui import theme
-from unspeckle._gui.background import LatestTask, Report
+from unspeckle._gui.background import LatestTask
 from unspeckle._gui.commands.actions import Commands
 from unspeckle._gui.measuring.panel import ReadOnlyTable, number
 from unspeckle._gui.measuring.plot import Curve, PlotWidget
@@ -29,12 +29,16 @@ from unspeckle._pipeline.analysis.statistics import MEASURES, Measurement, headi
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.workspace.workspace import View, Workspace
 from unspeckle._runtime.cancelling import IsCancelled
+from unspeckle._runtime.each import ProgressCallback
 
 _SETTLE_MS = 300
 
 
 def _measure_loop(
-    processor: ClipProcessor, workspace: Workspace, report: Report, is_cancelled: IsCancelled
+    processor: ClipProcessor,
+    workspace: Workspace,
+    report: ProgressCallback,
+    is_cancelled: IsCancelled,
 ) -> tuple[Measurement, ...]:
     rows: list[Measurement] = []
     frames = range(len(processor.clip))

@@ -8,7 +8,7 @@ from PySide6.QtCore import QObject, Qt, QTimer, Signal
 from PySide6.QtWidgets import QWidget
 
 from unspeckle._errors import sentence_for
-from unspeckle._gui.background import LatestTask, Report
+from unspeckle._gui.background import LatestTask
 from unspeckle._gui.banner import Banner
 from unspeckle._gui.dialogs import questions
 from unspeckle._gui.session import Session
@@ -17,6 +17,7 @@ from unspeckle._network.server import Server
 from unspeckle._pipeline.pacs.fetched import DiskQuota, study_folder
 from unspeckle._pipeline.pacs.servers import load_archives
 from unspeckle._runtime.cancelling import IsCancelled
+from unspeckle._runtime.each import ProgressCallback
 
 _TOPIC = "fetching"
 _LISTING_APART_MS = 1000
@@ -70,7 +71,7 @@ class StudyDownload(QObject):
         in_use = [self._session.workspace.source.path.parent]
         this = self._current = object()
 
-        def work(report: Report, is_cancelled: IsCancelled) -> FetchResult:
+        def work(report: ProgressCallback, is_cancelled: IsCancelled) -> FetchResult:
             return fetch(
                 server,
                 study_uid,

@@ -8,7 +8,7 @@ from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QDialog, QListWidget, QSpinBox, QWidget
 
 from unspeckle._errors import SettingError, UnspeckleError
-from unspeckle._gui.background import LatestTask, Report
+from unspeckle._gui.background import LatestTask
 from unspeckle._gui.dialogs import questions
 from unspeckle._gui.dialogs.job_dialog import plain_button
 from unspeckle._gui.pacs.server_form import ServerForm
@@ -19,6 +19,7 @@ from unspeckle._network.keys import trying
 from unspeckle._network.server import Server, is_address
 from unspeckle._pipeline.pacs import fetched, servers
 from unspeckle._runtime.cancelling import IsCancelled
+from unspeckle._runtime.each import ProgressCallback
 
 _SIZE_PX = (720, 440)
 _NAMES_WIDTH_PX = 170
@@ -127,7 +128,7 @@ class ServersDialog(QDialog):
 
     def _test(self) -> None:
         def start(server: Server, secret: str) -> None:
-            def work(_report: Report, is_cancelled: IsCancelled) -> None:
+            def work(_report: ProgressCallback, is_cancelled: IsCancelled) -> None:
                 with trying(secret):
                     echo(server, is_cancelled)
 

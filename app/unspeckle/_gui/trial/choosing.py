@@ -8,7 +8,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeySequence, QShortcut
 from PySide6.QtWidgets import QDialog, QProgressBar, QPushButton, QWidget
 
-from unspeckle._gui.background import LatestTask, Report
+from unspeckle._gui.background import LatestTask
 from unspeckle._gui.banner import Banner
 from unspeckle._gui.dialogs.job_dialog import plain_button
 from unspeckle._gui.trial.pair_view import PairView
@@ -16,8 +16,9 @@ from unspeckle._gui.widgets import column, label, row
 from unspeckle._pipeline.trial.pair import Pair
 from unspeckle._pipeline.trial.trial import Side
 from unspeckle._runtime.cancelling import IsCancelled
+from unspeckle._runtime.each import ProgressCallback
 
-Fill: TypeAlias = Callable[[Pair, Report, IsCancelled], None]
+Fill: TypeAlias = Callable[[Pair, ProgressCallback, IsCancelled], None]
 
 _ANSWERS: tuple[tuple[Side, str, str], ...] = (
     ("left", "←  Left is better", "Left"),

@@ -2,13 +2,13 @@
 
 from PySide6.QtWidgets import QWidget
 
-from unspeckle._gui.background import Report
 from unspeckle._gui.session import Session
 from unspeckle._gui.trial.choosing import PairChoiceDialog
 from unspeckle._pipeline.trial.finder import Finder
 from unspeckle._pipeline.trial.pair import Pair
 from unspeckle._pipeline.trial.trial import Side
 from unspeckle._runtime.cancelling import IsCancelled
+from unspeckle._runtime.each import ProgressCallback
 
 
 class FinderDialog(PairChoiceDialog):
@@ -41,7 +41,7 @@ class FinderDialog(PairChoiceDialog):
         sides, is_hidden = self.finder.sides, self._session.patient_hidden
         assert processor
 
-        def fill(pair: Pair, report: Report, is_cancelled: IsCancelled) -> None:
+        def fill(pair: Pair, report: ProgressCallback, is_cancelled: IsCancelled) -> None:
             pair.fill(processor, workspace, sides, is_hidden, report, is_cancelled)
 
         made = len(self._steps) - 1

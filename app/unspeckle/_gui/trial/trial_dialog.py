@@ -5,7 +5,6 @@ from pathlib import Path
 from PySide6.QtWidgets import QWidget
 
 from unspeckle._errors import FileError, sentence_for
-from unspeckle._gui.background import Report
 from unspeckle._gui.files import io_queue
 from unspeckle._gui.files.autosave import saved_work_of
 from unspeckle._gui.session import Session
@@ -16,6 +15,7 @@ from unspeckle._pipeline.trial.pair import Pair
 from unspeckle._pipeline.trial.trial import Side, Trial
 from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
 from unspeckle._runtime.cancelling import IsCancelled
+from unspeckle._runtime.each import ProgressCallback
 
 
 class TrialDialog(PairChoiceDialog):
@@ -42,7 +42,7 @@ class TrialDialog(PairChoiceDialog):
         workspace = Workspace(source=LinkedFile(trial.folder / shown.clip))
         workspace = workspace.with_view(scanner_look=self._session.workspace.view.scanner_look)
 
-        def fill(pair: Pair, report: Report, is_cancelled: IsCancelled) -> None:
+        def fill(pair: Pair, report: ProgressCallback, is_cancelled: IsCancelled) -> None:
             with ClipRequest(workspace, saved.of(workspace)).opened() as clip:
                 pair.fill(clip.processor, clip.workspace, sides, is_hidden, report, is_cancelled)
 

@@ -94,6 +94,8 @@ def _export_unless_done(
         newer.append("scanner look")
     else:  # it changes no pixel, so it is no part of the recipe
         summed = summed.with_view(scanner_look=None)
+    if not task.options.black_out:  # nor do these
+        summed = replace(summed, uncovered=())
     recipe = _recipe_of(summed, task.options)
     # Release 0.2.0 had nothing of `newer`.
     plain = replace(task.clip.workspace, source=summed.source, reference=summed.reference)
@@ -115,6 +117,9 @@ def _export_unless_done(
             is_ours = True
             warnings += [f"Its output {lack}; overwrite it to apply that."] if is_complete else []
         if is_ours and is_complete:
+            is_clean = task.options.deidentify and task.options.format.keeps_patient
+            if is_clean and not _has_stamp(output, recipe.code):
+                warnings.append("0.2.0 made its output, whose anatomy tags may hold free text.")
             return BatchSummary(skipped=[output], warnings=notes())
         if not is_ours and output.stat().st_size:
             cause = "exists from another source or other settings"

@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,8 +16,11 @@ import numpy as np
 from unspeckle._errors import ReadError, WriteError
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.workspace import edits, stored
+from unspeckle._pipeline.workspace.file import open_processor
 from unspeckle._pipeline.workspace.merging import merged
 from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
+from unspeckle._readers.opening import companions_of
+from unspeckle._readers.options import ImportOptions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,37 +46,90 @@ class SavedWork:
 
     def __init__(self, pending: Mapping[Path, Sequence[AutosaveChange]] | None = None) -> None:
         self._pending = pending or {}
+        self._loops: dict[Path, dict[str, Workspace]] = {}  # by folder, then by file name
 
     def of(self, workspace: Workspace) -> AutosavedWork | None:
         """Under any spelling of the clip's path. Raises ReadError if it is there but damaged."""
         source, places = workspace.source.path, [autosave_path(workspace)]
-        for name in {source.name.casefold(), Path(os.path.realpath(source)).name.casefold()}:
-            for path in self._sources_by_name.get(name, ()):
-                with suppress(OSError):
-                    if path.samefile(source):
-                        places.append(autosave_path(replace(workspace, source=LinkedFile(path))))
-        found = None
-        for place in dict.fromkeys(places):
-            changes = self._pending.get(place, ())
-            try:
-                work = with_changes(read_autosave(place) if place.exists() else None, changes)
-            except ReadError as error:
-                cause = f"the work saved for it in {place} cannot be used, because {error.cause}"
-                raise ReadError(source, cause) from error
-            found = with_changes(work, [AutosaveChange(None, found)])
+        names = {source.name.casefold(), Path(os.path.realpath(source)).name.casefold()}
+        for path in (path for name in names for path in self._sources_by_name.get(name, ())):
+            if _is_same(path, source):
+                places.append(autosave_path(replace(workspace, source=LinkedFile(path))))
+        found = None if workspace.import_options.as_loop else self._from_its_loop(workspace)
+        for place in reversed(dict.fromkeys(places)):
+            found = with_changes(found, [AutosaveChange(None, self._read(place, source))])
         return found
+
+    def _read(self, place: Path, source: Path) -> AutosavedWork | None:
+        try:
+            work = read_autosave(place) if place.exists() else None
+        except ReadError as error:
+            cause = f"the work saved for it in {place} cannot be used, because {error.cause}"
+            raise ReadError(source, cause) from error
+        return with_changes(work, self._pending.get(place, ()))
+
+    def _from_its_loop(self, workspace: Workspace) -> AutosavedWork | None:
+        """What was drawn on a loop of stills holds for each still."""
+        source = workspace.source.path
+        if source.parent not in self._loops:
+            self._loops[source.parent] = dict(self._loop_members(source))
+        loop = self._loops[source.parent].get(source.name)
+        if loop is None:
+            return None
+        still = replace(
+            workspace,
+            black_boxes=loop.black_boxes,
+            uncovered=loop.uncovered,
+            corrections=loop.corrections,
+        )
+        return AutosavedWork(workspace=still, fingerprint=_fingerprint(workspace))
+
+    def _loop_members(self, source: Path) -> Iterator[tuple[str, Workspace]]:
+        """Of the loops in the source's folder that have work saved."""
+        for first in {path for path, is_loop in self._sources if is_loop}:
+            if _is_same(first.parent, source.parent):
+                loop = Workspace(
+                    source=LinkedFile(first), import_options=ImportOptions(as_loop=True)
+                )
+                work = self._read(autosave_path(loop), source)
+                with suppress(ReadError):
+                    if work and work.fingerprint == _fingerprint(work.workspace):
+                        for member in (first, *companions_of(first, work.workspace.import_options)):
+                            yield member.name, work.workspace
+
+    @cached_property
+    def _sources(self) -> list[tuple[Path, bool]]:
+        """Each clip that has work saved, and whether it was opened as a loop of files."""
+        works = (change.after for changes in self._pending.values() for change in changes[-1:])
+        workspaces = (work.workspace for work in works if work)
+        sources = [(w.source.path, bool(w.import_options.as_loop)) for w in workspaces]
+        for place in _folder().glob("*.json"):
+            with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+                saved = json.loads(place.read_bytes())["workspace"]
+                is_loop = bool(saved.get("import_options", {}).get("as_loop"))
+                sources.append((Path(saved["source"]["path"]), is_loop))
+        return sources
 
     @cached_property
     def _sources_by_name(self) -> dict[str, list[Path]]:
-        works = (change.after for changes in self._pending.values() for change in changes[-1:])
-        sources = [work.workspace.source.path for work in works if work]
-        for place in _folder().glob("*.json"):
-            with suppress(OSError, ValueError, LookupError, TypeError):
-                sources.append(Path(json.loads(place.read_bytes())["workspace"]["source"]["path"]))
         by_name: dict[str, list[Path]] = {}
-        for source in sources:
+        for source, _is_loop in self._sources:
             by_name.setdefault(source.name.casefold(), []).append(source)
         return by_name
+
+
+def _is_same(one: Path, other: Path) -> bool:
+    """Names are compared first, so that an unrelated network drive is not asked."""
+    names = {other.name.casefold(), Path(os.path.realpath(other)).name.casefold()}
+    with suppress(OSError):
+        return one.name.casefold() in names and one.samefile(other)
+    return False
+
+
+def _fingerprint(workspace: Workspace) -> str:
+    processor = open_processor(workspace)
+    with processor.clip:
+        return fingerprint_of(processor)
 
 
 def with_changes(
