@@ -1,4 +1,5 @@
 import multiprocessing
+import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
@@ -64,3 +65,22 @@ def test_forked_workers_filter_as_their_parent_does():
     expected = [despeckle(frame) for frame in frames]
     with multiprocessing.get_context("fork").Pool(2) as workers:
         np.testing.assert_array_equal(workers.map_async(despeckle, frames).get(60), expected)
+
+
+FORKED_CHILD_USES_ITS_POOL = """
+import os, numpy, unspeckle
+from unspeckle._runtime.threads import pool
+
+unspeckle.despeckle(numpy.random.default_rng(0).rayleigh(size=(400, 500)))
+pool().submit(int).result()
+if os.fork() == 0:
+    print(pool().submit(int, "7").result(30), flush=True)
+    os._exit(0)
+os.wait()
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+def test_a_forked_child_has_threads_of_its_own():
+    """Or each frame's tasks, and their arrays, would wait for ever in the parent's queue."""
+    assert subprocess.check_output([sys.executable, "-c", FORKED_CHILD_USES_ITS_POOL]) == b"7\n"

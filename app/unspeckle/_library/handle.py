@@ -15,16 +15,12 @@ from unspeckle._readers.io.files import MemoryFile, memory_file_at
 from unspeckle._readers.io.zips import on_disk
 from unspeckle._readers.opening import open_clip
 from unspeckle._readers.options import ImportOptions
-from unspeckle._runtime.threads import pool
 
 if TYPE_CHECKING:
     from unspeckle._pipeline.processing.clip_processor import ClipProcessor
     from unspeckle._pipeline.workspace.workspace import Workspace
 
 _CACHE_BYTES = 128 * 1024**2  # a program may hold many clips
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=pool.cache_clear)  # a child has none of the pool's threads
 
 
 def as_npy_file(array: ArrayLike) -> MemoryFile:

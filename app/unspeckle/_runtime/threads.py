@@ -42,6 +42,10 @@ def pool() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(thread_count(), "unspeckle", _start_worker)
 
 
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=pool.cache_clear)  # a child has none of the pool's threads
+
+
 @contextmanager
 def in_place_of_a_worker() -> Iterator[None]:
     """For a caller from outside the pool, who would otherwise be one thread more than the cores."""

@@ -122,7 +122,7 @@ class ScreenAdapter:
     def _decode_until_tissue_is_found(self) -> None:
         """Work for a second core. A video would have to seek back and forth between the two."""
         for index in () if self._clip.acquisition.is_video else range(len(self._clip)):
-            if () in self._tissues or self._cache.held_bytes > self._cache.limit_bytes / 4:
+            if () in self._tissues or self._cache.held_bytes > self._cache.limit_bytes / 2:
                 return
             with suppress(ReadError):
                 self._frame(index)
