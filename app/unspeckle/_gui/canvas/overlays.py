@@ -7,6 +7,7 @@ from PySide6.QtGui import QColor, QPainter, QPen, QPolygonF
 
 from unspeckle._gui import theme
 from unspeckle._gui.canvas.readings import PlacedReading
+from unspeckle._gui.canvas.roi_labels import RoiLabel, roi_colour
 from unspeckle._gui.canvas.viewport import Viewport
 from unspeckle._gui.session import DrawingSelection, Session
 from unspeckle._imaging.calibration import Point
@@ -14,11 +15,9 @@ from unspeckle._measure.ellipsoids import cross_section
 from unspeckle._measure.shapes import Line, Shape
 from unspeckle._pipeline.analysis.losses import LossRing
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
-from unspeckle._pipeline.workspace.edits import role_of
 
 _HANDLE_PX = 3.0
 _SMALLEST_RING_PX = 6.0
-_LONGEST_LABEL_PX = 160
 _SHORTEST_LEADER_PX = 15
 
 
@@ -30,8 +29,7 @@ class Overlay:
     def __init__(self, painter: QPainter, viewport: Viewport) -> None:
         self._painter, self._viewport = painter, viewport
 
-    def drawings(self, session: Session, with_names: bool) -> None:
-        """Names on one pane are enough, and leave the filtered pictures clear."""
+    def drawings(self, session: Session) -> None:
         workspace = session.workspace
         for area in workspace.uncovered:
             self.shape(area, theme.BOX_COLOUR, Qt.PenStyle.DotLine)
@@ -40,15 +38,8 @@ class Overlay:
             if session.selection == DrawingSelection("black_box", number):
                 self._handles(box.corners, theme.TEXT)
         for number, roi in enumerate(workspace.rois):
-            is_background = role_of(workspace, roi) == "background"
-            colour = theme.BACKGROUND_COLOUR if is_background else theme.TARGET_COLOUR
+            colour = roi_colour(workspace, roi)
             self._roi(roi.shape, session.processor, colour)
-            left, top, right, bottom = roi.shape.bounds
-            anchor = self._viewport.to_screen(
-                ((left + right) / 2, bottom if is_background else top)
-            )
-            if with_names:
-                self.label(anchor + QPointF(0, 11 if is_background else -11), roi.name, colour)
             if session.selection == DrawingSelection("roi", number):
                 self._handles(roi.shape.corners, colour)
         if line := workspace.line:
@@ -107,14 +98,11 @@ class Overlay:
         for arm in (QPointF(reach_px, 0), QPointF(0, reach_px)):
             self._painter.drawLine(at - arm, at + arm)
 
-    def label(self, centre: QPointF, text: str, colour: str) -> None:
-        metrics = self._painter.fontMetrics()
-        text = metrics.elidedText(text, Qt.TextElideMode.ElideRight, _LONGEST_LABEL_PX)
-        box = QRectF(0, 0, metrics.horizontalAdvance(text) + 6, metrics.height())
-        box.moveCenter(centre)
-        self._painter.fillRect(box, QColor(0, 0, 0, 150))
-        self._use(colour)
-        self._painter.drawText(box, Qt.AlignmentFlag.AlignCenter, text)
+    def label(self, label: RoiLabel) -> None:
+        self._use(label.colour)
+        self._painter.drawLine(label.leader)
+        self._painter.fillRect(label.box, QColor(0, 0, 0, 150))
+        self._painter.drawText(label.box, Qt.AlignmentFlag.AlignCenter, label.text)
 
     def _roi(self, shape: Shape, processor: ClipProcessor | None, colour: str) -> None:
         """An ellipsoid is solid where this slice cuts it, and dotted at its widest."""

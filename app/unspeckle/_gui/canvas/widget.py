@@ -12,6 +12,7 @@ from unspeckle._gui.canvas import captions, dragging, scales
 from unspeckle._gui.canvas.overlays import Overlay
 from unspeckle._gui.canvas.painting import PaneLayout, PanePainter, lay_out, wipe_x
 from unspeckle._gui.canvas.readings import placed_readings
+from unspeckle._gui.canvas.roi_labels import roi_labels
 from unspeckle._gui.canvas.tools import Tools
 from unspeckle._gui.canvas.viewport import Viewport
 from unspeckle._gui.session import Session
@@ -203,11 +204,15 @@ class Canvas(QWidget):
         scene = self._session.scene
         for ring in (scene and scene.panes[slot.pane].rings) or ():
             overlay.ring(ring)
-        overlay.drawings(self._session, with_names)
-        if with_names:
+        overlay.drawings(self._session)
+        if with_names:  # on one pane, which leaves the filtered pictures clear
             metrics, unfinished = self.fontMetrics(), self.tools.unfinished_caliper
-            for reading in placed_readings(self._session, slot.viewport, metrics, unfinished):
+            readings = placed_readings(self._session, slot.viewport, metrics, unfinished)
+            for reading in readings:
                 overlay.reading(reading)
+            boxes = [reading.box for reading in readings]
+            for label in roi_labels(self._session.workspace, slot.viewport, metrics, boxes):
+                overlay.label(label)
         self.tools.draw(overlay)
         if self.pointer:
             overlay.cross(self.pointer, theme.ACCENT, 8)

@@ -30,7 +30,7 @@ def marks_of(
     """What is drawn on a frame, which is the workspace's own unless given."""
     for roi in workspace.rois:
         is_background = role_of(workspace, roi) == "background"
-        for number, rim in enumerate(_rims(roi.shape)):
+        for number, rim in enumerate(rims(roi.shape)):
             name = "" if number else plain(roi.name)
             yield Mark("background" if is_background else "target", name, rim)
     for number, line in workspace.calipers_on(workspace.frame if frame is None else frame).items():
@@ -61,7 +61,7 @@ def ring_marks(processor: ClipProcessor, rings: tuple[LossRing, ...]) -> list[Ma
     ]
 
 
-def _rims(shape: Shape) -> list[Array]:
+def rims(shape: Shape) -> list[Array]:
     if shape.kind != "ellipse":
         return [np.array(path) for path in shape.outlines]
     left, top, right, bottom = shape.bounds
