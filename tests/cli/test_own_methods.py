@@ -217,3 +217,34 @@ def test_a_method_that_fails_does_not_end_the_ranking(unspeckle, mine):
     methods = ("--method", "mine.py:broken", "--method", "gaussian", "--preset", "light")
     ending = unspeckle("rank", PHANTOM, *methods, "--depth-percent", 20, 60)
     assert ending.refused(1, "broken failed") and "1  gaussian" in ending.out
+
+
+@pytest.mark.parametrize("turn", [np.flipud, np.fliplr, np.rot90, np.transpose])
+def test_a_result_that_lies_another_way_is_refused(unspeckle, turn):
+    picture = cyst()[0][:90, :90]
+    save(Path("a.png"), picture)
+    np.save("turned.npy", turn(blurred(picture)))
+    np.save("right.npy", blurred(picture))
+    command = ("filter", "a.png", "-o", "out.png", "--method")
+    assert unspeckle(*command, "turned.npy").refused(1, "turned.npy", "flipped or turned")
+    assert unspeckle(*command, "right.npy").status == 0
+
+
+@pytest.mark.parametrize("suffix", ["dcm", "png", "tif", "npz", "html"])
+def test_the_name_of_a_result_is_not_in_a_deidentified_export(unspeckle, suffix):
+    save(Path("a.png"), cyst()[0])
+    save(Path("Quigley Ann/a.png"), cyst()[0] // 2)
+
+    def written(name, *flags):
+        path = Path(f"{name}.{suffix}")
+        assert (
+            unspeckle("filter", "a.png", "-o", path, "--method", "Quigley Ann", *flags).status == 0
+        )
+        if suffix != "npz":
+            return path.read_bytes().replace(b"\0", b"").lower()  # TIFF holds UTF-16
+        with np.load(path) as arrays:
+            return str(arrays["metadata"]).lower().encode()
+
+    assert b"quigley" in written("plain")
+    hidden = written("hidden", "--deidentify")
+    assert b"quigley" not in hidden and b"result_1 (made elsewhere" in hidden

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from unspeckle._arrays import Array, Mask, Picture
+from unspeckle._filters.user_method import renamed
 from unspeckle._imaging.clip import DeepFrames
 from unspeckle._imaging.grey import GreyMap
 from unspeckle._pipeline.analysis.losses import RINGS_KEY
@@ -47,6 +48,8 @@ class Painter:
             view = replace(view, losses=False)
         if options.format.kind == "data":  # data must say how it was made, even in a blind trial
             view = replace(view, blind=False, scanner_look=None)
+        if options.black_out or options.deidentify:
+            workspace = _with_results_numbered(workspace)
         return cls(processor, replace(workspace, view=view), options)
 
     @property
@@ -177,6 +180,17 @@ class Painter:
 
     def _blacked_out(self, picture: Array) -> Array:
         return covered(self.processor, self.workspace, picture, self.options.black_out)
+
+
+def _with_results_numbered(workspace: Workspace) -> Workspace:
+    """Results made elsewhere are named after their file or folder, which may name the patient."""
+    tiles, count = list(workspace.tiles), 0
+    for place, tile in enumerate(tiles):
+        if tile.user_method and tile.user_method.origin.is_results:
+            count += 1
+            method = renamed(tile.user_method, f"result_{count}", f"Result {count}")
+            tiles[place] = replace(tile, method=method.name, user_method=method)
+    return replace(workspace, tiles=tuple(tiles))
 
 
 def _wiped(left: Picture, right: Picture, share: float) -> Picture:

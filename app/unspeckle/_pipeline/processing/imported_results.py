@@ -1,16 +1,19 @@
 """Takes a result that was made elsewhere in place of filtering, under the same tissue mask."""
 
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 
 from unspeckle._arrays import Array, Floats, Mask
 from unspeckle._filters.preprocessing.user_frame import Rescaling, merged
-from unspeckle._filters.user_method import ScaleNeeded, UserMethod
+from unspeckle._filters.user_method import MethodError, ScaleNeeded, UserMethod
 from unspeckle._imaging.clip import SourceClip
 
 _MOST_GAIN = 30.0  # beyond this, the result is on another scale than was stated
 _MOST_NEGATIVE_SHARE = 0.25
+_COMPARED_SAMPLES = 30_000
+_LEAST_CORRELATION, _CORRELATION_MARGIN = 0.3, 0.1
 
 
 def imported_result(
@@ -41,4 +44,29 @@ def imported_result(
             "clip's scale, so state their domain (envelope, db or display) and range, as in "
             f"{Path(method.origin.location).name}:domain=display:range=0,1."
         )
+    if _is_turned(image, stored, tissue):
+        raise MethodError(f"{file}: it is flipped or turned against its clip, so no ROI would fit.")
     return output
+
+
+def _is_turned(image: Floats, stored: Array, tissue: Mask) -> bool:
+    """Whether the result is clearly more like the original when it is flipped or transposed."""
+    step = max(round((np.count_nonzero(tissue) / _COMPARED_SAMPLES) ** (1 / image.ndim)), 1)
+    sparse = (slice(None, None, step),) * image.ndim
+    inside = tissue[sparse]
+    original = image[sparse][inside].astype(np.float64)
+    if original.size < 256:  # too few to tell from chance
+        return False
+    original -= original.mean()
+
+    def correlation(result: Array) -> float:
+        values = np.nan_to_num(result[sparse][inside].astype(np.float64), posinf=0, neginf=0)
+        values -= values.mean()
+        norm = np.sqrt(np.square(values).sum() * np.square(original).sum())
+        return float((values * original).sum() / norm) if norm else 0.0
+
+    least = max(abs(correlation(stored)) + _CORRELATION_MARGIN, _LEAST_CORRELATION)
+    axes = range(image.ndim)
+    flips = [each for count in range(image.ndim + 1) for each in combinations(axes, count)]
+    turns = [each for each in (stored, stored.T) if each.shape == image.shape]
+    return least < 1 and any(correlation(np.flip(t, f)) > least for t in turns for f in flips)
