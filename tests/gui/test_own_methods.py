@@ -1,3 +1,4 @@
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.trial.contenders import contenders_from, with_loaded_methods
 from unspeckle._pipeline.trial.file import load_trial, save_trial
 from unspeckle._pipeline.trial.trial import new_trial
+from unspeckle._runtime.abandoning import THREAD_NAME
 
 DIM = "def dim(frame):\n    return frame * {}\n"
 
@@ -145,3 +147,39 @@ def test_the_figure_holds_the_methods_on_screen(user, clips, tmp_path):
     user.wait(lambda: not dialog.is_busy)
     assert "Gaussian blur (processed)" in (tmp_path / "figure.svg").read_text("utf-8")
     assert dialog.status.text().startswith("Saved figure.svg.")
+
+
+STUCK = """
+import pathlib, time
+
+def stuck(frame):
+    pathlib.Path(__file__ + ".began").touch()
+    while pathlib.Path(__file__).exists():
+        time.sleep(0.01)
+    return frame
+"""
+
+
+@pytest.mark.parametrize("ending", ["", "stuck(None)"], ids=["filtering", "loading"])
+def test_code_that_never_returns_leaves_the_window_usable_and_closable(
+    user, clips, tmp_path, ending
+):
+    path = write_mine(tmp_path, STUCK + ending)
+    rescue = threading.Timer(60, path.unlink)  # so that a fault fails, and does not hang
+    rescue.start()
+    try:
+        user.answers.append(path)
+        user.window.commands["add_own"].trigger()
+        user.wait(Path(f"{path}.began").exists)
+        user.choose_method("Gaussian blur")
+        assert gain(user) == pytest.approx(1, abs=0.02)
+        if not ending:
+            user.choose_method("stuck")
+        user.leave()
+        assert path.exists()
+    finally:
+        rescue.cancel()
+        path.unlink(missing_ok=True)
+        for thread in threading.enumerate():
+            if thread is rescue or thread.name == THREAD_NAME:
+                thread.join()

@@ -8,15 +8,17 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path, PureWindowsPath
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 
 from unspeckle._arrays import Array, Domain
 from unspeckle._errors import Cancelled, SettingError
 from unspeckle._filters.declaration import Method, Parameter, Value
+from unspeckle._runtime.abandoning import run_abandonable
 from unspeckle._runtime.cancelling import IsCancelled
 
+_Result = TypeVar("_Result")
 _LONGEST_CAUSE = 300
 _CANCEL_POLL_S = 0.02
 
@@ -112,16 +114,19 @@ class UserMethod(Method):
         """And so can be reloaded, which a module that was imported by name cannot."""
         return not self.is_missing and Path(self.origin.location).is_absolute()
 
-    @contextmanager
-    def turn(self, is_cancelled: IsCancelled) -> Iterator[None]:
-        """One thread at a time, since a user's code need not be thread-safe."""
-        while not self.lock.acquire(timeout=_CANCEL_POLL_S):
-            if is_cancelled():
-                raise Cancelled
-        try:
-            yield
-        finally:
-            self.lock.release()
+    def in_turn(self, work: Callable[[], _Result], is_cancelled: IsCancelled) -> _Result:
+        """One call at a time, since a user's code need not be thread-safe. It may never return."""
+
+        def locked() -> _Result:
+            while not self.lock.acquire(timeout=_CANCEL_POLL_S):
+                if is_cancelled():
+                    raise Cancelled
+            try:
+                return work()
+            finally:
+                self.lock.release()
+
+        return run_abandonable(locked, is_cancelled)
 
     def __deepcopy__(self, _memo: Any) -> "UserMethod":
         return self

@@ -5,7 +5,8 @@ import importlib
 import inspect
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial, reduce
 from pathlib import Path
@@ -15,6 +16,7 @@ from unspeckle._filters.plugins.functions import from_function, is_declared
 from unspeckle._filters.user_method import MethodError, UserMethod, failures_as
 
 _LOADING = threading.RLock()
+_WAIT_FOR_LOADING_S = 30.0
 _helper_modules: set[str] = set()  # what the last file imported from its own folder
 
 
@@ -77,7 +79,7 @@ def _run_file(path: Path) -> tuple[ModuleType, str]:
     # A name of its own, so that a file called signal.py replaces nothing.
     module = ModuleType(f"_user_method_{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
     module.__file__, folder = str(path), str(path.parent)
-    with _LOADING, failures_as(f"{path}: it cannot be loaded"):
+    with _one_at_a_time(path), failures_as(f"{path}: it cannot be loaded"):
         while _helper_modules:
             sys.modules.pop(_helper_modules.pop(), None)
         importlib.invalidate_caches()
@@ -97,6 +99,18 @@ def _run_file(path: Path) -> tuple[ModuleType, str]:
         for helper in sorted(helpers):
             digest.update(helpers[helper].read_bytes())
     return module, digest.hexdigest()
+
+
+@contextmanager
+def _one_at_a_time(path: Path) -> Iterator[None]:
+    if not _LOADING.acquire(timeout=_WAIT_FOR_LOADING_S):
+        raise MethodError(
+            f"{path}: an earlier file is still loading; if that never ends, restart Unspeckle."
+        )
+    try:
+        yield
+    finally:
+        _LOADING.release()
 
 
 def _modules_in(folder: Path, names: set[str]) -> dict[str, Path]:

@@ -99,10 +99,14 @@ def run_user_method(
         fill_gaps(frame, np.ascontiguousarray(tissue))
     rescaling = Rescaling.of(method.origin, domain, dynamic_range_db, frame[tissue])
     keywords = {name: value for name, value in values.items() if value is not None}
-    with method.turn(is_cancelled), failures_as(f"The method {method.label} failed"):
-        returned = method.run(rescaling.to_method(frame), **keywords)
-        # A copy, since the function may use its array again.
-        returned = None if returned is None else np.asarray(returned).copy()
+
+    def call() -> Array | None:
+        with failures_as(f"The method {method.label} failed"):
+            returned = method.run(rescaling.to_method(frame), **keywords)
+            # A copy, since the function may use its array again.
+            return None if returned is None else np.asarray(returned).copy()
+
+    returned = method.in_turn(call, is_cancelled)
     return merged(image, returned, tissue, rescaling, f"The method {method.label} returned")
 
 

@@ -27,6 +27,7 @@ from unspeckle._gui.session import Session
 from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace import edits
 from unspeckle._pipeline.workspace.workspace import MOST_TILES
+from unspeckle._runtime.abandoning import run_abandonable
 
 _Load: TypeAlias = Callable[[], list[UserMethod]]
 _Stated: TypeAlias = dict[str, str | None]
@@ -72,7 +73,10 @@ class OwnMethods(QObject):
         self._refresh()
         searching = LatestTask(self)
         searching.failed.connect(self._report)
-        searching.start(lambda *_: installed(), lambda found: self._show_installed(*found))
+        searching.start(
+            lambda _, is_cancelled: run_abandonable(installed, is_cancelled),
+            lambda found: self._show_installed(*found),
+        )
 
     def _show_installed(self, methods: list[UserMethod], failures: list[MethodError]) -> None:
         if methods:
@@ -152,7 +156,7 @@ class OwnMethods(QObject):
             stated = stated or next(saved, {})
             load = partial(_alone, partial(load_data, path, [workspace.source.path], **stated))
 
-        def work(*_unused: object) -> list[UserMethod]:
+        def work() -> list[UserMethod]:
             methods = load()
             if methods[0].read_result and processor:  # to find out now whether they fit
                 processor.whole.result(workspace.frame, Settings.of(methods[0]))
@@ -182,7 +186,7 @@ class OwnMethods(QObject):
     def _reload(self) -> None:
         loaders = list(self._loaders.values())
 
-        def work(*_unused: object) -> tuple[list[UserMethod], list[MethodError]]:
+        def work() -> tuple[list[UserMethod], list[MethodError]]:
             methods, failures = [], []
             for load in loaders:
                 try:
@@ -211,13 +215,13 @@ class OwnMethods(QObject):
     def _start(
         self,
         text: str,
-        work: Callable[..., object],
+        work: Callable[[], object],
         succeed: Callable[..., None],
         fail: Callable[[Exception], None],
     ) -> None:
         self._on_failure = fail
         self._banner.say(text, topic=_TOPIC)
-        self.loading.start(work, succeed)
+        self.loading.start(lambda _, is_cancelled: run_abandonable(work, is_cancelled), succeed)
 
     def _report(self, error: Exception) -> None:
         self._banner.report(error, _TOPIC)

@@ -185,12 +185,10 @@ class ClipFrames:
             image = imported_result(method, self.clip, index, source.values, source.mask, range_db)
             return Output(image[source.mask], (), 0.0)
         frame, domain = np.asarray(source.values, np.float32), self.clip.domain
-        with method.turn(is_cancelled):
-            image, seconds = timed_without_compiling(
-                partial(
-                    run_user_method, frame, method, settings.values, domain, range_db, source.mask
-                )
-            )
+        run = partial(
+            run_user_method, frame, method, settings.values, domain, range_db, source.mask
+        )
+        image, seconds = method.in_turn(partial(timed_without_compiling, run), is_cancelled)
         return Output(image[source.mask], (), seconds)
 
     def _memory(
