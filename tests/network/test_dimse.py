@@ -63,8 +63,8 @@ def test_a_server_that_is_down_silent_or_something_else(pacs):
     for behave, words in (
         (mocks.stay_silent, "did not answer within 0.5 s"),
         (lambda line: line.sendall(b"HTTP/1.1 400 Bad Request\r\n\r\n"), "not be a DICOM server"),
-        (lambda line: line.sendall(b"\x02\0\xff\xff\xff\xff"), "dropped the line"),
-        (lambda line: line.sendall(b"\x04\0\0\0\0\4junk"), "dropped the line"),
+        (lambda line: line.sendall(b"\x02\0\xff\xff\xff\xff"), "dropped the connection"),
+        (lambda line: line.sendall(b"\x04\0\0\0\0\4junk"), "dropped the connection"),
     ):
         with mocks.raw(behave) as port:
             assert pacs("echo", f"A@{LOOPBACK}:{port}", *QUICK).refused(1, port, words)
@@ -128,7 +128,7 @@ def test_names_go_and_come_in_their_character_sets_and_stay_out_of_logs(pacs, ca
         (0x0000, 2, 0, 2, "partial"),
         (0xA700, 9, 0, 3, "partial"),
         (0xC001, 9, 1, 0, "status C001"),
-        (None, 9, 1, 0, "dropped the line"),
+        (None, 9, 1, 0, "dropped the connection"),
     ],
 )
 def test_a_list_that_is_not_whole_says_so(pacs, ending, limit, status, listed, words):
@@ -148,7 +148,7 @@ def test_a_list_that_is_not_whole_says_so(pacs, ending, limit, status, listed, w
 @pytest.mark.parametrize(
     ("then", "words"),
     [
-        (lambda event: event.assoc.abort() or (0, None), "dropped the line"),
+        (lambda event: event.assoc.abort() or (0, None), "dropped the connection"),
         (wait_for_the_end, "did not answer within 2 s"),
         (lambda _event: (0xA702, item(FailedSOPInstanceUIDList="1.1")), "status A702"),
         (lambda _event: (0x0000, None), "less than it announced"),
@@ -303,14 +303,14 @@ def test_each_status_of_a_store(pacs, tmp_path):
     assert files[1].name in warning and "changed some of the attributes" in warning
     assert "notes.txt: it is not a DICOM file" in not_dicom
     assert files[3].name in refused and "out of resources" in refused
-    assert "dropped the line" in dropped and "partial, with 3 of 6 files stored" in dropped
+    assert "dropped the connection" in dropped and "partial, with 3 of 6 files stored" in dropped
 
 
 def test_one_dropped_line_holds_up_no_other_file_but_two_end_the_transfer(pacs, tmp_path):
     files, drops = study(tmp_path, 5), iter([True, False, True, True])
     with mocks.dimse(store=lambda event: (next(drops) and event.assoc.abort()) or 0) as address:
         first, last = pacs("send", address, *files).err.splitlines()
-    assert files[0].name in first and "dropped the line" in last and "1 of 5 files" in last
+    assert files[0].name in first and "dropped the connection" in last and "1 of 5 files" in last
 
 
 def test_a_large_file_goes_in_the_only_syntax_that_is_taken(pacs, tmp_path):

@@ -72,8 +72,8 @@ def test_empty_and_paged_lists(pacs, answer, count, is_partial):
         ((404, b""), "check the URL"),
         ((503, b"", AT_ONCE), "HTTP 503"),
         ((401, b""), "sign in"),
-        ((200, b"[", {"Content-Length": 99}), "dropped the line"),
-        (None, "dropped the line"),
+        ((200, b"[", {"Content-Length": 99}), "dropped the connection"),
+        (None, "dropped the connection"),
     ],
 )
 def test_a_failure_names_the_server_and_not_the_patient(pacs, reply, words):

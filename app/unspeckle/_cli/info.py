@@ -87,7 +87,7 @@ def _facts(clip: SourceClip) -> dict[str, Any]:
 
 
 def _grid_spacing_mm(clip: SourceClip) -> tuple[float, float] | None:
-    """Between the rows and the columns of a frame. Fanned or steered lines have no such pair."""
+    """A frame's row and column spacing. Fanned or steered lines have none."""
     geometry = clip.acquisition.geometry
     if geometry is None:
         return clip.acquisition.calibration.spacing_mm

@@ -107,7 +107,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _export_options(arguments: argparse.Namespace) -> ExportOptions | None:
-    """None if no file is to be written. Raises SettingError for flags that would do nothing."""
+    """The export options, or None with no output. Raises SettingError for flags that do nothing."""
     if arguments.output is None:
         if arguments.frames and not arguments.serve:
             raise SettingError("--frames needs -o, the file to write them to.")
@@ -130,7 +130,7 @@ def _receive(
     workspace: Workspace,
     recording: Recording | None,
 ) -> None:
-    """Until the recording is done; without one, until the user interrupts."""
+    """Receive until the recording is done or, without one, until the user interrupts."""
     news, forwarder = threading.Event(), None
     keep = recording.add if recording else lambda _frame: None
     with ExitStack() as stack:
@@ -171,7 +171,7 @@ def _receive(
 
 
 class _Reporter:
-    """Says what happens to the source, each thing once, and gives up on one that cannot be used."""
+    """Prints each of the source's events once, and gives up on one that cannot be used."""
 
     def __init__(self, receiver: Receiver, recording: Recording | None) -> None:
         self._receiver, self._recording = receiver, recording
@@ -189,7 +189,8 @@ class _Reporter:
             if self._recording is None:
                 raise SourceError(receiver.source.name, cause)
             self._recording.end(cause)
-        elif self._recording is None:  # a recording's news waits, so that a failure is one sentence
+        # A recording's messages wait, so that a failure is one sentence.
+        elif self._recording is None:
             self.tell_warnings()
             is_silent = failure is not None or receiver.silent_s > _SILENCE_WARNING_S
             if is_silent != self._is_silent:
@@ -215,7 +216,7 @@ def _write(
     recording: Recording,
     choices: ExportOptions,
 ) -> None:
-    """What came before a failure is written too, and the failure is then raised."""
+    """Write the recording, even if it was cut short, and then raise any failure."""
     output, (processor, warnings) = arguments.output, recording.processor()
     with progress_bar() as report:
         exported = export(

@@ -41,7 +41,8 @@ def main(words: Sequence[str] | None = None) -> int:
     share_one_heap()
     debugging = bool(os.environ.get("UNSPECKLE_DEBUG"))
     for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # a file's name may not fit the terminal's code
+        # A file's name may not fit the terminal's encoding.
+        if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     if not debugging:  # what libraries print may quote a patient's details
         warnings.simplefilter("ignore")

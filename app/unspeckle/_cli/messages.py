@@ -1,4 +1,4 @@
-"""What the command line says beside its results."""
+"""The command line's errors, warnings and progress bar."""
 
 import sys
 from collections.abc import Iterator

@@ -73,7 +73,7 @@ def settings_from(arguments: argparse.Namespace, otherwise: "Settings | None" = 
 
 
 def _method_of(arguments: argparse.Namespace) -> tuple["Method | None", list[str]]:
-    """Loaded once, however many files there are."""
+    """The method named, which is loaded once however many files there are."""
     from unspeckle._pipeline.datasets.own_methods import load_typed
 
     if arguments.method and "loaded_method" not in arguments:
@@ -83,7 +83,7 @@ def _method_of(arguments: argparse.Namespace) -> tuple["Method | None", list[str
 
 
 def clips_of(inputs: Iterable[Path]) -> list[Path]:
-    """With each workspace's source in its place. One that cannot be read is reported later."""
+    """The inputs, with each workspace replaced by its source. Read errors are reported later."""
     from unspeckle._pipeline.workspace.file import is_workspace, load_workspace
 
     clips = []
@@ -94,7 +94,7 @@ def clips_of(inputs: Iterable[Path]) -> list[Path]:
 
 
 def as_saved(saved: "Settings", method: "Method | None") -> "Settings | None":
-    """A workspace's own values, if this is the user's method that they were waiting for."""
+    """A workspace's saved values, if they are for this user's method."""
     from unspeckle._filters.user_method import UserMethod, changed_sentence
 
     if not isinstance(method, UserMethod) or (kept := saved.using([method])) is saved:
@@ -105,7 +105,7 @@ def as_saved(saved: "Settings", method: "Method | None") -> "Settings | None":
 
 
 def settings_with(method: "Method | None", details: list[str], preset: str | None) -> "Settings":
-    """`details` are what followed the method after colons: a preset, and NAME=VALUE."""
+    """Settings from what followed the method after colons: a preset, and NAME=VALUE."""
     from unspeckle._pipeline.workspace.presets import settings_for
 
     presets = [detail for detail in details if "=" not in detail]
@@ -118,7 +118,7 @@ def settings_with(method: "Method | None", details: list[str], preset: str | Non
 def named_settings(
     texts: list[str], preset: str | None, inputs: Sequence[Path]
 ) -> tuple[tuple[str, "Settings"], ...]:
-    """Several methods. Each goes by its label, and by what followed it where two are alike."""
+    """Named settings for several methods. Equal labels are distinguished by their details."""
     from unspeckle._pipeline.datasets.own_methods import load_all_typed
 
     found: dict[Settings, list[str]] = {}
@@ -168,7 +168,7 @@ def add_overwrite(parser: argparse.ArgumentParser) -> None:
 
 
 def frame_index(number: int | None) -> int | None:
-    """Users count frames from 1, as the window does."""
+    """Convert a frame number, which users count from 1, to an index."""
     if number is not None and number < 1:
         raise SettingError(f"Frames are counted from 1, so --frame cannot be {number}.")
     return None if number is None else number - 1

@@ -29,7 +29,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def open_window(arguments: argparse.Namespace, path: Path | None = None, live: str = "") -> int:
-    """On a file, on a live source, or with neither on the sample."""
+    """Open the window on a file, on a live source, or with neither on the sample."""
     import_options = options.import_options_from(arguments)
     settings = None
     if options.asks_for_settings(arguments):

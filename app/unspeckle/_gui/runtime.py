@@ -2,7 +2,7 @@
 
 import sys
 
-from unspeckle._pipeline.processing.timing import watch_the_compiler
+from unspeckle._pipeline.processing.timing import listen_for_compiling
 from unspeckle._runtime.threads import give_way_to_the_window
 
 # The GUI thread takes the GIL back after every call into Qt. At Python's usual 5 ms a turn, a
@@ -14,4 +14,4 @@ def favour_the_window() -> None:
     """Call before any worker starts."""
     sys.setswitchinterval(_GIL_TURN_S)
     give_way_to_the_window()
-    watch_the_compiler()
+    listen_for_compiling()

@@ -27,7 +27,7 @@ class Tag:
 
 @dataclass(frozen=True, kw_only=True)
 class DeepFrames:
-    """A picture stored with more than 8 bits, as grey levels from 0 to 255 that are not rounded.
+    """Frames stored with more than 8 bits, as grey levels from 0 to 255 that are not rounded.
 
     NaN is a hole with no data. The file's values, of `stored_type`, run from `black` to `white`.
     """
@@ -45,7 +45,7 @@ class Acquisition:
     `read_frame` may be called from several threads at once, and raises ReadError for a damaged
     frame. Frames with a `geometry` are on the acquisition grid and await scan conversion; the
     others are pictures already, measured by `calibration`. With a `volume`, each frame is the
-    middle slice of one moment.
+    middle slice of one volume.
     """
 
     format_name: str
@@ -114,12 +114,12 @@ class SourceClip:
         return self.acquisition.read_frame(self._checked(index))
 
     def precise_frame(self, index: int) -> Array:
-        """The frame to filter and measure: `frame`, but float32 for a picture that is deep."""
+        """The frame to filter and measure: `frame`, but float32 for a picture of over 8 bits."""
         deep = self.acquisition.deep
         return deep.read(self._checked(index)) if deep else self.frame(index)
 
     def close(self) -> None:
-        """Let go of the file."""
+        """Close the file."""
         self.acquisition.close()
 
     def _checked(self, index: int) -> int:

@@ -83,7 +83,7 @@ class _ScanConversion(Projection):
 
     @property
     def _steps_mm(self) -> tuple[float, float]:
-        """Between samples and between lines, half-way down."""
+        """The distances between samples and between lines, half-way down."""
         middle_row = (self._grid_shape[0] - 1) / 2
         return self._geometry.depth_step_mm, float(_line_gap_mm(self._geometry, middle_row))
 
@@ -207,7 +207,7 @@ def _grid_index(
 
 
 def _line_gap_mm(geometry: ScanGeometry, row: ArrayLike) -> Array:
-    """The distance between neighbouring lines, at right angles to them."""
+    """The distance between neighbouring lines, perpendicular to them."""
     cosine = math.cos(geometry.steering_rad)
     if geometry.radius_mm is None:
         return np.asarray(abs(geometry.line_step) * cosine)

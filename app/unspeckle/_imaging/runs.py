@@ -1,4 +1,4 @@
-"""A mask as its runs of set pixels, along which values are moved many at a time."""
+"""Run-length masks, for copying masked values in blocks."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ _ALL_SET = 0x0101010101010101
 
 
 class Runs(NamedTuple):
-    """`ends` has each run's start and stop, with the rows of a mask of `shape` laid end to end."""
+    """A run-length mask. `ends` has each run's start and stop in the flattened `shape`."""
 
     ends: Array
     shape: tuple[int, ...]
@@ -37,7 +37,7 @@ class Runs(NamedTuple):
 
 @kernel
 def _find_ends(flags: Mask, words: Array, ends: Array) -> tuple[int, int]:
-    """Give the number of ends, and of the pixels between them."""
+    """Fill `ends`, and return their number and that of the pixels between them."""
     count, pixels, same = 0, 0, np.uint64(0)
     word = 0
     while word <= words.size:
@@ -63,7 +63,7 @@ def _find_ends(flags: Mask, words: Array, ends: Array) -> tuple[int, int]:
 def _pack(
     ends: Array, columns: int, top: int, left: int, crop: Floats, width: int, values: Floats
 ) -> None:
-    """A run can go on into the next row only if the crop is as wide as the mask."""
+    """Copy the runs' values. A run may continue on the next row only if the crop is full width."""
     done = 0
     for run in range(len(ends)):
         start, length = ends[run, 0], ends[run, 1] - ends[run, 0]

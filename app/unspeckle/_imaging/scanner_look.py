@@ -26,7 +26,7 @@ _GREYS = rounded(255 * grey_curve(np.linspace(0, 1, _CURVE_STEPS)))
 
 
 def curved_grey(decibels: Array, window: GreyMap) -> Picture:
-    """As `window.apply`, but through the curve."""
+    """Apply the grey window as `window.apply` does, but through the curve."""
     steps_per_db = np.float32((_CURVE_STEPS - 1) / (window.white - window.black))
     steps = np.fmax((decibels - np.float32(window.black)) * steps_per_db + np.float32(0.5), 0)
     return _GREYS.take(np.fmin(steps, _CURVE_STEPS - 1, out=steps).astype(np.uint16))

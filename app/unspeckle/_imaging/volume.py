@@ -23,7 +23,7 @@ THICKEST_SLAB_MM = 1000.0
 
 @dataclass(frozen=True, kw_only=True)
 class Cut:
-    """The plane on show, which passes through the crosshair. None is the volume's middle."""
+    """The plane that is shown, which passes through the crosshair. None is the volume's middle."""
 
     plane: Plane = "A"
     crosshair: Voxel | None = None
@@ -36,7 +36,7 @@ class Cut:
 
     @property
     def position(self) -> int | None:
-        """Of the slice on show, once the crosshair has been placed."""
+        """The index of the slice that is shown, once the crosshair has been placed."""
         return self.crosshair[PLANE_AXES[self.plane][0]] if self.crosshair else None
 
 
@@ -53,7 +53,7 @@ class ValueCoding:
     white: float = 255.0
 
     def decoded(self, stored: Array) -> Array:
-        """Float32, unless the values are 8-bit grey levels already."""
+        """The decoded values: float32, unless they are 8-bit grey levels already."""
         if self == ValueCoding() and stored.dtype == np.uint8:
             return stored
         with np.errstate(all="ignore"):
@@ -79,9 +79,9 @@ class ValueCoding:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Volume:
-    """`read` gives one moment's voxels, (slice, row, column), as the file stores them.
+    """A 3-D or 4-D clip. `read` gives one frame's voxels, (slice, row, column), as stored.
 
-    It may be called from several threads at once, and raises ReadError for a damaged moment.
+    It may be called from several threads at once, and raises ReadError for a damaged frame.
     """
 
     shape: Voxel
@@ -116,7 +116,9 @@ class Volume:
         return replace(cut, crosshair=self.crosshair_of(Cut(crosshair=(z, y, x))))
 
     def slices_of(self, cut: Cut) -> slice:
-        """Those that the cut shows, along the axis through its plane: an odd number, if it fits."""
+        """The slices that the cut shows, along the axis through its plane: an odd number, if it
+        fits.
+        """
         axis = PLANE_AXES[cut.plane][0]
         middle = self.crosshair_of(cut)[axis]
         reach = int(cut.slab_mm / (self.spacing_mm[axis] or 1.0) / 2)

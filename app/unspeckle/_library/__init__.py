@@ -1,1 +1,1 @@
-"""The public interface: a thin face on the pipeline."""
+"""The public interface: a thin layer on the pipeline."""

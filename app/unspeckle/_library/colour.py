@@ -14,7 +14,7 @@ _FRINGE_PX = 2  # of colour flow, which is darker than the flow and would stain 
 
 @dataclass(frozen=True, eq=False)
 class ColourFrame:
-    """`tissue` leaves out what has a colour of its own: flow, and coloured marks."""
+    """A colour frame's brightness and tint. `tissue` leaves out flow and coloured marks."""
 
     brightness: Array
     tissue: Mask
@@ -23,7 +23,7 @@ class ColourFrame:
 
     @classmethod
     def of(cls, rgb: Array, allowed: Mask, is_chosen: bool) -> "ColourFrame":
-        """A mask that `is_chosen` by the caller is trusted up to the very edge of any colour."""
+        """Split an RGB frame. A mask that `is_chosen` by the caller extends up to any colour."""
         levels = rounded(rgb if rgb.dtype == np.uint8 else rgb * 1.0)
         flat = np.array(levels, order="C").reshape(
             -1, *rgb.shape[-2:]

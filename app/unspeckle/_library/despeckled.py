@@ -393,7 +393,7 @@ class Despeckled:
         return self.clip._processor.corrected(self._workspace.corrections)
 
     def _warn_of_coverage(self, index: int) -> None:
-        """Once, with the first frame that is filtered."""
+        """Warn about the tissue mask, once, with the first frame that is filtered."""
         if not self._is_coverage_checked:
             self._is_coverage_checked = True
             for warning in coverage_warnings(self._processor, index):

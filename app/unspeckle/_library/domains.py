@@ -9,7 +9,7 @@ _OVERSHOOT_LEVELS = 32
 _WIDEST_RANGE_DB = 400  # rounding errors in float64 lie 320 dB down
 
 
-def doubt_about(known: Array, low: float, high: float, domain: Domain) -> str | None:
+def domain_warning(known: Array, low: float, high: float, domain: Domain) -> str | None:
     """A sentence, if values that run from `low` to `high` cannot be what `domain` says."""
     span = f"The values run from {low:.4g} to {high:.4g}"
     if domain == "envelope":

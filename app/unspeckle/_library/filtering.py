@@ -1,4 +1,4 @@
-"""Arrays in, arrays out."""
+"""`despeckle`, which filters arrays."""
 
 import math
 import warnings
@@ -18,7 +18,7 @@ from unspeckle._filters.preprocessing.frame import filter_frame
 from unspeckle._filters.registry import MethodLike, find_method, preset_values, resolve
 from unspeckle._filters.temporal import REACH_FRAMES, compound
 from unspeckle._filters.volume.filtering import filter_volume
-from unspeckle._library.domains import doubt_about
+from unspeckle._library.domains import domain_warning
 from unspeckle._runtime.threads import in_place_of_a_worker, run_all
 
 if TYPE_CHECKING:
@@ -134,7 +134,7 @@ def despeckle(
             allowed &= _flags("mask", mask, shape, axes)
         known = pixels if allowed.all() else pixels[allowed]
         low, high = _extremes(known)
-    if known.size and (doubt := doubt_about(known, low, high, domain)):
+    if known.size and (doubt := domain_warning(known, low, high, domain)):
         warnings.warn(doubt, stacklevel=2)
     moments = list(np.ndindex(shape[:-axes]))
     is_shared = axes == 3 or len(moments) == 1  # among the cores

@@ -53,7 +53,7 @@ class _Opened:
 
 
 class ClipHandle:
-    """Each process opens the file for itself, since locks and decoders do not survive a fork."""
+    """An open clip that each process reopens, since locks and decoders do not survive a fork."""
 
     def __init__(self, source: SourceClip, options: ImportOptions) -> None:
         self.options = options
@@ -108,7 +108,7 @@ class ClipHandle:
 
 
 def _version_of(path: Path, source: SourceClip) -> tuple[int, ...]:
-    """What tells the file from another that later gets the same path."""
+    """A key that changes if another file takes the same path."""
     try:
         status = on_disk(path).stat()
     except OSError:

@@ -1,4 +1,4 @@
-"""ROIs as a program gives them: masks, a label image, or a file of one."""
+"""ROIs from the library's arguments: masks, a label image, or a file of one."""
 
 from collections.abc import Mapping
 from os import PathLike

@@ -13,7 +13,7 @@ from unspeckle._writers.canvas import lay_out, with_square_pixels
 def as_png(
     processor: ClipProcessor, pictures: Mapping[str, Picture], index: int, remark: str = ""
 ) -> bytes:
-    """Side by side under their titles, in true proportions."""
+    """The pictures as one PNG, side by side under their titles, in true proportions."""
     squared = [with_square_pixels(p, processor.calibration.pixel_aspect) for p in pictures.values()]
     frame = f"Frame {index + 1} of {len(processor.clip)}" if len(processor.clip) > 1 else ""
     footer = "; ".join(filter(None, [frame, processor.place, remark]))

@@ -1,4 +1,4 @@
-"""Round a label of any dimension: a background to set it against, and how sharp its border is.
+"""A background ring for a label of any dimension, and the sharpness of its border.
 
 `steps` are the distances between samples along each axis, in any one unit.
 """
@@ -52,7 +52,7 @@ class Border:
 
     @classmethod
     def of(cls, label: Mask, steps: Sequence[float], neighbour: Mask | None = None) -> "Border":
-        """All the way round; or where it meets a `neighbour`, if it does."""
+        """A label's whole border; or the part where it meets a `neighbour`, if it does."""
         reach_px, box = _border_reach_px(label, steps), border_box(label, steps)
         inside = label[box]
         outward = _depth_px(inside, steps)
@@ -84,7 +84,7 @@ class Border:
         return fit >= _LEAST_FIT and width_px < profile.size
 
     def width(self, decibels: Array) -> float:
-        """From 10 to 90 % of that step, in the unit of the steps."""
+        """The 10-90 % width of that step, in the unit of `steps`."""
         profile = self._profile(decibels)
         return math.nan if profile is None else fitted_step(profile)[0] * self.pixel
 
@@ -102,7 +102,7 @@ class Border:
 
 
 def _radius_px(label: Mask, steps: Sequence[float]) -> float:
-    """Of the disc or ball of the same size, in the smallest steps."""
+    """The radius of the disc or ball of the same size, in units of the smallest step."""
     size = np.count_nonzero(label) * math.prod(step / min(steps) for step in steps)
     return float((size / (math.pi if label.ndim == 2 else 4 / 3 * math.pi)) ** (1 / label.ndim))
 

@@ -13,7 +13,7 @@ Box: TypeAlias = tuple[slice, ...]
 
 
 def _spans(shape: Shape) -> list[tuple[float, float]]:
-    """Where it starts and ends along the volume's slices, rows and columns."""
+    """Where an ellipsoid starts and ends along the volume's slices, rows and columns."""
     assert shape.through
     left, top, right, bottom = shape.bounds
     along = (min(shape.through), max(shape.through)), (top, bottom), (left, right)

@@ -36,7 +36,7 @@ _SEARCHES = (
 _LEAST_CONTRAST_DB = 6.0
 _ERASED_UNDER, _SUPPORTED_FROM = 0.7, 0.5  # shares of a spot's contrast, in the other frame
 _RAW_TAIL_DB, _LEAST_PICTURE_STRETCH = 5.7, 1.05  # a grey curve may stretch a picture's decibels
-_LEAST_DARK_SHARE = 0.75  # of the threshold, where a scanner has squeezed the dark greys
+_LEAST_DARK_SHARE = 0.75  # of the threshold, where a scanner has compressed the dark greys
 _SIDES, _SIDE_SHARE = 8, 0.45  # a spot tops each side by this share of the threshold; a wall fails
 _RING_RADII = (1.0, 1.35, 1.7, 2.05)
 _RING_ANGLES = np.arange(3 * _SIDES) * (2 * np.pi / (3 * _SIDES))
@@ -65,7 +65,7 @@ class Loss(NamedTuple):
 
 
 def find_losses(original_db: Floats, result_db: Floats, tissue: Mask, is_raw: bool) -> list[Loss]:
-    """The largest change first. `is_raw` says that the decibels are true ones, not a picture's."""
+    """Find the losses, largest first. `is_raw` says that the decibels are true, not a picture's."""
     tissue = tissue & np.isfinite(original_db) & np.isfinite(result_db)
     if not tissue.any():
         return []
@@ -90,7 +90,7 @@ def find_losses(original_db: Floats, result_db: Floats, tissue: Mask, is_raw: bo
 
 
 def _centred_nepers(decibels: Floats, tissue: Mask) -> Floats:
-    """About the median, with all that is not tissue filled in."""
+    """The frame in nepers about its median, with all that is not tissue filled in."""
     centred = np.where(tissue, decibels - np.median(decibels[tissue]), 0).astype(np.float32)
     nepers = centred.clip(-_WIDEST_RANGE_DB, _WIDEST_RANGE_DB) / np.float32(DB_PER_NEPER)
     if not tissue.all():
@@ -99,7 +99,7 @@ def _centred_nepers(decibels: Floats, tissue: Mask) -> Floats:
 
 
 class _SpotFinder:
-    """One frame as one search sees it: blurred, in dB, and with its kind of spot upward."""
+    """Finds one kind of spot in a frame, which it blurs and negates so that spots are maxima."""
 
     def __init__(
         self, nepers: Floats, tissue: Mask, speckle: Speckle | None, search: _Search
@@ -118,7 +118,7 @@ class _SpotFinder:
     def spots(
         self, surveyed: Array, is_raw: bool, other: "_SpotFinder"
     ) -> Iterator[tuple[int, int, float, float]]:
-        """Each one's row and column, and its contrast here and in the other frame."""
+        """Each spot's row and column, and its contrast here and in the other frame."""
         usual_db, heights = self._threshold_db(surveyed, is_raw), self._heights
         window = [2 * round(size) + 1 for size in self.radius_px]
         mean = ndimage.uniform_filter(heights, [2 * size + 1 for size in window])
@@ -152,7 +152,7 @@ class _SpotFinder:
         return np.clip((1 + rate * (nepers - black)) / (1 - rate * black), _LEAST_DARK_SHARE, 1)
 
     def _contrasts_db(self, rows: Array, columns: Array) -> Array:
-        """The most that stands out within half a cell of each place."""
+        """The highest contrast within half a speckle cell of each position."""
         down, across = self._cell.pixels(0.5)
         near = np.mgrid[-down : down + 1, -across : across + 1].reshape(2, -1)
         peak = self._heights[self._around(rows, columns, near)].max(axis=1)
@@ -172,7 +172,7 @@ class _SpotFinder:
         return level, sides.max(axis=1), (self._tissue[places] & ~is_mirrored).mean(axis=1)
 
     def _around(self, rows: Array, columns: Array, offsets: Array) -> tuple[Array, Array]:
-        """Mirrored at the borders."""
+        """The samples at offsets from each position, mirrored at the borders."""
         down, across = (
             (size - 1 - np.abs(size - 1 - np.abs(at[:, None] + steps))).clip(0)
             for at, steps, size in zip((rows, columns), offsets, self._tissue.shape, strict=True)

@@ -27,7 +27,7 @@ _SMOOTHING_GAIN_DB = (-1.0, 3.0)  # averaging speckle raises its mean in dB by u
 
 
 class FindingsKept(NamedTuple):
-    """Shares from 0 to 1: of the points at 15 and 18 dB, and of a cyst's contrast."""
+    """The shares kept, from 0 to 1: of the points at 15 and 18 dB, and of a cyst's contrast."""
 
     points_15_db: float
     points_18_db: float
@@ -89,7 +89,7 @@ def plant_findings(signal: Array) -> PlantedFindings | None:
 
 
 def _transfer_function(levelled: Array) -> Array:
-    """The scan's own, from its smoothed spectrum, scaled so that a unit impulse peaks at 1."""
+    """The scan's transfer function, from its smoothed spectrum, so that an impulse peaks at 1."""
     sigmas = np.multiply(_SPECTRUM_SHARES, levelled.shape)
     band = np.sqrt(ndimage.gaussian_filter(np.abs(fft.fft2(levelled)) ** 2, sigmas, mode="wrap"))
     band[band < _NOISE_SHARE * band.max()] = 0

@@ -1,8 +1,9 @@
 """The two-look test, which judges a filter on living tissue, where there is no truth.
 
-The lower and upper halves of an echo's band show one anatomy with independent speckle. So the
-squared difference of one half, filtered, from the other, unfiltered, is the filter's error against
-the truth plus a constant that is the same for every filter.
+A look is an image from one part of the frequency band. The lower and upper halves of an echo's band
+show one anatomy with independent speckle. So the squared difference of one half, filtered, from the
+other, unfiltered, is the filter's error against the truth plus a constant that is the same for
+every filter.
 """
 
 import math
@@ -25,13 +26,13 @@ _BLUR_SIGMAS_PX = (
     (0, 0.5, 0.7, 1, 1.5, 2, 3, 4, 6, 9, *(round(9 * 1.5**power) for power in range(1, 16))),
     (0, 0.5, 0.7, 1, 1.5, 2, 3, 4.5, 7, 10, *(int(10 * 1.5**power) for power in range(1, 16))),
 )
-_FIRST_TRIED = range(3, 10, 2)  # places in those lists
+_FIRST_TRIED = range(3, 10, 2)  # indices into those lists
 _WIDE_SIGMA_PX = 25
 _LEAST_GAIN_DB2 = 1e-4
 _LOBE_IN_BANDS = 0.75  # each look's width, in the band that holds the middle 80 % of the power
 _FLOOR_BELOW_MEDIAN = 1e-4
 _BORDER_PX = 4
-_TREND_SHARES = (1 / 12, 1 / 6)  # of the frame; attenuation parts the halves on this scale
+_TREND_SHARES = (1 / 12, 1 / 6)  # of the frame; attenuation separates the halves on this scale
 _BLOCKS = 4  # a side; the spread between blocks gives the standard error
 _SPECK_RADIUS_PX, _SPECK_SIDE_PX = 5, 7
 _WITNESSED_DB, _SURROUNDINGS_PX = 4.0, 21
@@ -52,7 +53,7 @@ class Specks(NamedTuple):
 
 
 class SplitBandScore(NamedTuple):
-    """An error below zero is better than that of any Gaussian blur."""
+    """A filter's score. An error below zero is better than that of any Gaussian blur."""
 
     over_best_blur_db2: float
     standard_error_db2: float
@@ -67,11 +68,12 @@ class SplitBandLooks:
     scanned: Mask
 
     def judge(self, despeckle: Callable[[Floats], Array]) -> SplitBandScore:
-        """`despeckle` takes an envelope, and gives one."""
+        """Score a filter. `despeckle` takes an envelope, and returns one."""
         results_db = [decibels(despeckle(look), self.scanned) for look in self.envelopes]
         excess = self._squared_errors(results_db) - self._best_blur[1]
         found = [
-            self._specks(*pair) for pair in zip(results_db, self._witnesses_db[::-1], strict=True)
+            self._specks(*pair)
+            for pair in zip(results_db, self._local_contrasts_db[::-1], strict=True)
         ]
         return SplitBandScore(
             float(excess[self._counted].mean()),
@@ -81,7 +83,7 @@ class SplitBandLooks:
 
     @property
     def best_sigmas_px(self) -> tuple[float, float]:
-        """Those of the Gaussian blur with the least error, down and across."""
+        """The sigmas, down and across, of the Gaussian blur with the least error."""
         return self._best_blur[0]
 
     def best_blurred(self, envelope: Floats) -> Array:
@@ -94,7 +96,7 @@ class SplitBandLooks:
 
     @cached_property
     def likeness(self) -> float:
-        """The correlation of the looks' finest grain: near 0, or the test means nothing."""
+        """The correlation of the looks' finest detail: near 0, or the test means nothing."""
         low, high = ((db - self._blurred(db, (1, 1)))[self._counted] for db in self._looks_db)
         spread = float(low.std() * high.std())
         return float(np.mean(low * high)) / spread if spread > 1e-6 else 1.0
@@ -109,7 +111,7 @@ class SplitBandLooks:
 
     @cached_property
     def _best_blur(self) -> tuple[tuple[float, float], Array]:
-        """The best of a coarse grid, moved for as long as any neighbouring blur does better."""
+        """Find the best Gaussian blur: by a coarse grid search, then by hill climbing."""
 
         def sigmas_at(place: tuple[int, ...]) -> tuple[float, float]:
             return _BLUR_SIGMAS_PX[0][place[0]], _BLUR_SIGMAS_PX[1][place[1]]
@@ -128,7 +130,7 @@ class SplitBandLooks:
             best = better
 
     @cached_property
-    def _witnesses_db(self) -> list[Array]:
+    def _local_contrasts_db(self) -> list[Array]:
         """How far each look's power, lightly averaged, stands over its surroundings."""
         levels = [
             10 * np.log10(self._blurred(10 ** (db.astype(float) / 10), (1, 1)) + 1e-300)

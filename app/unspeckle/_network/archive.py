@@ -1,4 +1,4 @@
-"""What both protocols offer."""
+"""The interface that DIMSE and DICOMweb archives share."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -17,11 +17,11 @@ UID_KEYWORDS = {
 
 
 class Matches(NamedTuple):
-    """Each record maps keywords to text. There may be more than those of an incomplete list."""
+    """A search's results, each mapping keywords to text. The list may be incomplete."""
 
     records: list[dict[str, str]]
     is_complete: bool
-    has_ignored_key: bool = False  # by the server's own word
+    has_ignored_key: bool = False  # as the server reports
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Archive(Protocol):
     def echo(self) -> None: ...
 
     def search(self, level: Level, keys: Mapping[str, str], most: int) -> Matches:
-        """Keys with no value are only returned. Those of the levels above must be given.
+        """Search. Keys with no value are only returned; those of the levels above must be given.
 
         DICOMweb also takes FUZZY as a key.
         """
@@ -52,6 +52,6 @@ class Archive(Protocol):
         """The ways to retrieve, best first."""
 
     def store(self, outgoing: OutgoingObject) -> str:
-        """The server's warning, if it has one."""
+        """Store an object, and return the server's warning, if any."""
 
     def close(self) -> None: ...

@@ -9,7 +9,7 @@ from unspeckle._network.server import Server
 from unspeckle._network.watchdog import ConnectionWatchdog
 from unspeckle._runtime.cancelling import IsCancelled, never
 
-_TALKATIVE = ("pynetdicom", "dicomweb_client", "urllib3")  # their logs quote patients' names
+_SILENCED_LOGGERS = ("pynetdicom", "dicomweb_client", "urllib3")  # their logs quote patients' names
 
 
 @contextmanager
@@ -18,8 +18,8 @@ def opened(
     is_cancelled: IsCancelled = never,
     moved: Callable[[int], None] = lambda _size_bytes: None,
 ) -> Iterator[Archive]:
-    """It connects when it is first asked something. `moved` is called on any thread."""
-    for library in _TALKATIVE:
+    """Open a server; it connects on the first request. `moved` is called on any thread."""
+    for library in _SILENCED_LOGGERS:
         logging.getLogger(library).propagate = False
     with ConnectionWatchdog(server, is_cancelled, moved) as watch:
         archive: Archive

@@ -2,7 +2,7 @@
 
 from unspeckle._errors import UnspeckleError
 
-DROPPED = "it dropped the line before it had finished"
+DROPPED = "it dropped the connection before it had finished"
 _LONGEST_QUOTE = 80
 
 

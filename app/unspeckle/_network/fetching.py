@@ -1,4 +1,4 @@
-"""Bringing a study into a folder: all of it, or else saying how much is missing and why."""
+"""Downloads a study into a folder, and reports how much is missing and why."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
@@ -44,7 +44,7 @@ def fetch(
     make_room: Callable[[int], None] = lambda _size_bytes: None,
     is_cancelled: IsCancelled = never,
 ) -> FetchResult:
-    """Raises ArchiveError or WriteError for anything less than the whole; what arrived is kept.
+    """Download a study. Raises ArchiveError or WriteError if any is missing; what arrived is kept.
 
     The callbacks run on any thread. A total of 0 is unknown.
     """
@@ -104,7 +104,7 @@ def objects(count: int) -> str:
 
 @contextmanager
 def _made(folder: Path) -> Iterator[None]:
-    """A folder that was made for nothing is taken away again."""
+    """Create a folder, and remove it again if it stays empty."""
     try:
         new = list(takewhile(lambda each: not each.exists(), (folder, *folder.parents)))
         folder.mkdir(parents=True, exist_ok=True)
@@ -121,7 +121,7 @@ def _made(folder: Path) -> Iterator[None]:
 
 
 class _Retrieval:
-    """A study or a series. It is asked for whole, and what is then missing by name."""
+    """The retrieval of a study or series: first whole, then any missing instances by UID."""
 
     def __init__(
         self, server: Server, archive: Archive, intake: ObjectReceiver, whole: RetrieveSelection
@@ -210,7 +210,7 @@ class _Retrieval:
                 )
 
     def _ask(self, retrieve: Retrieve, selection: RetrieveSelection) -> bool:
-        """Whether all came that the server meant to send."""
+        """Request a selection, and return whether all came that the server meant to send."""
         intake, refusal = self._intake, None
         intake.start_request()
         self._announced = 0
@@ -244,7 +244,7 @@ class _Retrieval:
             return False
 
     def _list(self) -> None:
-        """A server need not list instances. A list that may be short is only a lower bound."""
+        """List the instances, if the server can. A list that may be short is only a lower bound."""
         if self._was_listed:
             return
         self._was_listed = True
@@ -260,7 +260,7 @@ class _Retrieval:
             self._is_list_complete &= len(self._listed) >= self._counted
 
     def _list_instances(self) -> bool:
-        """Whether the list is complete."""
+        """List the instances, and return whether the list is complete."""
         above = {"StudyInstanceUID": self._whole.study_uid}
         keys = above | {"SeriesInstanceUID": self._whole.series_uid, _SERIES_COUNT: ""}
         series = self._archive.search("SERIES", keys, MOST_SERIES)

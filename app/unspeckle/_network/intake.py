@@ -1,4 +1,4 @@
-"""Objects on their way into a folder. Only those that are whole and were asked for get a name."""
+"""Receives objects into a folder. Only those that are complete and were requested are kept."""
 
 import hashlib
 import secrets
@@ -33,7 +33,7 @@ def _digest(text: str, digits: int) -> str:
 
 
 def _identified(path: Path, folder: Path) -> ReceivedObject:
-    """With the place that it should have. The name sorts by number, and quotes no server."""
+    """Identify an object and name its file, to sort by number and with no server text."""
     with whole_object(path) as header:
         uid, study, series = (
             text_of(header.dataset, f"{level}InstanceUID") for level in ("SOP", "Study", "Series")
@@ -49,7 +49,7 @@ def _identified(path: Path, folder: Path) -> ReceivedObject:
 
 
 class Spool:
-    """One object while it arrives. `make_room` hears of every byte, and of those given back."""
+    """The temporary file of an arriving object. `make_room` gets each change in its size."""
 
     def __init__(self, folder: Path, make_room: Callable[[int], None]) -> None:
         self._folder, self._make_room = folder, make_room
@@ -85,7 +85,7 @@ class Spool:
 
 
 class ObjectReceiver:
-    """Any thread may bring objects. `arrived` and `announced` are called on any thread."""
+    """Accepts objects from any thread. `arrived` and `announced` are called on any thread."""
 
     def __init__(
         self,
@@ -123,7 +123,7 @@ class ObjectReceiver:
                     self._arrived(found)
 
     def start_request(self) -> None:
-        """Count afresh: `sound` are those wanted and whole, of which `repeats` came twice."""
+        """Reset the counts: `sound` are the valid objects, of which `repeats` came twice."""
         self.sound = self.repeats = self.broken = self.strangers = 0
         self._seen.clear()
 

@@ -1,4 +1,7 @@
-"""Passwords and tokens, which live in the system's key store or the environment. These may wait."""
+"""Passwords and tokens, which live in the system's key store or the environment.
+
+Calls may block.
+"""
 
 import itertools
 import os
@@ -19,7 +22,7 @@ _on_trial = threading.local()
 
 
 def secret_of(server: Server) -> str:
-    """A saved server's own secret comes before the environment's."""
+    """A server's password or token: its saved one, or else the environment's."""
     variable = SECRET_VARIABLES[server.login]
     secret = getattr(_on_trial, "secret", "") or _for_this_run.get(_account(server))
     if not secret and server.name:
@@ -43,7 +46,7 @@ def trying(secret: str) -> Iterator[None]:
 
 
 def keep_secret(server: Server, secret: str) -> bool:
-    """Whether a key store took it. If not, it lasts until the program ends."""
+    """Save a secret, and return whether a key store took it. If not, it lasts until exit."""
     forget_secret(server)  # or an older one would be used again if this one is refused
     account = _account(server)
     _for_this_run[account] = secret
@@ -87,7 +90,7 @@ def shares_secret(one: Server, other: Server) -> bool:
 
 
 def _account(server: Server) -> str:
-    """By address, so that a server whose address is changed is not told the old one's secret."""
+    """The key store's account: by address, so a changed server never gets the old one's secret."""
     return f"{server.login} {server.user} {server.address}"
 
 

@@ -16,7 +16,10 @@ def contradicts(record: Mapping[str, str], keys: Mapping[str, str]) -> bool:
 
 
 def name_matches(name: str, typed: str) -> bool:
-    """By the wildcards typed, or if each word starts a part. Case and accents do not count."""
+    """Whether a name fits the typed wildcards, or each word starts a part.
+
+    Ignores case and accents.
+    """
     name, typed = _folded(name), _folded(typed)
     if "*" in typed or "?" in typed:
         return any(_fits(spelling, typed) for spelling in (name, *name.split("=")))
@@ -25,7 +28,7 @@ def name_matches(name: str, typed: str) -> bool:
 
 
 def name_words(typed: str) -> list[str]:
-    """Those that are known to start a part of the name."""
+    """The typed words that are known to start a part of the name."""
     words = (re.split(r"[*?]", word)[0] for word in re.split(r"[\s,^=-]+", typed))
     return [word for word in words if word]
 

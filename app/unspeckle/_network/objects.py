@@ -27,13 +27,16 @@ _UID = re.compile(r"[0-9]+(\.[0-9]+)*")
 
 
 def is_uid(text: str) -> bool:
-    """Lesser faults, such as leading zeros, are let through: archives know objects by them."""
+    """Whether text is a usable UID.
+
+    Minor faults, such as leading zeros, pass: archives use them.
+    """
     return len(text) <= 64 and _UID.fullmatch(text) is not None
 
 
 @contextmanager
 def whole_object(path: Path) -> Iterator[Header]:
-    """Raises ReadError unless the file holds all that its header promises. Nothing is decoded."""
+    """Open an object's header, without decoding. Raises ReadError if the file is truncated."""
     with closing(FileBytes(path)) as file:
         try:
             header = read_header(file)

@@ -25,7 +25,7 @@ from unspeckle._writers.atomic import write_error
 
 @dataclass(frozen=True)
 class OutgoingObject:
-    """`changes` are made to the header as it goes, by keyword."""
+    """An object to send. `changes` are applied to its header on the way, by keyword."""
 
     path: Path
     sop_class: str
@@ -54,7 +54,7 @@ class OutgoingObject:
 
     @property
     def syntaxes(self) -> tuple[str, ...]:
-        """Those that it can be sent in, best first."""
+        """The transfer syntaxes that it can be sent in, best first."""
         return tuple(dict.fromkeys((self.syntax, EXPLICIT, IMPLICIT)))
 
     @contextmanager

@@ -42,7 +42,7 @@ class PolledSocket:
         return io.BufferedReader(_Reader(self))
 
     def settimeout(self, _timeout_s: float | None) -> None:
-        """The watchdog keeps the time."""
+        """Do nothing, since the watchdog handles time-outs."""
 
 
 class _Reader(io.RawIOBase):

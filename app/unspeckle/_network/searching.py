@@ -32,7 +32,7 @@ _SERIES_KEYS = (
 
 @dataclass(frozen=True, kw_only=True)
 class Query:
-    """As the user typed it. An empty field matches every study."""
+    """A search as the user typed it. An empty field matches every study."""
 
     name: str = ""
     patient_id: str = ""
@@ -42,7 +42,7 @@ class Query:
     study_uid: str = ""
 
     def keys(self) -> dict[str, str]:
-        """Raises SettingError."""
+        """The search keys, by DICOM keyword. Raises SettingError."""
         keys = {
             "PatientName": _name_pattern(self.name.strip()),
             "PatientID": self.patient_id.strip(),
@@ -58,7 +58,7 @@ class Query:
 
 
 class FoundStudy(NamedTuple):
-    """Its fields are those of `pacs find --json`. Dates and times are ISO's."""
+    """A study, with the fields of `pacs find --json`. Dates and times are ISO 8601."""
 
     study_uid: str
     patient_name: str
@@ -73,7 +73,7 @@ class FoundStudy(NamedTuple):
 
 
 class StudyList(NamedTuple):
-    """The newest first. `is_unchecked` if the server ignored a key, and some may not match."""
+    """Studies, newest first. If `is_unchecked`, the server ignored a key and some may not match."""
 
     studies: list[FoundStudy]
     is_complete: bool
@@ -177,7 +177,7 @@ def _checked_search(
 
 
 def _modalities(archive: Archive, study: Mapping[str, str]) -> str:
-    """From its series, where every server must give the modality."""
+    """A study's modalities, from its series, where every server must give them."""
     keys = {"StudyInstanceUID": study["StudyInstanceUID"], "SeriesInstanceUID": "", "Modality": ""}
     with suppress(RequestRefused):
         series = archive.search("SERIES", keys, MOST_SERIES)
@@ -189,7 +189,7 @@ def _modalities(archive: Archive, study: Mapping[str, str]) -> str:
 def find_series(
     server: Server, study_uid: str, is_cancelled: IsCancelled = never
 ) -> tuple[list[FoundSeries], bool]:
-    """In the order of their numbers, and whether these are all."""
+    """A study's series in the order of their numbers, and whether the list is complete."""
     keys = dict.fromkeys(_SERIES_KEYS, "") | {"StudyInstanceUID": checked_uid(study_uid)}
     with opened(server, is_cancelled) as archive:
         matches = archive.search("SERIES", keys, MOST_SERIES)
@@ -229,14 +229,14 @@ def _series(record: Mapping[str, str]) -> FoundSeries:
 
 
 def _name_pattern(name: str) -> str:
-    """Each word is the start of a part of the name, unless the user gives the wildcards."""
+    """A pattern in which each word starts a part of the name, unless the user typed wildcards."""
     if not name or "*" in name or "?" in name:
         return name
     return "*".join(re.split(r"[,\s]+", name.rstrip(","))) + "*"
 
 
 def _date_range(text: str) -> str:
-    """A day, or two with either left out. Only the year first is unambiguous."""
+    """A DICOM range from one date, or two of which either may be left out. The year comes first."""
     if not text:
         return ""
     found = re.fullmatch(rf"(?:{_DATE})?(\s*(?:\.\.|-|–|to)\s*)?(?:{_DATE})?", text)

@@ -81,7 +81,7 @@ def send(
     report: ProgressCallback = no_progress,
     is_cancelled: IsCancelled = never,
 ) -> SendResult:
-    """Each keeps its UID, so the archive takes one that is sent again for the same object."""
+    """Send files. Each keeps its UID, so sending one again adds no copy."""
     with opened(server, is_cancelled) as archive:
         return send_each(
             server, paths, lambda path, _report: archive.store(OutgoingObject.of(path)), report
@@ -94,7 +94,7 @@ def send_each(
     store: Callable[[Path, ProgressCallback], str],
     report: ProgressCallback,
 ) -> SendResult:
-    """`store` returns the server's warning, if any. A server that cannot be used ends the run."""
+    """Call `store` on each file; it returns any warning. An unusable server ends the run."""
     sent = SendResult(server, len(paths))
     dropped_at: list[Path] = []  # the last file, if the server hung up at it
 

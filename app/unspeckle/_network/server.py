@@ -21,7 +21,7 @@ _FORMS = "TITLE@host:port, or a DICOMweb URL that starts with http:// or https:/
 
 @dataclass(frozen=True, kw_only=True)
 class Server:
-    """Holds no secret. Field names are part of the stored format."""
+    """A server's settings, without any secret. Field names are part of the stored format."""
 
     name: str = ""
     address: str
@@ -60,7 +60,7 @@ class Server:
 
     @classmethod
     def at(cls, address: str) -> "Server":
-        """A server with no set-up. It signs in if the URL or the environment says how."""
+        """An unsaved server at an address. It signs in if the URL or the environment says how."""
         address = address.strip()
         if not is_url(address):
             return cls(address=address)
@@ -103,12 +103,12 @@ def is_url(text: str) -> bool:
 
 
 def is_address(text: str) -> bool:
-    """As opposed to a saved name."""
+    """Whether text is an address, and not a saved name."""
     return "@" in text or "://" in text
 
 
 def _check_url(url: str) -> None:
-    """No message quotes the URL, which may hold a secret."""
+    """Validate a URL. No message quotes it, since it may hold a secret."""
     try:
         parts = urlsplit(url)
         is_sound = bool(parts.hostname) and parts.port != 0 and re.fullmatch(r"[!-~]+", url)

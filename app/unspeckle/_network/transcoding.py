@@ -83,7 +83,9 @@ def _as_damage() -> Iterator[None]:
 
 
 def _all_but_pixels(header: Header) -> Dataset:
-    """Read again, since the viewer's header lacks large values and all that follows the pixels."""
+    """Reread all but the pixels: the viewer's header lacks large values and what follows the
+    pixels.
+    """
     source, pixels = header.source, header.pixels
     is_implicit = bool(header.dataset.original_encoding[0])
     start = 0 if header.syntax == _DEFLATED else data_set_start(source)
@@ -112,7 +114,7 @@ def _end_of(source: ByteSource, pixels: PixelElement) -> int:
 
 
 def _parsed(data: bytes, is_implicit: bool, is_little_endian: bool) -> Dataset:
-    """Every byte must belong to an element, or be padding."""
+    """Parse strictly: every byte must belong to an element, or be padding."""
     stream, used_bytes = io.BytesIO(data), len(data.rstrip(b"\0"))
 
     def is_padding(tag: int, _vr: str | None, _length: int) -> bool:
@@ -163,7 +165,7 @@ def _has_words(header: Header, pixels: PixelElement) -> bool:
 
 
 def _plain_pixels(path: Path, header: Header, dataset: Dataset) -> tuple[int, Iterator[bytes]]:
-    """Their size, and the pixels as little-endian bytes. `dataset` is made to match."""
+    """The pixels' size, and the pixels as little-endian bytes. `dataset` is updated to match."""
     pixels = header.pixels
     if pixels is None:
         return 0, iter(())

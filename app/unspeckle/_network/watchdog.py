@@ -18,7 +18,7 @@ _PROGRESS_BYTES = 16 * 1024  # less than this in a whole timeout is a trickle, n
 
 
 class ConnectionWatchdog:
-    """Cutting a socket ends any call that waits on it; `check` then raises the cause."""
+    """Closes stalled or cancelled connections, ending blocked calls; `check` raises the cause."""
 
     def __init__(
         self, server: Server, is_cancelled: IsCancelled, on_moved: Callable[[int], None]
@@ -53,14 +53,14 @@ class ConnectionWatchdog:
             raise self._fault
 
     def fail(self, fault: Exception) -> None:
-        """From any thread. The first fault is the one reported."""
+        """Record a failure, from any thread. The first is the one reported."""
         self._fault = self._fault or fault
         for held in list(self._held):
             self.cut(held)
 
     @contextmanager
     def waiting(self, is_waiting: bool = True) -> Iterator[None]:
-        """The time inside counts against the server; or, for our own work, does not."""
+        """Count the time inside the block towards the time-out, or not if `is_waiting` is false."""
         self.check()
         before = self._is_waiting
         self.renew()
@@ -68,7 +68,7 @@ class ConnectionWatchdog:
         try:
             yield
         except Exception:
-            self.check()  # which is the cause of whatever the cut made go wrong
+            self.check()  # the cause of any error from the closed socket
             raise
         finally:
             self.renew()
@@ -78,14 +78,14 @@ class ConnectionWatchdog:
         self._moved_bytes, self._deadline = 0, time.monotonic() + self.server.timeout_s
 
     def moved(self, size_bytes: int) -> None:
-        """Count bytes of an object or of a list, but not of mere assurances that work goes on."""
+        """Count bytes of an object or a list as progress. Pending statuses do not count."""
         self._on_moved(size_bytes)
         self._moved_bytes += size_bytes
         if self._moved_bytes >= _PROGRESS_BYTES:
             self.renew()
 
     def hold(self, line: socket.socket) -> socket.socket:
-        """Gives a handle for `cut`, which still works once TLS has taken the socket over."""
+        """A duplicate handle for `cut`, which still works once TLS has taken the socket over."""
         line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         held = line.dup()
         with self._lock:
@@ -116,7 +116,7 @@ class ConnectionWatchdog:
         self.cut(self._outward)
 
     def connect(self) -> PolledSocket:
-        """The only way out, and it leads only to the server. It ends the previous connection."""
+        """Connect to the server, closing the previous connection. All connections are made here."""
         server = self.server
         self.hang_up()
         context = tls.context_for(server) if server.is_encrypted else None
@@ -141,7 +141,7 @@ class ConnectionWatchdog:
         return self.polled(secure, held)
 
     def _in_background(self, open_socket: Callable[[], socket.socket]) -> socket.socket:
-        """On a thread that can be abandoned: name look-ups and handshakes cannot be interrupted."""
+        """Connect on a thread that can be abandoned: look-ups and handshakes block."""
         opened: Future[socket.socket] = Future()
 
         def run() -> None:

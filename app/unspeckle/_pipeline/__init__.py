@@ -1,1 +1,1 @@
-"""The one path from a clip and settings to pictures and numbers."""
+"""Turns a clip and its settings into pictures and measurements."""

@@ -193,7 +193,10 @@ class Pose:
     ventricle_mm: Array
 
     def envelope(self, steady: Array, rng: np.random.Generator, haze: float = 0.0) -> Floats:
-        """`steady` is what `steady_scatterers` gives. `haze` is clutter, as in a poor window."""
+        """Simulate a frame from `steady_scatterers`.
+
+        `haze` is clutter, as in a poor acoustic window.
+        """
         in_tissue, in_valves, in_chest = steady
         field = self.tissue * carried(in_tissue, *self.at_rest)
         field += self.valves * (0.1 + 0.9 * in_valves)  # a leaflet is partly a mirror
@@ -216,7 +219,7 @@ class Heart:
         self._outline_map = _drawn(_EPICARDIUM).astype(np.float32)
 
     def pose(self, phase: float) -> Pose:
-        """At a share of the cycle from the R wave; end-systole is at END_SYSTOLE."""
+        """The heart at a share of the cycle from the R wave; end-systole is at END_SYSTOLE."""
         x, y = _RANGE_MM * np.sin(_ANGLE_RAD), _RANGE_MM * np.cos(_ANGLE_RAD)
         landmarks = _MOTION[:, :2] + _CONTRACTION(phase) * _MOTION[:, 2:]
         at_rest = RBFInterpolator(landmarks, _MOTION[:, :2])(np.c_[x.ravel(), y.ravel()])
@@ -233,7 +236,7 @@ class Heart:
 
 
 def steady_scatterers(rng: np.random.Generator) -> Array:
-    """Those that last from frame to frame: of the tissue, the valves and the chest wall."""
+    """The scatterers that last from frame to frame: of the tissue, valves and chest wall."""
     return scatterers((3, *_GRID), rng)
 
 

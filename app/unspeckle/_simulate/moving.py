@@ -27,7 +27,7 @@ class MovingPhantom:
 
 
 def moving_phantom(frames: int = 30, seed: int = 0) -> MovingPhantom:
-    """Speckle moves with the tissue, while that of the blood is new in every frame."""
+    """Simulate one cycle. Speckle moves with the tissue, and the blood's is new in every frame."""
     rng = np.random.default_rng(seed)
     margin = max(THESIS_PSF.margins_px)
     size = _SIZE_PX + 2 * margin

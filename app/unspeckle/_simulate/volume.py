@@ -56,7 +56,7 @@ def ventricle_phantom(
     pyramid: bool = False,
     contraction: float = 0.0,
 ) -> VolumePhantom:
-    """With `pyramid`, only a matrix probe's field is scanned. `contraction` is 1 at end-systole.
+    """Build the phantom; `pyramid` keeps a matrix probe's field. `contraction` is 1 at end-systole.
 
     `regions` are "cavity", "wall", "vessel", "cyst", "nodule" and "background".
     """

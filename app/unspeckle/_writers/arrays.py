@@ -18,7 +18,7 @@ _FORMAT_VERSION = 1
 
 
 class _Member:
-    """An array's place in the zip. Its size is known beforehand, so all can grow side by side."""
+    """One array in the zip. Its size is known beforehand, so all can be written side by side."""
 
     def __init__(self, file: BinaryIO, start: int, name: str, like: Array, *leading: int) -> None:
         header = io.BytesIO()
@@ -40,7 +40,7 @@ class _Member:
 
     def finish(self) -> zipfile.ZipInfo:
         if self._position != self.end:
-            raise ValueError(f"the frames of {self.info.filename} depart from its header")
+            raise ValueError(f"the frames of {self.info.filename} do not match its header")
         self._file.seek(self.info.header_offset)
         self._file.write(self.info.FileHeader(zip64=True))
         return self.info
@@ -51,7 +51,7 @@ def write_npz(
 ) -> None:
     """Stack each record's arrays by name, frames first, with `metadata` as JSON text.
 
-    The metadata lies first, so that even a file that is cut short says whose it is.
+    The metadata lies first, so that even a file that is cut short can be recognised.
     """
     remaining = iter(records)
     first = next(remaining)

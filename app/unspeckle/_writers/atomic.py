@@ -86,7 +86,7 @@ def replacing(path: str | os.PathLike[str], overwrite: bool = True) -> Iterator[
                 raise
             except Exception as error:
                 if getattr(error, "errno", None) in _NO_ROOM or not (
-                    full := _lack_of_room(descriptor)
+                    full := _disk_full_error(descriptor)
                 ):
                     raise
                 raise full from error
@@ -135,10 +135,10 @@ def _replace_open_file(temporary: Path, target: Path) -> bool:
 
 
 def _create(temporary: Path, target: Path, path: Path) -> None:
-    """Checks that the name is free and takes it, in one step."""
+    """Check that the name is free and take it, atomically."""
     try:
         if sys.platform == "win32":
-            with contextlib.suppress(PermissionError):  # a scanner has the temporary open
+            with contextlib.suppress(PermissionError):  # a virus scanner has the temporary open
                 temporary.rename(target)
                 return
         try:
@@ -193,7 +193,7 @@ def _open_hidden(hidden: Path) -> int:
 
 @cache
 def _machine() -> str:
-    """Stands for the computer, or container, within which a process number has a meaning."""
+    """An identifier of the computer, or container, within which process IDs are unique."""
     names = [platform.node()]
     with contextlib.suppress(OSError):
         names.append(str(Path("/proc/self/ns/pid").readlink()))
@@ -201,7 +201,7 @@ def _machine() -> str:
 
 
 def _is_abandoned(leftover: Path) -> bool:
-    """Judged by the name, since on an SMB share a lock would shut out our own writer."""
+    """Whether a temporary is orphaned, by its name: on SMB a lock would block our own writer."""
     ours = re.fullmatch(rf"\.unspeckle-{_machine()}-(\d{{1,9}})-\w+\.part", leftover.name)
     if not ours:
         return time.time() - leftover.stat().st_mtime > _ABANDONED_AFTER_S
@@ -214,8 +214,8 @@ def _is_abandoned(leftover: Path) -> bool:
     return False
 
 
-def _lack_of_room(descriptor: int) -> OSError | None:
-    """The disk's own error, which libraries tend to lose or to wrap in one of theirs."""
+def _disk_full_error(descriptor: int) -> OSError | None:
+    """Probe for the disk-full error, which libraries tend to lose or to wrap in their own."""
     try:
         os.lseek(descriptor, 0, os.SEEK_END)
         for _ in range(2):  # the first may fill what was left of a block

@@ -1,4 +1,4 @@
-"""Whether one of our own files still reaches its end, as a copy or a crash may not leave it."""
+"""Detects whether one of our output files was truncated, as by a copy or a crash."""
 
 import os
 import struct
@@ -28,7 +28,7 @@ def _read(file: BinaryIO, position: int, layout: str) -> tuple:
 
 
 def _ends_with(mark: bytes, slack_bytes: int = 0) -> Callable[[BinaryIO, int], bool]:
-    """The mark lies last, or before at most `slack_bytes` of white space."""
+    """A check that a file ends with `mark`, before at most `slack_bytes` of white space."""
 
     def check(file: BinaryIO, size: int) -> bool:
         file.seek(size - len(mark) - slack_bytes)

@@ -1,4 +1,4 @@
-"""Stand-ins for identifiers: always the same under one key, and untraceable without it."""
+"""Pseudonyms for identifiers: always the same under one key, and untraceable without it."""
 
 import hmac
 import uuid

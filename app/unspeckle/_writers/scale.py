@@ -4,6 +4,9 @@ from unspeckle._imaging.calibration import TRACES, Calibration
 
 
 def spacing_everywhere(calibration: Calibration) -> tuple[float, float] | None:
-    """None where panes differ in scale, or a trace against time would make one untrue."""
+    """The whole picture's spacing.
+
+    None if panes differ in scale, or there is a trace against time.
+    """
     has_traces = any(region.kind in TRACES for region in calibration.regions)
     return None if has_traces else calibration.spacing_mm

@@ -29,7 +29,7 @@ def write_mp4(
     last_frame_ms: float,
     description: str,
 ) -> None:
-    """`pictures` have square pixels. An odd side gains one black row or column."""
+    """Write pictures that have square pixels. An odd side gains one black row or column."""
     ticks = _rising_ticks([*frame_times_ms, frame_times_ms[-1] + last_frame_ms])
     durations = {start: end - start for start, end in pairwise(ticks)}
     time_base = Fraction(1, _TICKS_A_SECOND)

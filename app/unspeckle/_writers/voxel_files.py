@@ -37,7 +37,7 @@ class TimeAxis:
 
 @dataclass(frozen=True, kw_only=True)
 class VoxelLayout:
-    """The two or three axes of space, x first, in DICOM's frame; then any axis of time.
+    """A file's axes: two or three of space, x first, in DICOM's frame; then any axis of time.
 
     `notes` are keys and values of one line each. `times_s` are given if they are known.
     """
@@ -96,7 +96,7 @@ def _chunks(layout: VoxelLayout, arrays: Iterable[Array]) -> Iterator[memoryview
 
 
 def _write_gzip(file: BinaryIO, chunks: Iterable[bytes | memoryview], comment: bytes = b"") -> None:
-    """The comment stays readable without unpacking, which the gzip module cannot arrange."""
+    """Write gzip with a header comment, which the gzip module cannot do."""
     file.write(b"\x1f\x8b\x08" + (b"\x10" if comment else b"\0") + bytes(5) + b"\xff")
     file.write(comment + b"\0" if comment else b"")
     packer, checksum, size = zlib.compressobj(_GZIP_LEVEL, wbits=-zlib.MAX_WBITS), 0, 0
@@ -107,7 +107,7 @@ def _write_gzip(file: BinaryIO, chunks: Iterable[bytes | memoryview], comment: b
 
 
 def write_nifti(path: Path, layout: VoxelLayout, arrays: Iterable[Array], is_packed: bool) -> None:
-    """Time is always the fourth axis, so a layout with time must have three of space."""
+    """Write NIfTI. Time is always the fourth axis, so a layout with time needs three of space."""
     from nibabel.nifti1 import Nifti1Header
     from nibabel.nifti2 import Nifti2Header
 
@@ -141,7 +141,7 @@ def write_nifti(path: Path, layout: VoxelLayout, arrays: Iterable[Array], is_pac
 
 
 def write_nrrd(path: Path, layout: VoxelLayout, arrays: Iterable[Array], is_sequence: bool) -> None:
-    """ITK reads time as one more dimension. 3D Slicer wants a sequence, which has a list."""
+    """Write NRRD: with time as one more dimension for ITK, or as a sequence for 3D Slicer."""
     (steps, origin), time = layout.square(), layout.time
     spatial, more = len(layout.sizes), []
     units, kinds = ['"mm"'] * spatial, ["domain"] * spatial

@@ -20,7 +20,7 @@ __all__ = ["Tissue", "find_tissue"]
 
 @dataclass(frozen=True, eq=False)
 class Tissue:
-    """What is known of one clip's tissue. It never changes, so any thread may use it.
+    """One clip's tissue area, tint and overlays. It is immutable, so any thread may use it.
 
     `area` is the steady field, with whatever is drawn on top of it.
     """
@@ -46,7 +46,7 @@ class Tissue:
 
     @cached_property
     def _boxed(self) -> tuple[Box, Mask, Overlays] | None:
-        """All that can bear on the mask: the area, and any graphics just beside it."""
+        """The box that can affect the mask (the area and nearby graphics), and its contents."""
         if not self.area.any():
             return None
         box = bounding_box(self.area, self._overlays.reach + self._overlays.margin_px + 1)

@@ -1,4 +1,4 @@
-"""Pictures that are tissue from edge to edge, where what is dark is shadow or fluid, not screen."""
+"""Cropped pictures that are tissue from edge to edge, where dark areas are shadow or fluid."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from unspeckle._imaging.tissue.morphology import (
 
 _LEAST_CROP_BORDER = 0.3  # the share of the picture's border that the field reaches
 _LEAST_RIM_SHARE = 0.25  # of the field's edge; the rest may be too dark to show
-_MOST_BAY_SHARE = 0.2  # of a gap, within the hull of the field
+_MOST_CONCAVITY_SHARE = 0.2  # of a gap, within the convex hull of the field
 _MOST_FLECKED_SHARE = 0.02
 _RINGING_REACH_PX = 8
 # Grey levels.
@@ -25,7 +25,7 @@ _LEAST_FLECK = 4
 
 
 def dark_tissue_around(screen: PixelClasses, field: Mask) -> Mask:
-    """All that lies beyond the field, unless a screen shows; then only the flecked gaps."""
+    """The dark tissue outside the field: all of it in a crop, else only gaps with weak echoes."""
     dark = np.zeros_like(field)
     border = np.concatenate([field[0], field[-1], field[:, 0], field[:, -1]])
     is_enclosed = border.mean() < _LEAST_CROP_BORDER
@@ -36,11 +36,11 @@ def dark_tissue_around(screen: PixelClasses, field: Mask) -> Mask:
     for index in np.flatnonzero(gaps.sizes > screen.cell_px**2):
         gap = gaps.mask_of_one(int(index))
         box = bounding_box(gap, _RINGING_REACH_PX)
-        # The only bays that a screen makes are at the probe, which is at the top.
-        may_be_screen = bool(gap[0].any() or np.mean(hull[gap]) < _MOST_BAY_SHARE)
+        # The only concavities of a scan's outline are at the probe, which is at the top.
+        may_be_screen = bool(gap[0].any() or np.mean(hull[gap]) < _MOST_CONCAVITY_SHARE)
         if np.count_nonzero(gap & screen.panels) > 4 * screen.cell_px**2:
             shows_screen |= may_be_screen
-        elif _is_flecked(screen, box, field[box], gap[box]):
+        elif _has_weak_echoes(screen, box, field[box], gap[box]):
             dark |= dilate(gap, 2)
         elif gap[0].any() and (screen.contrast[gap & screen.letters] > _LEAST_INK).any():
             shows_screen = True
@@ -49,8 +49,8 @@ def dark_tissue_around(screen: PixelClasses, field: Mask) -> Mask:
     return dark & (not is_enclosed) if shows_screen else ~field
 
 
-def _is_flecked(screen: PixelClasses, box: Box, field: Mask, gap: Mask) -> bool:
-    """Whether weak echoes show in it, away from the ringing of the field and of any writing."""
+def _has_weak_echoes(screen: PixelClasses, box: Box, field: Mask, gap: Mask) -> bool:
+    """Whether weak echoes show in a gap, away from the ringing of the field and of any writing."""
     contrast = screen.contrast[box]
     clear = contrast[gap & ~dilate(field | (contrast > _LEAST_INK), _RINGING_REACH_PX)]
     is_fleck = clear > np.median(clear) + _LEAST_FLECK if clear.size else clear
@@ -58,7 +58,7 @@ def _is_flecked(screen: PixelClasses, box: Box, field: Mask, gap: Mask) -> bool:
 
 
 def _has_rim(screen: PixelClasses, box: Box, field: Mask, gap: Mask) -> bool:
-    """Whether much of the field stops dead at the gap, rather than fading into it."""
+    """Whether much of the field ends abruptly at the gap, rather than fading into it."""
     contrast, side = screen.contrast[box], 2 * screen.cell_px
     cells_across = gap.shape[1] // side + 1
     count = cells_across * (gap.shape[0] // side + 1)

@@ -215,7 +215,7 @@ def _sweeps(samples: ExampleFrames, regions: Iterable[Region]) -> tuple[Mask, Ma
 
 
 def _banners(contrast: Picture, pictures: Mask, cell_px: int) -> Mask:
-    """Wide panels, with all that is on them."""
+    """Wide interface panels, with all that is on them."""
     solid = opened((contrast > _LEAST_INK // 2) & ~pictures, (cell_px // 2, 2))
     return dilate(opened(solid, (0, _SHORTEST_TRACE * cell_px)), 2) & ~pictures
 
@@ -235,7 +235,7 @@ def _contrast(frames: Iterable[Picture], background: int) -> Picture:
 
 
 def _ink(contrast: Picture, cell_px: int) -> Mask:
-    """Thin marks, on the background or on a panel, without their ringing."""
+    """Thin drawn marks ("ink"), on the background or on a panel, without their JPEG ringing."""
     height = contrast - opened(contrast, max(3, cell_px // 2))
     return (height > _LEAST_INK) & (height > dilate(height, 2) // 3)
 

@@ -31,12 +31,12 @@ _LEAST_BAR_RISE = 16
 
 @dataclass(frozen=True, eq=False)
 class PixelClasses:
-    """What each pixel of a screen seems to be, before any thought of the field's shape."""
+    """Masks that classify a screen's pixels, before the field's shape is considered."""
 
     grey: Picture
     contrast: Picture  # the furthest that each pixel gets from the background
-    echoes: Mask  # lit, thick, and not drawn
-    speckled: Mask  # with the grain of speckle, to within a cell
+    echoes: Mask  # bright, thick, and not drawn
+    speckled: Mask  # with the texture of speckle, to within a cell
     evidence: Mask  # speckled, or changing from frame to frame
     changing: Mask
     soft: Mask  # too dim to be a logo, and away from anything drawn
@@ -51,7 +51,7 @@ class PixelClasses:
 
 
 def read_screen(grey: Picture, darkest: Picture, brightest: Picture) -> PixelClasses:
-    """`grey` is one frame; the others are each pixel's extremes over several."""
+    """Classify the pixels of the frame `grey`, given each pixel's extremes over several frames."""
     grain = find_grain(brightest)
     cell, background = grain.cell_px, np.uint8(grain.background)
     contrast = np.maximum(
@@ -96,8 +96,8 @@ def read_screen(grey: Picture, darkest: Picture, brightest: Picture) -> PixelCla
 
 
 def _lit(contrast: Picture, grain: Grain, text: Mask) -> Mask:
-    """Off the background by more than noise, or than the ringing of a strong edge nearby."""
-    # A file's header may not own up to earlier compression, but the space around its text does.
+    """The pixels that differ from the background by more than noise or a nearby edge's ringing."""
+    # A header may not declare earlier compression, but the ringing around the text shows it.
     around_text = contrast[dilate(text, 4) & ~dilate(text, 2)]
     is_clean = around_text.size and np.mean(around_text <= grain.noise) > _LEAST_CLEAN_SHARE
     ringing = dilate(contrast, 1 if is_clean else _RINGING_REACH) // _RINGING_SHARE

@@ -17,7 +17,7 @@ _FLAT_NOISE = 8  # grey levels
 _MOST_REPAINTED_SHARE = 0.05
 _LEAST_SCREEN_SHARE = 0.15
 _NEARLY_ALL = 0.75
-# Steps of the golden ratio cover a loop evenly without keeping time with a heartbeat.
+# Steps of the golden ratio cover a loop evenly without falling in step with a heartbeat.
 _GOLDEN_STEP = 0.6180339887
 
 
@@ -34,7 +34,7 @@ class ExampleFrames:
 
 
 def sample_frames(clip: SourceClip, read: Callable[[int], Picture] | None = None) -> ExampleFrames:
-    """Damaged frames are skipped; a clip with no others counts as black."""
+    """Sample a clip's frames, skipping damaged ones. A clip with no others counts as black."""
     readable = _readable_frames(len(clip), read or clip.frame)
     frames = list(readable.values()) or [np.zeros((clip.rows, clip.columns), np.uint8)]
     greys = np.stack([brightness_of(frame) for frame in frames])

@@ -36,7 +36,7 @@ _LEAST_RIM_CONTRAST = 16
 
 
 def survey(samples: ExampleFrames) -> tuple[PixelClasses, int] | None:
-    """The screen, and how many pixels make one of its own. None if it is too small to be one."""
+    """Classify the screen's pixels, and return the subsampling step. None if it is too small."""
     step = -(-max(samples.grey.shape) // _LONGEST_SIDE_PX)
     if min(samples.grey.shape) < _SHORTEST_SCREEN_PX * step:
         return None
@@ -84,7 +84,9 @@ def _with_pedestal(screen: PixelClasses, echoes: Mask, allowed: Mask) -> Mask:
 
 
 def _outline(screen: PixelClasses, echoes: Mask) -> Mask:
-    """The convex hull, less the bays that are screen: a probe's face, the gap between panes."""
+    """The convex hull, less the concavities that are background: a probe's face, a gap between
+    panes.
+    """
     hull = convex_hull(echoes)
     body = closed(echoes, screen.cell_px // 2)
     shore = ~erode(np.pad(hull, 1), 2)[1:-1, 1:-1]

@@ -1,4 +1,4 @@
-"""Where a screen has the grain of speckle, and what its background is, judged cell by cell."""
+"""Finds speckle texture and the background level of a screen, in square cells."""
 
 from dataclasses import dataclass
 
@@ -26,7 +26,7 @@ _LEAST_RAMP_RESIDUE = 0.02
 
 @dataclass(frozen=True, eq=False)
 class Grain:
-    """`speckled` is surely tissue. The screen beside it is `background`, give or take `noise`."""
+    """The `speckled` pixels, which are surely tissue, and the screen's `background` and `noise`."""
 
     speckled: Mask
     background: int
@@ -76,14 +76,14 @@ def _quantiles(levels: Array, *shares: float) -> list[Array]:
 
 
 def _has_spread_levels(levels: Array) -> Mask:
-    """Text, traces and rims leave much of a cell at one extreme; speckle tails off both ways."""
+    """The cells with spread levels. Text, traces and rims leave much of a cell at one extreme."""
     least, low, lower, upper, high, most = _quantiles(levels, 0, 0.03, 0.3, 0.7, 0.97, 1)
     tail = np.minimum(lower - low, high - upper)
     return (most - least >= _LEAST_GRAIN_RANGE) & (tail > _LEAST_TAIL_SHARE * (most - least))
 
 
 def _is_on_panel(levels: Array) -> Mask:
-    """Blurred or compressed text has spread levels, but many of them are the panel's beside it."""
+    """The cells of blurred text on a panel, where many levels are the panel's own."""
     least, lower, median, upper, most = _quantiles(levels, 0, 0.25, 0.5, 0.75, 1)
     is_panel = upper - lower <= 2
     brightest_panel = dilate(np.where(is_panel, median, -255), 2)
@@ -93,7 +93,7 @@ def _is_on_panel(levels: Array) -> Mask:
 
 
 def _is_ramp(cells: Array) -> Mask:
-    """Grey bars and shaded panels change along one axis only."""
+    """The cells that change along one axis only, as grey bars and shaded panels do."""
     values = cells.astype(np.int16)
     down = np.abs(values[:, :, 2:] - values[:, :, :-2]).sum(axis=(2, 3))
     across = np.abs(values[..., 2:] - values[..., :-2]).sum(axis=(2, 3))

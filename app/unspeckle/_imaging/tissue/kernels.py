@@ -5,7 +5,7 @@ import numpy as np
 from unspeckle._arrays import Array, Floats, Mask, Picture
 from unspeckle._runtime.jit import inner, kernel
 
-# So much stays in the processor's nearest cache.
+# This much fits in the CPU's L1 cache.
 _ROWS_AT_ONCE = 8
 _PIXELS_AT_ONCE = 1024
 

@@ -53,7 +53,7 @@ def allowed_area(screen: PixelClasses, regions: Sequence[Region], step: int) -> 
 
 
 def _bounds_the_speckle(boxes: Mask, speckled: Mask) -> bool:
-    """Regions that miss the speckle, or cut through it, are no guide."""
+    """Whether the regions enclose the speckle. Those that miss or cut it are not used."""
     if not boxes.any() or not speckled.any():
         return bool(boxes.any())
     touched = connected_to(speckled, boxes)

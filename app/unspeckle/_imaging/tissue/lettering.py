@@ -1,4 +1,4 @@
-"""Lines of writing, known by their shape alone: nothing is read."""
+"""Detects lines of text by their shape alone, without reading them."""
 
 from typing import NamedTuple
 
@@ -46,7 +46,10 @@ class TextLine(NamedTuple):
 
 
 def lines_of(ink: Mask, cell_px: int) -> list[TextLine]:
-    """Ruled lines are taken out first, so that underlined or boxed words stand free."""
+    """Group the marks into lines.
+
+    Ruled lines are removed first, to free underlined or boxed words.
+    """
     tallest = _TALLEST_LETTER * cell_px
     ink = ink & ~opened(ink, (0, tallest)) & ~opened(ink, (tallest // 2, 0))
     marks = ConnectedComponents(ink)
@@ -70,7 +73,7 @@ def lines_of(ink: Mask, cell_px: int) -> list[TextLine]:
 def next_to(
     words: list[TextLine], lines: list[TextLine], shape: tuple[int, ...], *, rows_too: bool
 ) -> list[TextLine]:
-    """A short word or a lone letter gives itself away by the writing in its row or the next."""
+    """The short words and lone letters that lie in the same row as known text, or the next."""
     near, found = np.zeros(shape, bool), []
     lines = [line for line in lines if line.height >= LEAST_LETTER_PX]
     while words:
@@ -84,7 +87,7 @@ def next_to(
 
 
 def covering(lines: list[TextLine], shape: tuple[int, ...]) -> Mask:
-    """Their boxes, with room for soft edges, accents and a letter that was missed."""
+    """A mask of the lines' boxes, with room for soft edges, accents and a missed letter."""
     mask = np.zeros(shape, bool)
     for line in lines:
         mask[widened(line.box, 2 + line.height // 5, 2 + line.height // 2)] = True

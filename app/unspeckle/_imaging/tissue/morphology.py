@@ -48,7 +48,7 @@ def level_patches(grey: Array, radius: Radius, tolerance: int) -> Mask:
 
 
 def percentiles(levels: Picture, *percents: float) -> Array:
-    """As NumPy's, but from a histogram, which is several times quicker for bytes."""
+    """Percentiles as NumPy's, but from a histogram, which is several times quicker for bytes."""
     counts = np.cumsum(np.bincount(levels))
     ranks = np.multiply(percents, (len(levels) - 1) / 100)
     lower, upper = (np.searchsorted(counts, end(ranks), "right") for end in (np.floor, np.ceil))

@@ -65,14 +65,14 @@ def find_other_pictures(
 
 
 def _straight_share(patch: Mask, cell_px: int) -> float:
-    """Of its outline, in level or upright lines."""
+    """The share of a patch's outline that is horizontal or vertical."""
     padded = np.pad(patch, 1)
     edge = padded & ~erode(padded, 1)
     return float((opened(edge, (0, cell_px)) | opened(edge, (cell_px, 0))).sum() / edge.sum())
 
 
 def _even_share(levels: Picture, patch: Mask) -> float:
-    """Banners, buttons, bars and bold letters have one level along each row or each column."""
+    """The share that is constant along a row or column, as banners and bold letters are."""
     within = np.ma.array(levels, mask=~patch, dtype=np.int16)
     return max(
         float((abs(within - np.ma.median(within, axis, keepdims=True)) <= _EVEN_WITHIN).mean())

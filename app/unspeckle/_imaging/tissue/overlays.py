@@ -40,10 +40,13 @@ _DARK_LEVEL = 48
 
 @dataclass(frozen=True, eq=False)
 class Overlays:
-    """Graphics that stay put are found once, so they cannot flicker; the rest, frame by frame."""
+    """A clip's drawn graphics.
+
+    Static ones are found once, so they cannot flicker; others per frame.
+    """
 
     unmarked: Mask  # beyond the margin of all steady graphics
-    limits: Picture  # the ridge heights that mark a passing stroke
+    limits: Picture  # the ridge heights that mark a transient stroke
     reach: int
     margin_px: int
 
@@ -51,7 +54,7 @@ class Overlays:
         return replace(self, limits=self.limits[:, *box].copy())
 
     def clear_from(self, mask: Mask, corner: tuple[int, int], grey: Picture, colours: Mask) -> None:
-        """Clear this frame's passing graphics, `colours` and a margin, in a box from `corner`."""
+        """Clear this frame's transient graphics, `colours` and a margin, in a box from `corner`."""
         heights = ridges_of(grey, self.reach)
         kernels.clear_around(heights, self.limits, colours, self.margin_px, mask, corner)
 
@@ -59,7 +62,7 @@ class Overlays:
 def find_overlays(
     samples: ExampleFrames, area: Mask, speckled: Mask, tint: Tint, is_lossy: bool
 ) -> Overlays:
-    """`speckled` is plain tissue, from which to learn how sharp an echo can be."""
+    """Find a clip's graphics. `speckled` is plain tissue, which shows how sharp an echo can be."""
     sharpness = Sharpness.of(samples.grey, speckled)
     margin_px = _LOSSY_MARGIN_PX if is_lossy else _MARGIN_PX
     steady = steady_graphics(samples, speckled, sharpness)
@@ -109,7 +112,7 @@ def _bright_strokes(
         sharpness.exceeded_by(heights)
         | _strokes_above(samples, speckled, int(middle))
         | _ruled_lines(grey, heights, sharpness)
-        | _still_amid_motion(samples, heights.max(axis=0) * possible)
+        | _static_ridges(samples, heights.max(axis=0) * possible)
     )
     # Where a stroke crosses bright tissue it is less sharp, but its ink is the same.
     ink = dilate(grey * (sure & (grey > int(bright))), _INK_REACH_PX)
@@ -149,7 +152,7 @@ def _ruled_lines(grey: Picture, heights: Picture, sharpness: Sharpness) -> Mask:
     return lines
 
 
-def _still_amid_motion(samples: ExampleFrames, heights: Picture) -> Mask:
+def _static_ridges(samples: ExampleFrames, heights: Picture) -> Mask:
     """Ridges that stay as they are while the tissue around them changes.
 
     A slow echo can do so by chance for a few pixels, so the shorter, the stiller they must be.
@@ -174,7 +177,7 @@ def _solid_marks(grey: Picture, sharpness: Sharpness, may_be_drawn: Mask) -> Mas
 
 
 def _dark_strokes(samples: ExampleFrames, speckled: Mask) -> Mask:
-    """Black writing. The nulls of speckle are as sharp and dark, but they are only specks."""
+    """Black text. The nulls of speckle are as sharp and dark, but they are only specks."""
     sharp = Sharpness.of(~samples.grey, speckled).strokes(~samples.brightest)
     return _without_specks(sharp & (samples.brightest < _DARK_LEVEL))
 

@@ -59,7 +59,7 @@ def find_panes(screen: PixelClasses, allowed: Mask) -> list[Mask]:
 
 
 def _is_scatter(patches: ConnectedComponents, screen: PixelClasses) -> bool:
-    """A few small echoes on a screen with no writing, like wires in water: there is no outline."""
+    """Whether there are only a few small echoes and no text, as with wires in water."""
     largest = _LARGEST_SCATTERED_SHARE * screen.echoes.size
     return len(patches.sizes) > 2 and patches.sizes.max() < largest and not screen.text.any()
 
@@ -69,7 +69,7 @@ def _height(patch: Mask) -> int:
 
 
 def _is_bar(patch: Mask) -> bool:
-    """A filled, long box, like a colour bar or a row of buttons."""
+    """Whether a patch is a filled, long box, like a colour bar or a row of buttons."""
     cropped = patch[bounding_box(patch)]
     return max(cropped.shape) > _BAR_ELONGATION * min(cropped.shape) and cropped.mean() > 0.6
 

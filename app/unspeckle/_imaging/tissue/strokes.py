@@ -1,4 +1,4 @@
-"""Strokes of text and graphics, told from echoes by their sharpness.
+"""Strokes of text and graphics, distinguished from echoes by their sharpness.
 
 The beam blurs every echo, whereas graphics are drawn a pixel at a time. How blurred the echoes are
 depends on the scanner and on the direction, so the limits are learnt from the clip's own tissue.
@@ -37,7 +37,7 @@ def ridges_of(grey: Picture, reach: int) -> Picture:
 
 
 def broad_echoes(grey: Picture) -> Mask:
-    """On and beside bright, thick echoes with blurred edges, such as bone.
+    """The pixels on and beside bright, thick echoes with blurred edges, such as bone.
 
     They can be as steep and as even as a drawing, but a drawn edge turns within a pixel or two,
     so its second difference is a large part of its rise.

@@ -12,7 +12,7 @@ _LEVELS = np.arange(256)
 _GREY = np.repeat(_LEVELS[:, None], 3, axis=1).astype(np.int16)
 LUMA_WEIGHTS = np.array([77, 150, 29]) / 256
 _MOST_PIXELS = 20_000
-_DARKEST_TELLING_LEVEL = 24  # every tint is nearly black below this
+_DARKEST_TINTED_LEVEL = 24  # every tint is nearly black below this
 _NEUTRAL_CHROMA = 2
 _LEAST_TOLERANCE = 12
 _DITHER_SIDE_PX = 4
@@ -36,7 +36,7 @@ def _as_lines(frame: Picture) -> Picture:
 
 @dataclass(frozen=True, eq=False)
 class Tint:
-    """`colours` is the tissue's RGB at each brightness; noise moves it by up to `tolerance`.
+    """The tissue's colour map: its RGB at each brightness, give or take `tolerance` of noise.
 
     In a picture that `is_dithered`, only the mean of neighbouring pixels has that colour.
     """
@@ -82,11 +82,11 @@ class Tint:
 
 
 def find_tint(frame: Picture, area: Mask) -> Tint:
-    """Grey, unless hardly any tissue is grey and most of it follows one curve of colours."""
+    """Find the tint: grey, unless hardly any tissue is grey and most follows one colour curve."""
     if frame.ndim == 2:
         return Tint(_GREY)
     tint, grey = _tint_of_pixels(frame, area), brightness_of(frame)
-    lit = area & (grey >= _DARKEST_TELLING_LEVEL)
+    lit = area & (grey >= _DARKEST_TINTED_LEVEL)
     strays = tint.other_colours(frame, grey, lit)
     if np.count_nonzero(strays) <= _LEAST_DITHERED_SHARE * np.count_nonzero(lit):
         return tint
@@ -101,7 +101,7 @@ def find_tint(frame: Picture, area: Mask) -> Tint:
 
 
 def _changes_colour_each_pixel(frame: Picture, grey: Picture) -> Mask:
-    """Unlike the colour that compression smears round flow."""
+    """The pixels whose colour alternates as in dithering, unlike compression's smear round flow."""
     chroma = frame[..., ::2].astype(np.int16) - grey[..., None]
     steps = np.abs(np.diff(chroma, axis=1, append=chroma[:, -1:]))
     return np.maximum(steps[..., 0], steps[..., 1]) > 2 * _LEAST_TOLERANCE
@@ -116,7 +116,7 @@ def _local_mean(frame: Picture) -> Picture:
 
 def _tint_of_pixels(frame: Picture, area: Mask) -> Tint:
     grey = brightness_of(frame)
-    points = np.flatnonzero(area & (grey >= _DARKEST_TELLING_LEVEL))
+    points = np.flatnonzero(area & (grey >= _DARKEST_TINTED_LEVEL))
     points = points[:: len(points) // _MOST_PIXELS + 1]
     levels, pixels = grey.ravel()[points], frame.reshape(-1, 3)[points].astype(np.int16)
     if len(points) < _FEWEST_IN_BAND:

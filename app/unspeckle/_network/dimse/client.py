@@ -43,7 +43,7 @@ _MOST_USELESS_ANSWERS = 1000
 
 
 class DimseArchive:
-    """An association is kept for as long as the requests need the same contexts."""
+    """An Archive over DIMSE. It keeps an association while the requests need the same contexts."""
 
     announces_totals = True
 
@@ -152,7 +152,7 @@ class DimseArchive:
                 answers = association.send_c_move(identifier, server.own_title, _MOVE, _MESSAGE_ID)
                 status, total = self._follow(association, _MOVE, answers, intake)
                 if status.get("Status") == statuses.SUCCESS:
-                    self._await_stragglers(intake, total)
+                    self._await_late_objects(intake, total)
             self._watch.check()
             has_none = not (intake.sound or intake.broken or intake.strangers)
             advice = f"it must know us as {server.own_title} at port {server.own_port}"
@@ -167,8 +167,8 @@ class DimseArchive:
                     server, f"it sent the study elsewhere; {advice} of this computer"
                 )
 
-    def _await_stragglers(self, intake: ObjectReceiver, total: int) -> None:
-        """Some servers report success while the last objects are still on their way."""
+    def _await_late_objects(self, intake: ObjectReceiver, total: int) -> None:
+        """Wait for the last objects, since some servers report success before they have arrived."""
         count, since = -1, 0.0
         while count < total and (count < 0 or time.monotonic() - since < _GOODBYE_S):
             self._watch.check()
@@ -181,7 +181,9 @@ class DimseArchive:
     def _follow(
         self, association: Association, model: str, answers: Any, intake: ObjectReceiver
     ) -> tuple[Dataset, int]:
-        """The final status, which is empty if none came, and the number of objects announced."""
+        """Read the responses. Returns the final status, empty if none came, and the objects
+        announced.
+        """
         total = furthest = 0
         self._watch.before_cancelling = lambda: association.send_c_cancel(_MESSAGE_ID, None, model)
         try:
@@ -206,7 +208,7 @@ class DimseArchive:
         self._check(status)
 
     def _check(self, status: Dataset) -> str:
-        """The warning, if any."""
+        """Raise for a failure status, and return the warning, if any."""
         if "Status" not in status:
             raise ConnectionLost(self._server)
         if status.Status == statuses.SUCCESS:
@@ -266,7 +268,7 @@ class DimseArchive:
     def _why_rejected(self, answer: Any) -> str:
         if answer is None:
             need = "a certificate from us" if self._server.tls else "TLS"
-            return f"it dropped the line at once; it may not be a DICOM server, or may need {need}"
+            return f"it dropped the connection; it may not be a DICOM server, or may need {need}"
         return {  # PS3.8 table 9-21
             (1, 3): f"it rejected our title, {self._server.own_title}, which it must be told first",
             (1, 7): f"it rejected the call, since its title is not {self._server.title}",

@@ -1,6 +1,6 @@
-"""All that reaches into pynetdicom: its sockets become ours, and objects stream past its buffers.
+"""All use of pynetdicom's internals: its sockets become ours, and objects stream past its buffers.
 
-As it comes, it holds each object in memory, hides why a connection failed, and cannot tell a long
+Unmodified, it holds each object in memory, hides why a connection failed, and cannot tell a long
 transfer from a silent server.
 """
 
@@ -45,7 +45,10 @@ _config.LOG_REQUEST_IDENTIFIERS = _config.LOG_RESPONSE_IDENTIFIERS = False
 
 
 class ApplicationEntity(AE):
-    """Our end. `line` is the connection for the next association that it requests."""
+    """Our application entity.
+
+    `line` is the connection for the next association that it requests.
+    """
 
     def __init__(self, watch: ConnectionWatchdog) -> None:
         super().__init__(watch.server.own_title)
@@ -55,13 +58,13 @@ class ApplicationEntity(AE):
         self.implementation_version_name = IMPLEMENTATION_NAME
         self.maximum_pdu_size = PDU_BYTES
         self.dimse_timeout = self.network_timeout = None
-        self.acse_timeout = watch.server.timeout_s + 1  # the watch comes first
+        self.acse_timeout = watch.server.timeout_s + 1  # the watchdog times out first
 
     def _create_socket(self, assoc: Association, *_unused: Any) -> AssociationSocket:
         assert self.line
         assoc.dimse = MessageHandler(assoc, self.watch)
         wire = DimseConnection(assoc, self.line, self.watch)
-        assoc.dul.event_queue.get()  # that someone has called us, which is not so
+        assoc.dul.event_queue.get()  # discard the false event of an incoming connection
         return wire
 
 
@@ -85,13 +88,16 @@ class DimseConnection(AssociationSocket):
 
     @property
     def ready(self) -> bool:
-        """TLS has records of its own, such as session tickets, after which a read would hang."""
+        """Whether data can be read.
+
+        After a TLS record such as a session ticket, a read would hang.
+        """
         if self._first_byte:
             return True
         is_readable = super().ready
         if is_readable and isinstance(self._line, ssl.SSLSocket):
             timeout_s = self._line.gettimeout()
-            with suppress(OSError):  # a broken line shows when it is read
+            with suppress(OSError):  # a broken connection shows when it is read
                 self._line.settimeout(0)
                 try:
                     self._first_byte = self._line.recv(1)
@@ -128,7 +134,9 @@ class DimseConnection(AssociationSocket):
 
 
 class MessageHandler(DIMSEServiceProvider):
-    """Objects that arrive go to `intake`. The next request is followed by `payload`."""
+    """Streams DIMSE messages: incoming objects go to `intake`, and `payload` follows the next
+    request.
+    """
 
     def __init__(self, assoc: Association, watch: ConnectionWatchdog) -> None:
         super().__init__(assoc)
@@ -227,7 +235,7 @@ def adopt(
 
 
 def finish(association: Association) -> None:
-    """Wait for its threads. Its connection must have been cut."""
+    """Wait for the association's threads. Its connection must have been closed."""
     association.dul.kill_dul()
     if association.dul.is_alive():
         association.dul.join()

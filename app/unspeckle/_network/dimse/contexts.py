@@ -35,7 +35,7 @@ _THE_REST = _classes(
 
 
 def storage_contexts(known_classes: Collection[str]) -> tuple[Context, ...]:
-    """For the classes that a list of the study gave, or else for those of an ultrasound study."""
+    """Contexts for the classes that the study lists, or else for those of an ultrasound study."""
     known = tuple(sorted(filter(is_uid, known_classes)))
     pictures = known or (*_ULTRASOUND, *_OTHER_PICTURES)
     contexts: list[Context] = [(kind, _UNCOMPRESSED) for kind in known or (*pictures, *_THE_REST)]

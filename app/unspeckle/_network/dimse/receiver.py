@@ -54,14 +54,14 @@ class _Listener(ThreadedAssociationServer):
         self.socket.bind(self.server_address)
 
     def handle_error(self, request: Any, client_address: Any) -> None:
-        """A caller whose handshake fails is not worth a traceback."""
+        """Ignore a caller whose handshake fails, instead of printing a traceback."""
 
 
 @contextmanager
 def listening(
     watch: ConnectionWatchdog, intake: ObjectReceiver, control: socket.socket
 ) -> Iterator[None]:
-    """On the one address by which `control` reaches the server."""
+    """Listen for C-MOVE objects, only on the address by which `control` reaches the server."""
     server = watch.server
     if server.tls and server.certificate_file is None:
         raise RequestUnsupported(server, "a C-MOVE over TLS needs a certificate of our own")
@@ -105,7 +105,7 @@ def listening(
             (own_host, server.own_port),
             contexts=[build_context(VERIFICATION)],
             evt_handlers=[
-                (evt.EVT_REQUESTED, _screen, [server.title, its_host]),
+                (evt.EVT_REQUESTED, _check_caller, [server.title, its_host]),
                 (evt.EVT_SOP_COMMON, _as_storage),
                 (evt.EVT_C_STORE, take_object, [watch]),
             ],
@@ -133,8 +133,8 @@ def listening(
         socketserver.ThreadingMixIn.server_close(listener)  # which waits for the callers' threads
 
 
-def _screen(event: evt.Event, its_title: str, its_host: str) -> None:
-    """Large archives send under another title or from another node, but not both."""
+def _check_caller(event: evt.Event, its_title: str, its_host: str) -> None:
+    """Reject unknown callers. Large archives use another title or another node, but not both."""
     association: Association = event.assoc
     request = association.requestor.primitive
     assert request
@@ -158,7 +158,7 @@ def _screen(event: evt.Event, its_title: str, its_host: str) -> None:
 
 
 def _as_storage(event: evt.Event) -> dict[str, SOPClassCommonExtendedNegotiation]:
-    """Or pynetdicom would break off at a retired or private class, as old scanners use."""
+    """Treat retired and private classes as storage, or pynetdicom would abort on them."""
     items = {}
     for context in event.assoc.acceptor.supported_contexts:
         if context.abstract_syntax != VERIFICATION:

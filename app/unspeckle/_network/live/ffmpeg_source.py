@@ -42,7 +42,7 @@ _INTERLACED = SourceWarning(
 
 @dataclass(frozen=True)
 class FfmpegSource:
-    """A FrameSource. `crop` is left, top, width and height, where FFmpeg cannot crop itself."""
+    """A FrameSource over FFmpeg. `crop` is left, top, width and height, if FFmpeg cannot crop."""
 
     name: str
     location: str
@@ -110,7 +110,7 @@ class FfmpegSource:
 def _decoded(
     container: av.container.InputContainer, track: av.VideoStream, stop: threading.Event
 ) -> Iterator[av.VideoFrame | None]:
-    """None stands for a packet that could not be decoded."""
+    """Yield decoded frames, and None for a packet that could not be decoded."""
     while not stop.is_set():
         try:
             for packet in container.demux(track):
@@ -140,7 +140,7 @@ def _is_multicast(host: str) -> bool:
 
 
 def device_source(name: str, device: str, choices: Mapping[str, str]) -> FfmpegSource:
-    """`choices` may hold a size, a rate and a format."""
+    """A capture device as a source. `choices` may hold a size, a rate and a format."""
     format_key = "input_format" if _DEVICE_FORMAT == "v4l2" else "pixel_format"
     if _DEVICE_FORMAT == "dshow" and choices.get("format") in ("mjpeg", "h264"):
         format_key = "vcodec"
@@ -153,7 +153,7 @@ def device_source(name: str, device: str, choices: Mapping[str, str]) -> FfmpegS
 
 
 def screen_source(name: str, box: tuple[int, int, int, int] | None) -> FfmpegSource:
-    """`box` is left, top, width and height; None is the whole screen."""
+    """The screen as a source. `box` is left, top, width and height; None is the whole screen."""
     options = {"framerate": _SCREEN_RATE_HZ}
     if sys.platform == "darwin":
         return FfmpegSource(name, "Capture screen 0", "avfoundation", options, box)

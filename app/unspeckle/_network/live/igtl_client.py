@@ -32,7 +32,7 @@ def cause_of(error: OSError | UnicodeError) -> str:
 
 
 class IgtlSource:
-    """A FrameSource. It sends nothing: servers send their configured streams unasked."""
+    """A FrameSource over OpenIGTLink. It sends nothing: servers stream without a request."""
 
     def __init__(self, host: str, port: int, device: str | None = None) -> None:
         self._address, self._device = (host, port), device
@@ -53,7 +53,7 @@ class IgtlSource:
 
 
 def _keep_alive(connection: socket.socket) -> None:
-    """Or a server that restarts without closing the connection would be waited on for ever."""
+    """Enable TCP keep-alive, to detect a server that restarts without closing the connection."""
     connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
     for name, value in _KEEPALIVE.items():
         with suppress(AttributeError, OSError):  # each system has only some of them

@@ -26,7 +26,7 @@ _SAME_SPACING = 1e-3  # a tracked probe's rotation rounds its axes differently i
 
 
 class ProtocolError(Exception):
-    """The place of the next message is unknown. The protocol has no marker to search for."""
+    """The stream is out of step, and the protocol has no marker to resynchronise on."""
 
 
 class _UnusableImage(Exception):
@@ -79,7 +79,10 @@ def image_message(
     spacing_mm: tuple[float, float] | None = None,
     placement: Placement | None = None,
 ) -> bytes:
-    """With header version 1, which every peer reads. `placement` overrides `spacing_mm`."""
+    """An IMAGE message, with header version 1 for every peer.
+
+    `placement` overrides `spacing_mm`.
+    """
     rows, columns = picture.shape[:2]
     if placement is None:
         down, across = spacing_mm or (1.0, 1.0)
@@ -109,7 +112,7 @@ def _parse_header(data: bytes | bytearray) -> _Header:
 
 
 def _content_of(header: _Header, body: bytes | bytearray) -> memoryview:
-    """Version 2 puts an extended header before the content, and metadata after it."""
+    """A body's content. Version 2 puts an extended header before it, and metadata after."""
     if header.version == 1:
         return memoryview(body)
     if len(body) >= _EXTENDED_HEADER.size:
@@ -121,7 +124,7 @@ def _content_of(header: _Header, body: bytes | bytearray) -> memoryview:
 
 
 class _ImageDecoder:
-    """Keeps the last frame, since a message may update only a part of it."""
+    """Decodes IMAGE messages. It keeps the last frame, since a message may update only a part."""
 
     def __init__(self) -> None:
         self._last: LiveFrame | None = None
@@ -187,7 +190,10 @@ class _ImageDecoder:
         return Calibration.uniform((pixels.shape[0], pixels.shape[1]), spacing)
 
     def _levels(self, pixels: Array) -> Levels:
-        """The protocol states no range. This one grows in powers of two, so nothing is clipped."""
+        """The display range, which the protocol lacks.
+
+        It grows in powers of two, so nothing clips.
+        """
         if pixels.dtype == np.uint8:
             return Levels()
         finite = pixels[np.isfinite(pixels)] if pixels.dtype.kind == "f" else pixels

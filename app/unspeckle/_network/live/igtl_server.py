@@ -22,7 +22,7 @@ class _Client:
 
 
 class IgtlServer:
-    """A client that is slow or stalled misses messages. It never gets a part of one."""
+    """An OpenIGTLink server. A slow client misses whole messages, and never gets a part of one."""
 
     def __init__(self, host: str, port: int) -> None:
         try:

@@ -1,4 +1,4 @@
-"""What every live source gives."""
+"""The interface of live sources."""
 
 import threading
 from collections.abc import Iterator
@@ -63,7 +63,7 @@ class SourceWarning:
 class FrameSource(Protocol):
     @property
     def name(self) -> str:
-        """For messages, so without any password."""
+        """The source's name for messages, without any password."""
 
     def frames(self, stop: threading.Event) -> Iterator[LiveFrame | SourceWarning]:
         """Connect, and yield until `stop` is set. Raises SourceError, and may be called again."""

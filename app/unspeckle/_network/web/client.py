@@ -61,7 +61,7 @@ class WebArchive:
         self._page("STUDY", {}, 1, 0)
 
     def search(self, level: Level, keys: Mapping[str, str], most: int) -> Matches:
-        """Pages until one brings nothing new, since a server may shorten them without a word."""
+        """Request pages until one brings nothing new, since a server may silently shorten them."""
         found: dict[str, dict[str, str]] = {}
         offset, is_readable, expects_more = 0, True, False
         while len(found) <= most:
@@ -88,11 +88,11 @@ class WebArchive:
         return Matches(list(found.values())[:most], is_complete)
 
     def retrievals(self) -> Sequence[Retrieve]:
-        """As they are stored; or else uncompressed, which is the default."""
+        """The ways to retrieve: as stored, or else uncompressed, which is the default."""
         return [partial(self._retrieve, f"{_OBJECTS}{end}") for end in ("; transfer-syntax=*", "")]
 
     def store(self, outgoing: OutgoingObject) -> str:
-        """Only a receipt that names the object, or a search that finds it, counts."""
+        """Store an object. It counts only if the receipt names it, or a search finds it."""
         status, receipt = self._post(outgoing, outgoing.syntax)
         is_rejected = status in (HTTPStatus.UNSUPPORTED_MEDIA_TYPE, HTTPStatus.BAD_REQUEST)
         is_rejected |= receipt.failure in statuses.CANNOT_UNDERSTAND

@@ -17,7 +17,7 @@ def values_at(data_set: Any, tag: str) -> list[Any]:
 
 
 def text_at(data_set: Any, keyword: str) -> str:
-    """As DIMSE would give it."""
+    """An attribute's text, as DIMSE would give it."""
     texts = []
     for value in values_at(data_set, f"{tag_for_keyword(keyword):08X}"):
         if isinstance(value, dict):

@@ -60,7 +60,7 @@ def pieces(chunks: Iterable[bytes], boundary: bytes) -> Iterator[bytes | None]:
 
 
 class SingleObjectBody:
-    """The body of a request. It has a length, since not every server takes one in chunks."""
+    """A multipart request body of known length, since not every server takes chunked encoding."""
 
     def __init__(
         self, head: bytes, file: IO[bytes], size_bytes: int, moved: Callable[[int], None]

@@ -15,7 +15,7 @@ _ALREADY_STORED = (statuses.DUPLICATE, 45070)  # the second is Azure's
 
 
 class Receipt(NamedTuple):
-    """With neither `is_stored` nor a `failure`, the answer does not mention the object."""
+    """A store's outcome. With neither `is_stored` nor a `failure`, the object was not mentioned."""
 
     is_stored: bool = False
     failure: int | None = None
@@ -44,7 +44,7 @@ def _code(item: Any, tag: str) -> int | None:
 
 
 def _data_set(answer: bytes) -> Any:
-    """Some servers answer in XML, though JSON was asked for."""
+    """Parse the answer, which some servers send as XML though JSON was requested."""
     try:
         if b"NativeDicomModel" in answer and b"<!DOCTYPE" not in answer:
             return _from_xml(ElementTree.fromstring(answer.strip()))

@@ -37,7 +37,7 @@ class HttpRefusal(RequestRefused):
 
 
 class _Adapter(HTTPAdapter):
-    """Every connection comes from the watchdog, which does the TLS too."""
+    """A transport adapter whose connections come from the watchdog, which does the TLS too."""
 
     def __init__(self, watch: ConnectionWatchdog) -> None:
         super().__init__()
@@ -62,7 +62,7 @@ class _Adapter(HTTPAdapter):
 
 
 class WebSession(requests.Session):
-    """`warning` is that header of the last list, which says whether more is to be had."""
+    """An HTTP session with one server. `warning` is the Warning header of the last list."""
 
     def __init__(self, watch: ConnectionWatchdog) -> None:
         super().__init__()
@@ -76,7 +76,7 @@ class WebSession(requests.Session):
             self.headers["Authorization"] = _authorization(self._server)
 
     def get_redirect_target(self, resp: requests.Response) -> None:
-        """Only `ask` follows one, and only within the server."""
+        """Disable redirects. Only `ask` follows one, and only within the server."""
 
     def get(self, url: Any, headers: Any = None, **_unused: Any) -> requests.Response:  # type: ignore[override]
         """A list, read whole, for dicomweb-client. Its own Host header would lack the port."""
@@ -112,7 +112,7 @@ class WebSession(requests.Session):
                 response = self.request(method, url, headers=headers, data=body, stream=True)
             except _BROKEN:  # their text quotes the URL, and so the patient
                 raise ConnectionLost(
-                    server, "it dropped the line, or is not a DICOMweb server"
+                    server, "it dropped the connection, or is not a DICOMweb server"
                 ) from None
             self._watch.renew()
             status = response.status_code
@@ -157,7 +157,7 @@ class WebSession(requests.Session):
 
 
 def _retry_after_s(header: str, default_s: float) -> float:
-    """It is a number of seconds or a date (RFC 9110 10.2.3)."""
+    """Parse Retry-After: a number of seconds or a date (RFC 9110 10.2.3)."""
     if re.fullmatch(r"[0-9]{1,12}(\.[0-9]+)?", header.strip()):
         return float(header)
     try:

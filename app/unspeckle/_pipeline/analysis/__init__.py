@@ -1,1 +1,1 @@
-"""The numbers and pictures that a workspace asks of a processor's results."""
+"""Computes a workspace's measurements and views from filtered frames."""

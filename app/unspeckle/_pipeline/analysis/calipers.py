@@ -1,4 +1,4 @@
-"""What a caliper or a traced outline reads, in the units of the region that it lies in."""
+"""Caliper and outline measurements, in the units of the calibrated region that holds them."""
 
 import math
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ _MM2_PER_CM2 = 100
 
 @dataclass(frozen=True)
 class Reading:
-    """`parts` are for people, and the numbers for tables.
+    """A caliper's measurement: as text in `parts`, and as numbers for tables.
 
     `length` is a distance, an outline's perimeter, or on a trace the change in depth or velocity.
     """
@@ -49,7 +49,7 @@ def _why_pixels(calibration: Calibration) -> tuple[str, ...]:
 
 
 def _on_trace(trace: Region, line: Line) -> Reading:
-    """An axis along which the ends are under a pixel apart is left out of the words."""
+    """Measure on an M-mode or spectrum. An axis spanning under a pixel is left out of the text."""
     columns, rows = (abs(end - start) for start, end in zip(line.start, line.end, strict=True))
     duration_ms = columns * trace.time_spacing_ms if trace.time_spacing_ms else None
     parts = [f"{duration_ms:.0f} ms"] if duration_ms is not None and columns >= 1 else []
@@ -74,7 +74,7 @@ def _on_trace(trace: Region, line: Line) -> Reading:
 
 
 def _from_baseline(first: float, second: float, unit: str, step: float) -> str:
-    """Without signs, since scanners disagree on the sign of a spectrum's scale."""
+    """The two ends' distances from the baseline, unsigned, since scanners disagree on the sign."""
     if abs(first - second) < step:
         return f"{abs(first):.1f} {unit}"
     is_crossing = first * second < 0 and min(abs(first), abs(second)) >= step
@@ -93,7 +93,9 @@ def _of_outline(calibration: Calibration, outline: tuple[Point, ...]) -> Reading
 
 
 def _enclosed_area(corners: Array) -> float:
-    """By scan lines: the shoelace formula is wrong where a hand-drawn outline crosses itself."""
+    """The area by scan lines: the shoelace formula is wrong where a hand-drawn outline crosses
+    itself.
+    """
     (x0, y0), (x1, y1) = corners.T, np.roll(corners, -1, axis=0).T
     step = np.ptp(y0) / _SCAN_LINES
     y = y0.min() + (np.arange(_SCAN_LINES)[:, None] + 0.5) * step

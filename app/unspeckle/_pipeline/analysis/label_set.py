@@ -1,4 +1,4 @@
-"""A clip's label masks, frame by frame, and the rows that any number of methods give with them."""
+"""A clip's label masks, and the table rows that are measured with them."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -26,7 +26,7 @@ from unspeckle._runtime.cancelling import IsCancelled, never
 
 @dataclass(frozen=True, eq=False)
 class LabelSet:
-    """Each mask has a title, or none. Labels of one name in several masks are one region.
+    """A clip's label masks, each with an optional title. Labels of one name are one region.
 
     `background` is a label's name or number. Without one, each label gets a ring.
     `assumptions` are those made in pairing the masks with the clip.
@@ -68,14 +68,14 @@ class LabelSet:
 
     @cached_property
     def _files(self) -> tuple[str, str]:
-        """The names and checksums. Namesakes are told apart by their folders."""
+        """The mask files' names and checksums. Files of the same name get their folder's too."""
         paths = [mask.path for mask, _ in self.masks if mask.path]
         is_repeated = len({path.name for path in paths}) < len(paths)
         names = ("/".join(path.parts[-2:]) if is_repeated else path.name for path in paths)
         return "; ".join(names), "; ".join(map(checksum_of, paths))
 
     def drawn_on(self, processor: ClipProcessor, workspace: Workspace, index: int) -> Workspace:
-        """With this frame's labels for its ROIs."""
+        """The workspace with this frame's labels as its ROIs."""
         regions = self.regions(index)
         rois = rois_of(processor, index, regions, self.background_name) if regions else ()
         return replace(workspace, rois=tuple(map(self.attributed, rois)))
@@ -90,7 +90,7 @@ def frame_rows(
     is_cancelled: IsCancelled = never,
     truth: Truth | None = None,
 ) -> Iterator[Row]:
-    """The original's, and each method's under its name. Raises ReadError for a damaged frame."""
+    """Table rows for the original and each named method. Raises ReadError for a damaged frame."""
     targets: list[Target] = []
     if labels and labels.masks[0][0].values.ndim == 4:
         workspace, regions = replace(workspace, rois=()), labels.regions(index)

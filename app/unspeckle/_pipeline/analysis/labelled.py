@@ -14,7 +14,7 @@ from unspeckle._readers.labels import Labels, read_labels
 
 
 def labels_for(processor: ClipProcessor, path: Path) -> Labels:
-    """A mask file that fits the clip. Raises ReadError."""
+    """Read a mask file, and check that it fits the clip. Raises ReadError."""
     labels = read_labels(path, processor.clip)
     if cause := misfit(processor, labels):
         raise ReadError(path, cause)
@@ -51,7 +51,7 @@ def paired(
 def rois_of(
     processor: ClipProcessor, index: int, regions: Mapping[str, Mask], background: str | None = None
 ) -> tuple[Roi, ...]:
-    """From masks on the picture or on the data's own grid. Those that are empty are left out."""
+    """ROIs from masks on the picture or on the data grid. Empty masks are left out."""
     projection, on_picture = processor.projection, {}
     for name, mask in regions.items():
         shown = mask if mask.shape == projection.shape else projection.mask_to_picture(mask)
@@ -66,7 +66,7 @@ def rois_of(
 def border_of(
     processor: ClipProcessor, label: Shape, background: Shape
 ) -> tuple[Border, str] | None:
-    """On the data's grid, with the unit of its width. Only a mask is taken to follow an edge."""
+    """A label's border on the data grid, and its unit. Only a mask is assumed to follow an edge."""
     if label.kind != "mask":
         return None
     left, top, right, bottom = label.bounds

@@ -1,4 +1,4 @@
-"""Check for losses: the spots that a result has erased or added, as rings on the picture."""
+"""Check for losses: rings that mark the spots that a filter has erased or added."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ _LEAST_RADIUS_SHARE = 1 / 90  # of the picture's longer side
 
 
 class LossRing(NamedTuple):
-    """A circle once pixels are square: `radius_px` is its half-width."""
+    """A ring round a loss: a circle once pixels are square, with `radius_px` as its half-width."""
 
     centre: Point
     radius_px: float
@@ -29,7 +29,7 @@ class LossRing(NamedTuple):
 
 
 def loss_rings(processor: ClipProcessor, result: Result) -> tuple[LossRing, ...]:
-    """The largest change first."""
+    """Rings for a result's losses, the largest change first."""
     from unspeckle._measure.losses import find_losses  # SciPy is slow to import
 
     before, after = (processor.scale.convert(v, "db") for v in (result.original, result.filtered))

@@ -21,7 +21,7 @@ _MOST_TRIALS = 10
 
 
 class Match(NamedTuple):
-    """`speckle_db` is the SD left in the ROI. A method cannot always reach the amount wanted."""
+    """A tile's matched settings and the SD left in the ROI. The target may be out of reach."""
 
     settings: Settings
     speckle_db: float

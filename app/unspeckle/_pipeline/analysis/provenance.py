@@ -14,7 +14,7 @@ from unspeckle._readers.options import ImportOptions
 def import_choices(
     clip: SourceClip, options: ImportOptions, withholds_names: bool = False
 ) -> dict[str, Any]:
-    """By option name: those that were given, over those that were read or assumed."""
+    """Import options by name. Those that the user gave override those read or assumed."""
     found: dict[str, Any] = {**clip.acquisition.parameters, **options.given()}
     if clip.acquisition.third_axis:
         found["third_axis"] = clip.acquisition.third_axis
@@ -24,7 +24,7 @@ def import_choices(
 
 
 def corrections_made(corrections: Corrections) -> dict[str, Any]:
-    """Those that differ from the default. Edits of the tissue mask are told apart by a digest."""
+    """The corrections that differ from the default. Tissue mask edits appear as a digest."""
     found: dict[str, Any] = {}
     if corrections.whole_picture:
         found["whole_picture"] = True

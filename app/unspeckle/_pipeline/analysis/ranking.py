@@ -44,7 +44,7 @@ ERASING = (
 
 
 class RankingFrame(NamedTuple):
-    """One frame, ready for both tests. `provenance` holds the table's last columns."""
+    """A frame prepared for the two-look and planted-findings tests. `provenance` ends each row."""
 
     looks: SplitBandLooks
     planted: PlantedFindings | None  # None if there is no room for them
@@ -81,7 +81,7 @@ class RankingEntry(NamedTuple):
 
 @dataclass(frozen=True)
 class Ranking:
-    """`entries` are in order of error, but all that erase findings come after all that do not.
+    """Methods in order of error, with those that erase findings after all the others.
 
     `blur` is the best Gaussian blur's score. `failures` are of users' methods, which are left out.
     """
@@ -99,7 +99,7 @@ class Ranking:
         return list(best.values())
 
     def summary(self) -> str:
-        """Which is best; and whether another has less error, or invents fewer specks."""
+        """Text naming the best method, and any other with less error or fewer false specks."""
         first, allowed = self.entries[0], self.blur.specks.denied
         error_db2 = first.verdict.over_best_blur_db2
         found = f"{first.label}, {abs(error_db2):.2f} dB² {'under' if error_db2 < 0 else 'over'}"
@@ -134,7 +134,7 @@ class Ranking:
         return found
 
     def csv_rows(self, withholds_name: bool = False) -> list[Sequence[Cell]]:
-        """Programs read the columns by name and by place, so new ones go at the end."""
+        """The table. Programs read columns by name and by position, so new ones go at the end."""
         looks, _, provenance = self.frame
         shared: dict[str, Cell] = dict(
             zip(("blur_sigma_down_px", "blur_sigma_across_px"), looks.best_sigmas_px, strict=True)
@@ -172,7 +172,7 @@ def why_not_rankable(clip: SourceClip) -> str | None:
 def frame_to_rank(
     clip: SourceClip, index: int, depth_percent: Sequence[float], import_options: ImportOptions
 ) -> RankingFrame:
-    """One frame, between two shares of its depth. Raises ReadError."""
+    """Prepare one frame, cropped to a range of depths in per cent. Raises ReadError."""
     from unspeckle._measure.planted import plant_findings  # SciPy is slow to import
     from unspeckle._measure.split_band import LEAST_SIDE_PX, split_band
 
@@ -222,7 +222,7 @@ def rank(
     report: ProgressCallback = no_progress,
     is_cancelled: IsCancelled = never,
 ) -> Ranking:
-    """Judge each of the settings, on every core."""
+    """Score and rank the settings, on every core."""
     looks, planted = frame.looks, frame.planted
     blur = looks.judge(looks.best_blurred)
     lock, done = threading.Lock(), 0

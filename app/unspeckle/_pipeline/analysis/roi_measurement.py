@@ -116,7 +116,7 @@ def measure_targets(
 
 
 def _drawn_targets(processor: ClipProcessor, workspace: Workspace, index: int) -> _Targets:
-    """Cached, since it is half of the work and stays the same while a slider moves."""
+    """The drawn ROIs as targets. Cached: it is half the work, and no slider changes it."""
     rois = {roi.name: roi for roi in workspace.rois}
 
     @cache
@@ -186,7 +186,7 @@ def measure_frames(
     frames: Iterable[int],
     is_cancelled: IsCancelled = never,
 ) -> Iterator[tuple[int, tuple[Measurement, ...] | ReadError]]:
-    """Each frame's measurements of the tiles on show, or why it has none."""
+    """Each frame's measurements of the shown tiles, or why it has none."""
     indices = list(frames)
     chosen = workspace.shown_tiles
     streams = [processor.results(workspace.tiles[tile], indices, is_cancelled) for tile in chosen]
@@ -228,7 +228,7 @@ def table_rows(
     report: ProgressCallback = no_progress,
     withholds_name: bool = False,
 ) -> list[list[Cell]]:
-    """The same under a header, for a spreadsheet."""
+    """`named_rows` under a header, for a spreadsheet."""
     return as_cells(named_rows(processor, workspace, frames, is_cancelled, report, withholds_name))
 
 

@@ -12,7 +12,7 @@ from unspeckle._measure.borders import Border, border_box, ring_round
 from unspeckle._measure.ellipsoids import Box, voxels_in
 from unspeckle._measure.shapes import Roi, Shape
 from unspeckle._pipeline.analysis.labelled import border_of, paired
-from unspeckle._pipeline.analysis.statistics import doubts_about_region
+from unspeckle._pipeline.analysis.statistics import region_warnings
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.processing.result import Result
 from unspeckle._pipeline.processing.volume_plane import PlaneOutput
@@ -20,7 +20,7 @@ from unspeckle._pipeline.processing.volume_plane import PlaneOutput
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
-    """`samples` are flat indices of tissue: into the frame, or into a `box` of the volume."""
+    """An ROI's tissue samples, as flat indices into the frame or into a `box` of the volume."""
 
     samples: Array
     size: float
@@ -58,7 +58,7 @@ def frame_sampler(
     area_px = processor.grid.area_px(samples)
     is_cut = samples.size < processor.grid.samples_in(roi.shape).size
     is_cut = is_cut or processor.grid.is_left_by(roi.shape)
-    warning = doubts_about_region(processor.scale, source.values, samples, is_cut)
+    warning = region_warnings(processor.scale, source.values, samples, is_cut)
     left, top, right, bottom = roi.shape.bounds
     spacing = processor.calibration.spacing_at((left, top), (right, bottom))
     area, unit = (area_px * spacing[0] * spacing[1], "mm²") if spacing else (area_px, "px²")
@@ -69,7 +69,7 @@ def frame_sampler(
 
 
 def voxel_sampler(processor: ClipProcessor, index: int, shape: Shape) -> Sampler:
-    """For an ellipsoid, or for a flat shape on the slice on show."""
+    """The sampler of an ellipsoid, or of a 2-D shape on the current slice."""
     plane = processor.plane
     assert plane
     if shape.through:
@@ -83,7 +83,10 @@ def voxel_sampler(processor: ClipProcessor, index: int, shape: Shape) -> Sampler
 def label_samplers(
     processor: ClipProcessor, index: int, labels: Mapping[str, Mask], background: str | None
 ) -> dict[Roi, Sampler]:
-    """For a volume's labels and their rings. Each ROI's shape gives only the label's bounds."""
+    """Samplers of a volume's labels and their rings.
+
+    Each ROI's shape is only its label's bounds.
+    """
     assert processor.plane
     moment, volume = processor.plane.voxels.moment(index), processor.plane.volume
     tissue, is_calibrated = moment.scanned(), all(volume.spacing_mm)
@@ -117,7 +120,7 @@ def _box_sampler(
     values = np.ascontiguousarray(moment.values(box))
     values = values if flat_axis is None else values.squeeze(flat_axis)
     is_cut = is_cut or samples.size < int(np.count_nonzero(drawn))
-    warning = doubts_about_region(processor.scale, values, samples, is_cut)
+    warning = region_warnings(processor.scale, values, samples, is_cut)
     sides = [
         s or 0 for axis, s in enumerate(processor.plane.volume.spacing_mm) if axis != flat_axis
     ]

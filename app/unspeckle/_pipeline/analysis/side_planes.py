@@ -1,4 +1,4 @@
-"""The two planes of a volume that cross the one on show: always thin, to show where a slab lies."""
+"""The two orthogonal planes of a volume: always single slices, to show where a slab lies."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from unspeckle._pipeline.workspace.workspace import Workspace
 
 @dataclass(frozen=True, eq=False)
 class SidePlane:
-    """The original and the main method's picture, and the workspace as that plane has it."""
+    """An orthogonal plane: its original and filtered pictures, and the workspace turned to it."""
 
     processor: ClipProcessor
     plane: VolumePlane

@@ -1,4 +1,4 @@
-"""What each number means, and the statistics of a region however its samples were chosen."""
+"""The definitions of the measures, and the statistics of a region's samples."""
 
 import math
 from collections.abc import Mapping
@@ -46,14 +46,14 @@ _IN_FULL = {
 
 
 def heading_of(key: str, unit: str = "") -> str:
-    """A heading for people, which says where a width is taken."""
+    """A measure's display heading, which says where a width is taken."""
     name = "Volume" if unit.endswith("³") else _IN_FULL.get(key, MEASURES[key][0])
     return f"{name} ({unit})" if unit else name
 
 
 @dataclass(frozen=True, kw_only=True)
 class Measurement:
-    """One subject in one frame, in the original (`tile` None) or a tile.
+    """The numbers for one ROI, line or tissue area of a frame, in a tile or the original (None).
 
     It holds only the numbers that measure that subject, by the keys of MEASURES.
     """
@@ -80,7 +80,7 @@ def region_statistics(
     background: Array | None = None,
     original: Mapping[str, float] | None = None,
 ) -> dict[str, float]:
-    """Of samples in the clip's own values. The `original`'s statistics give the gain in CNR."""
+    """Statistics of samples in the clip's own values. Those of the `original` give the CNR gain."""
     if target.size < 2:
         return {}
 
@@ -104,8 +104,8 @@ def region_statistics(
     return values
 
 
-def doubts_about_region(scale: Scale, values: Array, samples: Array, is_cut: bool) -> str:
-    """`samples` are flat indices of tissue in `values`; `is_cut` says that more were asked for."""
+def region_warnings(scale: Scale, values: Array, samples: Array, is_cut: bool) -> str:
+    """Warnings about a region. `samples` index `values`; `is_cut` if the ROI leaves the tissue."""
     if samples.size == 0:
         return "holds no tissue"
     doubts = ["leaves the tissue, and only its tissue is measured"] if is_cut else []
@@ -117,7 +117,7 @@ def doubts_about_region(scale: Scale, values: Array, samples: Array, is_cut: boo
 
 
 def _speckle_cells(scale: Scale, values: Array, samples: Array) -> float:
-    """Independent samples, from neighbours' correlation and a Gaussian autocorrelation."""
+    """Estimate the independent samples from neighbours' correlation, assuming it is Gaussian."""
     flat = values.ravel()
     own = scale.convert(flat[samples], "db")
     cells, variance = float(samples.size), float(own.var())

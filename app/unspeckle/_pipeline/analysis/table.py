@@ -1,4 +1,4 @@
-"""Measurements as rows that stand alone: source, place, units, domain and settings in each."""
+"""Measurements as self-contained rows, each with its source, position, units and settings."""
 
 import json
 import math
@@ -27,7 +27,7 @@ from unspeckle._version import VERSION
 Cell: TypeAlias = str | float | int | None
 Row: TypeAlias = dict[str, Cell]
 
-# Programs read these by name and by place, so new columns go at the end.
+# Programs read these by name and by position, so new columns go at the end.
 COLUMNS = (
     *("Frame", "Time (ms)", "Method", "ROI", "Background", "Pixels"),
     *(heading for key, (heading, _) in MEASURES.items() if key not in ("border", "psnr")),
@@ -86,7 +86,7 @@ class Tabulator:
         settings = workspace.tiles[found.tile or 0]
         if self.processor.place:  # a volume is never fitted to its speckle
             settings = replace(settings, fit_scale=False)
-        row = self._about(found.frame) | {
+        row = self._source_cells(found.frame) | {
             "Subject": found.subject,
             "Method": name_of(workspace, found.tile),
             "Pixels": found.pixels,
@@ -122,10 +122,13 @@ class Tabulator:
         return row
 
     def damaged(self, index: int, error: ReadError) -> Row:
-        return self._about(index) | {"Warning": error.cause}
+        return self._source_cells(index) | {"Warning": error.cause}
 
     def calipers(self) -> Iterator[Row]:
-        """Every caliper of the clip, by frame. One that is on every frame has none."""
+        """Rows for the clip's calipers, by frame.
+
+        One that is on every frame has no frame number.
+        """
         yield from self._calipers_of_the_plane()
         for shelf in self.workspace.shelves:
             turned = turned_to(self.workspace, shelf.plane)
@@ -150,16 +153,16 @@ class Tabulator:
                     f"plane {self.workspace.view.cut.plane[0]}, slice {caliper.slice + 1}"
                 )
             shape = place("polygon" if caliper.outline else "line", caliper.points)
-            yield self._about(caliper.frame) | found | shape
+            yield self._source_cells(caliper.frame) | found | shape
 
     @cached_property
     def checksum(self) -> str | None:
-        """Reads the source whole, unless the workspace was saved with it."""
+        """The source's SHA-256, which reads the whole file unless the workspace has it."""
         with suppress(ReadError):  # the file has gone since it was opened
             return with_checksums(replace(self.workspace, reference=None)).source.sha256
         return None
 
-    def _about(self, index: int | None) -> Row:
+    def _source_cells(self, index: int | None) -> Row:
         clip = self.processor.clip
         name = None if self.withholds_name else self.workspace.source.path.name
         row: Row = {"Version": VERSION, "Source": name, "Source SHA-256": self.checksum}

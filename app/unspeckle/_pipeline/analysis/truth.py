@@ -28,7 +28,7 @@ _OWN_RANGE = "Its truth has another bit depth, so each was scaled by its own ran
 
 @dataclass(frozen=True)
 class Truth:
-    """`frames` has the shape and domain of the `processor`'s clip, and one frame or as many."""
+    """A speckle-free reference with the clip's shape and domain, and one frame or as many."""
 
     processor: ClipProcessor
     frames: ClipProcessor
@@ -40,7 +40,7 @@ class Truth:
 
     @cached_property
     def cells(self) -> Row:
-        """What a row records of the truth."""
+        """The table cells that describe the reference."""
         path, span_db = self.frames.clip.path, self.processor.scale.dynamic_range_db
         span = f" over the top {span_db:g} dB" if self.processor.clip.domain == "envelope" else ""
         return {
@@ -51,7 +51,10 @@ class Truth:
         }
 
     def measure(self, index: int, result: Result | None) -> Measurement:
-        """A result as tile 0, or the original. A volume's SSIM is the mean over its slices."""
+        """Score a result (as tile 0) or the original.
+
+        A volume's SSIM is the mean over its slices.
+        """
         if plane := self.processor.plane:
             moment, output = plane.voxels.moment(index), result and result.output
             values = (output.filtered if isinstance(output, PlaneOutput) else moment).values()
@@ -77,12 +80,12 @@ class Truth:
         )
 
     def _grey_levels(self, values: Array) -> Array:
-        """An envelope is clipped to its dynamic range, as a picture of it would be."""
+        """Convert to grey levels. An envelope is clipped to its dynamic range, as when shown."""
         grey = self.processor.scale.convert(values, "display")
         return grey.clip(0, 255) if self.processor.clip.domain == "envelope" else grey
 
     def _values(self, index: int) -> Array:
-        """(slice, row, column), on the scale of the clip's values."""
+        """The reference as (slice, row, column), on the scale of the clip's values."""
         own, clips = self.frames.clip.acquisition, self.processor.clip.acquisition
         index %= len(self.frames.clip)
         if own.volume:
@@ -103,7 +106,7 @@ def _weighted_mean(values: list[float], weights: list[int]) -> float:
 
 @contextmanager
 def open_truth(processor: ClipProcessor, path: Path, options: ImportOptions) -> Iterator[Truth]:
-    """`options` are the clip's, which a file of the same format shares. Raises ReadError."""
+    """Open a reference, with the clip's `options` if it has the same format. Raises ReadError."""
     clip = processor.clip
     options = options if path.suffix.lower() == clip.path.suffix.lower() else ImportOptions()
     if clip.acquisition.third_axis:

@@ -48,7 +48,7 @@ def columns_for(workspace: Workspace, panes: int) -> int:
 def shown_results(
     processor: ClipProcessor, workspace: Workspace, is_cancelled: IsCancelled = never
 ) -> dict[int, Result]:
-    """The workspace's frame, filtered by each tile on show."""
+    """The workspace's frame, filtered by each shown tile."""
     return {
         tile: processor.result(workspace.frame, workspace.tiles[tile], is_cancelled)
         for tile in workspace.shown_tiles
@@ -104,7 +104,7 @@ def covered_pane(
 def covered(
     processor: ClipProcessor, workspace: Workspace, picture: Array, patient_hidden: bool = False
 ) -> Array:
-    """A picture of any depth with the black boxes, and with all that may hold a name if hidden."""
+    """Apply the black boxes to a picture; if `patient_hidden`, black out names too."""
     if patient_hidden:
         area = diagnostic_mask(processor)
         if workspace.uncovered:
@@ -120,7 +120,7 @@ def covered(
 
 
 def _pixels_touched(box: Shape) -> tuple[slice, slice]:
-    """Even partly, since a sliver of a letter must not stay."""
+    """The pixels that a box touches even partly, so that no sliver of a letter stays."""
     left, top, right, bottom = (max(math.floor(side + 0.5), -1) for side in box.bounds)
     return slice(max(top, 0), bottom + 1), slice(max(left, 0), right + 1)
 
@@ -136,7 +136,7 @@ def with_overlay(processor: ClipProcessor, index: int, picture: Picture) -> Pict
 
 
 def _signed(processor: ClipProcessor, decibels: Array, mask: Mask, range_db: float) -> Picture:
-    """Zero as mid-grey, and black outside the tissue."""
+    """A picture of signed decibels: zero is mid-grey, and all outside the tissue is black."""
     return processor.projection.to_picture(GreyMap(-range_db, range_db).apply(decibels) * mask)
 
 

@@ -29,7 +29,7 @@ from unspeckle._runtime.threads import run_all
 
 @dataclass(frozen=True, kw_only=True)
 class MeasureOptions:
-    """With no `methods`, a workspace is measured with its own. Each method has a name to go by."""
+    """How to measure a data set. With no `methods`, each workspace is measured with its own."""
 
     methods: tuple[tuple[str, Settings], ...] = ()
     frame: int | None = None
@@ -41,7 +41,7 @@ class MeasureOptions:
 
 
 class NeedsAllCores(Postponed):
-    """A volume shares the cores by itself, and several at once might not fit in memory."""
+    """Raised for a volume, which uses every core itself; several might not fit in memory."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class CaseResult:
 
 
 def workspace_of(case: Case, choices: MeasureOptions) -> Workspace:
-    """With its source's checksum, for which the file is read whole."""
+    """The case's workspace with its source's checksum, for which the whole file is read."""
     if not case.is_workspace:
         workspace = Workspace(source=LinkedFile(case.path), tiles=(Settings.of("lpnd"),))
     else:  # names that a blind trial gave would stand for another method in each workspace
@@ -63,7 +63,7 @@ def workspace_of(case: Case, choices: MeasureOptions) -> Workspace:
 
 
 def recipe_of(case: Case, workspace: Workspace, choices: MeasureOptions) -> Recipe:
-    """Covers all that the numbers depend on, except the release."""
+    """A hash of all that the numbers depend on, except the release."""
     files = [LinkedFile(path, checksum_of(path)) for path in case.companion_files]
     links = [
         (link.path.name, link.sha256)
@@ -83,7 +83,7 @@ def measure_case(
     is_cancelled: IsCancelled,
     is_alone: bool,
 ) -> CaseResult:
-    """Raises ReadError, or NeedsAllCores for a volume unless `is_alone`."""
+    """Measure one case. Raises ReadError, or NeedsAllCores for a volume unless `is_alone`."""
     drawn = workspace.rois or workspace.line or workspace.calipers
     if not (case.masks or case.truth or drawn or workspace.reference):
         raise ReadError(case.path, "it has nothing to measure; draw an ROI in the viewer")

@@ -27,7 +27,7 @@ _MOST_NAMED = 10
 
 @dataclass(frozen=True, kw_only=True)
 class Case:
-    """A workspace, or an image with its masks and their titles.
+    """One item of a data set: a workspace, or an image with its masks and their titles.
 
     Cases of one `group` count as one clip. `assumptions` are those made in pairing the masks.
     """
@@ -52,7 +52,7 @@ class Case:
 
 @dataclass
 class DataSet:
-    """`names` are those of all its images and workspaces, whether or not they are cases."""
+    """The cases that were found. `names` lists every image and workspace, even those left out."""
 
     cases: list[Case] = field(default_factory=list)
     names: list[PurePath] = field(default_factory=list)
@@ -67,7 +67,7 @@ class DataSet:
 
 
 def listed(files: Sequence[PurePath | str]) -> str:
-    """The first few by name, and a count of the rest."""
+    """The first few files' names, and a count of the rest."""
     more = f" and {len(files) - _MOST_NAMED:,} more" if len(files) > _MOST_NAMED else ""
     return ", ".join(map(str, files[:_MOST_NAMED])) + more
 
@@ -80,7 +80,7 @@ def find_cases(
     truth_folder: Path | None = None,
     skipped: Sequence[Path] = (),
 ) -> DataSet:
-    """Each input is a workspace, or a folder of workspaces or of images with masks or truths."""
+    """Find cases in workspaces, or in folders of workspaces or of images with masks or truths."""
     found = DataSet()
     places = list(dict.fromkeys(Path(os.path.abspath(path)) for path in inputs))  # noqa: PTH100
     top = _common_folder(places)
@@ -141,7 +141,7 @@ def find_cases(
 
 
 def _add_truths(data: DataSet, folder: Path, bare: dict[str, Path]) -> None:
-    """An image with a truth needs no mask, and moves from `bare` to the cases."""
+    """Give the cases their truths. An image with one needs no mask, so it leaves `bare`."""
     if not (truths := companions(data, folder)):
         raise ReadError(folder, f"it holds no file that is named like {data.names[0]} or the rest")
     if lacking := [case.name for case in data.cases if case.name not in truths]:
@@ -200,7 +200,7 @@ def _pictures(files: list[PurePath]) -> list[PurePath]:
 
 
 def _files_under(folder: Path, found: DataSet, *without: Path | None) -> list[PurePath]:
-    """Links are followed, since data sets are often put together from them; but each only once."""
+    """List the files, following each link once, since data sets are often built from links."""
 
     def note(error: OSError) -> None:
         found.failures.append(FileError(error.filename, f"it cannot be opened ({error.strerror})"))
@@ -225,7 +225,7 @@ def _files_under(folder: Path, found: DataSet, *without: Path | None) -> list[Pu
 
 
 def _label_names(folder: Path, found: DataSet) -> tuple[tuple[int, str], ...]:
-    """From the dataset.json of nnU-Net or the Decathlon, which map in opposite directions."""
+    """Label names from the dataset.json of nnU-Net or the Decathlon, which map opposite ways."""
     path = folder / "dataset.json"
     if not (os.path.isfile(path) or member_at(path)):  # noqa: PTH113 - which never raises
         return ()

@@ -25,7 +25,7 @@ _SLIGHT_PERCENT = 5.0
 
 @dataclass(frozen=True, eq=False)
 class Difference:
-    """A method less its baseline, or for a width the change in per cent.
+    """A method minus its baseline, or for a width the change in per cent.
 
     `each` has one value a group. `lost` counts groups with a width in only the baseline.
     """
@@ -69,7 +69,7 @@ class DifferenceAccumulator:
     )
 
     def add(self, group: str, rows: Iterable[Row], by_label: bool) -> None:
-        """One file's rows. Numbers are paired only within one subject of one frame."""
+        """Add one file's rows. Numbers are paired only within one ROI or line of one frame."""
         subjects: dict[Any, dict[str, Row]] = defaultdict(dict)
         for row in rows:
             if (method := row.get("Method")) and (row.get("Background") or not row.get("ROI")):
@@ -97,7 +97,7 @@ class DifferenceAccumulator:
                         pairs.count += 1
 
     def differences(self, label: str, method: str, baseline: str) -> dict[str, Difference]:
-        """By measure, for those that the baseline has anywhere."""
+        """Paired differences by measure, for the measures that the baseline has anywhere."""
         return {
             measure: _difference(list(groups.values()), is_ratio=measure in WIDTHS)
             for measure in (*CONTRASTS, *WIDTHS, *FIDELITIES)
@@ -105,7 +105,7 @@ class DifferenceAccumulator:
         }
 
     def means(self, label: str, method: str) -> dict[str, GroupMean]:
-        """By heading. Widths in millimetres and in pixels are kept apart."""
+        """Means by heading. Widths in millimetres and in pixels are kept apart."""
         found = {}
         for heading, groups in self._values.get((label, method), {}).items():
             each = np.array([np.mean(values) for values in groups.values()])
@@ -151,7 +151,7 @@ def _difference(groups: list[_Pairs], is_ratio: bool) -> Difference:
 
 
 def reading(found: dict[str, Difference]) -> str:
-    """What the intervals show, in words. Higher CNR is never stated without its cost."""
+    """A verdict in words on the intervals. Higher CNR is never stated without its cost in blur."""
     cnr, widths = found.get("CNR"), [found[key] for key in WIDTHS if key in found]
     if cnr is None or math.isnan(cnr.low):
         contrast = "Too few clips to judge CNR" if cnr else "No CNR"

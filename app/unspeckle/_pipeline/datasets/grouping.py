@@ -68,7 +68,7 @@ def _clip_of(name: PurePath) -> str | None:
 def _by_case_number(
     names: list[PurePath], depth: int = 0
 ) -> tuple[dict[str, list[PurePath]], list[PurePath]]:
-    """Files whose paths agree up to a number, and some that do but are too many to be one case.
+    """Group files whose paths agree up to a number; also return groups too large to be one case.
 
     Where a number is shared too widely, as a year would be, the next one is tried.
     """

@@ -16,7 +16,7 @@ from unspeckle._filters.user_method import MethodError, Origin, UserMethod
 
 
 def load_typed(text: str, inputs: Sequence[Path] = ()) -> tuple[Method, list[str]]:
-    """The method that follows --method, and what else follows it after colons. This runs code.
+    """Load the method that follows --method, and return the rest after colons. This runs code.
 
     It is NAME, FILE.py:FUNCTION, MODULE:FUNCTION, MODEL.onnx, or a file or folder of results for
     the `inputs`. The last two take :domain= and :range=, and results also :variable=.
@@ -43,7 +43,7 @@ def load_typed(text: str, inputs: Sequence[Path] = ()) -> tuple[Method, list[str
 
 
 def load_all_typed(texts: Sequence[str], inputs: Sequence[Path]) -> list[tuple[Method, list[str]]]:
-    """Each may be a list with commas. A user's method that is named twice is loaded once."""
+    """Load methods from comma-separated lists. A user's method named twice is loaded once."""
     loaded: list[tuple[Method, list[str]]] = []
     own: dict[Origin, UserMethod] = {}
     for text in texts:
@@ -66,7 +66,7 @@ def folders_typed(texts: Sequence[str]) -> list[Path]:
 
 
 def load_data(path: Path, inputs: Sequence[Path], **stated: str | None) -> UserMethod:
-    """A model or results."""
+    """Load an ONNX model, or a file or folder of results, as a method."""
     if path.suffix.lower() == ".onnx":
         if stated.pop("variable", None):
             raise SettingError(f"{path}: a model takes a domain and a range, but no variable.")
@@ -77,7 +77,7 @@ def load_data(path: Path, inputs: Sequence[Path], **stated: str | None) -> UserM
 
 
 def _split(text: str) -> list[str]:
-    """At the colons that are not part of a path, such as that of a Windows drive."""
+    """Split at the colons that are not part of a path, as that of a Windows drive is."""
     parts = text.split(":")
     kept = 2 if re.match(r"[A-Za-z]:[\\/]", text) else 1
     for count in range(len(parts), kept, -1):
@@ -88,7 +88,7 @@ def _split(text: str) -> list[str]:
 
 
 def _is_module(name: str) -> bool:
-    """Installed, or in the current folder, which is then searched last from here on."""
+    """Whether a module is installed or in the current folder, which is then added to the path."""
     if name in sys.modules or find_spec(name):
         return True
     if Path(f"{name}.py").is_file() or Path(name).is_dir():

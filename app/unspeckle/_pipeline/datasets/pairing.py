@@ -29,7 +29,7 @@ _FIRST_CHANNEL = "0000"  # as nnU-Net numbers an image's files
 
 
 class MaskFile(NamedTuple):
-    """`title` is the structure that its name or folder gives. `assumption` is for the user."""
+    """A mask, with the structure that its path names as `title`, and any `assumption` to report."""
 
     path: PurePath
     title: str
@@ -89,7 +89,7 @@ def place_of(path: PurePath) -> Words:
 
 
 def pair(files: list[PurePath], masks: list[PurePath] | None = None) -> Pairing:
-    """Paths are relative to the data set. `masks` are relative to a folder of their own, if any."""
+    """Pair masks with images. Paths are relative to the data set, `masks` to their own folder."""
     if masks is None:
         masks = _masks_among(files)
         marked = set(masks)
@@ -112,7 +112,7 @@ def pair(files: list[PurePath], masks: list[PurePath] | None = None) -> Pairing:
 
 
 def counterparts(images: list[PurePath], others: list[PurePath]) -> dict[PurePath, PurePath]:
-    """Each image's one file among `others`, such as its truth. Those in doubt are left out."""
+    """Each image's one file among `others`, such as its truth. Ambiguous ones are left out."""
     found = {}
     for image, files in pair(images, others).masks_of.items():
         namesakes = [file for file in files if _name_words(file.path) == _name_words(image)]
@@ -229,7 +229,7 @@ def _shortened(place: Words, kept: set[str]) -> Iterator[tuple[Words, Words]]:
 
 
 def _closest(mask: _File, images: list[_File]) -> list[PurePath]:
-    """Of namesakes in one place, those in the mask's own folder, then those of its format."""
+    """Of images with one name, prefer those in the mask's own folder, then those of its format."""
     role = _IMAGE_WORDS.intersection(mask.words)  # scan_1_mask is not the mask of volume_1
     images = [i for i in images if role <= set(i.words) or _IMAGE_WORDS.isdisjoint(i.words)]
     paths = [image.path for image in images]

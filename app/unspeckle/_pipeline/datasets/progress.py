@@ -25,7 +25,7 @@ def _decoded(line: bytes) -> Any:
 
 
 class ProgressFile:
-    """Only the values' offsets are held in memory. Any thread may use it, but one process only."""
+    """An append-only store of results, with only offsets in memory. Thread-safe; one process."""
 
     def __init__(self, path: Path) -> None:
         self._path, self._lock = path, threading.Lock()
@@ -33,11 +33,11 @@ class ProgressFile:
         if not os.path.lexists(path):
             return
         if path.is_symlink() or not path.is_file():
-            raise WriteError(path, "it is in the way of the record of progress")
+            raise WriteError(path, "it has the name that the progress file needs")
         try:
             with path.open("rb") as file:
                 if file.readline(len(_HEADER)) != _HEADER:
-                    raise WriteError(path, "it is in the way of the record of progress")
+                    raise WriteError(path, "it has the name that the progress file needs")
                 while line := file.readline():
                     with suppress(ValueError, zlib.error):
                         _decoded(line)
@@ -74,7 +74,7 @@ class ProgressFile:
         self._places = places
 
     def start(self) -> None:
-        """Fails now, and not after a night's work, if the folder cannot be written to."""
+        """Create the file, so that an unwritable folder fails before the work and not after it."""
         if not self._path.exists():
             self.keep_only(())
 

@@ -1,4 +1,4 @@
-"""The report on a data set: what each method changed, how surely, and at what cost in blur."""
+"""The report on a data set: each method's effect, its confidence interval and its cost in blur."""
 
 import math
 from collections import Counter, defaultdict
@@ -49,7 +49,7 @@ _LIMITS = (
 
 @dataclass
 class DataSetSummary:
-    """All that a run has to tell. `warnings` counts the files that each sentence is true of."""
+    """A run's results, for its report. `warnings` counts the files that each one applies to."""
 
     tally: DifferenceAccumulator = field(default_factory=DifferenceAccumulator)
     by_class: dict[str, DifferenceAccumulator] = field(

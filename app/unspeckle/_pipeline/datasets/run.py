@@ -1,4 +1,4 @@
-"""A whole data set, on every core, to one table and one report."""
+"""Measures a whole data set on every core, and writes one table and one report."""
 
 import csv
 import hashlib
@@ -51,7 +51,7 @@ def measure_data_set(
     overwrite: bool = False,
     report: ProgressCallback = no_progress,
 ) -> DataSetSummary:
-    """Carries on past files that fail, and skips those that this release has already measured.
+    """Measure every case, carrying on past failures and skipping those that this release has done.
 
     The outputs of the same `inputs`, `group` and `choices` may be replaced unasked, unless they
     were edited. Those that another release finished are left as they are, unless `overwrite` is
@@ -63,7 +63,7 @@ def measure_data_set(
 
     outputs = [table, page, *([latex] if latex else [])]
     for path in outputs:
-        if not path.parent.is_dir():  # said now, and not after a night's work
+        if not path.parent.is_dir():  # report it before the work, not after
             raise WriteError(path, "it cannot be written, because its folder does not exist")
     sources = [path for case in data.cases for path in (case.path, *case.companion_files)]
     names = [path.resolve().name for path in inputs]
@@ -158,7 +158,7 @@ def _measure(
     found: DataSetSummary,
     report: ProgressCallback,
 ) -> dict[Case, str]:
-    """Each measured case's key in `progress`. Failures and resumed cases are noted in `found`."""
+    """Measure the cases and return their keys in `progress`. `found` notes failures and resumes."""
     by_path = {case.path: case for case in cases}
 
     def measure_one(
@@ -197,7 +197,7 @@ def _measure(
 def _rows(
     keys: dict[Case, str], progress: ProgressFile, found: DataSetSummary
 ) -> Iterator[list[Cell]]:
-    """One file's at a time, while `found` takes note of them."""
+    """Yield the table's rows a file at a time, adding them to the summary `found`."""
     yield list(_COLUMNS)
     group_of: dict[Cell, str] = {}  # by checksum
     empty = []

@@ -1,1 +1,1 @@
-"""Clips to files, one at a time or in batches."""
+"""Exports clips to files, one at a time or in batches."""

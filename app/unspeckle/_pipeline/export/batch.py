@@ -80,7 +80,7 @@ def run_batch(
 
 
 def _share(attempt: Attempt, sources: Sequence[Path]) -> None:
-    """This thread takes any file, and worker processes take small ones."""
+    """Divide the files: this thread takes any, and worker processes take small ones."""
     are_small = {source for source in sources if _is_small(source)}
     worker_count = min(thread_count() - 1, len(are_small) // _FILES_WORTH_A_WORKER)
     small = deque(source for source in sources if worker_count and source in are_small)
@@ -118,10 +118,10 @@ def _is_small(path: Path) -> bool:
 
 
 def _identity(path: Path) -> tuple[int, int] | Path | None:
-    """The same for all of a file's names."""
+    """A key that is the same for all of a file's names and links."""
     try:
         facts = path.stat()
     except (OSError, ValueError):
         return None
-    # Some network drives number no file.
+    # Some network drives have no inode numbers.
     return (facts.st_dev, facts.st_ino) if facts.st_ino else path.resolve()

@@ -26,7 +26,7 @@ _METADATA_BYTES = 4 * 1024**2  # every format keeps its metadata this near to on
 
 @dataclass(frozen=True)
 class ExportTask:
-    """`at_risk` are the batch's sources that `output` may be another name for.
+    """One clip of a batch. `at_risk` are the batch's sources that `output` may be a link to.
 
     With `pseudonyms`, the source's content joins the output's name, since two patients' files
     often have one name.
@@ -72,7 +72,7 @@ class BatchSummary:
 def export_one(
     task: ExportTask, report: ProgressCallback = no_progress, is_cancelled: IsCancelled = never
 ) -> BatchSummary:
-    """Raises nothing, since it may run in a worker process."""
+    """Export one clip. Failures go in the summary, since it may run in a worker process."""
     try:
         with task.clip.opened() as clip:
             return _export_unless_done(clip, task, report, is_cancelled)

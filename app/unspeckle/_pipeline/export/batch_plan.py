@@ -46,12 +46,14 @@ def plan_batch(
         for source, relative in found:
             if _real(source) not in seen:
                 seen.add(_real(source))
-                stem = _disguised(relative, pseudonyms) if pseudonyms else clip_stem(relative)
+                stem = (
+                    _pseudonymous_path(relative, pseudonyms) if pseudonyms else clip_stem(relative)
+                )
                 outputs[source] = folder / _free_name(stem, suffix, taken)
     return BatchPlan(outputs, tuple(failures))
 
 
-def _disguised(path: Path, pseudonyms: Pseudonyms) -> Path:
+def _pseudonymous_path(path: Path, pseudonyms: Pseudonyms) -> Path:
     return Path(*(pseudonyms.name(*path.parts[: n + 1]) for n in range(len(path.parts))))
 
 
@@ -62,7 +64,10 @@ def _real(path: Path) -> Path:
 def _sources(
     given: Path, output_folder: Path, named: bool, as_loop: bool
 ) -> Iterator[tuple[Path, Path]]:
-    """Each clip, with its path below the output folder. `named` puts the folder's name first."""
+    """Yield each clip, with its path below the output folder.
+
+    `named` puts the folder's name first.
+    """
     if not is_collection(given):
         yield given, Path(given.name)
         return
@@ -79,7 +84,7 @@ def _sources(
 
 
 def clip_stem(path: Path) -> Path:
-    """Without its suffix. DICOM files are often named by a UID, whose last part is not one."""
+    """The name without its suffix. A DICOM file named by a UID keeps its last part."""
     if path.name.lower().endswith((".nii.gz", ".seq.nrrd")):
         return path.with_suffix("").with_suffix("")
     return path.with_suffix("") if path.suffix.lower() in SUFFIXES or is_workspace(path) else path

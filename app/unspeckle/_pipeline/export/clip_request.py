@@ -51,13 +51,13 @@ class SharedBoxes:
 
     @classmethod
     def of(cls, processor: ClipProcessor, workspace: Workspace) -> "SharedBoxes":
-        """Finds the tissue, so keep it off the GUI thread."""
+        """Take the boxes from a clip. It finds the tissue, so keep it off the GUI thread."""
         tissue = processor.tissue_picture_mask()
         boxed = ~covered(processor, workspace, np.ones(tissue.shape, bool))
         return cls(workspace.black_boxes, tissue, boxed)
 
     def fit(self, processor: ClipProcessor) -> bool:
-        """Whether its tissue lies in much the same place, and the boxes hide no more of it."""
+        """Whether a clip's tissue lies in much the same place and the boxes hide no more of it."""
         if processor.projection.shape != self.tissue.shape:
             return False
         other = processor.tissue_picture_mask()
@@ -69,7 +69,7 @@ class SharedBoxes:
 
 
 class PreparedClip(NamedTuple):
-    """`own_work` names what the viewer had saved for it, such as "black boxes"."""
+    """A clip ready to export. `own_work` names what was saved for it, such as "black boxes"."""
 
     processor: ClipProcessor
     workspace: Workspace
@@ -90,7 +90,7 @@ class PreparedClip(NamedTuple):
 
 @dataclass(frozen=True)
 class ClipRequest:
-    """`workspace` holds the choices for all the clips, which outrank this one's `saved` work."""
+    """How to open one clip. The shared choices in `workspace` override its `saved` work."""
 
     workspace: Workspace
     saved: AutosavedWork | None = None
@@ -113,7 +113,7 @@ class ClipRequest:
             yield PreparedClip(processor, replace(workspace, black_boxes=boxes), own_work, warnings)
 
     def _is_saved_picture(self, own: Workspace) -> bool:
-        """Another patient's file may have taken the path since."""
+        """Whether the file is the one that the work was saved on, and not another patient's."""
         assert self.saved
         with suppress(ReadError), streaming_processor(own) as processor:
             return fingerprint_of(processor) == self.saved.fingerprint

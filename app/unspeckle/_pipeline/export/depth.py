@@ -1,4 +1,4 @@
-"""Grey levels of a picture with more than 8 bits, back in its file's own values."""
+"""Converts the grey levels of a picture of more than 8 bits back to its file's own values."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ _WHOLE_TYPES = ("uint16", "int16")  # ImageJ has no others; float32 holds all th
 
 
 def stored_values(deep: DeepFrames, levels: Array) -> Array:
-    """Higher is brighter, even if the file had it the other way round. NaN stays NaN."""
+    """The file's values, with higher as brighter even if the file was inverted. NaN stays NaN."""
     values = _unscaled(deep, levels.astype(np.float64).clip(0, 255))
     if deep.stored_type not in _WHOLE_TYPES:
         return values.astype(np.float32)

@@ -25,7 +25,7 @@ _MOST_FRAMES_NAMED = 10
 
 @dataclass(frozen=True)
 class ExportResult:
-    """The frames written, by index, and sentences on whatever the user would not expect."""
+    """The indices of the frames written, and any warnings."""
 
     frames: tuple[int, ...]
     warnings: tuple[str, ...]
@@ -43,7 +43,7 @@ def export(
     report: ProgressCallback = no_progress,
     is_cancelled: IsCancelled = never,
 ) -> ExportResult:
-    """Damaged frames are left out, and the rest keep their times. `stamp` joins the metadata."""
+    """Write a clip, with `stamp` in its metadata. Damaged frames are left out; times are kept."""
     check_destination(path, sources_of(workspace), overwrite)
     if workspace.import_options.as_loop and os.path.lexists(path):
         check_destination(

@@ -34,7 +34,7 @@ _LEAST_CALIBRATED_SHARE = 0.98
 
 @dataclass(frozen=True, kw_only=True)
 class FigureOptions:
-    """`inset` is an ROI's name, or (left, top, right, bottom) as read off the figure's own axes."""
+    """A figure's options. `inset` is an ROI's name, or (left, top, right, bottom) on its axes."""
 
     width_mm: float = 180.0
     dpi: int = 300
@@ -76,7 +76,7 @@ class FigureAxes:
         return left, top, right, bottom
 
     def line(self, ends: Sequence[float]) -> Line:
-        """From (x, y, x, y) on the axes."""
+        """The picture line for (x, y, x, y) on the axes."""
         x0, y0, x1, y1 = (np.reshape(ends, (2, 2)) / self._step + self._origin).ravel().tolist()
         left, top, right, bottom = self.extent
         is_inside = all(left <= x <= right for x in ends[::2]) and all(
@@ -93,7 +93,7 @@ class FigureAxes:
 
 
 def _spacing_of(processor: ClipProcessor, tissue: Mask) -> tuple[float, float] | None:
-    """Only if one scale holds for all the tissue."""
+    """The pixel spacing, or None unless one scale holds for all the tissue."""
     calibration, measured = processor.calibration, np.zeros_like(tissue)
     for region in sorted(calibration.regions, key=lambda region: region.kind in TRACES):
         if region.spacing_mm or region.kind in TRACES:
@@ -112,7 +112,7 @@ def export_figure(
     overwrite: bool = False,
     is_cancelled: IsCancelled = never,
 ) -> list[str]:
-    """Of the workspace's frame, with its drawings. Returns the warnings."""
+    """Write a figure of the workspace's frame, with its drawings. Returns the warnings."""
     if path.suffix.lower() not in SUFFIXES:
         raise SettingError(f"{path}: a figure is written as .svg, .pdf or .png.")
     check_destination(path, sources_of(workspace), overwrite)
@@ -135,7 +135,7 @@ def figure_of(
     options: FigureOptions,
     is_cancelled: IsCancelled = never,
 ) -> PaperFigure:
-    """All that Hide patient details hides is black, since a figure is made to be published.
+    """Build the figure. Patient details are always blacked out, since it is made to be published.
 
     The scanner look is left off, so that the bar holds at every depth.
     """
@@ -218,7 +218,7 @@ def _inset_box(inset: str | Sequence[float], workspace: Workspace, axes: FigureA
 def _profile(
     processor: ClipProcessor, workspace: Workspace, results: Sequence[Result], names: Sequence[str]
 ) -> ReportPlot | None:
-    """One method at a time, since a figure may have more of them than a workspace has tiles."""
+    """Plot the profiles, one method at a time: there may be more than a workspace has tiles."""
     first = profiles(processor, workspace, workspace.frame, {})
     if first is None:
         return None

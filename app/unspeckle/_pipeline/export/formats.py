@@ -1,4 +1,4 @@
-"""Each format's writer, given what it needs of a job."""
+"""Calls each format's writer for an export job."""
 
 from collections.abc import Callable
 from pathlib import Path

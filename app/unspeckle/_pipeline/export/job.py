@@ -23,7 +23,7 @@ _LEAST_SHARED_PX = 200_000  # a smaller frame is done before a second core could
 
 @dataclass
 class ExportJob:
-    """`streams` must be closed afterwards. A format's writer may add to `warnings`."""
+    """One running export. Close `streams` afterwards. A format's writer may add to `warnings`."""
 
     painter: Painter
     frames: Sequence[int]
@@ -45,7 +45,7 @@ class ExportJob:
 
     @property
     def particulars(self) -> str:
-        """What sets this file apart from others that were processed in the same way."""
+        """The part of the description that is unique to this file: its frames, notes and stamp."""
         first, last, count = self.frames[0] + 1, self.frames[-1] + 1, len(self.processor.clip)
         part = f"frame {first}" if first == last else f"frames {first} to {last}"
         part = "" if (first, last) == (1, count) else f"{part} of {count}"
@@ -60,7 +60,7 @@ class ExportJob:
         return spacing_everywhere(self.processor.calibration)
 
     def each(self, make: Callable[[int, dict[int, Result]], _Made]) -> Iterator[_Made]:
-        """What `make` gives for each frame's index and results by tile. It runs on any thread."""
+        """Yield `make(index, results by tile)` for each frame. `make` runs on any thread."""
         return self.streams.enter_context(closing(self._stream(make)))
 
     def pictures(self) -> Iterator[Array]:

@@ -32,7 +32,7 @@ VIEWS: dict[str, dict[str, Any]] = {
 
 @dataclass(frozen=True)
 class Format:
-    """Data holds the filtered pixels exactly. A picture may be a comparison, with captions."""
+    """An export format. "data" holds exact pixels; a "picture" may be a captioned comparison."""
 
     suffix: str
     label: str
@@ -92,7 +92,7 @@ def format_of(path: Path) -> Format | None:
 
 @dataclass(frozen=True, kw_only=True)
 class ExportOptions:
-    """`comparison` is the workspace's view, in place of the filtered frames alone.
+    """The choices for one export. `comparison` writes the workspace's view, not the frames alone.
 
     With no `frame`, a format that holds a loop gets every frame, and the others the workspace's.
     `caption` labels a PNG visibly; video, comparisons and reports always are labelled. `mark` puts
@@ -109,7 +109,7 @@ class ExportOptions:
     mark: bool = False
     measurements: bool | None = None  # drawn on a picture or video; None is on comparisons only
     names_patient: bool = False  # in a report, unless it is blacked out or has a black box
-    sweep: bool = False  # through the slices of one moment of a volume
+    sweep: bool = False  # through the slices of one volume
     compress: Literal["none", "lossless", "jpeg"] = "none"
 
     def __post_init__(self) -> None:
@@ -121,7 +121,7 @@ class ExportOptions:
             raise SettingError(f"A sweep cannot be a {self.format.suffix} file; use .mp4.")
         if self.mark and not self.format.is_looked_at:
             raise SettingError(
-                f"A {self.format.suffix} file holds numbers, which a mark would spoil; "
+                f"A {self.format.suffix} file holds numbers, which a mark would change; "
                 "its metadata says that it is processed."
             )
         if self.format.kind == "data" and (self.comparison or self.caption):

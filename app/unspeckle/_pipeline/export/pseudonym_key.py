@@ -1,4 +1,4 @@
-"""The user's secret, from which de-identified exports take their stand-in names and UIDs."""
+"""The user's secret key, from which de-identified exports derive their pseudonyms and UIDs."""
 
 import os
 import re
@@ -24,7 +24,7 @@ class _Key:
 
 
 def users_pseudonyms() -> Pseudonyms:
-    """The key is made on first use and never changed, so a study may be exported bit by bit."""
+    """The user's pseudonyms. The key is made once, so a study may be exported in several runs."""
     path = stored.user_folder() / f"{_KIND}.json"
     if not os.path.lexists(path):
         _create(path)

@@ -1,4 +1,4 @@
-"""Recipes: the codes by which batches and data sets recognise work that is already done."""
+"""Recipes: hashes by which batches and data sets recognise work that is already done."""
 
 import dataclasses
 import hashlib
@@ -12,7 +12,7 @@ from unspeckle._pipeline.workspace.workspace import LinkedFile, Workspace
 
 
 class Recipe(NamedTuple):
-    """Two SHA-256 codes for the same work: today's, and the one that release 0.2.0 gave it."""
+    """Two SHA-256 hashes of the same work: this release's, and that of release 0.2.0."""
 
     code: str
     code_0_2: str
@@ -23,7 +23,7 @@ class Recipe(NamedTuple):
 
 
 def canonical_text(value: object) -> str:
-    """Stands for file contents and choices, but not for paths, class names or the release.
+    """The text to hash: file contents and choices, but not paths, class names or the release.
 
     Fields and method parameters at their defaults are left out, so adding one changes no recipe.
     """

@@ -92,7 +92,7 @@ _RING = "A ring of tissue round each label, of the same area, beyond a gap of 3 
 
 
 def text_of(value: Any) -> str:
-    """A later field or parameter appears only if it is set, and then matches no old recipe."""
+    """The 0.2.0 text of a value. A later field appears only if set, and then matches no recipe."""
     if isinstance(value, Format) and value.suffix in _FORMATS:
         return _FORMAT.format(value.suffix, *_FORMATS[value.suffix])
     if dataclasses.is_dataclass(value):

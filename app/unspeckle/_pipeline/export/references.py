@@ -12,7 +12,7 @@ _SPECIAL = {"\\": r"\textbackslash{}", "~": r"\~{}", "^": r"\^{}", "{": "(", "}"
 
 
 def references_for(methods: Iterable[Method]) -> tuple[Reference, ...]:
-    """Methods of one work share an entry. A user's is cited if it declares a citation."""
+    """The methods' references, each once. A user's method is cited if it declares a citation."""
     cited: dict[str, list[Method]] = {}
     for method in methods:
         if method.citation and method.citation != UNSPECKLE:
@@ -37,7 +37,7 @@ def bibtex_of(method: Method) -> str:
 
 
 def _text(citation: str) -> str:
-    """One line. Of a BibTeX entry, that is its main fields."""
+    """A citation on one line; for a BibTeX entry, its main fields."""
     text = " ".join(citation.split())
     if not text.startswith("@"):
         return text

@@ -98,7 +98,7 @@ def _keys_in(measurements: Sequence[Measurement]) -> list[str]:
 def _tables(
     processor: ClipProcessor, workspace: Workspace, measurements: Sequence[Measurement]
 ) -> Iterator[ReportTable]:
-    """One for each subject, so that no number stands against what it does not measure."""
+    """A table for each ROI or line, with only the measures that apply to it."""
     for subject in get_args(Subject):
         rows = [row for row in measurements if row.subject == subject]
         if keys := _keys_in(rows):

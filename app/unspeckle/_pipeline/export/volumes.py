@@ -36,7 +36,7 @@ _UNEVEN = "The frames are unevenly timed: the spacing is their mean, and each ha
 
 
 class ExportSubject(NamedTuple):
-    """What is really exported, and what the user should know about that."""
+    """The processor, workspace and options that an export really uses, and warnings about them."""
 
     processor: ClipProcessor
     workspace: Workspace
@@ -48,7 +48,7 @@ class ExportSubject(NamedTuple):
 def subject_of(
     processor: ClipProcessor, workspace: Workspace, options: ExportOptions
 ) -> ExportSubject:
-    """A volume goes whole into its own formats. The others get its slices, or one plane in time."""
+    """Choose what to export: a whole volume for 3-D formats, else its slices or a plane in time."""
     if options.format.holds_volume:
         # Values are kept, however they are shown.
         workspace = workspace.with_view(grey=None, scanner_look=None)
@@ -136,7 +136,7 @@ def _is_sequence(lattice: SampleLattice | None, suffix: str) -> bool:
 
 
 def _volumes(job: ExportJob, plane: VolumePlane) -> Iterator[Array]:
-    """In the file's own values and type. What was not scanned is copied as it was."""
+    """Filtered volumes in the file's own values and type. Unscanned voxels are copied unchanged."""
     processor, workspace, volume = job.processor, job.painter.workspace, plane.volume
     total, reported = _STEPS_A_VOLUME * len(job.frames), -1
 

@@ -25,7 +25,7 @@ class BufferedFrame:
     """One received frame.
 
     `number` counts the frames that differ from the one before. `scan` counts those whose tissue
-    does, so frames with the same `scan` are one moment to an average over time.
+    does, so frames with the same `scan` count once in temporal averaging.
     """
 
     def __init__(self, frame: LiveFrame, arrived_s: float, before: "BufferedFrame | None") -> None:
@@ -54,7 +54,7 @@ class BufferedFrame:
         return _OVERHEAD_BYTES + (0 if self.is_repeat else size)
 
     def pixels(self) -> Array:
-        """Not to be changed: the newest frames share theirs."""
+        """The decoded pixels. Do not modify them: the newest frames share theirs."""
         unpacked, stored = self._unpacked(), self._stored
         if unpacked is not None:
             return unpacked
@@ -83,7 +83,7 @@ def _is_same_scan(earlier: Array, later: Array) -> bool:
 
 
 def _pack(pixels: Array) -> bytes:
-    """Red and blue are stored as differences from green, which are zero wherever it is grey."""
+    """Compress a frame. Red and blue are stored as differences from green, so grey gives zeros."""
     if pixels.ndim == 3 and pixels.dtype == np.uint8:
         pixels = np.array(np.moveaxis(pixels, 2, 0), order="C")
         pixels[0] -= pixels[1]
@@ -102,7 +102,7 @@ def _unpack(packed: bytes, shape: tuple[int, ...], dtype: np.dtype) -> Array:
 
 
 class FrameBuffer:
-    """Drops the oldest frames. Pauses take up no time, so one that is long loses nothing."""
+    """A ring buffer of frames. Pauses do not count towards its duration, so they drop nothing."""
 
     def __init__(self, seconds: float = BUFFER_S, limit_bytes: int = BUFFER_BYTES) -> None:
         self._seconds, self._limit_bytes = seconds, limit_bytes

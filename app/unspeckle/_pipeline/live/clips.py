@@ -17,7 +17,7 @@ _CLOCK_TOLERANCE_S = 1.0
 
 
 def clip_of(frames: Sequence[BufferedFrame], frame_format: FrameFormat | None = None) -> SourceClip:
-    """The frames must have one size. They are in the last one's format, unless one is given."""
+    """A clip of frames of one size, in `frame_format` or else the last frame's format."""
     stated = frame_format or frames[-1].format
 
     def read_stored(index: int) -> Array:
@@ -48,7 +48,7 @@ def clip_of(frames: Sequence[BufferedFrame], frame_format: FrameFormat | None = 
 
 
 def frame_times_ms(frames: Sequence[BufferedFrame]) -> tuple[float, ...]:
-    """By the source's clock if it runs forward and agrees with ours; else by arrival."""
+    """Times by the source's clock if it runs forward and agrees with ours; else by arrival."""
     times_s = np.array([frame.arrived_s for frame in frames])
     stated_s = np.array([frame.timestamp_s for frame in frames], float)  # None becomes NaN
     steps_s = np.diff(stated_s)
@@ -58,6 +58,6 @@ def frame_times_ms(frames: Sequence[BufferedFrame]) -> tuple[float, ...]:
 
 
 class LiveProcessor(ClipProcessor):
-    """Of frames that are in memory only."""
+    """A ClipProcessor for frames that are only in memory."""
 
     has_file = False

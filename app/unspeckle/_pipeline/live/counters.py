@@ -9,7 +9,7 @@ _RATE_WINDOW_S = 2.0
 
 
 class FrameCounters:
-    """Counts from now on. A frame is dropped once a later one has been shown in its place."""
+    """Counts shown and dropped frames. One is dropped once a later one is shown in its place."""
 
     def __init__(self, receiver: Receiver | None = None) -> None:
         self._before = (

@@ -21,7 +21,7 @@ _MOST_LATENESS_S = 0.1  # after a longer hold-up the clock restarts, so that no 
 
 
 class FileSource:
-    """A FrameSource."""
+    """A FrameSource that plays a file in a loop."""
 
     def __init__(self, path: Path, options: ImportOptions) -> None:
         self.path, self.name, self._options = path, str(path), options

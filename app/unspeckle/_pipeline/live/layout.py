@@ -65,7 +65,7 @@ class SingleFrame(ClipFrames):
         self._past: Sequence[SingleFrame] = ()
 
     def with_past(self, past: Sequence["SingleFrame"]) -> "SingleFrame":
-        """A copy, since frames that held their own past would form an endless chain."""
+        """A copy with past frames. Frames that held their own past would form an endless chain."""
         frames = copy.copy(self)
         frames._past = past
         return frames

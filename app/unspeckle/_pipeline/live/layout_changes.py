@@ -45,9 +45,9 @@ class LayoutChange(NamedTuple):
 
 
 class LayoutChangeDetector:
-    """For one layout, whose tissue `area` was found from the grey frames `examples`.
+    """Detects changes to one layout, whose tissue `area` was found from the grey frames `examples`.
 
-    Each check is of a few frames from the last moments, so that what is steady can be told.
+    Each check is of a few frames from the last moments, to distinguish what is steady.
     """
 
     def __init__(self, area: Mask, examples: Sequence[Picture]) -> None:
@@ -59,7 +59,7 @@ class LayoutChangeDetector:
         self._ever_lit = self._lit_when_found.copy()
 
     def use_area(self, area: Mask, examples: Sequence[Picture]) -> None:
-        """A better mask of the same layout."""
+        """Adopt a better mask of the same layout."""
         self.is_area_outgrown = False  # whether echoes have spread beyond it, little by little
         self._outside = ~dilate(area, 2)
         self._least_contrast = np.full(area.shape, _RIM_MARK_CONTRAST, np.uint8)
@@ -140,7 +140,7 @@ class LayoutChangeDetector:
         return dilate(edges, 4) & (self._contrast(brightest) <= _BLANK_CONTRAST)
 
     def _sharp_edges(self, darkest: Picture, brightest: Picture) -> Mask:
-        """Inside the field, where the background meets echoes at their full strength."""
+        """The pixels inside the field where the background meets echoes at their full strength."""
         dimmest = self._contrast(darkest)
         blank = opened(np.maximum(dimmest, self._contrast(brightest)) <= _BLANK_CONTRAST, 2)
         if self._beyond.any() and (blank & self._inner).any():
@@ -164,7 +164,7 @@ class LayoutChangeDetector:
         return None
 
     def _lit(self, coarse: Picture) -> Mask:
-        """Off the background, with the nulls of speckle filled in."""
+        """The pixels that differ from the background, with the nulls of speckle filled in."""
         return dilate(self._contrast(coarse) > _LIT_CONTRAST, 1)
 
     def _contrast(self, coarse: Picture) -> Picture:

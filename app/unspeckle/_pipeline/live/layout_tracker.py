@@ -21,7 +21,7 @@ _MOST_FRAMES_A_CHECK = 9
 
 
 class LayoutTracker:
-    """`layout` is replaced by one with the same `start` when only its mask has improved."""
+    """Tracks the current `layout`. One with the same `start` replaces it when its mask improves."""
 
     def __init__(self) -> None:
         self.layout: Layout | None = None

@@ -19,7 +19,7 @@ _MOST_WARNINGS = 20
 
 
 class Receiver:
-    """`on_frame` is called on the receiving thread, for repeated frames too.
+    """Reads a source on its own thread, and calls `on_frame` there, for repeated frames too.
 
     The attributes may be read from any thread. Times are by `time.perf_counter`.
     """

@@ -11,7 +11,7 @@ from unspeckle._pipeline.live.recorded_frames import recording_processor
 
 
 class Recording:
-    """`add` is for the receiving thread. `cut_short` says why, if it ends early."""
+    """Collects `count` frames from the receiving thread. `cut_short` says why if it ends early."""
 
     def __init__(self, count: int, limit_bytes: int = BUFFER_BYTES) -> None:
         self.count, self._limit_bytes, self._held_bytes = count, limit_bytes, 0
@@ -38,7 +38,7 @@ class Recording:
                 self.cut_short, self.is_done = cause, True
 
     def processor(self) -> tuple[LiveProcessor, list[str]]:
-        """With sentences on whatever changed meanwhile."""
+        """A processor of the recorded frames, and warnings about what changed meanwhile."""
         stated, warnings = self.frames[-1].format, []  # the last has the widest range of values
         starts = layout_starts(self.frames)
         if len(starts) > 1:

@@ -16,7 +16,7 @@ DEVICE_NAME = "Despeckled"
 
 
 class FrameForwarder:
-    """`sent` counts the frames offered to clients, whether or not any is connected."""
+    """Sends filtered frames to a server. `sent` counts them even if no client is connected."""
 
     def __init__(
         self, stream: LiveStream, server: IgtlServer, workspace: Workspace, black_out: bool
@@ -30,7 +30,7 @@ class FrameForwarder:
         self._filtered: tuple[NewestFrame, Picture] | None = None
 
     def send_newest(self) -> None:
-        """A repeated frame is sent again without being filtered again."""
+        """Filter and send the newest frame. A repeated frame is not filtered again."""
         if self._stream.error:
             raise self._stream.error
         frame = self._stream.latest

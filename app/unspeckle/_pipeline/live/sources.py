@@ -1,4 +1,4 @@
-"""From the text that names a live source to the source. Nothing is connected here."""
+"""Parses the text that names a live source. Nothing is connected here."""
 
 import re
 from pathlib import Path
@@ -21,7 +21,7 @@ _SECRET_PARAMETER = re.compile(r"[^=]*(pass|pwd|token|key|secret|auth|sig|user|s
 
 
 def source_named(text: str, options: ImportOptions | None = None) -> FrameSource:
-    """Raises SettingError for text of no known form, and ReadError for a missing file."""
+    """The source that the text names. Raises SettingError, or ReadError for a missing file."""
     text = text.strip()
     if not text or "\0" in text:
         raise SettingError("Name a source, such as igtl://localhost:18944.")

@@ -33,7 +33,8 @@ class BufferPart(NamedTuple):
 
 
 class LiveStream:
-    """`on_news` is called on other threads, for each frame and each new tissue mask.
+    """A running source. `on_news` is called on other threads, for each frame and each new tissue
+    mask.
 
     `on_frame` gets every frame to keep, on the receiving thread.
     """
@@ -76,7 +77,10 @@ class LiveStream:
         self._thread.join()
 
     def newest(self, after: NewestFrame | None = None) -> NewestFrame | None:
-        """None if it has no tissue mask yet, or is the same as `after`. For one thread only."""
+        """The newest frame, or None if it has no tissue mask yet or equals `after`.
+
+        One thread only.
+        """
         layout, frame = self._tracker.layout, self.latest
         if frame is None or layout is None or frame.format != layout.format:
             return None

@@ -1,1 +1,1 @@
-"""What is kept for archives on this computer, and the filtered clips that go back to them."""
+"""Saved PACS servers, downloaded studies, and sending filtered clips back."""

@@ -18,14 +18,14 @@ _OURS = re.compile(r"\d{4,}-\d{4,}-[0-9a-f]{24}\.dcm|\.unspeckle-[0-9a-f]+\.part
 
 
 def fetched_folder() -> Path:
-    """Among the caches, which backups leave out."""
+    """The download folder. It is in the system's cache folder, which backups leave out."""
     chosen = os.environ.get("UNSPECKLE_HOME")
     home = Path(chosen) if chosen else platformdirs.user_cache_path("Unspeckle", appauthor=False)
     return home.absolute() / "fetched"
 
 
 def study_folder(address: str, study_uid: str) -> Path:
-    """By server too, since a test archive may hold another patient under the same UID."""
+    """A study's folder, by server too: a test archive may hold another patient under its UID."""
     return fetched_folder() / hashlib.sha256(f"{address} {study_uid}".encode()).hexdigest()[:20]
 
 
@@ -39,7 +39,7 @@ def empty_fetched() -> None:
 
 
 class DiskQuota:
-    """Keeps the folder within its limit while a study arrives, by deleting the longest unused."""
+    """Keeps the folder within its limit, by deleting the least recently used studies."""
 
     def __init__(self, arriving: Path, limit_gb: float, in_use: Collection[Path]) -> None:
         self._limit_gb, self._lock = limit_gb, threading.Lock()
@@ -81,7 +81,7 @@ def _size_bytes(study: Path) -> int:
 
 
 def _delete(study: Path) -> int:
-    """The bytes freed. Windows keeps a file that is open."""
+    """Delete a study and return the bytes freed. Windows does not delete an open file."""
     before = _size_bytes(study)
     for path in _files(study):
         with suppress(OSError):

@@ -68,7 +68,7 @@ class SendPlan:
     shared_boxes: SharedBoxes | None
 
     def opened(self, path: Path) -> AbstractContextManager[PreparedClip]:
-        """Another clip gets the method, and otherwise only its own saved work."""
+        """Open a clip. Those not on screen get only the method and their own saved work."""
         shown = self.workspace
         if path == shown.source.path:
             return nullcontext(PreparedClip(self.processor, shown, [], []))
@@ -102,7 +102,7 @@ def plan_send(
     saved: SavedWork | None = None,
     shares_boxes: bool = False,
 ) -> SendPlan:
-    """Reads the headers of those listed. Raises SettingError if the clip has no study to join."""
+    """List the clips to send, from their headers. Raises SettingError if there is no study."""
     header = processor.clip.acquisition.dicom_header
     if header is None or not (shown := ClipOrigin.of(header)).study_uid:
         raise SettingError("This clip is not part of a DICOM study, so an archive cannot file it.")
@@ -134,7 +134,7 @@ def send_back(
     report: ProgressCallback = no_progress,
     is_cancelled: IsCancelled = never,
 ) -> SendResult:
-    """One clip at a time is on the disk, in a private temporary folder."""
+    """Filter and send the clips, one at a time through a private temporary folder."""
     warnings: list[FileError] = []
 
     def send_one(path: Path, report: ProgressCallback) -> str:
@@ -150,7 +150,8 @@ def send_back(
                 is_cancelled=is_cancelled,
             )
             moved = partial(progress.uploaded, file.stat().st_size)
-            with opened(server, is_cancelled, moved) as archive:  # none lies idle while we filter
+            # So no connection idles while we filter.
+            with opened(server, is_cancelled, moved) as archive:
                 warning = _store(archive, file, plan.clips[path])
         warnings.extend(FileError(path, each) for each in (*clip.warnings, *exported.warnings))
         return warning
@@ -161,7 +162,7 @@ def send_back(
 
 
 class _ClipProgress:
-    """The first half is filtering, and the second the upload."""
+    """One clip's progress: the first half is filtering, and the second the upload."""
 
     def __init__(self, report: ProgressCallback) -> None:
         self._report, self._uploaded_bytes = report, 0
@@ -178,7 +179,7 @@ class _ClipProgress:
 
 
 def _store(archive: Archive, file: Path, origin: ClipOrigin) -> str:
-    """Its UIDs follow from its source and content, so that sending it again adds no second copy."""
+    """Store a file with UIDs derived from its source and content, so resending adds no copy."""
     with whole_object(file) as header:
         assert header.pixels
         if text_of(header.dataset, "StudyInstanceUID") != origin.study_uid:
@@ -194,7 +195,7 @@ def _store(archive: Archive, file: Path, origin: ClipOrigin) -> str:
 
 
 def _scale_and_timing(dataset: Any) -> str:
-    """They count too: a clip with a corrected scale must not be taken for a repeat."""
+    """Calibration and timing as text for the UID, so that a corrected scale makes a new object."""
     keywords = ("SequenceOfUltrasoundRegions", "PixelSpacing", "FrameTime", "FrameTimeVector")
     return repr([text_of(dataset, keyword) for keyword in keywords])
 

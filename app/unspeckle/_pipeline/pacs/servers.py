@@ -28,7 +28,7 @@ class Archives:
             )
 
     def named(self, text: str) -> Server:
-        """By its name, or else a server with no set-up at that address."""
+        """The saved server of this name, or else an unsaved one at this address."""
         if is_address(text):
             return Server.at(text)
         for server in self.servers:
@@ -46,12 +46,15 @@ def _path() -> Path:
 
 
 def load_archives() -> Archives:
-    """Raises ReadError for a damaged file, which is then never written over."""
+    """Read the saved servers. Raises ReadError for a damaged file, which is never overwritten."""
     return stored.load(_path(), "servers", Archives) if _path().exists() else Archives()
 
 
 def save_server(old: Server | None, new: Server | None, secret: str = "") -> bool:
-    """Add, change or remove one. False if there is no key store for its secret. This may wait."""
+    """Add, change or remove a server.
+
+    False if there is no key store for its secret. This may block.
+    """
     with stored.updating():
         archives = load_archives()
         servers = list(archives.servers)

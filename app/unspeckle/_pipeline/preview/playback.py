@@ -5,19 +5,22 @@ from collections.abc import Callable
 
 from unspeckle._imaging.clip import ASSUMED_FRAME_TIME_MS, SourceClip, mean_frame_time_ms
 
-# After a hiccup, frames are shown in quick succession; only beyond this many are any skipped.
+# After a stall, frames are shown in quick succession; only beyond this many are any skipped.
 _CATCH_UP_FRAMES = 3
 _SHORTEST_FRAME_TIME_MS = 4
 
 
 def slow_motion(clip: SourceClip) -> float:
-    """How many times slower than life a loop plays. At its own rate, ultrafast data is a blur."""
+    """How many times slower than real time a loop plays.
+
+    At its own rate, ultrafast data is a blur.
+    """
     frame_time_ms = mean_frame_time_ms(clip)
     return ASSUMED_FRAME_TIME_MS / frame_time_ms if frame_time_ms < _SHORTEST_FRAME_TIME_MS else 1.0
 
 
 class Playback:
-    """Positions count frames on from the start without wrapping, so laps need no special case."""
+    """A loop's playback clock. Positions count frames without wrapping, so laps are not special."""
 
     def __init__(self, clip: SourceClip, frames: range | None = None) -> None:
         """`frames` are those that a trim has left."""

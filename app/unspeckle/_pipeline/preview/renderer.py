@@ -24,7 +24,7 @@ _FRAMES_ANALYSED_AHEAD = 3
 
 
 class PreviewRenderer:
-    """`publish` is called on the worker thread."""
+    """Renders the newest request on a worker thread, and calls `publish` there."""
 
     def __init__(self, publish: Callable[[Scene], None]) -> None:
         self._publish = publish
@@ -60,7 +60,7 @@ class PreviewRenderer:
         with self._wake:
             self._wake.notify()
 
-    def _is_wanted_elsewhere(self) -> bool:
+    def _is_superseded(self) -> bool:
         return self._pending is not None or self._is_stopping
 
     def _wait(self, until: Callable[[], bool], timeout_s: float | None = None) -> bool:
@@ -68,7 +68,7 @@ class PreviewRenderer:
             return self._wake.wait_for(until, timeout_s)
 
     def _serve(self) -> None:
-        while self._wait(self._is_wanted_elsewhere) and not self._is_stopping:
+        while self._wait(self._is_superseded) and not self._is_stopping:
             with self._wake:
                 request, self._pending = self._pending, None
             assert request is not None
@@ -76,7 +76,7 @@ class PreviewRenderer:
                 self._show(request)
             except Exception as error:  # a damaged frame or a fault: either way the user is told
                 self._publish(Scene(request, (), error=error))
-            if not self._wait(self._is_wanted_elsewhere, self._settled_at - time.monotonic()):
+            if not self._wait(self._is_superseded, self._settled_at - time.monotonic()):
                 self._scheduler.plan((), self._jobs_ahead(request))
 
     def _show(self, request: Request) -> None:
@@ -104,7 +104,7 @@ class PreviewRenderer:
             return len(self._scheduler.outcomes())
 
         def has_news(seen: int) -> bool:
-            return done() > seen or self._is_wanted_elsewhere()
+            return done() > seen or self._is_superseded()
 
         self._wait(lambda: done() == len(missing) or self._is_stopping, _PATIENCE_S)
         while not self._is_stopping:
@@ -129,15 +129,15 @@ class PreviewRenderer:
             if is_final:
                 return
             self._wait(partial(has_news, len(outcomes)))
-            if self._is_wanted_elsewhere():
+            if self._is_superseded():
                 return
 
     def _are_numbers_due(self, request: Request) -> bool:
-        """Waits until they are, unless the slider moves on first."""
+        """Wait until the measurements are due again. False if the slider moves first."""
         if not (request.workspace.rois or request.workspace.line):
             return False
         left_s = self._composer.numbers_due_in_s
-        return left_s <= 0 or not self._wait(self._is_wanted_elsewhere, left_s)
+        return left_s <= 0 or not self._wait(self._is_superseded, left_s)
 
     def _scene(
         self,
@@ -162,7 +162,7 @@ class PreviewRenderer:
         return replace(scene, error=next(iter(errors.values()), None), tile_errors=errors)
 
     def _analyses_ahead(self, request: Request) -> list[FrameJob]:
-        """During a drag in play, the work on this frame and the next that no slider changes.
+        """Jobs that precompute this frame and the next while a slider is dragged during playback.
 
         Only a method that fits itself to the speckle has much of it.
         """
@@ -179,7 +179,9 @@ class PreviewRenderer:
         return [FrameJob(processor, frame, self._dragged, only_analyses=True) for frame in frames]
 
     def _jobs_ahead(self, request: Request) -> list[FrameJob]:
-        """The whole loop if the cache holds it; else few enough that none is dropped unseen."""
+        """Prefetch jobs: the whole loop if the cache holds it, else few enough that none is
+        evicted.
+        """
         processor, workspace = request.processor, request.workspace
         if not self._frame_bytes:
             return []
@@ -200,7 +202,7 @@ def _played_frames(request: Request) -> range:
 
 
 def _frames_from(request: Request, ahead: int) -> list[int]:
-    """The frame on show, and so many more in the order of play."""
+    """The current frame and `ahead` more, in playback order."""
     played = _played_frames(request)
     place = request.workspace.frame - played.start
     return [played[(place + step) % len(played)] for step in range(ahead + 1)]

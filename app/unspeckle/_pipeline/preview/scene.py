@@ -31,7 +31,9 @@ class Request:
 
     @classmethod
     def of(cls, processor: ClipProcessor, workspace: Workspace, *flags: bool) -> "Request":
-        """Leaves out what the window draws by itself, so that panning asks for no new scene."""
+        """The request for a workspace, less what the window draws itself, so panning needs no
+        scene.
+        """
         bare = replace(workspace, calipers=()).with_view(zoom=1.0, centre=None, wipe=0.5)
         request = cls(processor, bare, *flags)
         if request.playing and bare.view.losses:  # the check is too slow for play
@@ -40,7 +42,7 @@ class Request:
 
     @property
     def filtering(self) -> Hashable:
-        """Equal for two requests that filter the same clip in the same ways."""
+        """A key that is equal for two requests that filter the same clip in the same ways."""
         tiles = tuple(self.workspace.tiles[t] for t in self.workspace.shown_tiles)
         whole = self.processor.whole
         # Each live frame has a processor of its own, but they share a grid.
@@ -49,7 +51,7 @@ class Request:
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """Until it `is_final`, the tiles that are still being filtered have no result or picture."""
+    """All that is shown for one frame. Until `is_final`, some tiles have no result or picture."""
 
     request: Request
     panes: tuple[Pane, ...]
@@ -64,7 +66,7 @@ class Scene:
     tissue: Mask | None = None  # on the picture
 
     def is_like_but_for_filtering(self, other: "Scene") -> bool:
-        """Whether the two are moments of one drag, with only new tiles or numbers between them."""
+        """Whether two scenes of one slider drag differ only in their tiles or measurements."""
         ours, theirs = self.request, other.request
         return (
             ours.sliding
@@ -101,7 +103,7 @@ class Composer:
         is_hurried: bool,
         numbers_follow: bool = False,
     ) -> Scene:
-        """`is_hurried` says that another scene is sure to follow, and that the cores are short.
+        """Build a scene. `is_hurried` says that another is sure to follow, and the CPU is busy.
 
         Such a scene may repeat the profiles and numbers of one made a moment before. If
         `numbers_follow` in a scene of their own, it repeats them even when they are due.

@@ -83,7 +83,7 @@ class Scheduler:
             pool().submit(self._run, job, len(self._wanted) == 1)
 
     def _has_spare_core(self) -> bool:
-        """One is always left for the picture that the next move will ask for."""
+        """Whether a core is free, besides the one reserved for the slider's next move."""
         return sum(job.only_analyses for job in self._running) < thread_count() - 1
 
     def _run(self, job: FrameJob, is_alone: bool) -> None:

@@ -36,7 +36,7 @@ _NICENESS = 8
 
 
 def _render_samples(is_cancelled: IsCancelled = never) -> None:
-    """All that the window does with a loop and with I/Q data."""
+    """Run all that the window does with a loop and with I/Q data."""
     for path in (SAMPLE_LOOP, SAMPLE_PHANTOM):
         with open_clip(path) as clip:
             processor = ClipProcessor(clip)
@@ -67,7 +67,7 @@ def _run_method(name: str, is_cancelled: IsCancelled = never) -> None:
 
 
 def _run_for_viewer(name: str, is_cancelled: IsCancelled) -> None:
-    """The viewer starts with the tissue mask, so this starts with the method."""
+    """Warm up for the viewer: the method first, since the viewer starts with the tissue mask."""
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
     speckle, tissue = _speckle()[0], np.tri(*_SHAPE[1:], 20, dtype=bool)
@@ -78,7 +78,7 @@ def _run_for_viewer(name: str, is_cancelled: IsCancelled) -> None:
 
 
 def warm_up_in_background(method: str) -> None:
-    """If nothing is compiled yet and a core is spare. The viewer never waits for it."""
+    """Start warming up, if nothing is compiled yet and a core is spare. It never blocks."""
     if thread_count() > 1 and awaits_compiling(survey):
         with suppress(WorkerLost):
             worker = Worker()

@@ -21,7 +21,7 @@ _Value = TypeVar("_Value", bound=_Sized)
 
 
 class Cache:
-    """Drops what was used longest ago."""
+    """A thread-safe least-recently-used cache."""
 
     def __init__(self, limit_bytes: int = CACHE_BYTES) -> None:
         self.limit_bytes = limit_bytes

@@ -1,4 +1,4 @@
-"""The one path from a clip and settings to filtered frames. Any thread may call it."""
+"""ClipProcessor, which turns a clip and settings into filtered frames. It is thread-safe."""
 
 import copy
 import threading
@@ -40,7 +40,7 @@ def processor_for(clip: SourceClip) -> "ClipProcessor":
 class ClipProcessor:
     """An open clip with its frames, grey scale and the user's corrections.
 
-    Of a volume, the frames are one `plane` of each moment, and `grid` and `projection` are that
+    Of a volume, the frames are one `plane` of each volume, and `grid` and `projection` are that
     plane's; `clip` stays the file's own. For any other clip, `plane` is None.
     """
 
@@ -73,7 +73,7 @@ class ClipProcessor:
         self.first_good_frame = frames.first_good_frame
 
     def with_frames(self, frames: FrameProvider) -> "ClipProcessor":
-        """The same grey scale and corrections, on other frames of the same data."""
+        """A copy with the same grey scale and corrections, on other frames of the same data."""
         processor = copy.copy(self)
         processor._use(frames)
         return processor
@@ -84,7 +84,7 @@ class ClipProcessor:
         return whole.showing(self.plane.cut) if self.plane else whole
 
     def corrected(self, corrections: Corrections) -> "ClipProcessor":
-        """The same clip and cache under other corrections. Work under way keeps the old ones."""
+        """A copy with other corrections, sharing the cache. Running work keeps the old ones."""
         if self.plane:  # a mask or a scale drawn on one plane says nothing of the others
             corrections = replace(corrections, mask_edits=(), spacing_mm=None)
         return self if corrections == self.corrections else self._replaced(corrections=corrections)
@@ -95,7 +95,7 @@ class ClipProcessor:
         return self._replaced(reference=reference or self.clip.acquisition.read_truth)
 
     def stopping(self, settings: Iterable[Settings]) -> "ClipProcessor":
-        """The same, but with these settings `result` starts no work. `results` still does."""
+        """A copy whose `result` starts no work for these settings. `results` still does."""
         return self._replaced(_stopped=frozenset(settings))
 
     def is_stopped(self, settings: Settings) -> bool:
@@ -107,7 +107,7 @@ class ClipProcessor:
         return self._whole or self
 
     def showing(self, cut: Cut) -> "ClipProcessor":
-        """The same, on another plane of a volume."""
+        """A copy on another plane of the volume."""
         if self.plane is None or cut == self.plane.cut:
             return self
         processor = self.with_frames(self.plane.showing(cut))
@@ -115,7 +115,7 @@ class ClipProcessor:
         return processor
 
     def adopted(self, result: Result) -> Result:
-        """A result of `whole`, as this processor shows it."""
+        """Convert a result of `whole` to this processor's plane."""
         return self.plane.cut_from(result) if self.plane else result
 
     @property
@@ -133,11 +133,11 @@ class ClipProcessor:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """The reader's warnings that the user's corrections have not answered."""
+        """The reader's warnings that the user's corrections have not resolved."""
         return self.corrections.remaining(self.clip.warnings)
 
     def frame(self, index: int) -> Array:
-        """As it is stored: a picture is uint8, or float32 grey levels if it is deep."""
+        """A decoded frame: a picture is uint8, or float32 grey levels if it has over 8 bits."""
         return self._frames.frame(index)
 
     def source(self, index: int) -> Source:
@@ -150,7 +150,7 @@ class ClipProcessor:
         is_cancelled: IsCancelled = never,
         parallel: bool = False,
     ) -> Result:
-        """Raises ReadError for a damaged frame. `parallel` spends every core on this one frame."""
+        """Filter one frame, on every core if `parallel`. Raises ReadError if it is damaged."""
         if settings in self._stopped and not self.has_result(index, settings):
             raise FilteringStopped("Filtering was stopped.")
         return self._frames.result(index, settings, self.corrections, is_cancelled, parallel)
@@ -184,7 +184,9 @@ class ClipProcessor:
                     self._forget_if_too_long(indices[done - behind], result, len(indices))
 
     def _forget_if_too_long(self, index: int, like: Result, count: int) -> None:
-        """A pass that outgrows the cache gains nothing by filling it, and fresh memory is slow."""
+        """Evict a frame if the pass outgrows the cache: filling it gains nothing, and allocating is
+        slow.
+        """
         colour_bytes = 3 * like.mask.size * self.clip.acquisition.is_colour
         frame_bytes = colour_bytes + like.source.nbytes + like.output.nbytes
         if count * frame_bytes > self.cache.limit_bytes and isinstance(self._frames, ClipFrames):
@@ -200,13 +202,13 @@ class ClipProcessor:
         self.cache.forget(result_key(index, settings, self.corrections))
 
     def progress(self, index: int, settings: Settings) -> float:
-        """The share of a result that is done, from 0 to 1. Only a volume has steps between."""
+        """The share of a result that is done, from 0 to 1. Only a volume has values in between."""
         if self.plane:
             return self.plane.voxels.progress(index, settings, self.corrections.dynamic_range_db)
         return float(self.has_result(index, settings))
 
     def pause_on(self, *frames: int) -> None:
-        """Keep the part-done work of these frames, and no others, for the next move of a slider."""
+        """Cache the intermediate results of only these frames, for the next move of a slider."""
         if isinstance(self._frames, ClipFrames):
             self._frames.paused.turn_to(frames)
 

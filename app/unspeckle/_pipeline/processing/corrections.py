@@ -11,7 +11,7 @@ _ABOUT_SCALE = ("lengths are in pixels", "against the depth scale")
 
 @dataclass(frozen=True, kw_only=True)
 class Corrections:
-    """What the user has said about a clip, overriding what was found or assumed."""
+    """The user's overrides of what was detected or assumed about a clip."""
 
     mask_edits: tuple[MaskEdit, ...] = ()
     spacing_mm: tuple[float, float] | None = None  # row, column; calibrated by hand
@@ -24,7 +24,7 @@ class Corrections:
 
     @property
     def mask_key(self) -> Hashable:
-        """Equal for corrections under which the same pixels are filtered."""
+        """A key that is equal for corrections under which the same pixels are filtered."""
         return "whole picture" if self.whole_picture else self.mask_edits
 
     def remaining(self, warnings: tuple[str, ...]) -> tuple[str, ...]:

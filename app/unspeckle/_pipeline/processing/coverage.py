@@ -12,7 +12,7 @@ NOTHING_FILTERED = assumed("No tissue was found, so nothing was filtered.", _WHO
 
 
 def coverage_warnings(processor: ClipProcessor, index: int) -> tuple[str, ...]:
-    """Judged on one frame. Raises ReadError if that is damaged."""
+    """Warnings about the tissue mask of one frame. Raises ReadError if that is damaged."""
     if processor.clip.acquisition.volume or processor.place or processor.corrections.whole_picture:
         return ()
     mask = processor.source(index).mask

@@ -57,7 +57,7 @@ def prepared(adapter: FrameAdapter, frame: Array, corrections: Corrections) -> S
 
 
 class SignalAdapter:
-    """Every sample that holds data is tissue."""
+    """The FrameAdapter for an envelope, where every sample that holds data is tissue."""
 
     def __init__(self, clip: SourceClip, grid: DataGrid) -> None:
         self._grid, self._scanned = grid, clip.acquisition.scanned
@@ -75,7 +75,7 @@ class SignalAdapter:
 
 
 class ScreenAdapter:
-    """Tissue has to be found among text, traces and colour, which are put back afterwards."""
+    """The FrameAdapter for a screen: finds the tissue, and restores text, traces and colour."""
 
     def __init__(
         self, clip: SourceClip, grid: DataGrid, cache: Cache, frame: Callable[[int], Array]
@@ -120,7 +120,7 @@ class ScreenAdapter:
         self._tissues[()] = find_tissue(self._clip, cached)
 
     def _decode_until_tissue_is_found(self) -> None:
-        """Work for a second core. A video would have to seek back and forth between the two."""
+        """Decode ahead on a second core. Not for video, which would have to seek back and forth."""
         for index in () if self._clip.acquisition.is_video else range(len(self._clip)):
             if () in self._tissues or self._cache.held_bytes > self._cache.limit_bytes / 2:
                 return

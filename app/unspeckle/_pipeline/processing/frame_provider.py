@@ -16,7 +16,7 @@ from unspeckle._runtime.cancelling import IsCancelled
 
 
 class FrameProvider(Protocol):
-    """Its methods are ClipProcessor's, with the corrections as an argument."""
+    """A source of frames and results. Its methods are ClipProcessor's, plus the corrections."""
 
     grid: DataGrid
     adapter: FrameAdapter

@@ -50,7 +50,7 @@ class DataGrid:
         return mask
 
     def area_px(self, samples: Array) -> float:
-        """The picture area that the samples stand for."""
+        """The picture area that the samples cover."""
         if self.projection.is_identity:
             return float(samples.size)
         return float(self._areas_px[samples].sum(dtype=np.float64))

@@ -47,7 +47,7 @@ class Output:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """Both frames together, so that two panes can never show different ones.
+    """A frame before and after filtering, kept together so that two panes always agree.
 
     `original` and `filtered` are on the data grid, in the clip's domain.
     """
@@ -81,7 +81,7 @@ class Result:
 
 
 def blended(original: Array, filtered: Array, filtered_share: float, domain: Domain) -> Array:
-    """An envelope is blended as it is seen, in its logarithm."""
+    """Mix the original and the filtered frame. An envelope is mixed in its logarithm."""
     share = np.float32(filtered_share)
     if domain == "envelope":
         return np.power(np.abs(original), 1 - share) * np.power(np.abs(filtered), share)

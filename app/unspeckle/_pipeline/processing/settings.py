@@ -53,7 +53,7 @@ OPTIONS = (TEMPORAL, BLEND, FIT_SCALE, FOLLOW_MOTION)
 
 @dataclass(frozen=True)
 class Settings:
-    """Build one with `Settings.of`. `uniform_roi` is where a method measures pure speckle.
+    """A method and its values; build one with `Settings.of`. `uniform_roi` marks pure speckle.
 
     `method` is a name. A method that is not built in comes along as `user_method`.
     """
@@ -82,7 +82,7 @@ class Settings:
 
     @property
     def single_frame(self) -> "Settings":
-        """Without the averaging over time and the blend, which follow the method."""
+        """These settings without temporal averaging and the blend, which follow the method."""
         return replace(self, temporal=0.0, blend=1.0, follow_motion=False)
 
     @property
@@ -142,7 +142,7 @@ class Settings:
         return replace(fresh, uniform_roi=self.uniform_roi if takes_roi else None)
 
     def using(self, loaded: Iterable[UserMethod] = ()) -> "Settings":
-        """With the user's method as it is now loaded or installed, and the values that still fit.
+        """These settings with the user's method as now loaded, and the values that still fit.
 
         A value that was left at its default follows an edit to that default.
         """
@@ -192,7 +192,7 @@ class Settings:
 
 
 def _preset_names(method: Method) -> dict[tuple[tuple[str, Value], ...], str]:
-    """By their values. Of two presets that are the same, the first gives its name."""
+    """Preset names by their values. Of two equal presets, the first gives its name."""
     names = reversed(dict.fromkeys([*method.presets, "published"]))
     return {tuple(preset_values(method, name).items()): name for name in names}
 

@@ -1,4 +1,4 @@
-"""One moment of a volume as a loop, whose frames are its slices."""
+"""One volume as a loop, whose frames are its slices."""
 
 import threading
 from dataclasses import replace

@@ -10,7 +10,7 @@ from numba.core import event
 _Result = TypeVar("_Result")
 
 
-class _CompilerWatch(event.Listener):
+class _CompileListener(event.Listener):
     """Counts the times that any thread has finished compiling, or loading compiled code."""
 
     finished = 0
@@ -22,11 +22,11 @@ class _CompilerWatch(event.Listener):
         self.finished += 1
 
 
-_WATCH = _CompilerWatch()
+_WATCH = _CompileListener()
 
 
 @cache
-def watch_the_compiler() -> None:
+def listen_for_compiling() -> None:
     """For the viewer, which shows the times. The listener is the whole process's."""
     event.register("numba:compiler_lock", _WATCH)
 

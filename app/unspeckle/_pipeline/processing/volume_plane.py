@@ -32,7 +32,7 @@ _SIDE_SURVEYED = 64
 
 @dataclass(frozen=True, eq=False)
 class PlaneOutput(Output):
-    """It keeps the volume that it was cut from, before and after filtering."""
+    """A plane's output, with the volume that it was cut from, before and after filtering."""
 
     moment: VolumeFrame
     filtered: FilteredVolumeFrame
@@ -51,7 +51,7 @@ def slice_by_slice_note(settings: Iterable[Settings]) -> str:
 
 
 class VolumePlane:
-    """A FrameProvider: one cut through each moment. What is filtered is always the whole volume."""
+    """The FrameProvider of one plane through each volume. The whole volume is always filtered."""
 
     def __init__(self, clip: SourceClip) -> None:
         self.clip, self.voxels, self.cut = clip, Voxels(clip), Cut()
@@ -80,7 +80,7 @@ class VolumePlane:
 
     @property
     def position(self) -> int:
-        """Of the slice on show, among the `slices` that are parallel to it."""
+        """The index of the current slice, among the `slices` that are parallel to it."""
         return self.crosshair[PLANE_AXES[self.cut.plane][0]]
 
     @property
@@ -175,7 +175,7 @@ class VolumePlane:
         self.place: str = ", ".join(filter(None, [where, self.slab]))
 
     def _flat(self, values: Array, scanned: Mask | None) -> Array:
-        """The slab's values as one picture, of what was scanned only."""
+        """Project a slab's scanned voxels to one picture."""
         values = values.transpose(self._axes)
         if len(values) == 1 or scanned is None:
             return np.ascontiguousarray(values[0])

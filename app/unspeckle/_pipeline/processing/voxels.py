@@ -36,7 +36,7 @@ _CANCEL_POLL_S = 0.02
 
 @dataclass(frozen=True, eq=False)
 class VolumeFrame:
-    """One volume as its file stores it, and where it was scanned, at a bit a voxel."""
+    """One volume as its file stores it, with its scanned voxels as a packed bit mask."""
 
     stored: Array
     coding: ValueCoding
@@ -71,7 +71,7 @@ class FilteredVolumeFrame:
 
 
 class _VolumeCache(Cache):
-    """However small its limit is set, it has room for the volumes that one result needs."""
+    """A cache that always has room for one result's volumes, however small its limit is set."""
 
     def __init__(self, least_bytes: int) -> None:
         self._least_bytes = least_bytes
@@ -87,7 +87,7 @@ class _VolumeCache(Cache):
 
 
 class Voxels:
-    """The volumes of one clip. Any thread may call it."""
+    """Reads, filters and caches the volumes of one clip. It is thread-safe."""
 
     def __init__(self, clip: SourceClip) -> None:
         assert clip.acquisition.volume
@@ -172,7 +172,7 @@ class Voxels:
     def _finish(
         self, index: int, settings: Settings, range_db: float, is_cancelled: IsCancelled
     ) -> FilteredVolumeFrame:
-        """Compounding over time, then the blend: slice by slice, since both work voxel by voxel."""
+        """Apply temporal averaging, then the blend, slice by slice: both work voxel by voxel."""
 
         def plain(at: int) -> tuple[VolumeFrame, FilteredVolumeFrame]:
             filtered = self.filtered(at, settings.single_frame, range_db, is_cancelled)
@@ -240,7 +240,7 @@ def _small_part(values: Array) -> Array:
 
 
 def _key(index: int, settings: Settings, range_db: float) -> Hashable:
-    """The same whichever plane an ellipsoid is seen from."""
+    """A cache key that is the same whichever plane an ellipsoid is seen from."""
     roi, settings = settings.uniform_roi, replace(settings, fit_scale=False)
     if roi and roi.through:
         settings = replace(settings, uniform_roi=seen_from(roi, "A"))

@@ -41,7 +41,7 @@ def contenders_from(
 
 
 def with_loaded_methods(trial: Trial, loaded: Sequence[UserMethod]) -> Trial:
-    """Raises MethodError unless each is the very code that the earlier choices were made on."""
+    """The trial with its users' methods. Raises MethodError if their code has changed since."""
 
     def bound(contender: Contender) -> Contender:
         if contender.settings is None or (saved := contender.settings.user_method) is None:

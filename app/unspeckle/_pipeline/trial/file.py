@@ -26,7 +26,7 @@ def load_trial(path: Path) -> Trial:
 
 
 def saved_trials() -> tuple[dict[Path, Trial], list[ReadError]]:
-    """The newest first; and what is wrong with those that cannot be read, which are left alone."""
+    """The trials, newest first, and the errors of those that cannot be read."""
     trials, failures = {}, []
     for path in sorted(_folder().glob("*.json"), reverse=True):
         try:

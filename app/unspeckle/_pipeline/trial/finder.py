@@ -22,7 +22,7 @@ def ladder(settings: Settings) -> tuple[Settings, ...]:
 
 @dataclass(frozen=True)
 class Finder:
-    """A knock-out among `methods`, then a search of `rungs` that assumes one best smoothing."""
+    """The search's state: a knock-out among `methods`, then a ternary search of `rungs`."""
 
     methods: tuple[Settings, ...]
     rungs: tuple[Settings, ...]
@@ -39,7 +39,7 @@ class Finder:
 
     @property
     def choices_left(self) -> int:
-        """At most."""
+        """The most choices that remain."""
         count, rungs = len(self.methods) - 1, _RUNGS if self.methods[1:] else len(self.rungs)
         while rungs > 1:
             count, rungs = count + 1, rungs - 1 - _third_of(rungs)
@@ -47,7 +47,7 @@ class Finder:
 
     @property
     def sides(self) -> tuple[Settings, Settings]:
-        """Left and right."""
+        """The settings to show on the left and on the right."""
         first, second = self._pair
         return (second, first) if self.is_swapped else (first, second)
 

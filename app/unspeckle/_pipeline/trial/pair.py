@@ -1,4 +1,4 @@
-"""Two loops of one clip, made so that nothing but their pixels tells them apart."""
+"""Two loops of one clip for a blind comparison, which differ only in their pixels."""
 
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -31,7 +31,7 @@ def _crop(tissue: Mask, axis: int) -> slice:
 
 
 class Pair:
-    """A worker fills it while the window shows it. A frame appears only once both sides have it."""
+    """Two loops, which a worker fills while they are shown. A frame appears once both have it."""
 
     def __init__(self) -> None:
         self.frames: list[tuple[Picture, Picture]] = []
@@ -44,7 +44,7 @@ class Pair:
         return self._lap_ms > 0 and len(self.frames) > 1
 
     def frame_at(self, elapsed_ms: float) -> int:
-        """The first, until all are made."""
+        """The index of the frame to show: the first, until all are ready."""
         return bisect_right(self._times_ms, elapsed_ms % self._lap_ms) - 1 if self.is_loop else 0
 
     def fill(
@@ -56,7 +56,10 @@ class Pair:
         report: ProgressCallback,
         is_cancelled: IsCancelled,
     ) -> None:
-        """None is the original. Raises ReadError if the clip has nothing to compare."""
+        """Render both sides; None is the original.
+
+        Raises ReadError if there is nothing to compare.
+        """
         clip, shading = processor.clip, (workspace.view.grey, workspace.view.scanner_look)
         tissue = processor.tissue_picture_mask()
         if not tissue.any():

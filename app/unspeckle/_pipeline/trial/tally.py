@@ -1,4 +1,4 @@
-"""What a trial's choices show, and how surely."""
+"""Statistics of a trial's choices."""
 
 import itertools
 from typing import NamedTuple
@@ -12,7 +12,7 @@ _TAIL = 0.025  # on each side of a 95 % interval
 
 
 class PairTally(NamedTuple):
-    """One pair. The share, its interval and p leave out the clips with no difference."""
+    """The votes on one pair. The share, its interval and p leave out ties."""
 
     first: Contender
     second: Contender
@@ -22,13 +22,13 @@ class PairTally(NamedTuple):
 
     @property
     def share(self) -> float | None:
-        """Of the clips on which one was preferred, those on which it was the first."""
+        """The share of clips, ties aside, on which the first was preferred."""
         decided = self.first_wins + self.second_wins
         return self.first_wins / decided if decided else None
 
     @property
     def interval(self) -> tuple[float, float]:
-        """Clopper and Pearson's, which is exact however few the clips."""
+        """The Clopper-Pearson interval, which is exact however few the clips."""
         wins, losses = self.first_wins, self.second_wins
         return (
             float(betaincinv(wins, losses + 1, _TAIL)) if wins else 0.0,
@@ -37,12 +37,12 @@ class PairTally(NamedTuple):
 
     @property
     def p_value(self) -> float:
-        """Of the two-sided sign test."""
+        """The p-value of the two-sided sign test."""
         fewer, more = sorted((self.first_wins, self.second_wins))
         return min(2 * float(bdtr(fewer, fewer + more, 0.5)), 1.0) if more else 1.0
 
     def preferred(self, pairs: int) -> Contender | None:
-        """Only if chance is an unlikely cause, allowing for the number of pairs (Bonferroni)."""
+        """The preferred contender, if significant after a Bonferroni correction for `pairs`."""
         if self.p_value * pairs >= 2 * _TAIL:
             return None
         return self.first if self.first_wins > self.second_wins else self.second
@@ -89,7 +89,7 @@ def tally_rows(trial: Trial) -> list[list[Cell]]:
 
 
 def choice_rows(trial: Trial, names_clips: bool = True) -> list[list[Cell]]:
-    """Only the rounds that are answered, since the others' sides are still secret."""
+    """Table rows for the answered rounds only, since the others' sides are still secret."""
     headings = "reader order clip left right choice preferred after_seeing_results"
     rows: list[list[Cell]] = [[*headings.split()]]
     numbers = {clip: n for n, clip in enumerate(sorted({r.clip for r in trial.rounds}), start=1)}

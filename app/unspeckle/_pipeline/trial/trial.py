@@ -24,7 +24,7 @@ class Contender:
 
 @dataclass(frozen=True, kw_only=True)
 class Round:
-    """`left` and `right` are contenders, by index. `clip` is relative to the trial's folder."""
+    """One comparison: two contenders by index, on a `clip` relative to the trial's folder."""
 
     clip: Path
     left: int
@@ -40,7 +40,7 @@ class Round:
 
 @dataclass(frozen=True, kw_only=True)
 class Trial:
-    """Field names are part of the stored format."""
+    """A trial's contenders and rounds. Field names are part of the stored format."""
 
     folder: Path
     reader: str = ""
@@ -95,7 +95,7 @@ def new_trial(
     reader: str = "",
     chance: random.Random | None = None,
 ) -> Trial:
-    """Each side is a toss of a coin: evening them out would let the last be worked out."""
+    """Start a trial. Sides are random and not balanced, or the last could be worked out."""
     chance = chance or random.SystemRandom()
     rounds = []
     for clip, pair in itertools.product(clips, itertools.combinations(range(len(contenders)), 2)):

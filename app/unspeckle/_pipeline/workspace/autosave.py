@@ -25,7 +25,7 @@ from unspeckle._readers.options import ImportOptions
 
 @dataclass(frozen=True, kw_only=True)
 class AutosavedWork:
-    """`fingerprint` tells the clip from another patient's that later gets the same path."""
+    """One clip's autosave. `fingerprint` detects another patient's file at the same path."""
 
     workspace: Workspace
     fingerprint: str = ""
@@ -35,7 +35,7 @@ class AutosavedWork:
 
 
 class AutosaveChange(NamedTuple):
-    """What one viewer had on screen before and after. None is a clip with no work on it."""
+    """One viewer's change to a clip's autosaved work. None is a clip with no work on it."""
 
     before: AutosavedWork | None
     after: AutosavedWork | None
@@ -49,7 +49,7 @@ class SavedWork:
         self._loops: dict[Path, dict[str, Workspace]] = {}  # by folder, then by file name
 
     def of(self, workspace: Workspace) -> AutosavedWork | None:
-        """Under any spelling of the clip's path. Raises ReadError if it is there but damaged."""
+        """A clip's work, under any spelling of its path. Raises ReadError if it is damaged."""
         source, places = workspace.source.path, [autosave_path(workspace)]
         names = {source.name.casefold(), Path(os.path.realpath(source)).name.casefold()}
         for path in (path for name in names for path in self._sources_by_name.get(name, ())):
@@ -160,7 +160,7 @@ def save_changes(place: Path, changes: Sequence[AutosaveChange]) -> None:
 
 
 def fingerprint_of(processor: ClipProcessor) -> str:
-    """Of the clip's size and first frame. It decodes, so keep it off the GUI thread."""
+    """A hash of the clip's size and first frame. It decodes, so keep it off the GUI thread."""
     processor, size_bytes = processor.whole, 0
     with suppress(OSError):
         size_bytes = processor.clip.path.stat().st_size if processor.clip.path.is_file() else 0
@@ -179,7 +179,7 @@ def autosave_path(workspace: Workspace) -> Path:
 
 
 def read_autosave(place: Path) -> AutosavedWork:
-    """Raises ReadError. A recovery copy of format version 1 is a bare workspace."""
+    """Read an autosave, which in format version 1 is a bare workspace. Raises ReadError."""
     try:
         return stored.load(place, "kept-work", AutosavedWork)
     except ReadError:

@@ -1,4 +1,4 @@
-"""Changes to a workspace's ROIs and tiles that keep their links to each other whole."""
+"""Edits of a workspace's ROIs and tiles that keep their references to each other valid."""
 
 import itertools
 import random
@@ -26,7 +26,7 @@ _MARKINGS = (
 
 
 def markings(workspace: Workspace) -> dict[str, Any]:
-    """All that the user has drawn on this clip or said about it, by field."""
+    """The user's drawings and corrections on this clip, by field name."""
     return {name: getattr(workspace, name) for name in _MARKINGS}
 
 
@@ -39,7 +39,7 @@ def unmarked(workspace: Workspace) -> Workspace:
 
 
 def resumed(workspace: Workspace, earlier: Workspace) -> Workspace:
-    """Take over earlier work on the same picture, and how it was measured."""
+    """Restore earlier drawings, corrections and measurement options on the same picture."""
     marked = replace(with_rois(workspace, ()), **markings(earlier))
     marked = marked.with_view(cut=earlier.view.cut)
     if earlier.import_options != workspace.import_options:  # the new choices set the scale
@@ -126,12 +126,12 @@ def role_of(workspace: Workspace, roi: Roi) -> str:
 
 
 def preset_of(settings: Settings) -> str | None:
-    """A paper's values on a picture that was rescaled for them are not the paper's method."""
+    """The preset's name. Published values that are fitted to the speckle do not count as one."""
     return None if settings.preset == "published" and settings.is_fitted else settings.preset
 
 
 def with_preset(settings: Settings, method: str | Method, preset: str) -> Settings:
-    """Fitted to the speckle, unless it is to be as published or the user has turned that off."""
+    """Apply a preset, fitted to the speckle unless it is Published or the user turned that off."""
     chosen = settings.with_method(method, preset)
     had_no_say = settings.declaration.fits_itself or preset_of(settings) == "published"
     is_fitted = chosen.preset != "published" and (settings.fit_scale or had_no_say)
@@ -158,20 +158,20 @@ def without_main_tile(workspace: Workspace) -> Workspace:
 
 
 def blinded(workspace: Workspace) -> tuple[Workspace, list[int]]:
-    """The grid shuffled and unnamed, and the place that each tile came from."""
+    """Shuffle the tiles and hide their names. Also returns each tile's original position."""
     places = random.sample(range(len(workspace.tiles)), len(workspace.tiles))
     tiles = tuple(workspace.tiles[place] for place in places)
     return replace(workspace, tiles=tiles, main=0).with_view(mode="grid", blind=True), places
 
 
 def unblinded(workspace: Workspace, places: list[int]) -> Workspace:
-    """The tiles named and back in their places, with the favourite still the main one."""
+    """Restore the tiles' names and order, with the favourite still the main one."""
     tiles = tuple(workspace.tiles[places.index(place)] for place in range(len(places)))
     return replace(workspace, tiles=tiles, main=places[workspace.main]).with_view(blind=False)
 
 
 def reimported(previous: Workspace, fresh: Workspace, frames: int) -> Workspace:
-    """The same picture under other import choices keeps all the work done on it."""
+    """Keep all the work on a picture that was reopened with other import choices."""
     return replace(
         previous,
         source=fresh.source,
@@ -184,7 +184,7 @@ def reimported(previous: Workspace, fresh: Workspace, frames: int) -> Workspace:
 
 
 def carried_over(previous: Workspace, fresh: Workspace) -> Workspace:
-    """The next clip keeps the methods and the kind of view, but nothing drawn on the last one."""
+    """Carry the methods and the kind of view to the next clip, but nothing that was drawn."""
     tiles = tuple(replace(tile, uniform_roi=None) for tile in previous.tiles)
     view = replace(previous.view, grey=None, zoom=1.0, centre=None, cut=Cut())
     if view.scanner_look is None:  # new work has it, unless the user has switched it off

@@ -51,7 +51,7 @@ def relinked(workspace: Workspace, moves: dict[Path, Path]) -> Workspace:
 
 
 def with_checksums(workspace: Workspace) -> Workspace:
-    """Reads each linked file whole, so keep it off the GUI thread."""
+    """Record each linked file's checksum. It reads them whole, so keep it off the GUI thread."""
 
     def summed(link: LinkedFile) -> LinkedFile:
         options = workspace.import_options if link is workspace.source else ImportOptions()
@@ -61,7 +61,7 @@ def with_checksums(workspace: Workspace) -> Workspace:
 
 
 def save_workspace(path: Path, workspace: Workspace) -> None:
-    """Links are written relative to the file, so that a folder can be moved or shared whole."""
+    """Save with links relative to the file, so that a folder can be moved or shared whole."""
 
     def relative(link: LinkedFile) -> LinkedFile:
         if path.exists() and link.path.exists() and path.samefile(link.path):
@@ -94,7 +94,7 @@ def load_workspace(path: Path) -> Workspace:
 
 
 def within_its_clip(workspace: Workspace) -> Workspace:
-    """On the last frame, if it was saved on one that an earlier release counted by mistake."""
+    """Clamp the frame to the clip's length, which an earlier release may have overcounted."""
     if workspace.frame == 0:
         return workspace
     with suppress(ReadError), open_clip(workspace.source.path, workspace.import_options) as clip:

@@ -9,7 +9,7 @@ from unspeckle._pipeline.workspace.workspace import Workspace
 
 
 class History:
-    """While a blind choice hides the tiles, they stay out of it: a step back would show them."""
+    """The undo history. It leaves out the tiles of a blind choice, which undo would reveal."""
 
     def __init__(self, workspace: Workspace) -> None:
         self._steps = [workspace]
@@ -24,7 +24,7 @@ class History:
         return self._at < len(self._steps) - 1
 
     def add(self, workspace: Workspace) -> bool:
-        """Whether that made a new step."""
+        """Record a workspace, and return whether that made a new step."""
         last = self._steps[self._at]
         if workspace.view.blind:
             tiles = edits.with_rois(last, workspace.rois).tiles

@@ -11,7 +11,7 @@ FORMAT_VERSION = 3
 
 
 def migrated(entries: dict[str, Any], kind: str, version: int) -> dict[str, Any]:
-    """The entries are not checked yet, so a step passes on whatever it does not expect."""
+    """Upgrade the entries. They are unchecked, so each step passes on what it does not expect."""
     if kind == "workspace" and version < 2:
         options = entries.get("import_options", {})
         if isinstance(options, dict):

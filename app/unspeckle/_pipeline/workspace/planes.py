@@ -10,7 +10,7 @@ from unspeckle._pipeline.workspace.workspace import PlaneDrawings, Workspace
 
 
 def turned_to(workspace: Workspace, plane: Plane) -> Workspace:
-    """Ellipsoids come along. Whatever is flat waits on a shelf until its plane is shown again."""
+    """Switch planes. Ellipsoids come along; 2-D drawings are put aside with their own plane."""
     cut = workspace.view.cut
     if plane == cut.plane:
         return workspace
@@ -25,7 +25,7 @@ def turned_to(workspace: Workspace, plane: Plane) -> Workspace:
     shelves = {shelf.plane: shelf for shelf in (*workspace.shelves, leaving)}
     coming = shelves.pop(plane, PlaneDrawings(plane=plane))
     turned = replace(
-        edits.with_rois(workspace, _together(solid, list(coming.rois))),
+        edits.with_rois(workspace, _merged_rois(solid, list(coming.rois))),
         calipers=coming.calipers,
         line=coming.line,
         black_boxes=coming.black_boxes,
@@ -34,8 +34,8 @@ def turned_to(workspace: Workspace, plane: Plane) -> Workspace:
     return turned.with_view(cut=replace(cut, plane=plane), zoom=1.0, centre=None)
 
 
-def _together(solid: list[Roi], flat: list[Roi]) -> tuple[Roi, ...]:
-    """Each keeps a name of its own, and a background only if that has come along too."""
+def _merged_rois(solid: list[Roi], flat: list[Roi]) -> tuple[Roi, ...]:
+    """Merge ellipsoids and 2-D ROIs, with unique names, dropping backgrounds that are absent."""
     taken, rois = {roi.name for roi in solid}, []
     names = {}
     for roi in flat:

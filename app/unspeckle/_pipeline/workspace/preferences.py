@@ -26,7 +26,7 @@ def _path() -> Path:
 
 
 def load_preferences() -> Preferences:
-    """The defaults if there are none that can be read; they are never worth a failed start."""
+    """Read the preferences, or the defaults if that fails: the viewer must still start."""
     try:
         return stored.load(_path(), "preferences", Preferences)
     except FileError:
@@ -34,7 +34,7 @@ def load_preferences() -> Preferences:
 
 
 def update_preferences(**changes: object) -> None:
-    """Reads them afresh, so that two windows do not undo each other's changes."""
+    """Change some preferences, rereading them so that two windows keep each other's changes."""
     with suppress(FileError), stored.updating():
         changed = replace(load_preferences(), **changes)  # type: ignore[arg-type]
         stored.save_in_user_folder(_path(), "preferences", changed)

@@ -21,7 +21,7 @@ def _path() -> Path:
 
 
 def own_presets() -> dict[str, Settings]:
-    """Raises ReadError for a damaged file, which is then never written over."""
+    """Read the user's presets. Raises ReadError for a damaged file, which is never overwritten."""
     return stored.load(_path(), "presets", _PresetsFile).presets if _path().exists() else {}
 
 

@@ -24,7 +24,7 @@ class StartingSmoothing:
 
 @dataclass(frozen=True, kw_only=True)
 class ClipSmoothing:
-    """`fingerprint` tells the clip from another that later gets the same path."""
+    """One clip's last settings. `fingerprint` detects another file at the same path."""
 
     settings: Settings
     fingerprint: str
@@ -52,7 +52,7 @@ def starting_settings() -> Settings:
 
 
 def clip_smoothing_path(workspace: Workspace) -> Path:
-    """With the autosaved work, so that forgetting that forgets this too."""
+    """Where a clip's smoothing is kept: with its autosaved work, so both are deleted together."""
     work = autosave_path(workspace)
     return work.parent / "smoothing" / work.name
 
@@ -64,7 +64,7 @@ def load_clip_smoothing(path: Path) -> ClipSmoothing | None:
 
 
 def save_smoothing(last: Settings, clips: dict[Path, ClipSmoothing]) -> None:
-    """A failure is not worth a message: nothing that the user made is lost."""
+    """Save the smoothing. Failures are ignored, since none of the user's work is lost."""
     with suppress(FileError):
         update_starting(last=replace(last, uniform_roi=None))
         for path, chosen in clips.items():

@@ -83,7 +83,7 @@ def save_in_user_folder(path: Path, kind: str, value: Any) -> None:
 
 
 def load(path: Path, kind: str, into: type[_Stored]) -> _Stored:
-    """Raises ReadError, naming the entry at fault."""
+    """Read a stored file into a dataclass. Raises ReadError, naming the entry at fault."""
     return load_with_version(path, kind, into)[0]
 
 
@@ -226,7 +226,7 @@ def _decode_dataclass(entries: dict[str, Any], wanted: Any, where: str) -> Any:
 
 
 def _unloaded(stored: Any) -> Settings:
-    """A user's method is only named, and keeps its values unchecked until `Settings.using`."""
+    """Settings that only name a user's method. Its values are unchecked until `Settings.using`."""
     if not all(map(is_plain, stored.values.values())):
         raise ValueError("each value must be a number, a list of numbers or text")
     items = tuple((k, tuple(v) if isinstance(v, list) else v) for k, v in stored.values.items())

@@ -71,7 +71,7 @@ class Caliper(Line):
 
 @dataclass(frozen=True, kw_only=True)
 class PlaneDrawings:
-    """What is drawn on a plane of a volume that is not on show."""
+    """What is drawn on a plane of a volume that is not the one shown."""
 
     plane: Plane
     rois: tuple[Roi, ...] = ()
@@ -119,7 +119,10 @@ class View:
 
 @dataclass(frozen=True, kw_only=True)
 class Workspace:
-    """`tiles` are the methods of the grid; `main` is the one beside the original."""
+    """All that is set up on one clip.
+
+    `tiles` are the grid's methods; `main` is beside the original.
+    """
 
     source: LinkedFile
     import_options: ImportOptions = field(default_factory=ImportOptions)
@@ -171,7 +174,7 @@ class Workspace:
         return range(min(first, count - 1), min(last, count - 1) + 1)
 
     def calipers_on(self, frame: int) -> dict[int, Caliper]:
-        """By their places in `calipers`."""
+        """A frame's calipers, by their indices in `calipers`."""
         at = self.view.cut.position
         return {
             number: each
@@ -184,12 +187,12 @@ class Workspace:
         return replace(self, tiles=tiles)
 
     def using(self, loaded: Sequence[UserMethod] = ()) -> "Workspace":
-        """With the user's methods as they are now loaded or installed."""
+        """This workspace with the user's methods as they are now loaded or installed."""
         tiles = tuple(tile.using(loaded) for tile in self.tiles)
         return self if tiles == self.tiles else replace(self, tiles=tiles)
 
     def with_saved_values(self, settings: Settings) -> tuple[Settings, str | None]:
-        """A user's method, named without values, takes those of the tile that was waiting for it.
+        """Give a user's method, named without values, the values that this workspace saved for it.
 
         With it comes a warning, if the method has changed since the workspace was saved.
         """
@@ -201,7 +204,7 @@ class Workspace:
         return settings, None
 
     def with_whole_picture(self, is_asked_for: bool) -> "Workspace":
-        """A flag that is not given leaves the workspace's own choice."""
+        """Turn on `whole_picture` if asked; otherwise keep the workspace's own choice."""
         whole = is_asked_for or self.corrections.whole_picture
         return replace(self, corrections=replace(self.corrections, whole_picture=whole))
 
@@ -218,7 +221,7 @@ class Workspace:
         return f"{label} {twins.index(tile) + 1}" if len(twins) > 1 else label
 
     def tile_title(self, tile: int) -> str:
-        """As `tile_name`, but shown tiles of one method are told apart by their settings."""
+        """As `tile_name`, but shown tiles of one method are distinguished by their settings."""
         settings = self.tiles[tile]
         others = [self.tiles[other] for other in self.shown_tiles if other != tile]
         twins = [other for other in others if other.method == settings.method]

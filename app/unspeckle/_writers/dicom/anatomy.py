@@ -21,7 +21,7 @@ _MODIFIERS = {
 
 
 def add_anatomy(dataset: Dataset, source: Dataset, deidentify: bool = False) -> None:
-    """Free text may hold a name, so `deidentify` keeps only the standard's own terms."""
+    """Copy the anatomy. Free text may hold a name, so `deidentify` keeps only standard terms."""
     groups = items_of(source, "SharedFunctionalGroupsSequence")
     shared = next((each for g in groups for each in items_of(g, "FrameAnatomySequence")), Dataset())
     part = valid_value(source, "BodyPartExamined")

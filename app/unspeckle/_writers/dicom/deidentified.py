@@ -23,7 +23,7 @@ _METHOD = [
 def add_pseudonyms(
     dataset: Dataset, source: Dataset, pseudonyms: Pseudonyms, processing: str
 ) -> None:
-    """A series' clips stay one series if their `processing` is the same."""
+    """Add the pseudonyms. A series' clips stay one series if their `processing` is the same."""
     for keyword in (*PRESENT_EVEN_IF_EMPTY, "ContentDate", "ContentTime"):
         setattr(dataset, keyword, "")
     study = text_of(source, "StudyInstanceUID") or uid.generate_uid(prefix=None)

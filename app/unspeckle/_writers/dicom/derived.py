@@ -105,7 +105,7 @@ def write_dicom(
 
 
 def _encoded(dataset: Dataset) -> bytes:
-    """In memory, since pydicom would strip a disk's error of its cause."""
+    """Encode in memory, since pydicom would strip a disk error of its cause."""
     with quiet("pydicom"), io.BytesIO() as header:
         pydicom.dcmwrite(header, dataset, enforce_file_format=True)
         return header.getvalue()
@@ -137,7 +137,7 @@ def _add_identity(dataset: Dataset, source: Dataset, frames: int) -> None:
 def _name_series(
     dataset: Dataset, source: Dataset, label: tuple[str, str], processing: str
 ) -> None:
-    """An archive lists series by number and description, so both depend on the processing."""
+    """Set the series number and description from the processing, since archives list by them."""
     digits = 1000 + zlib.crc32(processing.replace(VERSION, "").encode()) % 9000
     number = _DERIVED_SERIES_OFFSET + integer_of(source, "SeriesNumber") % 1000
     dataset.SeriesNumber = 10_000 * digits + number
@@ -167,7 +167,7 @@ def _add_derivation(
 
 
 def _add_source_references(dataset: Dataset, clip: SourceClip, frames: Sequence[int]) -> None:
-    """Each source object, with the numbers of the frames used unless they are all of them."""
+    """Reference each source object, with the frames used unless they are all of them."""
     header, origin_of = clip.acquisition.dicom_header, clip.acquisition.origin_of
     if header is None:
         return
@@ -204,7 +204,7 @@ def _is_part_of(source: Dataset, numbers: list[int]) -> bool:
 def _add_lossy_history(
     dataset: Dataset, source: Dataset, clip: SourceClip, lossy: bool, deidentify: bool
 ) -> None:
-    """Each lossy step has a method and a ratio, oldest first (PS3.3 C.7.6.1.1.5)."""
+    """Record each lossy step's method and ratio, oldest first (PS3.3 C.7.6.1.1.5)."""
     if not (lossy or clip.acquisition.is_lossy):
         if text_of(source, "LossyImageCompression") == "00":
             dataset.LossyImageCompression = "00"
@@ -245,7 +245,7 @@ def _add_timing(dataset: Dataset, frame_times_ms: Sequence[float]) -> None:
 def _checked(
     path: Path, pictures: Iterable[Picture], shape: tuple[int, ...], frames: int
 ) -> Iterator[Picture]:
-    """The header is already written, so pictures that depart from it would corrupt the file."""
+    """Check each picture against the header, which is already written."""
     count = 0
     for count, picture in enumerate(pictures, start=1):
         if picture.shape != shape or picture.dtype != np.uint8:

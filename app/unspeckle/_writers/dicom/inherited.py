@@ -1,4 +1,4 @@
-"""Whose a derived object is, and when it was taken: an allow-list of the source's attributes."""
+"""The patient, study and dates of a derived object: an allow-list of the source's attributes."""
 
 import re
 import uuid
@@ -49,7 +49,10 @@ _UNICODE = "ISO_IR 192"
 
 
 def add_patient_and_study(dataset: Dataset, source: Dataset) -> list[str]:
-    """Returns warnings, which name attributes and never their values."""
+    """Copy the patient and study.
+
+    Returns warnings, which name attributes and never their values.
+    """
     lost = []
     for keyword in (*PRESENT_EVEN_IF_EMPTY, *_COPIED_IF_PRESENT):
         is_identifier = keyword in _IDENTIFIERS
@@ -79,7 +82,7 @@ def add_patient_and_study(dataset: Dataset, source: Dataset) -> list[str]:
 
 
 def _substitute(illegal_uid: str) -> str:
-    """Always the same for one UID, so that a study's exports stay together."""
+    """A valid UID for an invalid one: always the same, so that a study's exports stay together."""
     made = uuid.uuid5(uuid.NAMESPACE_OID, illegal_uid) if illegal_uid else uuid.uuid4()
     return f"2.25.{made.int}"
 
@@ -96,7 +99,7 @@ def _add_earlier_deidentification(dataset: Dataset, source: Dataset) -> None:
 
 
 def _add_creation_time(dataset: Dataset, source: Dataset) -> None:
-    """The zone is that of every time in the object, so ours is told in it too."""
+    """Add the creation time in the source's time zone, which applies to the whole object."""
     zone = None
     offset = re.fullmatch(
         r"([+-])(0\d|1[0-4]):?([0-5]\d)", text_of(source, "TimezoneOffsetFromUTC")
@@ -108,7 +111,8 @@ def _add_creation_time(dataset: Dataset, source: Dataset) -> None:
     if zone:
         dataset.TimezoneOffsetFromUTC = f"{now:%z}"
     if dataset.get("LongitudinalTemporalInformationModified") in ("MODIFIED", "REMOVED"):
-        dataset.ContentDate = dataset.ContentTime = ""  # a true date would betray the shifted ones
+        # A true date would reveal the shift of the others.
+        dataset.ContentDate = dataset.ContentTime = ""
         return
     dataset.SeriesDate = dataset.ContentDate = dataset.InstanceCreationDate = f"{now:%Y%m%d}"
     dataset.SeriesTime = dataset.ContentTime = dataset.InstanceCreationTime = f"{now:%H%M%S}"

@@ -17,7 +17,7 @@ _TEXTS = (0x22, 0x45, 0x1500)  # description, subtype and label
 def add_overlays(
     dataset: Dataset, source: Dataset, frames: Sequence[int], overlay_of: Callable[[int], Mask]
 ) -> None:
-    """The source's own planes if they are just what the frames show; otherwise one of ours."""
+    """Copy the source's overlay planes if they match what the frames show; else write our own."""
     first = overlay_of(frames[0])
     if not all(np.array_equal(overlay_of(index), first) for index in frames[1:]):
         _add_plane(dataset, _GROUPS[0], first.shape, _packed_frames(frames, overlay_of))
@@ -63,7 +63,7 @@ def _still_plane(source: Dataset, group: int, shape: tuple[int, ...]) -> Mask | 
 
 
 def _packed_frames(frames: Sequence[int], overlay_of: Callable[[int], Mask]) -> bytes:
-    """Frames follow each other without padding, so eight of them fill whole bytes."""
+    """Pack the frames' bits. They have no padding, so eight frames fill whole bytes."""
     eights = (frames[start : start + 8] for start in range(0, len(frames), 8))
     stacks = (np.stack([overlay_of(index) for index in eight]) for eight in eights)
     return b"".join(np.packbits(stack, bitorder="little").tobytes() for stack in stacks)

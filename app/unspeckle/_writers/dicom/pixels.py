@@ -44,7 +44,7 @@ def describe_pixels(dataset: Dataset, picture: Picture, compression: Compression
 def write_pixels(
     file: BinaryIO, pictures: Iterable[Picture], frames: int, size_bytes: int, how: Compression
 ) -> int:
-    """`size_bytes` is that of all the pictures. Returns the bytes that they take as stored."""
+    """Write Pixel Data of `size_bytes` uncompressed, and return its size as stored."""
     if how != "none":
         # Offsets have 32 bits, and noise comes out larger than it went in.
         listed = frames if 2 * size_bytes <= MOST_NATIVE_BYTES else 0

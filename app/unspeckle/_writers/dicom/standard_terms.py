@@ -46,7 +46,7 @@ _LONGEST_MEANING = 64
 
 
 def standard_codes(items: list[Dataset], modifiers: str = "") -> list[Dataset]:
-    """Those that are SNOMED codes of PS3.16, each with the standard's meaning for the source's."""
+    """Keep the SNOMED codes of PS3.16, each with the standard's meaning, not the source's."""
     codes = []
     for item in items:
         value, scheme = item.CodeValue, item.CodingSchemeDesignator

@@ -1,4 +1,4 @@
-"""A source's values in a form that DICOM allows: mended where that is safe, or else left out."""
+"""A source's values in a form that DICOM allows: repaired where that is safe, or else left out."""
 
 import re
 
@@ -20,7 +20,7 @@ def valid_value(source: Dataset, keyword: str) -> str:
 
 
 def valid_text(keyword: str, value: object) -> str:
-    """Long text is cut, so this is not for identifiers."""
+    """Text that is valid for an attribute. Long text is cut, so this is not for identifiers."""
     if isinstance(value, bytes):
         return ""
     vr = dictionary_VR(keyword)
@@ -37,7 +37,7 @@ def valid_text(keyword: str, value: object) -> str:
 
 
 def whole_identifier(source: Dataset, keyword: str) -> str:
-    """Exactly as it is, or nothing: a part of one, or a mended one, could be someone else's."""
+    """An identifier unchanged, or nothing: a cut or repaired one could be someone else's."""
     values, text = values_of(source, keyword), text_of(source, keyword)
     if len(values) != 1 or isinstance(values[0], bytes) or _CONTROL_CODES.search(text):
         return ""
@@ -72,5 +72,8 @@ def codes_of(source: Dataset, keyword: str, modifiers: str = "") -> list[Dataset
 
 
 def is_uid(text: str) -> bool:
-    """Lesser faults, such as leading zeros, are let through: archives know the study by them."""
+    """Whether text is a usable UID.
+
+    Minor faults, such as leading zeros, pass: archives use them.
+    """
     return len(text) <= 64 and re.fullmatch(r"[12](\.[0-9]+)+", text) is not None

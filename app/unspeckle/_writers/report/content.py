@@ -18,7 +18,7 @@ class ReportPlot:
 
 @dataclass(frozen=True)
 class ReportTable:
-    """`rows` start with the header. The first `name_columns` are text, and the rest numbers."""
+    """A table. `rows` start with the header; the first `name_columns` hold text."""
 
     rows: tuple[tuple[str, ...], ...]
     name_columns: int

@@ -18,7 +18,7 @@ _GOLDEN_STEP = 0.6180339887
 
 
 class MeanDifference(NamedTuple):
-    """`low` and `high` are NaN if there is no interval."""
+    """A mean difference. `low` and `high` bound its interval, and are NaN if there is none."""
 
     each: Array
     mean: float
@@ -29,7 +29,7 @@ class MeanDifference(NamedTuple):
 def differences_image(
     names: Sequence[str], panels: Sequence[tuple[str, Sequence[MeanDifference | None]]]
 ) -> str:
-    """As HTML. Each panel has its axis's title and an estimate for each name, side by side."""
+    """The plot as HTML. Each panel has its axis's title and an estimate for each name."""
     with figures.report_style():
         figure = figures.new_figure(figures.WIDTH_MM, _AXIS_MM + _ROW_MM * len(names))
         figure.set_layout_engine("constrained")

@@ -52,7 +52,7 @@ def write_html(path: Path, report: Report) -> None:
 def write_page(
     path: Path, title: str, subtitle: str, description: str, body: Iterable[str], footer: str
 ) -> None:
-    """`body` is HTML, from the functions below. All else is plain text."""
+    """Write a page. `body` is HTML, from the functions below; all else is plain text."""
     lines = [
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',

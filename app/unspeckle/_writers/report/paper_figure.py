@@ -36,7 +36,7 @@ _INSET_COLOUR = "#ffffff"
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PaperFigure:
-    """`extent` is the pictures' outer edges. It, `inset` and the marks are in the axes' units."""
+    """A figure's content. `extent` (the pictures' edges), `inset` and the marks use axis units."""
 
     panels: tuple[tuple[str, Picture], ...]
     extent: Box
@@ -54,7 +54,7 @@ class PaperFigure:
 def write_figure(
     path: Path, kind: str, content: PaperFigure, width_mm: float, dpi: int
 ) -> list[str]:
-    """`kind` is svg, pdf or png. Returns the names of the marks whose labels found no room."""
+    """Write as svg, pdf or png. Returns the names of the marks whose labels found no room."""
     with figures.report_style():
         matplotlib.rcParams.update({"svg.fonttype": "none", "axes.linewidth": 0.5})
         figure, unnamed = draw_figure(content, width_mm)

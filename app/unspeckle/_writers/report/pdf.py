@@ -1,4 +1,4 @@
-"""A report on one A4 page. The pictures give way to the text, and then the table is cut short."""
+"""A report on one A4 page. To fit, the pictures shrink first, and then the tables are cut."""
 
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
@@ -107,7 +107,7 @@ def write_pdf(path: Path, report: Report) -> None:
 
 
 def _body_within(report: Report, most_mm: float) -> _Block:
-    """The BibTeX gives way first. Then the longest tables lose their last rows."""
+    """Fit the body to a height, dropping the BibTeX and then the longest tables' last rows."""
     if (whole := _body(report, with_bibtex=True)).height <= most_mm:
         return whole
     lengths = [len(table.rows) - 1 for table in report.tables]
@@ -149,7 +149,7 @@ def _body(report: Report, with_bibtex: bool = False) -> _Block:
 
 
 def _set_table(block: _Block, table: ReportTable) -> None:
-    """Headings may wrap between words. A table that is still too wide gets smaller type."""
+    """Lay out a table. Headings may wrap; one that is still too wide gets smaller type."""
     needed = [
         _CELL_GAP_MM
         + min(max(block.width_mm(t, _TEXT_PT) for t in [*heading.split(), *cells]), _WIDEST_NAME_MM)
