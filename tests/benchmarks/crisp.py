@@ -13,6 +13,7 @@ from unspeckle._measure.planted import plant_findings
 from unspeckle._measure.split_band import split_band
 from unspeckle._simulate.phantoms import THESIS_PSF
 from unspeckle._simulate.speckle import simulate_envelope
+from unspeckle._simulate.volume import ventricle_phantom
 
 NAMES = ("crisp", "structure")
 _SCANS = {
@@ -93,7 +94,7 @@ def _simulations():
 
 def _speed():
     speckle = simulate_envelope(np.ones((512, 512)), THESIS_PSF, 0)
-    volume = np.random.default_rng(0).rayleigh(size=(64, 96, 96))
+    volume = ventricle_phantom((64, 96, 96), (1, 1, 1)).envelope(0)
     picture = ScannerPicture(ECHO_LOOP)
     cases = {
         "512 x 512 of fine speckle": partial(unspeckle.despeckle, speckle),

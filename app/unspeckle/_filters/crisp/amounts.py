@@ -11,7 +11,7 @@ from unspeckle._filters.scale.speckle import Speckle
 MEDIUM_TEXTURE = 0.3
 _TEXTURES = (0, MEDIUM_TEXTURE, 1)
 # At those textures. A scanner's picture looks like plastic with no grain at all.
-_ECHO_GRAIN_SHARES, _PICTURE_GRAIN_SHARES = (0, 0.75, 1.7), (0.15, 0.54, 1.3)
+_ECHO_GRAIN_SHARES, _PICTURE_GRAIN_SHARES = (0, 0.75, 1.7), (0.15, 0.52, 1.3)
 # Pairs are for raw echoes, then pictures. Echoes get a coarser grain, which hides their nulls.
 _WALL_DETAIL = (0.7, 1.0)
 _SHARPENING, _SHARPENING_CELLS = (1.8, 1.2), (1.3, 0.9)
@@ -20,7 +20,7 @@ _COARSEST_GRAIN_CELLS, _GRAIN_LIMIT_NEPERS = (1.3, 0.65), (0.8, 0.7)
 _SHARPENING_REACH_PX = 3
 _PICTURE_FROM_PROCESSED = 0.15
 # A picture that the scanner hardly smoothed has heavy speckle, and gets only these shares.
-_UNSMOOTHED_GRAIN, _UNSMOOTHED_WALLS = 0.5, 0.3
+_UNSMOOTHED_GRAIN, _UNSMOOTHED_WALLS = 0.6, 0.3
 _LIGHT_AND_HEAVY_TAILS_NEPERS = (0.37, 0.53)  # raw echoes have 0.7 or more
 # What a strength of 2 does, beyond a strength of 1.
 _EVENED_NEPERS, _GRAIN_REMOVED, _SHARPENING_ADDED = 0.5, 0.75, 0.6

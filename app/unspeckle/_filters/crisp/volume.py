@@ -11,7 +11,8 @@ from unspeckle._filters.scale.speckle import Speckle
 from unspeckle._filters.scale.standard import gain_for
 from unspeckle._filters.structure.volume import VolumeSteps
 
-_GRAIN_SHARE = 0.6  # of a frame's, since a volume's grain keeps a wider band
+# Of a frame's share, for raw echoes and for pictures. A volume's raw grain keeps its finest part.
+_GRAIN_SHARES = (0.6, 1.0)
 
 
 def crisp_steps(strength: float, texture: float) -> VolumeSteps:
@@ -30,4 +31,7 @@ def crisp_steps(strength: float, texture: float) -> VolumeSteps:
             found[index] = limited_grain(own, smooth, *settings)
         return found
 
-    return VolumeSteps(plane, grain, lambda speckle: _GRAIN_SHARE * wanted(speckle).share)
+    def share(speckle: Speckle) -> float:
+        return wanted(speckle).share * float(np.interp(speckle.processed, (0, 1), _GRAIN_SHARES))
+
+    return VolumeSteps(plane, grain, share)

@@ -45,8 +45,8 @@ def correlate(image: Floats, down: Taps, across: Taps) -> Floats:
     out = np.empty_like(image)
     _correlate(
         image,
-        *_in_whole_passes(down),
-        *_in_whole_passes(across),
+        *in_whole_passes(down),
+        *in_whole_passes(across),
         int(np.abs(across.offsets).max()),
         out,
     )
@@ -63,7 +63,9 @@ def window_mean(image: Floats, window: int) -> Floats:
     return correlate(image, taps, taps)
 
 
-def _in_whole_passes(taps: Taps) -> Taps:
+def in_whole_passes(taps: Taps) -> Taps:
+    if taps.offsets.size % _TAPS_A_PASS == 0:
+        return taps
     return Taps(
         *(np.append(part, np.zeros(-part.size % _TAPS_A_PASS, part.dtype)) for part in taps)
     )

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from unspeckle._arrays import Floats
-from unspeckle._filters.kernels.separable import Taps, correlate
+from unspeckle._filters.kernels.separable import Taps, correlate, in_whole_passes
 
 _REACH_IN_SIGMAS = 3
 
@@ -37,4 +37,4 @@ def _taps(sigma_px: float) -> Taps:
     width = sigma_px * math.sqrt(2)
     shares = np.array([math.erf((at - 0.5) / width) for at in range(-reach, reach + 2)])
     weights = shares[1:] - shares[:-1]
-    return Taps.of(weights / weights.sum())
+    return in_whole_passes(Taps.of(weights / weights.sum()))

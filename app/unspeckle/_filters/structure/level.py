@@ -75,7 +75,7 @@ def tissue_level(image: Floats, speckle: Speckle, context: Context) -> Floats:
 
 
 def _drift(levels: Floats, estimated: Floats, share: float, context: Context) -> Floats:
-    """A share of what would give broad areas back their mean envelope: the network can glow."""
+    """A share of the correction that restores broad areas' mean envelope, which can drift."""
 
     def mean_ratios(rows: slice) -> Floats:
         ratios = levels[rows] - estimated[rows]
@@ -89,7 +89,7 @@ def _drift(levels: Floats, estimated: Floats, share: float, context: Context) ->
 
 
 def remove_border_spots(level: Floats, cell: SpeckleCell) -> None:
-    """The first and last rows ring, and the half of a spot that shows there proves nothing."""
+    """Flatten bright spots in the first and last rows, where the probe's ringing makes them."""
     rows, columns = cell.times(_BORDER_SPOT_CELLS[0])[0], cell.pixels(_BORDER_SPOT_CELLS[1])[1]
     for border in (level[: round(rows)], level[len(level) - round(rows) :]):
         broad = extreme(np.maximum, extreme(np.minimum, border, 0, columns), 0, columns)

@@ -1,4 +1,4 @@
-"""A small network that reads a Laplacian pyramid, and says what to keep of each band.
+"""A small network that reads a Laplacian pyramid, and predicts what to keep of each band.
 
 It sees only differences, so a change of gain or a ramp passes through. `training/` makes its two
 sets of weights, one for `crisp` and one for `structure`.
