@@ -19,7 +19,7 @@ from tests.live.scanner import (
 from unspeckle._cli import live
 from unspeckle._locations import SAMPLE_PHANTOM
 from unspeckle._network.live.igtl_server import IgtlServer
-from unspeckle._pipeline.live.receiver import Receiver
+from unspeckle._pipeline.live.receiver import FrameReceiver
 from unspeckle._pipeline.live.sources import source_named
 
 
@@ -144,7 +144,7 @@ def test_filtered_frames_are_served_on_loopback(unspeckle, server, monkeypatch):
     words = ("live", server.url, "--serve", port, "--black-out")
     command = threading.Thread(target=lambda: endings.append(unspeckle(*words, "--frames", 6)))
     command.start()
-    client = Receiver(source_named(f"igtl://127.0.0.1:{port}"), served.append)
+    client = FrameReceiver(source_named(f"igtl://127.0.0.1:{port}"), served.append)
     client.start()
     wait_until(lambda: servers and servers[0].client_count)
     with socket.create_connection(("127.0.0.1", port)):

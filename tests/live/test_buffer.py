@@ -6,7 +6,7 @@ import pytest
 from tests.live.scanner import buffered, screen
 from unspeckle._pipeline.live.buffer import FrameBuffer
 from unspeckle._pipeline.live.clips import frame_times_ms
-from unspeckle._pipeline.live.layout import Layout
+from unspeckle._pipeline.live.layout import ScreenLayout
 from unspeckle._pipeline.live.recorded_frames import recording_processor
 from unspeckle._pipeline.live.stream import LiveStream
 from unspeckle._pipeline.processing.settings import Settings
@@ -75,7 +75,7 @@ def still_scene(seed):
 
 
 def test_averaging_uses_past_frames_only_and_ignores_repeats():
-    layout = Layout(0, buffered(map(still_scene, range(4))))
+    layout = ScreenLayout(0, buffered(map(still_scene, range(4))))
 
     def last_of(*seeds, settings=AVERAGED):
         earlier = []

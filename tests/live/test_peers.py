@@ -17,7 +17,7 @@ from tests.live.scanner import field, free_port, screen, wait_until
 from unspeckle._network.live.igtl_messages import image_message
 from unspeckle._network.live.igtl_server import IgtlServer
 from unspeckle._pipeline.live.clips import frame_times_ms
-from unspeckle._pipeline.live.receiver import Receiver
+from unspeckle._pipeline.live.receiver import FrameReceiver
 from unspeckle._pipeline.live.sources import source_named
 
 EXAMPLES = Path("/usr/share/doc/openigtlink-examples/examples")
@@ -26,7 +26,7 @@ EXAMPLES = Path("/usr/share/doc/openigtlink-examples/examples")
 @contextmanager
 def receiving(text):
     frames = []
-    receiver = Receiver(source_named(text), frames.append)
+    receiver = FrameReceiver(source_named(text), frames.append)
     receiver.start()
     try:
         yield frames

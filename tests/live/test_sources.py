@@ -10,7 +10,7 @@ from unspeckle._errors import SettingError
 from unspeckle._network.live import ffmpeg_source
 from unspeckle._network.live.igtl_server import IgtlServer
 from unspeckle._network.live.source import SourceError
-from unspeckle._pipeline.live.receiver import Receiver
+from unspeckle._pipeline.live.receiver import FrameReceiver
 from unspeckle._pipeline.live.sources import source_named, without_secrets
 
 
@@ -20,7 +20,7 @@ def test_a_message_in_delayed_pieces_and_a_source_that_returns_are_survived():
         server.send(
             data[:20], 0.15, data[20:70], 0.15, data[70:], data[:500], None, image(screen(1))
         )
-        receiver = Receiver(source_named(server.url), frames.append)
+        receiver = FrameReceiver(source_named(server.url), frames.append)
         receiver.start()
         wait_until(lambda: len(frames) == 2)
         receiver.stop()

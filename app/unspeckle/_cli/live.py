@@ -21,8 +21,8 @@ from unspeckle._pipeline.export.options import (
     format_of,
 )
 from unspeckle._pipeline.live.file_source import FileSource
-from unspeckle._pipeline.live.receiver import Receiver
-from unspeckle._pipeline.live.recording import Recording
+from unspeckle._pipeline.live.receiver import FrameReceiver
+from unspeckle._pipeline.live.recording import LiveRecording
 from unspeckle._pipeline.live.serving import DEVICE_NAME, FrameForwarder
 from unspeckle._pipeline.live.sources import source_named
 from unspeckle._pipeline.live.stream import LiveStream
@@ -97,7 +97,7 @@ def run(arguments: argparse.Namespace) -> int:
         check_destination(arguments.output, [link.path], arguments.overwrite)
         if not os.path.isdir(arguments.output.parent):  # noqa: PTH112
             raise WriteError(arguments.output, "its folder does not exist")
-    recording = Recording(arguments.frames) if arguments.frames else None
+    recording = LiveRecording(arguments.frames) if arguments.frames else None
     _receive(arguments, source, workspace, recording)
     if recording and recording.frames and choices:
         _write(arguments, source, workspace, recording, choices)
@@ -128,13 +128,13 @@ def _receive(
     arguments: argparse.Namespace,
     source: FrameSource,
     workspace: Workspace,
-    recording: Recording | None,
+    recording: LiveRecording | None,
 ) -> None:
     """Receive until the recording is done or, without one, until the user interrupts."""
     news, forwarder = threading.Event(), None
     keep = recording.add if recording else lambda _frame: None
     with ExitStack() as stack:
-        runner: LiveStream | Receiver
+        runner: LiveStream | FrameReceiver
         if arguments.serve:
             server = stack.enter_context(closing(IgtlServer(*arguments.serve)))
             runner = stream = LiveStream(source, news.set, keep)
@@ -147,7 +147,7 @@ def _receive(
                     "Anyone who can reach that address can watch: there is no login or encryption."
                 )
         else:
-            runner = receiver = Receiver(source, keep)
+            runner = receiver = FrameReceiver(source, keep)
         stack.callback(runner.wait, PATIENCE_S)
         stack.callback(runner.stop)
         runner.start()
@@ -173,7 +173,7 @@ def _receive(
 class _Reporter:
     """Prints each of the source's events once, and gives up on one that cannot be used."""
 
-    def __init__(self, receiver: Receiver, recording: Recording | None) -> None:
+    def __init__(self, receiver: FrameReceiver, recording: LiveRecording | None) -> None:
         self._receiver, self._recording = receiver, recording
         self._told = 0
         self._is_silent = False
@@ -213,7 +213,7 @@ def _write(
     arguments: argparse.Namespace,
     source: FrameSource,
     workspace: Workspace,
-    recording: Recording,
+    recording: LiveRecording,
     choices: ExportOptions,
 ) -> None:
     """Write the recording, even if it was cut short, and then raise any failure."""

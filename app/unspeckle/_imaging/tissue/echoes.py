@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from unspeckle._arrays import Mask, Picture
-from unspeckle._imaging.tissue.grain import Grain, find_grain
+from unspeckle._imaging.tissue.grain import SpeckleMap, find_grain
 from unspeckle._imaging.tissue.morphology import (
     ConnectedComponents,
     closed,
@@ -95,7 +95,7 @@ def read_screen(grey: Picture, darkest: Picture, brightest: Picture) -> PixelCla
     )
 
 
-def _lit(contrast: Picture, grain: Grain, text: Mask) -> Mask:
+def _lit(contrast: Picture, grain: SpeckleMap, text: Mask) -> Mask:
     """The pixels that differ from the background by more than noise or a nearby edge's ringing."""
     # A header may not declare earlier compression, but the ringing around the text shows it.
     around_text = contrast[dilate(text, 4) & ~dilate(text, 2)]
@@ -107,7 +107,7 @@ def _lit(contrast: Picture, grain: Grain, text: Mask) -> Mask:
     return lit | closed(lit, 1) & (dilate(grain.speckled, grain.cell_px) | is_dim & bool(is_clean))
 
 
-def _faint(darkest: Picture, brightest: Picture, grain: Grain) -> Mask:
+def _faint(darkest: Picture, brightest: Picture, grain: SpeckleMap) -> Mask:
     """Broad, echo-free stretches: black on a light screen, or just above a black one's level."""
     if grain.background > _LIGHT_SCREEN:
         faint = brightest <= _DARKEST_PANEL

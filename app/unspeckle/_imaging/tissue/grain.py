@@ -25,7 +25,7 @@ _LEAST_RAMP_RESIDUE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class Grain:
+class SpeckleMap:
     """The `speckled` pixels, which are surely tissue, and the screen's `background` and `noise`."""
 
     speckled: Mask
@@ -62,13 +62,13 @@ def without_video_noise(grey: Picture, *others: Picture) -> list[Picture]:
     ]
 
 
-def find_grain(grey: Picture) -> Grain:
+def find_grain(grey: Picture) -> SpeckleMap:
     cell_px = _cell_size(grey)
     levels = sorted_cells(grey, cell_px)
     is_drawn = _is_ramp(cells_of(grey, cell_px)) | _is_on_panel(levels)
     speckled = _in_blocks(_has_spread_levels(levels) & ~is_drawn)
     pixels = enlarged(np.pad(speckled, (0, 1)), cell_px, grey.shape)
-    return Grain(pixels, *_background(levels, speckled), cell_px)
+    return SpeckleMap(pixels, *_background(levels, speckled), cell_px)
 
 
 def _quantiles(levels: Array, *shares: float) -> list[Array]:

@@ -11,7 +11,7 @@ from unspeckle._arrays import Array, Picture
 from unspeckle._imaging.calibration import Calibration
 from unspeckle._network.failures import one_line
 from unspeckle._network.live.crc import crc64
-from unspeckle._network.live.source import FrameFormat, LiveFrame, Placement, SourceWarning
+from unspeckle._network.live.source import FrameFormat, ImagePose, LiveFrame, SourceWarning
 from unspeckle._readers.interpretation.display_frames import Levels, plausible_spacing
 
 DEFAULT_PORT = 18944
@@ -77,7 +77,7 @@ def image_message(
     picture: Picture,
     timestamp_s: float,
     spacing_mm: tuple[float, float] | None = None,
-    placement: Placement | None = None,
+    placement: ImagePose | None = None,
 ) -> bytes:
     """An IMAGE message, with header version 1 for every peer.
 
@@ -87,7 +87,7 @@ def image_message(
     if placement is None:
         down, across = spacing_mm or (1.0, 1.0)
         centre = (across * (columns - 1) / 2, down * (rows - 1) / 2, 0)
-        placement = Placement((across, 0, 0, 0, down, 0, 0, 0, 1, *centre), _LPS)
+        placement = ImagePose((across, 0, 0, 0, down, 0, 0, 0, 1, *centre), _LPS)
     size = (columns, rows, 1)
     kind = (picture.size // (rows * columns), _UINT8, _LITTLE_ENDIAN, placement.coordinates)
     body = _IMAGE_HEADER.pack(1, *kind, *size, *placement.vectors, 0, 0, 0, *size)
@@ -167,7 +167,7 @@ class _ImageDecoder:
             levels=self._levels(pixels),
             calibration=self._calibration(pixels, math.hypot(*steps[1]), math.hypot(*steps[0])),
         )
-        placement = Placement((*steps[0], *steps[1], *steps[2], *vectors[9:]), coordinates)
+        placement = ImagePose((*steps[0], *steps[1], *steps[2], *vectors[9:]), coordinates)
         is_placed = all(map(math.isfinite, vectors)) and coordinates in (1, _LPS)
         self._last = LiveFrame(pixels, frame_format, timestamp_s, placement if is_placed else None)
         return self._last

@@ -37,7 +37,7 @@ class FrameFormat:
 
 
 @dataclass(frozen=True)
-class Placement:
+class ImagePose:
     """Where an OpenIGTLink image lies in space, in mm."""
 
     vectors: tuple[float, ...]  # the steps of a column, a row and a slice; then the centre
@@ -49,7 +49,7 @@ class LiveFrame:
     pixels: Array
     format: FrameFormat
     timestamp_s: float | None = None  # by the source's clock, which may be wrong
-    placement: Placement | None = None
+    placement: ImagePose | None = None
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from collections import deque
 
 from unspeckle._pipeline.live.buffer import BufferedFrame
-from unspeckle._pipeline.live.receiver import Receiver
+from unspeckle._pipeline.live.receiver import FrameReceiver
 
 _RATE_WINDOW_S = 2.0
 
@@ -11,7 +11,7 @@ _RATE_WINDOW_S = 2.0
 class FrameCounters:
     """Counts shown and dropped frames. One is dropped once a later one is shown in its place."""
 
-    def __init__(self, receiver: Receiver | None = None) -> None:
+    def __init__(self, receiver: FrameReceiver | None = None) -> None:
         self._before = (
             (receiver.received, receiver.repeated, receiver.damaged) if receiver else (0, 0, 0)
         )
@@ -42,7 +42,7 @@ class FrameCounters:
         times = [at_s for at_s in self._shown_at_s if now_s - at_s <= _RATE_WINDOW_S]
         return (len(times) - 1) / (times[-1] - times[0]) if len(times) > 2 else len(times) / 2
 
-    def summary(self, receiver: Receiver) -> str:
+    def summary(self, receiver: FrameReceiver) -> str:
         totals = (receiver.received, receiver.repeated, receiver.damaged)
         received, repeated, damaged = (a - b for a, b in zip(totals, self._before, strict=True))
         parts = [f"{received:,} received", f"{self.shown:,} shown", f"{self.dropped:,} dropped"]

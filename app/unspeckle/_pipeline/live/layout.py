@@ -19,14 +19,14 @@ _MOST_NEIGHBOURS = 4
 _ONE_FRAME_CACHE_BYTES = 128 * 1024**2
 
 
-class Layout:
+class ScreenLayout:
     """The tissue of a scanner's screen as it is laid out now, found from a few example frames.
 
     `start` is the number of the layout's first frame.
     """
 
     def __init__(
-        self, start: int, examples: Sequence[BufferedFrame], earlier: "Layout | None" = None
+        self, start: int, examples: Sequence[BufferedFrame], earlier: "ScreenLayout | None" = None
     ) -> None:
         self.start, self.format = start, examples[-1].format
         clip = clip_of(examples)
@@ -37,7 +37,7 @@ class Layout:
         self.area = self._processor.tissue_picture_mask()
         self._frames.cache.clear()
 
-    def processor_for(self, frame: BufferedFrame, earlier: list["SingleFrame"]) -> LiveProcessor:
+    def processor_for(self, frame: BufferedFrame, earlier: list["LiveStill"]) -> LiveProcessor:
         """A processor of this frame as a still. `earlier` is updated, for the next call."""
         past = [
             each
@@ -46,7 +46,7 @@ class Layout:
             and each.buffered.number >= self.start
             and frame.arrived_s - each.buffered.arrived_s <= OLDEST_NEIGHBOUR_S
         ][:_MOST_NEIGHBOURS]
-        single = SingleFrame(self._frames, frame)
+        single = LiveStill(self._frames, frame)
         earlier[:] = [single, *past]
         processor = self._processor.with_frames(single.with_past(past))
         processor.clip = single.clip
@@ -54,7 +54,7 @@ class Layout:
         return processor
 
 
-class SingleFrame(ClipFrames):
+class LiveStill(ClipFrames):
     """A FrameProvider of one live frame, at index 0. Indices below 0 are the frames before it."""
 
     def __init__(self, layout: ClipFrames, frame: BufferedFrame) -> None:
@@ -62,9 +62,9 @@ class SingleFrame(ClipFrames):
         self.grid, self.adapter, self.first_good_frame = layout.grid, layout.adapter, 0
         self.cache, self.paused = Cache(_ONE_FRAME_CACHE_BYTES), PausedFrameCache()
         self._frame = partial(_only, self.clip.precise_frame(0))
-        self._past: Sequence[SingleFrame] = ()
+        self._past: Sequence[LiveStill] = ()
 
-    def with_past(self, past: Sequence["SingleFrame"]) -> "SingleFrame":
+    def with_past(self, past: Sequence["LiveStill"]) -> "LiveStill":
         """A copy with past frames. Frames that held their own past would form an endless chain."""
         frames = copy.copy(self)
         frames._past = past

@@ -9,7 +9,7 @@ from unspeckle._arrays import Mask, Picture
 from unspeckle._imaging.tissue.tint import brightness_of
 from unspeckle._pipeline.live.buffer import BufferedFrame
 from unspeckle._pipeline.live.clips import frame_times_ms
-from unspeckle._pipeline.live.layout import Layout
+from unspeckle._pipeline.live.layout import ScreenLayout
 from unspeckle._pipeline.live.layout_changes import LayoutChangeDetector
 
 CHECK_INTERVAL_S = 0.15
@@ -24,7 +24,7 @@ class LayoutTracker:
     """Tracks the current `layout`. One with the same `start` replaces it when its mask improves."""
 
     def __init__(self) -> None:
-        self.layout: Layout | None = None
+        self.layout: ScreenLayout | None = None
         self._detector: LayoutChangeDetector | None = None
         self._recent: deque[Sequence[BufferedFrame]] = deque(maxlen=_CHECKS_REMEMBERED)
         self._window: deque[Picture] = deque(maxlen=2 * _CHECKS_IN_WINDOW)
@@ -52,7 +52,7 @@ class LayoutTracker:
         if self._checks == _CHECKS_TO_SETTLE:
             # Not the newest frames, which may be of a change that has yet to be noticed.
             examples = _spread(_joined(list(self._recent)[:-_CHECKS_IN_WINDOW]))
-            self.layout = Layout(self.layout.start, examples, self.layout)
+            self.layout = ScreenLayout(self.layout.start, examples, self.layout)
             self._detector.use_area(self.layout.area, [_grey(frame) for frame in examples])
         elif self._detector.is_area_outgrown and self._checks > _CHECKS_TO_SETTLE:
             self._checks = _CHECKS_TO_SETTLE - _CHECKS_IN_WINDOW - 1
@@ -61,7 +61,7 @@ class LayoutTracker:
         self, frames: Sequence[BufferedFrame], is_new: Callable[[Mask], bool] = lambda _area: True
     ) -> None:
         examples, stated = _spread(frames[-_MOST_FRAMES_A_CHECK:]), frames[-1].format
-        layout = Layout(frames[0].number, examples)
+        layout = ScreenLayout(frames[0].number, examples)
         if not is_new(layout.area):
             return
         self._recent.clear()

@@ -18,7 +18,7 @@ _RETRY_S = 0.5
 _MOST_WARNINGS = 20
 
 
-class Receiver:
+class FrameReceiver:
     """Reads a source on its own thread, and calls `on_frame` there, for repeated frames too.
 
     The attributes may be read from any thread. Times are by `time.perf_counter`.

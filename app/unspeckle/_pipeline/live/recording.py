@@ -10,7 +10,7 @@ from unspeckle._pipeline.live.layout_tracker import layout_starts
 from unspeckle._pipeline.live.recorded_frames import recording_processor
 
 
-class Recording:
+class LiveRecording:
     """Collects `count` frames from the receiving thread. `cut_short` says why if it ends early."""
 
     def __init__(self, count: int, limit_bytes: int = BUFFER_BYTES) -> None:

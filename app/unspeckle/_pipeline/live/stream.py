@@ -11,9 +11,9 @@ from typing import NamedTuple
 from unspeckle._network.live.source import FrameSource
 from unspeckle._pipeline.live.buffer import LONGEST_GAP_S, BufferedFrame
 from unspeckle._pipeline.live.clips import LiveProcessor
-from unspeckle._pipeline.live.layout import Layout, SingleFrame
+from unspeckle._pipeline.live.layout import LiveStill, ScreenLayout
 from unspeckle._pipeline.live.layout_tracker import CHECK_INTERVAL_S, LayoutTracker
-from unspeckle._pipeline.live.receiver import Receiver
+from unspeckle._pipeline.live.receiver import FrameReceiver
 
 _MOST_UNCHECKED_FRAMES = 256
 _LAYOUTS_REMEMBERED = 4096
@@ -21,7 +21,7 @@ _LAYOUTS_REMEMBERED = 4096
 
 class NewestFrame(NamedTuple):
     frame: BufferedFrame
-    layout: Layout
+    layout: ScreenLayout
     processor: LiveProcessor  # of this frame alone, as a still
 
 
@@ -45,7 +45,7 @@ class LiveStream:
         on_news: Callable[[], object],
         on_frame: Callable[[BufferedFrame], object],
     ) -> None:
-        self.source, self.receiver = source, Receiver(source, self._accept)
+        self.source, self.receiver = source, FrameReceiver(source, self._accept)
         self._on_news, self._on_frame = on_news, on_frame
         self.latest: BufferedFrame | None = None  # even if it is a repeat
         self.changed_at_s = 0.0  # when a frame last differed from the one before
@@ -54,7 +54,7 @@ class LiveStream:
         self._tracker = LayoutTracker()
         self._unchecked: deque[BufferedFrame] = deque(maxlen=_MOST_UNCHECKED_FRAMES)
         self._layout_starts: deque[int] = deque(maxlen=_LAYOUTS_REMEMBERED)
-        self._earlier: list[SingleFrame] = []
+        self._earlier: list[LiveStill] = []
         self._is_stopping = False
         self._check_now = threading.Event()
         self._thread = threading.Thread(target=self._track, name="unspeckle-layout", daemon=True)
