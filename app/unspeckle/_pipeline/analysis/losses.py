@@ -1,12 +1,13 @@
 """Check for losses: rings that mark the spots that a filter has erased or added."""
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from unspeckle._imaging.calibration import Point
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
-from unspeckle._pipeline.processing.result import Result
+from unspeckle._pipeline.processing.result import Output, Result
 
 NO_GUARANTEE = "This check is an aid, and no guarantee."
 RINGS_KEY = f"Orange rings mark erased spots, and pink ones added spots. {NO_GUARANTEE}"
@@ -28,8 +29,18 @@ class LossRing(NamedTuple):
         return f"{spot} in the original is fainter or gone"
 
 
+# For as long as a result lives, so that dragging the grey window does not repeat the check.
+_checked: WeakKeyDictionary[Output, tuple[LossRing, ...]] = WeakKeyDictionary()
+
+
 def loss_rings(processor: ClipProcessor, result: Result) -> tuple[LossRing, ...]:
     """Rings for a result's losses, the largest change first."""
+    if result.output not in _checked:
+        _checked[result.output] = _find_rings(processor, result)
+    return _checked[result.output]
+
+
+def _find_rings(processor: ClipProcessor, result: Result) -> tuple[LossRing, ...]:
     from unspeckle._measure.losses import find_losses  # SciPy is slow to import
 
     before, after = (processor.scale.convert(v, "db") for v in (result.original, result.filtered))
