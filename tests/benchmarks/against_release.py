@@ -27,7 +27,7 @@ def _ratio_row(what, old_ms, new_ms, target=None, note=""):
     return Row(what, measured, *((f"{target} times", ratio >= target) if target else ()))
 
 
-def _in_turns(turns, *runs):
+def _run_in_stages(turns, *runs):
     """For each run, the median of each figure. The first turn compiles, and does not count."""
     found = [[run() for run in runs] for _ in range(1 + turns)][1:]
     return [
@@ -37,7 +37,7 @@ def _in_turns(turns, *runs):
 
 
 def _frame_row(released, ours, method, path):
-    old, new = _in_turns(
+    old, new = _run_in_stages(
         FRAME_TURNS,
         lambda: released("array", RELEASED_NAMES.get(method, method), path),
         lambda: ours("array", method, path),
@@ -55,7 +55,7 @@ def _loop_rows(released, ours, singles, method):
             found = threads.map(lambda ask: ask("loop", method, ECHO_LOOP)["s"], singles)
             return {"s": np.mean(list(found)) / len(singles)}
 
-    old, new, one, apart = _in_turns(
+    old, new, one, apart = _run_in_stages(
         LOOP_TURNS,
         lambda: released("loop", RELEASED_NAMES.get(method, method), ECHO_LOOP),
         lambda: ours("loop", method, ECHO_LOOP),

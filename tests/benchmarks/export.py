@@ -39,7 +39,7 @@ def _run(environment, *words):
     return seconds, sum(after[2:4]) - sum(before[2:4])
 
 
-def _in_turns(*runs, rounds=7):
+def _run_in_stages(*runs, rounds=7):
     """The best of each, so the first round may compile."""
     return np.min([[_run(*run) for run in runs] for _ in range(rounds)], axis=0)
 
@@ -50,7 +50,7 @@ def _times(seconds, cpu_seconds):
 
 def loop_rows(folder, ours):
     lpndsf = (ours, *_FILTER, ECHO_LOOP, "--method", "lpndsf", "-o")
-    theirs, plain = _in_turns(
+    theirs, plain = _run_in_stages(
         (ours, "-c", _PYDICOM, ECHO_LOOP, folder / "theirs.dcm"), (*lpndsf, folder / "out.dcm")
     )
     yield Row(f"pydicom decodes and saves {ECHO_LOOP.name}", _times(*theirs))
@@ -70,7 +70,7 @@ def tiny_rows(folder, ours):
     for tiny in (files.write(folder / "tiny.dcm", screens(count=1)), folder / "tiny.png"):
         cases[f"A tiny {tiny.suffix} file"] = (*_FILTER, tiny, "-o", folder / f"out{tiny.suffix}")
     for what, words in cases.items():
-        old, new = _in_turns((released, *words), (ours, *words))
+        old, new = _run_in_stages((released, *words), (ours, *words))
         ratio = old[0] / new[0]
         measured = f"{_times(*new)} against {_times(*old)}: {ratio:.1f} times as quick"
         yield Row(f"{what}, against {RELEASE}", measured)

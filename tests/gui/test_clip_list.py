@@ -160,7 +160,7 @@ def test_the_window_offers_a_zip_of_pictures_as_one_loop_and_saves_work_on_it(us
     user.wait(lambda: "one of 12 numbered pictures" in user.news)
     user.click("Play as one loop")
     user.wait(lambda: len(user.session.processor.clip) == 12)
-    strip = user.window.browsing.clips
+    strip = user.window.browser.clips
     assert (strip.model().rowCount(), strip.currentIndex().row()) == (1, 0)
 
     saved = tmp_path / "work.unspeckle"

@@ -60,7 +60,7 @@ def test_a_dropped_folder_becomes_a_list_whose_clips_keep_the_settings(user, tmp
     user.press("PgDown")
     user.wait(lambda: user.workspace.source.path.name == "IM2")
     assert user.workspace.settings.preset == "strong"
-    assert user.window.browsing.clips.isVisible()
+    assert user.window.browser.clips.isVisible()
     io_queue.finish()
     assert load_preferences().recent_files[0] == tmp_path / "IM2"
 
@@ -389,8 +389,8 @@ def test_every_panel_at_once_fits_a_small_screen(user):
     user.press("I", "T", "H")
     plot = user.window.tabs.profile.plot
     user.wait(lambda: plot.currentWidget() is not plot.hint)
-    assert user.window.browsing.clips.isVisible()
-    assert user.window.browsing.information.isVisible()
+    assert user.window.browser.clips.isVisible()
+    assert user.window.browser.information.isVisible()
     assert user.window.minimumSizeHint().width() <= 1366
     assert user.window.minimumSizeHint().height() <= 700
 

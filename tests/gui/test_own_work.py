@@ -79,7 +79,7 @@ def test_boxes_go_with_a_send_only_if_asked_and_only_to_the_same_layout(user, fi
         dialog.boxes_box.setChecked(is_asked)
         user.answers = ["Send"]
         user.click("Send…")
-        user.wait(lambda: not user.answers and not user.window.archiving.is_busy)
+        user.wait(lambda: not user.answers and not user.window.pacs.is_busy)
     assert [not stored[n][0][clips.NAME].any() for n in (1, 2, 3, 4)] == [
         True,
         is_asked,
@@ -95,7 +95,7 @@ def test_the_contact_sheet_and_the_thumbnails_are_blacked_out(user, files):
         return image.pixelColor(image.width() * 60 // 161, image.height() * 45 // 121).value() == 0
 
     def thumbnail():
-        return user.window.browsing.clips.model().index(0).data(Qt.ItemDataRole.DecorationRole)
+        return user.window.browser.clips.model().index(0).data(Qt.ItemDataRole.DecorationRole)
 
     user.wait(thumbnail)
     assert not is_black(thumbnail())
@@ -135,7 +135,7 @@ def test_two_viewers_on_one_clip_lose_no_caliper(user, files, qtbot, monkeypatch
     def measure(viewer, row):
         viewer.window.commands["caliper"].trigger()
         viewer.drag((40, row), (90, row))
-        viewer.window.saving.keeping.flush()
+        viewer.window.saving.autosave.flush()
         io_queue.finish()
 
     other = User(qtbot, monkeypatch)

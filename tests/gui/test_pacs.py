@@ -33,7 +33,7 @@ def clinician(user):
 
 def search(user, address, name=""):
     user.window.commands["archive_open"].trigger()
-    dialog = user.window.archiving.search
+    dialog = user.window.pacs.search
     if address:
         dialog.servers.box.setCurrentText(address)
     dialog.name.setText(name)
@@ -44,7 +44,7 @@ def search(user, address, name=""):
 
 def start_sending(user, address, scope="This clip"):
     user.window.commands["archive_send"].trigger()
-    dialog = user.window.archiving.sending.dialog
+    dialog = user.window.pacs.sending.dialog
     dialog.servers.box.setCurrentText(address)
     user.pick(dialog.scope, scope)
     return dialog
@@ -54,7 +54,7 @@ def finish_sending(user):
     user.answers = ["Send"]
     user.window.banner.dismiss("news")
     user.click("Send…")
-    user.wait(lambda: not user.answers and not user.window.archiving.is_busy)
+    user.wait(lambda: not user.answers and not user.window.pacs.is_busy)
     return user.window.banner.messages["news"]
 
 
@@ -70,7 +70,7 @@ def one_study(event):
 
 @archives.needs_orthanc
 def test_from_naming_a_server_to_sending_a_study_back(clinician, tmp_path):
-    user, archiving = clinician, clinician.window.archiving
+    user, pacs = clinician, clinician.window.pacs
     files = study(tmp_path, 2, frames=screens())
     files += [clip(tmp_path, 1, series=2, Modality="CT"), clip(tmp_path, 1, OTHER_STUDY)]
     with archives.orthanc(tmp_path) as running:
@@ -79,7 +79,7 @@ def test_from_naming_a_server_to_sending_a_study_back(clinician, tmp_path):
 
         user.press("Ctrl+Shift+A")
         user.click("Servers…")
-        servers = archiving.search.servers.dialog
+        servers = pacs.search.servers.dialog
         servers.form.name.setText("Cardiology")
         servers.form.address.setText(running.web.replace(f"{archives.USER}@", ""))
         user.pick(servers.form.login, "User name and password")
@@ -107,7 +107,7 @@ def test_from_naming_a_server_to_sending_a_study_back(clinician, tmp_path):
         ]
         assert texts(dialog.series) == [["1", "2", ""]] and dialog.height() < 680
         user.click("Open study")
-        user.wait(lambda: len(user.window.browsing.clips.paths) == 2)
+        user.wait(lambda: len(user.window.browser.clips.paths) == 2)
         assert user.session.playing and not dialog.isVisible()
         assert stat.S_IMODE(fetched_folder().stat().st_mode) == 0o700
         assert not working_folder(user.session).is_relative_to(fetched_folder())
@@ -152,8 +152,8 @@ def test_the_first_clip_plays_while_the_rest_are_held_up(clinician, tmp_path):
         assert "this study is partial" in user.news
         may_go_on.set()
         user.click("Fetch the rest")
-        user.wait(lambda: len(user.window.browsing.clips.paths) == 3)
-        user.wait(lambda: not user.window.archiving.fetching.is_busy)
+        user.wait(lambda: len(user.window.browser.clips.paths) == 3)
+        user.wait(lambda: not user.window.pacs.fetching.is_busy)
     assert "fetching" not in user.window.banner.messages
 
     user.window.commands["archive_open"].trigger()
@@ -167,7 +167,7 @@ def test_the_first_clip_plays_while_the_rest_are_held_up(clinician, tmp_path):
 def test_a_silent_server_holds_up_neither_the_window_nor_its_closing(clinician):
     with mocks.raw(mocks.stay_silent) as port:
         clinician.window.commands["archive_open"].trigger()
-        dialog = clinician.window.archiving.search
+        dialog = clinician.window.pacs.search
         dialog.servers.box.setCurrentText(f"A@127.0.0.1:{port}")
         for button, outcome in (
             ("Search", "Searching"),

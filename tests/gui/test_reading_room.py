@@ -117,7 +117,7 @@ def test_calibrating_by_hand_ends_the_warning_about_pixels_for_good(user, tmp_pa
     user.answers = [20.0]
     user.click("Calibrate…")
     user.drag((5, 70), (85, 70))
-    assert "pixels" not in user.news + user.window.browsing.information.warnings.text()
+    assert "pixels" not in user.news + user.window.browser.information.warnings.text()
     user.press("Ctrl+Z")
     assert "lengths are in pixels" in user.news
     user.press("Ctrl+Y")

@@ -88,7 +88,7 @@ def test_recovery_brings_back_the_clip_list(user, clips):
     shutil.copy(copy, copy.with_stem("left behind"))
     relaunch(user, LIGHT)
     user.click("Recover it")
-    user.wait(user.window.browsing.clips.isVisible)
+    user.wait(user.window.browser.clips.isVisible)
     assert (user.workspace.source.path, len(user.workspace.calipers)) == (clips[1], 1)
     user.press("PgDown")
     user.wait(lambda: user.workspace.source.path == clips[2])

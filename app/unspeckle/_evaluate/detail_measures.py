@@ -17,7 +17,7 @@ _WIRE_SURROUNDINGS_PX = (25, 10)
 
 
 class Wires(NamedTuple):
-    """Widths at -6 dB, and the height over the median of the 51 x 21 pixels round the peak."""
+    """Wires' widths at -6 dB, and height over the median of the 51 x 21 pixels round the peak."""
 
     axial_px: float
     lateral_px: float
@@ -25,7 +25,7 @@ class Wires(NamedTuple):
 
 
 class Step(NamedTuple):
-    """`shift_px` is how far the half-way level lies from the true edge, towards the dark side."""
+    """An edge's halo, and how far its half-way level is shifted towards the dark side."""
 
     halo_db: float
     shift_px: float
@@ -68,7 +68,7 @@ def measure_wires(image_db: Array, places: Iterable[tuple[int, int]]) -> Wires:
 
 
 def measure_step(profile_db: Array) -> Step:
-    """Of a profile that steps up at its middle. Each level is the mean of an outer quarter."""
+    """Measure a profile that steps up at its middle. Each level is an outer quarter's mean."""
     quarter, middle = profile_db.size // 4, (profile_db.size - 1) / 2
     dark_db, bright_db = profile_db[:quarter].mean(), profile_db[-quarter:].mean()
     near = profile_db[quarter:-quarter]

@@ -1,4 +1,4 @@
-"""One seed of each simulated trial that our own methods are held to."""
+"""The simulated trials of our own methods, each for one seed."""
 
 import math
 

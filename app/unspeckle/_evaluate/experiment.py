@@ -44,7 +44,7 @@ class Run:
 
 @dataclass(frozen=True)
 class Claim:
-    """Something that a paper asserts, and whether this run bears it out."""
+    """Something that a paper asserts, and whether this run confirms it."""
 
     statement: str
     published: str
@@ -54,7 +54,7 @@ class Claim:
 
 @dataclass(frozen=True, kw_only=True)
 class Conclusions:
-    """Tables and figures become files named after the experiment and their own name or key."""
+    """An experiment's output. Each table and figure becomes a file named after it."""
 
     tables: Sequence[ResultTable]
     data: Sequence[ResultTable] = ()  # too long to read, so written as CSV alone
@@ -64,7 +64,7 @@ class Conclusions:
 
 @dataclass(frozen=True, kw_only=True)
 class Experiment:
-    """`method` says how it is done, in a paragraph. `seeds` is how many a full run takes."""
+    """An experiment's declaration. `method` describes it; a full run takes `seeds` seeds."""
 
     name: str
     title: str

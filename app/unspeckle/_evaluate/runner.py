@@ -63,7 +63,7 @@ class ExperimentResult:
         return "\n\n".join(parts) + "\n"
 
     def write(self, folder: Path) -> None:
-        """NAME.md, with NAME-*.csv for each table and NAME-*.png for each figure."""
+        """Write NAME.md, with NAME-*.csv for each table and NAME-*.png for each figure."""
         name, page = self.experiment.name, self.markdown()
         for table in (*self.tables, *self.findings.data):
             write_csv(folder / f"{name}-{table.name}.csv", table.csv_rows())

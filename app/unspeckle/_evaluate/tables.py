@@ -39,14 +39,14 @@ class ResultTable:
     csv_names: Mapping[str, str] = field(default_factory=dict)  # released columns keep their names
 
     def markdown(self) -> str:
-        """Padded, so that it reads as well in a terminal."""
+        """The table as Markdown, padded so that it reads as well in a terminal."""
         cells = [[_escaped(as_text(cell)) for cell in row] for row in (self.header, *self.rows)]
         widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
         cells.insert(1, ["-" * width for width in widths])
         return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in cells)
 
     def csv_rows(self) -> list[Sequence[table.Cell]]:
-        """A column that holds spreads becomes two, so that every number stays a number."""
+        """The table for CSV. A column of mean and SD becomes two, so that both stay numbers."""
         columns: list[Sequence[table.Cell]] = []
         for index, shown in enumerate(self.header):
             heading = self.csv_names.get(shown, shown)
@@ -59,7 +59,7 @@ class ResultTable:
 
 
 def _escaped(text: str) -> str:
-    """A file's name may be in a cell, and must stay text there."""
+    """Escape Markdown, since a cell may hold a file's name."""
     return re.sub(r"([\\|<\[*`])", r"\\\1", text)
 
 

@@ -1,4 +1,4 @@
-"""Runs trials of our own methods beside their rivals, and holds the scores to targets."""
+"""Runs trials of our own methods beside others, and checks the scores against targets."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -57,7 +57,7 @@ def at_least(statement: str, found: float, limit: float) -> Claim:
 
 
 def sizes(run: Run, own: Candidate) -> Conclusions:
-    """Pure speckle and wires, for beams of every size."""
+    """Run the pure-speckle and wire trials for beams of every size."""
 
     def trial(candidate: Candidate, seed: int, psf: Psf) -> dict[str, float]:
         return speckle_trial(candidate, seed, psf) | wire_trial(candidate, seed, psf)
@@ -113,7 +113,7 @@ def flicker(run: Run, own: Candidate) -> Conclusions:
 
 
 def together(parts: Sequence[Conclusions], shown: Sequence[Candidate]) -> Conclusions:
-    """All the parts, with a picture of the thesis phantom under each candidate."""
+    """Merge the parts, and add a picture of the thesis phantom under each candidate."""
     phantom = thesis_phantom(FIRST_UNSEEN)
     noisy = phantom.envelope(FIRST_UNSEEN)
     images = {"Truth": phantom.truth} | {c.label: c.filtered(noisy).image for c in shown}

@@ -129,7 +129,7 @@ def slider_sweep(method: Method, positions: int) -> list[Candidate]:
 
 
 def paired_p(first: Array, second: Array) -> float:
-    """The two-sided paired t-test. The bundle is smaller without scipy.stats."""
+    """The two-sided paired t-test's p, without scipy.stats, to keep the bundle small."""
     gaps = np.subtract(first, second)
     with np.errstate(divide="ignore", invalid="ignore"):
         t = gaps.mean() / gaps.std(ddof=1) * np.sqrt(gaps.size)

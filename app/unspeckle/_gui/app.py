@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QApplication
 
 from unspeckle._gui.files.dialog_folder import remember_place
 from unspeckle._gui.internal_errors import report_uncaught_errors
-from unspeckle._gui.runtime import favour_the_window
+from unspeckle._gui.runtime import tune_for_the_window
 from unspeckle._gui.theme import apply_theme
 from unspeckle._gui.window import MainWindow
 from unspeckle._locations import SAMPLE_LOOP
@@ -21,7 +21,7 @@ from unspeckle._readers.options import ImportOptions
 
 
 class FileOpenFilter(QObject):
-    """macOS hands over a double-clicked file as an event to the application, not as an argument."""
+    """Catches the event by which macOS, instead of an argument, passes a double-clicked file."""
 
     def __init__(self, window: MainWindow) -> None:
         super().__init__(window)
@@ -38,13 +38,13 @@ class FileOpenFilter(QObject):
 def start_viewer(
     path: Path | None, options: ImportOptions | None, settings: Settings | None, live: str = ""
 ) -> MainWindow:
-    """`live` names a live source, to show in place of a file."""
+    """Create and show the window. `live` names a live source to show in place of a file."""
     warm_up_in_background((settings or starting_settings()).method)
     app = QApplication.instance() or QApplication(sys.argv[:1])
     assert isinstance(app, QApplication)
     app.setApplicationName("Unspeckle")
     apply_theme(app)
-    favour_the_window()
+    tune_for_the_window()
     window = MainWindow(settings)
     if sys.platform == "darwin":  # elsewhere it would only slow every event
         app.installEventFilter(FileOpenFilter(window))

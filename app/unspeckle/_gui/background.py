@@ -66,11 +66,11 @@ class Task(QObject):
 
 
 class LatestTask(QObject):
-    """One job at a time: starting another cancels the last, whose outcome is then dropped."""
+    """Runs one job at a time: starting another cancels the last and drops its outcome."""
 
     progressed = Signal(int, int)
     failed = Signal(object)  # the exception
-    ended = Signal()  # no thread of it is left
+    ended = Signal()  # none of its threads is left
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)

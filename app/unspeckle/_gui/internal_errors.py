@@ -49,5 +49,5 @@ class InternalErrorNotices(QObject):
 
 
 def report_uncaught_errors() -> None:
-    """An error in a slot would otherwise go to a console, which a user may not have."""
+    """Show errors raised in slots, which would go to a console that a user may not have."""
     sys.excepthook = lambda _type, error, _traceback: sentence_for(error)

@@ -14,7 +14,10 @@ _OWN_KEYS = {
 
 
 class TabFocusFilter(QObject):
-    """A control that was clicked does not: after a drag on a slider, the arrows still step."""
+    """Lets a control reached with Tab keep its keys.
+
+    After a click, the arrows still step frames.
+    """
 
     def follow(self, control: QWidget | None) -> None:
         if control:

@@ -10,8 +10,8 @@ from unspeckle._runtime.threads import give_way_to_the_window
 _GIL_TURN_S = 0.0002
 
 
-def favour_the_window() -> None:
-    """Call before any worker starts."""
+def tune_for_the_window() -> None:
+    """Tune the process for the window. Call it before any worker starts."""
     sys.setswitchinterval(_GIL_TURN_S)
     give_way_to_the_window()
     listen_for_compiling()

@@ -27,7 +27,7 @@ class DrawingSelection(NamedTuple):
 
 
 class Session(QObject):
-    """Widgets change the workspace through here, and redraw on its signals.
+    """The window's state. Widgets change the workspace through it, and redraw on its signals.
 
     `changed` is not sent when only the frame changes; `frame_changed` is.
     """
@@ -61,7 +61,7 @@ class Session(QObject):
 
     @property
     def plane(self) -> VolumePlane | None:
-        """The plane on show, if a volume is open."""
+        """The plane that is shown, if a volume is open."""
         return self.processor.plane if self.processor else None
 
     @property
@@ -163,7 +163,7 @@ class Session(QObject):
         self.set(self.workspace.with_settings(settings))
 
     def set_own_methods(self, methods: Iterable[UserMethod]) -> None:
-        """Tiles take the new version of their method, now and after any undo."""
+        """Set the user's methods. Tiles take the new versions, now and after any undo."""
         self.own_methods = tuple(methods)
         self._history.use(self.own_methods)
         self.own_methods_changed.emit()
@@ -177,13 +177,13 @@ class Session(QObject):
         return current
 
     def set_processor(self, processor: ClipProcessor) -> None:
-        """Another processor of the same clip."""
+        """Switch to another processor of the same clip."""
         self.processor = processor
         self._ask()
         self.changed.emit()
 
     def show_live_frame(self, processor: ClipProcessor) -> None:
-        """The next frame of the same layout. Only `scene_shown` follows."""
+        """Show the next frame of the same layout. Only `scene_shown` is emitted."""
         self.processor = processor.corrected(self.workspace.corrections)
         self._ask()
 
@@ -223,7 +223,7 @@ class Session(QObject):
             self.changed.emit()
 
     def start_sliding(self) -> None:
-        """All changes of settings up to the next checkpoint are one step of undo."""
+        """Start a drag: all changes of settings up to the next checkpoint are one step of undo."""
         self.is_sliding = True
 
     def checkpoint(self) -> None:
@@ -260,7 +260,7 @@ class Session(QObject):
                 self.live.request(request)
 
     def _convert(self, scene: Scene) -> None:
-        """On the worker thread, so that the GUI thread only has to draw."""
+        """Convert a scene's pictures on the worker thread, so that the GUI thread only draws."""
         known = {id(pane.picture): image for pane, image in self._converted}
         images = tuple(
             None if pane.picture is None else known.get(id(pane.picture)) or to_image(pane.picture)

@@ -81,7 +81,7 @@ def holding(layout: QLayout) -> QWidget:
 
 
 class ChoiceBox(QComboBox):
-    """A list of (text, value) that tells `on_pick` of the user's choices only."""
+    """A combo box of (text, value) that calls `on_pick` for the user's choices only."""
 
     def __init__(self, on_pick: Callable[[Any], object], tip: str = "") -> None:
         super().__init__()

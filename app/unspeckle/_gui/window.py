@@ -66,10 +66,10 @@ class MainWindow(QMainWindow):
         self.saving = SaveController(self, session, banner, settings is not None)
         self.opening = OpenController(self, session, self.saving, banner)
         self.exporting = ExportController(self, session, commands, banner)
-        self.browsing = BrowserController(session, self.opening, commands, banner)
-        clips = self.browsing.clips
+        self.browser = BrowserController(session, self.opening, commands, banner)
+        clips = self.browser.clips
         self.recovery = Recovery(session, self.saving, clips, banner)
-        self.archiving = PacsCommands(self, session, self.opening, clips, commands, banner)
+        self.pacs = PacsCommands(self, session, self.opening, clips, commands, banner)
         self.trials = Trials(self, session, self.player, commands, banner)
         self.transport = Transport(session, self.player, commands)
         self.live = LiveController(session, canvas, self.saving, banner)
@@ -86,7 +86,7 @@ class MainWindow(QMainWindow):
         self.badge = PrivacyBadge(session, commands, banner)
         self.status.insertPermanentWidget(2, self.badge)
         self.status.insertPermanentWidget(2, self.transport.trimmed)
-        self._tabbed_to = TabFocusFilter(self)
+        self._tab_focus = TabFocusFilter(self)
         add_view_commands(commands, session, canvas, self.side.compare.show_grid)
         add_file_commands(self, commands, session, self.opening, self.saving)
         add_rank_command(self, commands, session, banner)
@@ -110,13 +110,13 @@ class MainWindow(QMainWindow):
 
     def focusNextPrevChild(self, is_next: bool) -> bool:
         has_moved = super().focusNextPrevChild(is_next)
-        self._tabbed_to.follow(self.focusWidget())
+        self._tab_focus.follow(self.focusWidget())
         return has_moved
 
     def closeEvent(self, event: QCloseEvent) -> None:
         if not self._may_close:
             question = "An export is still under way. Stop it and quit?"
-            is_busy = self.exporting.is_busy or self.archiving.is_busy
+            is_busy = self.exporting.is_busy or self.pacs.is_busy
             if not is_busy or questions.ask(self, question, "Stop and quit"):
                 self.saving.before_leaving(self._allow_close)
         event.setAccepted(self._may_close)
@@ -129,12 +129,12 @@ class MainWindow(QMainWindow):
         """Stop all background work, and wait for it."""
         self.live.shutdown()
         self.player.pause()
-        self.saving.keeping.flush()  # first, since a kernel that is compiling can take a while
+        self.saving.autosave.flush()  # first, since a kernel that is compiling can take a while
         self.saving.smoothing.flush()
         self.exporting.shutdown()
-        self.archiving.shutdown()
+        self.pacs.shutdown()
         self.trials.shutdown()
-        self.browsing.shutdown()
+        self.browser.shutdown()
         tasks = self.findChildren(LatestTask)
         for task in tasks:
             task.cancel()
@@ -157,7 +157,7 @@ class MainWindow(QMainWindow):
             self.patient, PictureArea(self.canvas, self.volume.planes), below, spacing_px=0
         )
         pictures.setStretch(1, 1)
-        beside = holding(row(self.browsing.clips, self.browsing.information, spacing_px=0))
+        beside = holding(row(self.browser.clips, self.browser.information, spacing_px=0))
         above = row(beside, pictures, spacing_px=0)
         above.setStretch(1, 1)
         self._splitter.addWidget(holding(above))
@@ -182,7 +182,7 @@ class MainWindow(QMainWindow):
         self.opening.clip_opened.connect(self._play_unless_measured)
         self.opening.recovered.connect(self.recovery.adopt)
         self.opening.failed.connect(lambda: self.canvas.set_empty_text(_NOTHING_OPEN))
-        self.browsing.clips.failed.connect(lambda: self.canvas.set_empty_text(_NOTHING_OPEN))
+        self.browser.clips.failed.connect(lambda: self.canvas.set_empty_text(_NOTHING_OPEN))
         self.live.state_changed.connect(
             lambda: self.canvas.set_empty_text("" if self.session.processor else _NOTHING_OPEN)
         )
@@ -196,7 +196,7 @@ class MainWindow(QMainWindow):
         self._show_title()
 
     def _play_unless_measured(self) -> None:
-        """A clip that comes back with calipers waits on their frame."""
+        """Start playing, unless the clip reopens with calipers: then wait on their frame."""
         frames = [each.frame for each in self.session.workspace.calipers if each.frame is not None]
         if frames:
             self.player.go_to(frames[-1])
@@ -204,7 +204,7 @@ class MainWindow(QMainWindow):
             self.player.play()
 
     def _turn_to_saved_measurements(self) -> None:
-        """A panel that the user has closed stays closed, and an open one stays as it is."""
+        """Open the tab of a workspace's ROIs or line, unless the panel is open already."""
         workspace = self.session.workspace
         if not self.tabs.is_open and (workspace.rois or workspace.line):
             self.tabs.setCurrentWidget(self.tabs.rois if workspace.rois else self.tabs.profile)
@@ -243,7 +243,7 @@ class MainWindow(QMainWindow):
         self.tabs.open_height_px = height_px
         self.tabs.reveal(preferences.measurements_shown)
         dialog_folder.start_dialogs_in(preferences.folder)
-        self.browsing.hide_patient(preferences.patient_hidden)
+        self.browser.hide_patient(preferences.patient_hidden)
 
     def _remember_layout(self) -> None:
         if self.isFullScreen():

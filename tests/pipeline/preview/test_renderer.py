@@ -106,8 +106,8 @@ def test_under_a_held_slider_the_picture_comes_first_and_its_own_numbers_follow(
     live.request(Request(processor, moved, sliding=True))
     first, second = next_scene(live), next_scene(live)
     assert first.profiles is before.profiles
-    assert second.is_like_but_for_filtering(first)
-    assert not before.is_like_but_for_filtering(first)
+    assert second.differs_only_in_filtering(first)
+    assert not before.differs_only_in_filtering(first)
     assert second.panes is first.panes
     expected = profiles(processor, moved, 0, second.results)
     np.testing.assert_array_equal(second.profiles.traces[1].values, expected.traces[1].values)

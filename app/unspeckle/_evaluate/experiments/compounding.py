@@ -30,7 +30,7 @@ _LARGEST_GHOST_DB = 0.5
 
 
 class Score(NamedTuple):
-    """The last two are changes from the loop without compounding."""
+    """A loop's scores. The last two are changes from the loop without compounding."""
 
     unrest_db: float
     blood_speckle_db: float
@@ -56,7 +56,7 @@ def compounded(loop: Floats) -> dict[str, Floats]:
 
 
 def _wake(phantom: MovingPhantom) -> Mask:
-    """In each frame, the open blood in which the valve lies in some neighbouring frame."""
+    """In each frame, the open blood where the valve lies in some neighbouring frame."""
     is_blood = phantom.truth == phantom.truth.min()
     clear = np.array([~binary_dilation(~blood, iterations=_CLEARANCE_PX) for blood in is_blood])
     return clear & np.array([_neighbours(phantom.valve, i).any(axis=0) for i in range(len(clear))])

@@ -32,7 +32,7 @@ _CANDIDATES = [NOISY, Candidate("LPND", "lpnd"), *_SHARPENED]
 
 def _run(run: Run) -> Conclusions:
     def trial(seed: int) -> list[list[list[float]]]:
-        """For each candidate and frame: its correlation with the next frame, and with LPND's."""
+        """Each candidate's correlations, by frame: with the next frame, and with LPND's."""
         frames = moving_phantom(_QUICK_FRAMES if run.quick else _FRAMES, seed).envelope
         loops = [[log_grey(c.filtered(frame).image) for frame in frames] for c in _CANDIDATES]
         return [

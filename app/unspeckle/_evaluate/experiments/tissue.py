@@ -1,4 +1,4 @@
-"""The two-look test and planted findings on real scans, which the user points it at."""
+"""The two-look test and planted findings, on real scans that the user names."""
 
 import numpy as np
 

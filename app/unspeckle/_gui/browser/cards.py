@@ -31,7 +31,7 @@ class Card(QStyledItemDelegate):
 
 
 def _name_lines(name: str, metrics: QFontMetrics) -> list[str]:
-    """One line, or two that break after a word if they can. The end often tells clips apart."""
+    """Break a name into one or two lines, keeping its end, which often distinguishes clips."""
     width_px = THUMBNAIL_SIZE.width() + 2 * MARGIN_PX
     fitting = len(metrics.elidedText(name, Qt.TextElideMode.ElideRight, width_px))
     if metrics.horizontalAdvance(name) <= width_px:

@@ -19,7 +19,7 @@ _SCANNERS_NAME = re.compile(
 
 
 class EntryLabels(NamedTuple):
-    """`patient` and `study` are the lines of a heading, which only a group's first clip has."""
+    """An entry's text. `patient` and `study` are heading lines, which only a group's first has."""
 
     name: str
     patient: tuple[str, ...] = ()
@@ -36,7 +36,7 @@ class CatalogueEntry(NamedTuple):
 def catalogue_of(
     files: Sequence[Path], root: Path, loops: Sequence[Loop] = ()
 ) -> list[CatalogueEntry]:
-    """Files that name no patient go by their folders. Each of `loops` is one entry."""
+    """Group files by patient, or by folder if they name none. Each of `loops` is one entry."""
     firsts, later = {loop.files[0] for loop in loops}, {f for loop in loops for f in loop.files[1:]}
     found = {file: identity_of(file) for file in files if file not in later}
 
@@ -99,7 +99,7 @@ def _study_lines(identity: Identity) -> tuple[str, ...]:
 
 
 def _name(file: Path, identity: Identity, is_loop: bool) -> str:
-    """A name that somebody chose is kept."""
+    """A file's display name. A name that a person chose is kept."""
     if not identity.is_dicom or not _SCANNERS_NAME.fullmatch(file.name):
         return file.name
     number = identity.series_number if is_loop else identity.instance_number

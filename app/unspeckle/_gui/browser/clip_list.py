@@ -26,7 +26,7 @@ _ROOM_FOR_HEADINGS_PX = 12
 
 
 class _Listing(NamedTuple):
-    """The clips with each file apart, and with the files of each likely loop joined."""
+    """Two lists of the clips: file by file, and with the files of each likely loop joined."""
 
     apart: list[CatalogueEntry]
     joined: list[CatalogueEntry]
@@ -80,7 +80,7 @@ class _Clips(QAbstractListModel):
 
 
 class ClipList(QListView):
-    """`chosen` is emitted when the user picks a clip, and for the first of a new collection."""
+    """The strip of clips. It emits `chosen` for the user's pick, and a new collection's first."""
 
     chosen = Signal(Path)
     followed = Signal()
@@ -136,7 +136,7 @@ class ClipList(QListView):
             self.setCurrentIndex(self._clips.index(row))
 
     def set_current(self, path: Path, is_loop: bool = False) -> None:
-        """Mark the clip that is open, without choosing it again. Loops join or part to show it."""
+        """Mark the open clip without choosing it again, joining or splitting loops to show it."""
         self._wanted = clip = (path, is_loop)
         other = self._listed.apart if self._is_joined else self._listed.joined
         if _row_of(clip, self._clips.entries) < 0 <= _row_of(clip, other):
@@ -169,7 +169,7 @@ class ClipList(QListView):
         QWidget.focusInEvent(self, event)  # a list view would choose its first row
 
     def keyboardSearch(self, search: str) -> None:
-        """Letters are the window's shortcuts, and must not jump to another clip."""
+        """Do nothing: letters are the window's shortcuts, and must not jump to another clip."""
 
     def paintEvent(self, event: QPaintEvent) -> None:
         super().paintEvent(event)
@@ -205,7 +205,7 @@ class ClipList(QListView):
         self.failed.emit(sentence_for(error))
 
     def _preview_next(self) -> None:
-        """One at a time, and only what is in view, to leave the cores to the open clip."""
+        """Make the next visible thumbnail: one at a time, to leave the cores to the open clip."""
         if self._previewing.is_busy or self._is_shut_down:
             return
         view = self.viewport().rect()

@@ -59,7 +59,7 @@ class InfoPanel(QWidget):
         self.search.setAccessibleName("Search tags")
         self.search.textChanged.connect(self._filter)
         self.tree = self._make_tree()
-        self.tree.currentItemChanged.connect(self._spell_out)
+        self.tree.currentItemChanged.connect(self._show_in_full)
         self.detail = _label()  # the dock is too narrow for most rows
         self.detail.hide()
 
@@ -111,7 +111,7 @@ class InfoPanel(QWidget):
         return tree
 
     def _read_tags(self) -> None:
-        """Only once the panel is seen, since a large header takes long to spell out."""
+        """Read the tags, but only once the panel is visible: a large header is slow to format."""
         if self._clip is not None and self._tags is None and not self._reading.is_busy:
             read = self._clip.acquisition.read_tags
             self._reading.start(lambda _report, _is_cancelled: read(), self._show_tags)
@@ -135,7 +135,7 @@ class InfoPanel(QWidget):
 
     def _fill_tree(self) -> None:
         self.tree.clear()
-        self._spell_out(None)
+        self._show_in_full(None)
         parents = [self.tree.invisibleRootItem()]
         for tag in self._tags or ():
             is_hidden = self._is_patient_hidden and tag.identifying and bool(tag.value)
@@ -143,7 +143,7 @@ class InfoPanel(QWidget):
             del parents[tag.depth + 1 :]
             item = QTreeWidgetItem(parents[-1], [tag.name, value])
             parents.append(item)
-            item.setData(0, _SEARCHED, _squeezed(f"{tag.key}|{tag.name}|{value}"))
+            item.setData(0, _SEARCHED, _search_key(f"{tag.key}|{tag.name}|{value}"))
             heading = tag.name if tag.key in tag.name else f"{tag.name} {tag.key}"
             item.setData(0, _IN_FULL, f"{heading}\n{_breakable(value, 36, 6)}".strip())
             tip = f"<b>{html.escape(heading)}</b><br>{html.escape(value)}"
@@ -154,7 +154,7 @@ class InfoPanel(QWidget):
         self._filter()
 
     def _filter(self) -> None:
-        words = [_squeezed(word) for word in self.search.text().split()]
+        words = [_search_key(word) for word in self.search.text().split()]
 
         def reveal(item: QTreeWidgetItem, is_within_match: bool) -> bool:
             matches = is_within_match or all(word in item.data(0, _SEARCHED) for word in words)
@@ -166,7 +166,7 @@ class InfoPanel(QWidget):
         for item in _children(self.tree.invisibleRootItem()):
             reveal(item, is_within_match=False)
 
-    def _spell_out(self, item: QTreeWidgetItem | None) -> None:
+    def _show_in_full(self, item: QTreeWidgetItem | None) -> None:
         self.detail.setText(item.data(0, _IN_FULL) if item else "")
         self.detail.setVisible(item is not None)
 
@@ -179,8 +179,8 @@ def _children(item: QTreeWidgetItem) -> list[QTreeWidgetItem]:
     return [child for row in range(item.childCount()) if (child := item.child(row))]
 
 
-def _squeezed(text: str) -> str:
-    """So that "FrameTime" finds "Frame Time", and "00181063" finds "(0018,1063)"."""
+def _search_key(text: str) -> str:
+    """Normalise text, so "FrameTime" finds "Frame Time" and "00181063" finds "(0018,1063)"."""
     return text.casefold().translate(dict.fromkeys(map(ord, " (),")))
 
 

@@ -29,7 +29,7 @@ FindWork = Callable[[Workspace], AutosavedWork | None]
 
 
 class Preview(NamedTuple):
-    """`blurred` shows the view but no burned-in text. `problem` is why there is no picture."""
+    """A clip's thumbnails. `blurred` hides burned-in text; `problem` is why there are none."""
 
     caption: str
     sharp: QImage | None = None
@@ -40,7 +40,7 @@ class Preview(NamedTuple):
 def preview_of(
     path: Path, as_loop: bool = False, find_work: FindWork = lambda _workspace: None
 ) -> Preview:
-    """With the clip's own black boxes."""
+    """Make a clip's preview, with its saved black boxes."""
     try:
         is_large = size_of(path) > _LARGEST_PREVIEWED_BYTES
         if is_large and not dicom.recognises(path, read_head(path)):

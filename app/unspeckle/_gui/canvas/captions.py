@@ -13,7 +13,7 @@ def time_taken(scene: Scene, tile: int | None) -> str:
 
 
 def placeholder(scene: Scene, has_filtered_before: bool, tile: int | None = None) -> str:
-    """What stands in for a picture that is not there."""
+    """The text to show in place of a missing picture."""
     error = scene.tile_errors.get(tile) if tile is not None and scene.tile_errors else scene.error
     if isinstance(error, FileError):
         return f"Frame {scene.request.workspace.frame + 1} cannot be shown: {error.cause}."

@@ -133,7 +133,7 @@ def _dragged(shape: Shape, handle: int | None, to: Point, shift: Point) -> Shape
 def _shifted(
     points: tuple[Point, ...], right: float, down: float, shape: tuple[int, int]
 ) -> tuple[Point, ...]:
-    """The points moved as far as the picture's sides allow."""
+    """The points moved, but no further than the picture's edges."""
     xs, ys = zip(*points, strict=True)
     right = min(max(right, -min(xs)), shape[1] - 1 - max(xs))
     down = min(max(down, -min(ys)), shape[0] - 1 - max(ys))
@@ -157,7 +157,7 @@ def move_wipe(session: Session, viewport: Viewport) -> Drag:
 
 
 def set_window(session: Session, pressed: QPointF) -> Drag:
-    """Right widens the window, and up brightens the picture."""
+    """Start a drag of the grey window: right widens it, and up brightens the picture."""
     assert session.processor
     start, full = session.workspace.view.grey or session.processor.grey, session.processor.grey
     span = full.white - full.black

@@ -15,7 +15,7 @@ _CLOSE_UP_RADII = 12  # across the picture's longer side
 
 
 class LossesBar(QWidget):
-    """Shows itself while the check is on."""
+    """The bar that steps through the losses. It is visible while the check is on."""
 
     def __init__(self, session: Session, canvas: Canvas) -> None:
         super().__init__()
@@ -37,7 +37,7 @@ class LossesBar(QWidget):
 
     @property
     def _rings(self) -> tuple[LossRing, ...] | None:
-        """Those of the main method, which the original's pane shows too."""
+        """The main method's rings, which the original's pane shows too."""
         scene = self._session.scene
         return scene.panes[0].rings if scene and scene.panes else None
 

@@ -75,7 +75,7 @@ class Overlay:
         self._handles(corners[:1], theme.LINE_COLOUR)
 
     def caliper(self, path: Sequence[Point]) -> None:
-        """A distance if `path` has two points, or else a closed outline."""
+        """Draw a distance if `path` has two points, or else a closed outline."""
         corners = QPolygonF([self._viewport.to_screen(point) for point in path])
         self._painter.setPen(QPen(QColor(0, 0, 0, 110), 1.3))  # to stand out on bright tissue
         self._painter.drawPolyline(corners)
@@ -105,7 +105,7 @@ class Overlay:
         self._painter.drawText(label.box, Qt.AlignmentFlag.AlignCenter, label.text)
 
     def _roi(self, shape: Shape, processor: ClipProcessor | None, colour: str) -> None:
-        """An ellipsoid is solid where this slice cuts it, and dotted at its widest."""
+        """Draw an ROI. An ellipsoid is solid where this slice cuts it, and dotted at its widest."""
         if not (shape.through and processor and (plane := processor.plane)):
             self.shape(shape, colour)
             return

@@ -77,7 +77,7 @@ def wipe_x(session: Session, viewport: Viewport) -> float:
 
 
 class PanePainter:
-    """`outdated` holds the last pictures of panes that are being filtered again."""
+    """Paints the panes. `outdated` holds the last pictures of those being filtered again."""
 
     def __init__(
         self, painter: QPainter, session: Session, outdated: dict[int, QImage], is_warm: bool

@@ -22,7 +22,7 @@ _LINES_APART = 2.0  # the least distance between two numbers
 
 
 def depth_step_mm(processor: ClipProcessor) -> float | None:
-    """From one row of the picture to the next, if it is to have a ruler."""
+    """The depth between two rows of the picture, or None if it is to have no ruler."""
     spacing_mm = processor.calibration.spacing_mm
     is_signal = (
         processor.clip.domain == "envelope" or processor.clip.acquisition.geometry is not None
@@ -31,7 +31,7 @@ def depth_step_mm(processor: ClipProcessor) -> float | None:
 
 
 def bar_levels(processor: ClipProcessor, view: View) -> GreyMap | None:
-    """The decibels that the filtered pane shows as black and white, if its greys stand for any."""
+    """The decibels that the filtered pane shows as black and white, if it shows decibels."""
     if processor.clip.domain != "envelope" or view.mode == "layers":
         return None
     if view.removed:
@@ -40,7 +40,7 @@ def bar_levels(processor: ClipProcessor, view: View) -> GreyMap | None:
 
 
 def margins_px(processor: ClipProcessor, view: View, line_px: float) -> tuple[int, int, int, int]:
-    """How to shrink the canvas to leave them room. No switch within a view moves the picture."""
+    """The canvas margins for the ruler and bar. No switch within a view changes them."""
     has_bar = processor.clip.domain == "envelope" and view.mode != "layers"
     left = round(1.6 * line_px) if depth_step_mm(processor) else 0
     return left, 0, -round(2.1 * line_px) if has_bar else 0, 0

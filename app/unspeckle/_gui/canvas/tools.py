@@ -1,4 +1,4 @@
-"""The drawing tools. After one thing, or a pair of ROIs, the mouse goes back to moving things."""
+"""The drawing tools. After one drawing, or a pair of ROIs, the mouse goes back to moving things."""
 
 from dataclasses import replace
 from typing import Literal, TypeAlias, cast
@@ -67,7 +67,7 @@ class Tools(QObject):
         self._pointer: Point | None = None
         self._points_at_press = 0
         self._untold: Tool | None = None
-        session.opened.connect(self._put_down)
+        session.opened.connect(self._deselect)
         session.frame_changed.connect(self._drop_half_a_caliper)
         session.changed.connect(self._stop_once_no_background_is_wanted)
 
@@ -89,7 +89,7 @@ class Tools(QObject):
                 self.drawn.emit(untold)
 
     def switch(self, tool: Tool, is_on: bool) -> None:
-        """One who chooses the tool again for the background means to use it, not to put it down."""
+        """Toggle a tool. Choosing it again while a background is awaited keeps it on."""
         self.choose(tool if is_on or self.hint == _BACKGROUND_HINT else None)
 
     def press(self, viewport: Viewport, position: QPointF) -> None:
@@ -110,7 +110,7 @@ class Tools(QObject):
             self._points.append(self._pointer)
 
     def release(self, viewport: Viewport, position: QPointF) -> None:
-        """A click without a drag leaves the first point standing, for a second click to finish."""
+        """End a drag. A click without one keeps the first point, for a second click to finish."""
         if self.tool in _OUTLINING:
             if not self._points_at_press and len(self._points) > 5:
                 self.finish_outline()
@@ -137,17 +137,17 @@ class Tools(QObject):
         else:
             overlay.sketch(points)
 
-    def _put_down(self) -> None:
+    def _deselect(self) -> None:
         self._untold = None
         self.choose(None)
 
     def _drop_half_a_caliper(self) -> None:
-        """Both its ends lie on one frame."""
+        """Cancel an unfinished caliper, since both its ends must lie on one frame."""
         if self.tool in _MEASURING:
             self._points = []
 
     def _stop_once_no_background_is_wanted(self) -> None:
-        """The target may have been copied, deleted or undone meanwhile."""
+        """Stop drawing if the target has been copied, deleted or undone meanwhile."""
         if self.hint == _BACKGROUND_HINT and not edits.awaits_background(self._session.workspace):
             self.choose(None)
 

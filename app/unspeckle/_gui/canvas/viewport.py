@@ -12,7 +12,7 @@ from unspeckle._pipeline.workspace.workspace import View
 
 @dataclass(frozen=True)
 class Viewport:
-    """`area` is on the screen; `centre` is the picture point in its middle."""
+    """Maps the picture to an `area` of the screen, with its point `centre` in the middle."""
 
     area: QRectF
     shape: tuple[int, int]
@@ -24,7 +24,10 @@ class Viewport:
     def of(
         cls, area: QRectF, processor: ClipProcessor, view: View, fitted: Box | None = None
     ) -> "Viewport":
-        """At a zoom of 1, the box `fitted` (else the whole picture) just fits the area."""
+        """The viewport of a view.
+
+        At zoom 1, the box `fitted` (else the picture) just fits the area.
+        """
         rows, columns = processor.projection.shape
         left, top, right, bottom = fitted or (0, 0, columns - 1, rows - 1)
         aspect = processor.calibration.pixel_aspect

@@ -68,7 +68,7 @@ class Canvas(QWidget):
         self.update()
 
     def zoom_by(self, notches: float, about: QPointF | None = None) -> None:
-        """Keeps the picture point under `about` where it is."""
+        """Zoom, keeping the picture point under `about` where it is."""
         view = self._session.workspace.view
         zoom = min(max(view.zoom * _ZOOM_PER_NOTCH**notches, ZOOM_RANGE[0]), ZOOM_RANGE[1])
         centre = view.centre
@@ -248,7 +248,7 @@ class Canvas(QWidget):
         self.update()
 
     def _on_changed(self) -> None:
-        """Settings change nothing here until their scene arrives, so a slider costs no repaint."""
+        """Repaint, except for changes of settings, which wait for their scene."""
         now = self._session.workspace
         drawings = (*edits.markings(now).values(), now.line_width_px)
         drawn = (drawings, now.view, self._session.selection)
@@ -257,7 +257,7 @@ class Canvas(QWidget):
             self.update()
 
     def _forget_pictures(self) -> None:
-        """Not even a dimmed one may outlive the code that made it."""
+        """Drop the last pictures, so that none is shown after its method's code has changed."""
         self._last_images = {}
 
     def _on_opened(self) -> None:
@@ -276,9 +276,9 @@ class Canvas(QWidget):
         self._update_what_differs(scene)
 
     def _update_what_differs(self, scene: Scene | None) -> None:
-        """Under a slider the original's pane stays as it is, and is half of the painting."""
+        """Repaint only the panes that changed: during a drag, the original's does not."""
         before, self._scene_before = self._scene_before, scene
-        if not (scene and before and scene.is_like_but_for_filtering(before)):
+        if not (scene and before and scene.differs_only_in_filtering(before)):
             self.update()
             return
         for slot in self.slots():

@@ -10,7 +10,7 @@ from unspeckle._locations import RESOURCES
 
 
 class Commands(dict[str, QAction]):
-    """An action gets the icon that has its name, if there is one."""
+    """The window's actions by name. Each gets the icon of that name, if there is one."""
 
     def __init__(self, window: QWidget) -> None:
         super().__init__()

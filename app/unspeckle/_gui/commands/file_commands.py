@@ -1,4 +1,4 @@
-"""The File menu's ways in: files, folders, recent files and samples."""
+"""The File menu's commands that open files, folders, recent files and samples."""
 
 from functools import partial
 from pathlib import Path
@@ -46,7 +46,7 @@ def add_file_commands(
         )
         if questions.ask(window, question, "Forget them"):
             saving.smoothing.forget_clips()
-            saving.keeping.forget_all()
+            saving.autosave.forget_all()
             saving.keep(even_if_unchanged=True)
 
     def refresh() -> None:

@@ -17,7 +17,7 @@ _NUMBER = Qt.ItemDataRole.UserRole
 
 
 class CaliperList(QWidget):
-    """Its tab is there only while the clip has a caliper."""
+    """The list of calipers. Its tab is there only while the clip has one."""
 
     def __init__(
         self, session: Session, player: Player, tabs: MeasuringTabs, commands: Commands

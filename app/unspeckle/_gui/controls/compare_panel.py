@@ -96,7 +96,7 @@ class ComparePanel(QWidget):
         self._say(f"You picked {revealed.tile_title(revealed.main)}. {'; '.join(names)}.")
 
     def _say(self, text: str, tone: Literal["notice", "warning"] = "notice") -> None:
-        """News of the tiles, which goes as soon as they change or leave the screen."""
+        """Show a notice about the tiles, until they change or leave the screen."""
         self._banner.dismiss("news")
         self._banner.say(text, tone, "tiles")
         self._spoken_of = self._tiles_on_show()

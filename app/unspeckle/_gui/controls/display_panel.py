@@ -135,7 +135,7 @@ class DisplayPanel(QWidget):
 
 
 class EdgePanel(QWidget):
-    """Shows itself while an edge map does."""
+    """The edge map's thresholds, visible while an edge map is."""
 
     def __init__(self, session: Session) -> None:
         super().__init__()

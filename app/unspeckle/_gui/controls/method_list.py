@@ -47,7 +47,7 @@ class _TwoLines(QStyledItemDelegate):
 
 
 class MethodList(QComboBox):
-    """The user's own methods come first, and the way to add one last."""
+    """The list of methods, with the user's own first and the command to add one last."""
 
     def __init__(self, on_pick: Callable[[Method], object], on_add: Callable[[], object]) -> None:
         super().__init__()

@@ -16,7 +16,7 @@ _STEPS = 400
 
 
 class Slider(QSlider):
-    """Jumps to where it is clicked, and leaves the wheel to the panel around it."""
+    """A slider that jumps to where it is clicked, and leaves the wheel to the panel around it."""
 
     def __init__(self) -> None:
         super().__init__(Qt.Orientation.Horizontal)
@@ -83,7 +83,7 @@ class _NumberBox(QDoubleSpinBox):
 
 
 class NumberSlider(QWidget):
-    """Only the user's changes call `on_change`. With `reverse`, right is the lower value."""
+    """A slider and number box. Only the user's changes call `on_change`; `reverse` flips it."""
 
     def __init__(
         self,

@@ -62,7 +62,7 @@ def _per_layer(parameter: Parameter, count: int, on_change: _OnChange) -> Editor
 
 
 def _optional(parameter: Parameter, on_change: _OnChange) -> Editor:
-    """A parameter that is automatic until its box is ticked."""
+    """An editor for a parameter that is automatic until its box is ticked."""
     start = control_value(parameter, 0.5 if parameter.logarithmic else 0.2)
     slider = NumberSlider(replace(parameter, default=start), on_change)
     slider.show_value(start)

@@ -1,4 +1,4 @@
-"""One line above the pictures that says whose they are."""
+"""The line above the pictures that names the patient."""
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QResizeEvent
@@ -12,7 +12,7 @@ _MARGIN_PX = 8
 
 
 class PatientLine(QLabel):
-    """A file that names nobody goes by its own name."""
+    """Shows the patient's name, or the file's if it names nobody."""
 
     def __init__(self, session: Session) -> None:
         super().__init__()

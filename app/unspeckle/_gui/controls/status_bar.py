@@ -41,7 +41,7 @@ def values_at(scene: Scene, point: Point) -> str:
     return f"grey {before:.0f} before, {after:.0f} after"
 
 
-def effort_of(scene: Scene) -> str:
+def iterations_and_time(scene: Scene) -> str:
     workspace = scene.request.workspace
     result = scene.results.get(workspace.main)
     if result is None or workspace.view.blind:
@@ -54,7 +54,7 @@ def effort_of(scene: Scene) -> str:
 
 
 class StatusBar(QStatusBar):
-    """Notices cover its left part. The filter's cost shows only with the `measurements` panel."""
+    """The status bar. Notices cover its left part; timings show only with `measurements`."""
 
     def __init__(
         self, session: Session, canvas: Canvas, banner: Banner, measurements: QAction
@@ -80,7 +80,9 @@ class StatusBar(QStatusBar):
 
     def _show_values(self) -> None:
         scene, point = self._session.scene, self._canvas.pointer
-        self.effort.setText(effort_of(scene) if scene and self._measurements.isChecked() else "")
+        self.effort.setText(
+            iterations_and_time(scene) if scene and self._measurements.isChecked() else ""
+        )
         if scene and point:
             self.pointer.setText(
                 f"{place_of(scene.request.processor, point)}    {values_at(scene, point)}"

@@ -24,7 +24,7 @@ _VEIL = QColor(29, 33, 38, 170)
 
 
 class _Scrubber(Slider):
-    """Marks the frames that are damaged or measured, and dims those that are trimmed off."""
+    """The frame slider. It marks damaged and measured frames, and dims trimmed ones."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -152,7 +152,7 @@ class Transport(QWidget):
         self._show_rate()
 
     def _show_frame(self) -> None:
-        """Counts the frame that is on screen, not the one that has been asked for."""
+        """Show the number of the frame that is on screen, not of the one requested."""
         scene, frame = self._session.scene, self._session.shown_frame
         if scene and isinstance(scene.error, ReadError):
             self.scrubber.damaged.add(frame)

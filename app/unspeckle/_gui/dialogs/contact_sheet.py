@@ -1,4 +1,4 @@
-"""A confirmation that shows every clip as it is about to leave."""
+"""A confirmation that previews every clip as it will be exported or sent."""
 
 import html
 from collections import OrderedDict
@@ -28,7 +28,7 @@ _HINT = "The first frame of each, before filtering. Text may appear in later fra
 
 
 class SheetContents(NamedTuple):
-    """`names` label the clips. `opened` and the pictures run on a worker thread."""
+    """The clips to preview, labelled by `names`. `opened` runs on a worker thread."""
 
     paths: Sequence[Path]
     names: Sequence[str]
@@ -59,7 +59,7 @@ def _tile_of(contents: SheetContents, number: int, *_unused: object) -> _Tile:
 
 
 class _Tiles(QAbstractListModel):
-    """Only the tiles that are scrolled to are made, one at a time."""
+    """The model of the previews, which are made one at a time as they are scrolled to."""
 
     def __init__(self, contents: SheetContents, parent: QWidget) -> None:
         super().__init__(parent)

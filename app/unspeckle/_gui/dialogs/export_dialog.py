@@ -132,7 +132,7 @@ class ExportDialog(JobDialog):
 
     def catch_up(self) -> None:
         if self.is_busy and self.session.patient_hidden and not self._was_hidden:
-            self._forget_patient(False, True)  # the job goes on as it began, but out of sight
+            self._forget_patient(False, True)  # the job continues, but is no longer shown
         super().catch_up()
 
     def show_progress(self, done: int, total: int) -> None:
@@ -163,7 +163,7 @@ class ExportDialog(JobDialog):
 
     @property
     def _can_sweep(self) -> bool:
-        """One moment of a volume, in a format for loops, is a run through its slices."""
+        """Whether the export can be a sweep: one volume's slices, in a format for loops."""
         chosen = self.choices.format
         return bool(
             self._processor.clip.acquisition.volume
@@ -200,7 +200,7 @@ class ExportDialog(JobDialog):
             self._follow_typed_suffix(name)
 
     def _forget_patient(self, is_another_clip: bool, is_hidden: bool) -> None:
-        """Neither a name nor a picture may outlast the clip that it belongs to."""
+        """Clear the suggested name and the preview, so that neither outlasts its clip."""
         typed, named = self.typed_path(self.path_box), clip_stem(self._processor.clip.path).name
         is_users_own = typed and _stem(typed) != self._suggested_stem and named not in typed.name
         if is_another_clip or not is_users_own:
@@ -258,13 +258,13 @@ class ExportDialog(JobDialog):
 
 
 def _unused_stem(folder: Path) -> str:
-    """A name that says nothing, and that no other patient's export has."""
+    """An anonymous file name that no other patient's export has."""
     stems = (f"clip{number if number > 1 else ''}_despeckled" for number in count(1))
     return next(s for s in stems if not any(os.path.lexists(folder / (s + x)) for x in FORMATS))
 
 
 def _stem(path: Path) -> str:
-    """Some formats' suffixes have two parts."""
+    """The name without its suffix, which may have two parts."""
     found = format_of(path)
     is_double = found is not None and found.suffix.count(".") > 1
     return Path(path.stem).stem if is_double else path.stem

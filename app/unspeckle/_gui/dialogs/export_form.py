@@ -46,7 +46,7 @@ def main_formats(clip: SourceClip) -> tuple[str, ...]:
 
 
 class _FormatBox(QComboBox):
-    """Holds every format, but lists and names only those that have no button."""
+    """A list of every format, which shows only those that have no button."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -72,7 +72,7 @@ class _FormatBox(QComboBox):
 
 
 class ExportForm(QWidget):
-    """`comparison` names the alternative to the filtered picture alone.
+    """The export options. `comparison` names the alternative to the filtered picture alone.
 
     `when_hidden` says what else hiding the patient does.
     """
@@ -157,7 +157,7 @@ class ExportForm(QWidget):
         self.rows.insertRow(position[0], name, widget)
 
     def order_tabs(self) -> None:
-        """From top to bottom, once every row is in."""
+        """Set the tab order from top to bottom, once every row is in."""
         stops = []
         for place in range(self.rows.rowCount()):
             field = self.rows.itemAt(place, QFormLayout.ItemRole.FieldRole)
@@ -171,7 +171,7 @@ class ExportForm(QWidget):
             self.setTabOrder(before, after)
 
     def set_patient_hidden(self, hidden: bool) -> None:
-        """What the window hides cannot be exported."""
+        """Force the patient's details out of the export while the window hides them."""
         if hidden != self._patient_hidden:
             self._patient_hidden = hidden
             self._refresh()
@@ -196,7 +196,7 @@ class ExportForm(QWidget):
         return self._has_measurements and self.format.kind == "picture"
 
     def _want(self, choice: str, wanted: object) -> None:
-        """Remember what the user chose, through formats that overrule it."""
+        """Remember the user's choice, even while a format overrides it."""
         self._wants[choice] = bool(wanted)
         self._refresh()
 

@@ -51,7 +51,7 @@ def _try_opening(path: Path, options: ImportOptions) -> _Trial:
     try:
         with open_clip(path, options, findings) as clip:
             picture, summary = _preview(clip)
-            findings.relevant |= _bearing_on(clip)
+            findings.relevant |= _applicable_options(clip)
             guessed = clip.acquisition.wants_review
             return _Trial(options, findings, None, picture, summary, clip.warnings, guessed)
     except UnspeckleError as error:
@@ -59,8 +59,8 @@ def _try_opening(path: Path, options: ImportOptions) -> _Trial:
         return _Trial(options, findings, error)
 
 
-def _bearing_on(clip: SourceClip) -> set[str]:
-    """The options that any kind of file may need."""
+def _applicable_options(clip: SourceClip) -> set[str]:
+    """The import options that apply to this clip, whatever its format."""
     names = {offer.name for offer in offers_in(*clip.warnings)}
     if clip.acquisition.dicom_header is not None and clip.acquisition.is_colour:
         names |= {"colour_space", "colour_layout"}
@@ -119,7 +119,7 @@ class _PictureView(QWidget):
 
 
 class ImportDialog(QDialog):
-    """Open waits for the choices on show to be tried, and goes ahead if they give a picture."""
+    """Previews import options. Open waits for the preview, and goes ahead if it succeeds."""
 
     def __init__(
         self, path: Path, options: ImportOptions | None = None, parent: QWidget | None = None

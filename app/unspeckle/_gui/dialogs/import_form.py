@@ -1,4 +1,4 @@
-"""The fields of the import dialog. Only those that bear on the file in hand are shown."""
+"""The fields of the import dialog. Only those that apply to the file are shown."""
 
 from functools import partial
 from itertools import pairwise
@@ -120,7 +120,7 @@ class ImportForm(QWidget):
         return box
 
     def options(self) -> ImportOptions:
-        """Raises SettingError while a field holds something unusable."""
+        """The options as entered. Raises SettingError while a field is not valid."""
         return ImportOptions(**{name: _parsed(name, value) for name, value in self._given.items()})
 
     def choose(self, name: str, value: Any) -> None:
@@ -175,7 +175,7 @@ class ImportForm(QWidget):
         return roles if len(roles) == count else [*["frame"] * count, "depth", "line"][2:]
 
     def _pick_role(self, axis: int, role: str) -> None:
-        """There is one depth and one line axis, so taking either swaps with its holder."""
+        """Set an axis's role. Taking depth or line swaps roles with the axis that had it."""
         roles = self._roles()
         if role in ("depth", "line") and role in roles:
             roles[roles.index(role)] = roles[axis]
@@ -237,7 +237,7 @@ class ImportForm(QWidget):
 
 
 def _as_text(value: Any, digits: int = 12) -> str:
-    """Rounded twice, so that 10,000 is written out."""
+    """Format a number, rounding twice so that 10,000 is written out."""
     return f"{float(f'{value:.{digits}g}'):.12g}" if isinstance(value, float) else str(value)
 
 

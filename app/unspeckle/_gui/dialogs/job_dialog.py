@@ -27,7 +27,7 @@ def plain_button(text: str, on_click: Callable[[], object]) -> QPushButton:
 
 
 class JobDialog(QDialog):
-    """Subclasses fill `form`, list the `inputs` that a job locks, and call `run` from `start`.
+    """A job's dialog. Subclasses fill `form`, list the `inputs` to lock, and call `run` in `start`.
 
     A job is made from what the window shows when it starts. Until then, `follow` keeps up with it.
     """
@@ -77,7 +77,7 @@ class JobDialog(QDialog):
         self.follow()
 
     def typed_path(self, box: QLineEdit) -> Path | None:
-        """Made absolute, without the quotes that a file manager's "copy path" adds."""
+        """The typed path, made absolute and without the quotes that "copy path" adds."""
         text = box.text().strip().strip('"')
         return self.starting_folder() / os.path.expanduser(text) if text else None  # noqa: PTH111
 

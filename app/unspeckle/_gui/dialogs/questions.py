@@ -11,7 +11,7 @@ CANCEL = "Cancel"
 
 
 def ask(parent: QWidget, question: str, *answers: str) -> str | None:
-    """One of the answers, of which the first is the default; None if cancelled."""
+    """Ask a question. Returns the answer, of which the first is the default; None if cancelled."""
     box = QMessageBox(QMessageBox.Icon.Question, "Unspeckle", question, parent=parent)
     box.setTextFormat(Qt.TextFormat.PlainText)
     roles = (QMessageBox.ButtonRole.AcceptRole, QMessageBox.ButtonRole.DestructiveRole)

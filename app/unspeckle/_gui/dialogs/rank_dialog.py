@@ -83,7 +83,7 @@ def add_rank_command(window: QWidget, commands: Commands, session: Session, bann
 
 
 class _Line(QTreeWidgetItem):
-    """Sorts by its numbers, and not by their text."""
+    """A table row that sorts by its numbers, and not by their text."""
 
     def __init__(self, rank: int, entry: RankingEntry) -> None:
         error_db2, standard_error_db2, specks = entry.verdict
@@ -117,7 +117,7 @@ class _Line(QTreeWidgetItem):
 
 
 class RankDialog(QDialog):
-    """The window stays usable meanwhile. Opening another file closes it, and drops its ranking."""
+    """Runs the ranking in the background. Opening another file closes it."""
 
     def __init__(self, session: Session, parent: QWidget) -> None:
         super().__init__(parent)

@@ -1,4 +1,4 @@
-"""Keeps the open clip's measurements as they change, and finds them when it is opened again."""
+"""Saves the open clip's measurements as they change, and finds them when it is opened again."""
 
 from collections.abc import Hashable
 from concurrent.futures import Future
@@ -21,7 +21,7 @@ _DELAY_MS = 1000
 
 
 class Autosave(QObject):
-    """Only a clip whose fingerprint is in `fingerprints` is kept.
+    """Autosaves the work on each clip whose fingerprint is in `fingerprints`.
 
     It writes changes and not whole states, since another viewer may have the same clip open.
     """
@@ -61,7 +61,7 @@ class Autosave(QObject):
         return self._shown.get(autosave.autosave_path(workspace))
 
     def start_from(self, workspace: Workspace, work: AutosavedWork | None) -> None:
-        """Say which kept work the user has seen, and may therefore change or delete."""
+        """Record the saved work that the user has seen, and may therefore change or delete."""
         self._shown[autosave.autosave_path(workspace)] = work
 
     def snapshot(self) -> SavedWork:
@@ -76,7 +76,7 @@ class Autosave(QObject):
         return autosave.autosave_path(workspace) in self._of_this_run
 
     def note(self, name: Path | None, is_saved: bool, even_if_unchanged: bool = False) -> None:
-        """Merely opening a clip replaces nothing that was kept for it."""
+        """Save the work if it has changed. Merely opening a clip overwrites nothing."""
         before, self._noted = self._noted, self._work(name, is_saved)
         if even_if_unchanged or before not in (None, self._noted):
             self.keep(self._session.workspace, name, is_saved)
@@ -139,7 +139,7 @@ def saved_work_of(session: Session) -> SavedWork:
 
 
 def _write(place: Path, pending: list[AutosaveChange]) -> None:
-    """The GUI thread may append meanwhile. Changes that fail to be written stay pending."""
+    """Write pending changes, to which the GUI thread may append. Those that fail stay pending."""
     changes = list(pending)
     autosave.save_changes(place, changes)
     del pending[: len(changes)]

@@ -29,7 +29,7 @@ def is_sample(path: Path) -> bool:
 
 
 def is_fetched(path: Path) -> bool:
-    """From an archive, under a name of ours that means nothing to the user."""
+    """Whether a file was downloaded from an archive, and so has a name that means nothing."""
     return path.is_relative_to(fetched_folder())
 
 
@@ -39,7 +39,7 @@ def start_dialogs_in(folder: Path | None) -> None:
 
 
 def remember_place(chosen: Path) -> None:
-    """The user has opened or saved this, so the next dialog of any kind starts beside it."""
+    """Start the next dialog of any kind beside the file that the user has just chosen."""
     if not (is_sample(chosen) or is_fetched(chosen)):
         start_dialogs_in(chosen.absolute() if os.path.isdir(chosen) else chosen.absolute().parent)  # noqa: PTH112
         io_queue.start(update_preferences, folder=_folder)

@@ -1,4 +1,4 @@
-"""The ways out of the window: the table, the profiles, and the export and batch questions."""
+"""The export commands: the table, the profiles, and the export and batch dialogs."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -77,7 +77,7 @@ class ExportController(QObject):
         for name in ("copy_table", "export_table", "export_loop"):
             self._commands[name].setEnabled(has_table)
         self._commands["export_profiles"].setEnabled(workspace.line is not None)
-        # Exports name the method, which would spoil a blind choice.
+        # Exports name the method, which would unblind a blind choice.
         for name in ("export", "figure"):
             self._commands[name].setEnabled(processor is not None and not workspace.view.blind)
         self._commands["batch"].setEnabled(not workspace.view.blind)
@@ -98,7 +98,7 @@ class ExportController(QObject):
         self._show(BatchDialog)
 
     def _show(self, kind: "type[ExportDialog | BatchDialog | FigureDialog]") -> None:
-        """One that is open and idle shows the same as a new one would, so it is raised instead."""
+        """Show a dialog, or raise it if it is open and idle."""
         for idle in (each for each in self.dialogs if isinstance(each, kind) and not each.is_busy):
             idle.raise_()
             idle.activateWindow()

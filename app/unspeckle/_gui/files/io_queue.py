@@ -4,13 +4,13 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
-_WRITER = ThreadPoolExecutor(1, "unspeckle-chores")
+_WRITER = ThreadPoolExecutor(1, "unspeckle-io")
 
 
-def start(chore: Callable[..., object], *arguments: Any, **keywords: Any) -> Future[object]:
-    return _WRITER.submit(chore, *arguments, **keywords)
+def start(write: Callable[..., object], *arguments: Any, **keywords: Any) -> Future[object]:
+    return _WRITER.submit(write, *arguments, **keywords)
 
 
 def finish() -> None:
-    """Wait for all that have been started."""
+    """Wait for all the queued writes."""
     start(lambda: None).result()

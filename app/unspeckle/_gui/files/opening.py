@@ -51,11 +51,11 @@ class OpenController(QObject):
     ) -> None:
         super().__init__(window)
         self._window, self._session, self._banner = window, session, banner
-        self.autosave = saving.keeping
-        self._arriving = ClipPresenter(session, saving, banner)
-        self._arriving.shown.connect(self._announce)
-        self._arriving.clip_shown.connect(self.clip_opened)
-        self._arriving.declined.connect(self.declined)
+        self.autosave = saving.autosave
+        self._presenter = ClipPresenter(session, saving, banner)
+        self._presenter.shown.connect(self._announce)
+        self._presenter.clip_shown.connect(self.clip_opened)
+        self._presenter.declined.connect(self.declined)
         self._on_failure: Callable[[Exception], object] = banner.report
         self._task = LatestTask(self)
         self._task.failed.connect(self._fail)
@@ -97,14 +97,14 @@ class OpenController(QObject):
                 self.ask_import_choices(path, chosen)
 
         def show(opened: OpenedClip | None) -> None:
-            self._arriving.show_clip(opened) if opened else self.collection_found.emit(path)
+            self._presenter.show_clip(opened) if opened else self.collection_found.emit(path)
 
         self._start(work, show, failed)
 
     def open_workspace(
         self, path: Path, is_recovery: bool = False, moved: dict[Path, Path] | None = None
     ) -> None:
-        """`moved` maps files that the workspace names to where they are now."""
+        """Open a workspace. `moved` maps files that it names to where they are now."""
         moves = moved or {}
 
         def work() -> tuple[OpenedClip, Path | None, Workspace | None]:
@@ -126,7 +126,7 @@ class OpenController(QObject):
         def finish() -> None:
             self.recovered.emit(path) if is_recovery else io_queue.start(remember_file, path)
 
-        show = partial(self._arriving.show_workspace, then=finish)
+        show = partial(self._presenter.show_workspace, then=finish)
 
         def locate(missing: Path) -> None:
             named = next((old for old, new in moves.items() if new == missing), missing)
@@ -207,7 +207,7 @@ class OpenController(QObject):
             self._banner.report(error)
 
     def _follow_calibration(self) -> None:
-        """Calibrating by hand answers the warnings about scale, and undoing it brings them back."""
+        """Hide the warnings about scale once the user calibrates, and restore them on undo."""
         processor = self._session.processor
         if (
             processor
@@ -233,7 +233,7 @@ class OpenController(QObject):
     def _offers(
         self, path: Path, options: ImportOptions, *sentences: str
     ) -> dict[str, Callable[[], object]]:
-        """The other ways of reading the file that these sentences hold out, as buttons."""
+        """Buttons for the other ways of reading the file that these warnings offer."""
 
         def take(offer: Option) -> None:
             try:

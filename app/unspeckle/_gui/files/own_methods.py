@@ -35,7 +35,7 @@ _TOPIC = "own methods"
 
 
 class OwnMethods(QObject):
-    """Code runs only when the user has picked its file, so nothing is loaded again at a restart."""
+    """Loads users' methods. Code runs only when its file is picked, so never at a restart."""
 
     def __init__(
         self, window: QWidget, session: Session, commands: Commands, banner: Banner
@@ -67,7 +67,7 @@ class OwnMethods(QObject):
         commands["reload_own"].setIconText("Reload")
         for method in session.own_methods:  # from the command line
             if (load := method.load_again) and method.is_from_a_file:
-                self._loaders[method.origin.location] = partial(_alone, load)
+                self._loaders[method.origin.location] = partial(_as_list, load)
         session.method_changed.connect(lambda text: banner.say(text, "warning", "changed method"))
         session.changed.connect(self._refresh)
         self._refresh()
@@ -154,7 +154,7 @@ class OwnMethods(QObject):
         else:
             saved = (_stated_in(origin) for origin in missing if origin.short_location == path.name)
             stated = stated or next(saved, {})
-            load = partial(_alone, partial(load_data, path, [workspace.source.path], **stated))
+            load = partial(_as_list, partial(load_data, path, [workspace.source.path], **stated))
 
         def work() -> list[UserMethod]:
             methods = load()
@@ -229,7 +229,7 @@ class OwnMethods(QObject):
     def _adopt(
         self, loaded: list[UserMethod], stale: Sequence[UserMethod] = ()
     ) -> list[UserMethod]:
-        """Each replaces its earlier version. A stale one stays listed, but gives no picture."""
+        """Replace earlier versions by these. A stale one stays listed, but gives no picture."""
         kept = [each for each in self._session.own_methods if not successor(each, loaded)]
         kept = [_disabled(each) if each in stale else each for each in kept]
         named: list[UserMethod] = []
@@ -240,7 +240,7 @@ class OwnMethods(QObject):
         return named
 
     def _show(self, method: UserMethod) -> None:
-        """Results join the grid, since there is nothing to adjust and they are there to compare."""
+        """Show a method. Imported results join the grid, since they have nothing to adjust."""
         workspace = self._session.workspace
         if workspace.view.blind:
             return
@@ -253,7 +253,7 @@ class OwnMethods(QObject):
             self._session.set_settings(edits.with_preset(workspace.settings, method, "medium"))
 
 
-def _alone(load: Callable[[], UserMethod]) -> list[UserMethod]:
+def _as_list(load: Callable[[], UserMethod]) -> list[UserMethod]:
     return [load()]
 
 
@@ -267,9 +267,9 @@ def _stated_in(origin: Origin) -> _Stated:
 
 
 def _disabled(method: UserMethod) -> UserMethod:
-    """Or its old pictures would pass for those of the edit."""
+    """A copy that cannot run, so that old pictures are not taken for those of edited code."""
 
     def refuse(*_frame: object, **_values: object) -> None:
-        raise MethodError(f"{method.label} could not be reloaded; mend it and press F5.")
+        raise MethodError(f"{method.label} could not be reloaded; fix it and press F5.")
 
     return replace(method, run=refuse, read_result=None)

@@ -1,4 +1,4 @@
-"""Puts a clip that has been read on screen, with the work that belongs to it and no other."""
+"""Shows an opened clip with its own saved work, and no other clip's."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -34,7 +34,7 @@ class OpenedClip(NamedTuple):
     def of(
         cls, processor: ClipProcessor, workspace: Workspace, kept: AutosavedWork | None
     ) -> "OpenedClip":
-        """Draws the original once now; later it could wait on the compiler behind a filter."""
+        """Also draws the original, which later might have to wait for the compiler."""
         with suppress(ReadError):
             processor.original_picture(workspace.frame)
         fingerprint = fingerprint_of(processor)
@@ -50,7 +50,7 @@ class ClipPresenter(QObject):
     def __init__(self, session: Session, saving: SaveController, banner: Banner) -> None:
         super().__init__(session)
         self._session, self._saving, self._banner = session, saving, banner
-        self._keeping = saving.keeping
+        self._autosave = saving.autosave
         self._comparing = LatestTask(self)
 
     def show_workspace(
@@ -61,8 +61,8 @@ class ClipPresenter(QObject):
         then: Callable[[], object],
     ) -> None:
         def show() -> None:
-            if not self._keeping.is_of_this_run(opened.workspace):
-                self._keeping.start_from(opened.workspace, opened.kept)
+            if not self._autosave.is_of_this_run(opened.workspace):
+                self._autosave.start_from(opened.workspace, opened.kept)
             self._show(opened, opened.workspace, name, saved)
             self.shown.emit()
             self._offer_kept(opened)
@@ -75,13 +75,13 @@ class ClipPresenter(QObject):
         is_same_file = autosave_path(now) == autosave_path(opened.workspace)
         if self._is_same_picture(processor, opened.workspace):
             again = edits.reimported(now, opened.workspace, len(processor.clip))
-            self._keeping.fingerprints[processor.clip] = opened.fingerprint
+            self._autosave.fingerprints[processor.clip] = opened.fingerprint
             self._session.open(processor.corrected(again.corrections), again)
             self._saving.keep(even_if_unchanged=True)
             self.shown.emit()
         elif is_same_file and not opened.kept:  # what is drawn does not fit the new picture
             self._leave(partial(self._show_fresh, opened), always_asks=True)
-        elif self._keeping.is_working:
+        elif self._autosave.is_working:
             self._show_fresh(opened)
         else:
             self._leave(partial(self._show_fresh, opened))
@@ -93,7 +93,7 @@ class ClipPresenter(QObject):
     def _show(
         self, opened: OpenedClip, workspace: Workspace, name: Path | None, saved: Workspace | None
     ) -> None:
-        self._keeping.fingerprints[opened.processor.clip] = opened.fingerprint
+        self._autosave.fingerprints[opened.processor.clip] = opened.fingerprint
         self._saving.open(opened.processor.corrected(workspace.corrections), workspace, name, saved)
         self._banner.dismiss("kept")
         self._banner.dismiss("boxes")
@@ -102,7 +102,7 @@ class ClipPresenter(QObject):
     def _show_fresh(self, opened: OpenedClip) -> None:
         shown, now, kept = self._session.processor, self._session.workspace, opened.kept
         workspace = edits.carried_over(now, opened.workspace)
-        is_from_last_time = not self._keeping.is_of_this_run(workspace)
+        is_from_last_time = not self._autosave.is_of_this_run(workspace)
         memory = self._saving.smoothing
         if kept:
             workspace = edits.resumed(workspace, kept.workspace)
@@ -110,7 +110,7 @@ class ClipPresenter(QObject):
             if is_untouched and (not shown or is_sample(shown.clip.path)):
                 workspace = replace(workspace, tiles=kept.workspace.tiles, main=kept.workspace.main)
         workspace = memory.restored(workspace, opened.fingerprint)
-        self._keeping.start_from(workspace, kept)
+        self._autosave.start_from(workspace, kept)
         self._show(opened, workspace, kept.name if kept else None, None)
         if shown and now.black_boxes and self._session.patient_hidden and not workspace.black_boxes:
             self._offer_boxes(shown, now, opened.processor)
@@ -125,7 +125,7 @@ class ClipPresenter(QObject):
             io_queue.start(remember_file, workspace.source.path)
 
     def _offer_boxes(self, last: ClipProcessor, boxed: Workspace, processor: ClipProcessor) -> None:
-        """A scanner writes every name in the same place, so the last clip's boxes may suit."""
+        """Offer the last clip's black boxes, since a scanner puts every name in the same place."""
 
         def use() -> None:
             self._session.edit(
@@ -145,10 +145,10 @@ class ClipPresenter(QObject):
         self._session.checkpoint()
 
     def _offer_kept(self, opened: OpenedClip) -> None:
-        """A workspace opens as it was saved, but later work on its clip is not dropped unasked."""
+        """Offer later autosaved work on the clip of a workspace, which opens as it was saved."""
         session, kept = self._session, opened.kept
-        if self._keeping.is_of_this_run(opened.workspace):  # it may just have been given up
-            kept = self._keeping.last_shown(opened.workspace)
+        if self._autosave.is_of_this_run(opened.workspace):  # it may just have been given up
+            kept = self._autosave.last_shown(opened.workspace)
         is_other = kept and edits.markings(kept.workspace) != edits.markings(opened.workspace)
         if not (kept and is_other) or kept.is_saved or kept.fingerprint != opened.fingerprint:
             self._saving.keep(even_if_unchanged=True)

@@ -34,7 +34,7 @@ def _lock_for(path: Path) -> QLockFile:
 
 
 class Recovery(QObject):
-    """Each window keeps its own copy, locked, so that a second window leaves it alone."""
+    """Keeps this window's recovery copy, locked so that a second window leaves it alone."""
 
     def __init__(
         self, session: Session, saving: SaveController, clips: ClipList, banner: Banner
@@ -45,7 +45,7 @@ class Recovery(QObject):
         self._folder = stored.user_folder() / "recovery"
         self.path = self._folder / f"{secrets.token_hex(8)}{WORKSPACE_SUFFIX}"
         self._lock = _lock_for(self.path)
-        self._keeping: Future[object] | None = None
+        self._writing: Future[object] | None = None
         self._timer = QTimer(self, singleShot=True, interval=_DELAY_MS)
         self._timer.timeout.connect(self._keep)
         session.changed.connect(self._schedule)
@@ -80,12 +80,12 @@ class Recovery(QObject):
             topic="recovery",
             answers={
                 "Recover it": lambda: recover(path),
-                "Discard it": lambda: io_queue.start(self._give_up, path),
+                "Discard it": lambda: io_queue.start(self._discard_with_autosave, path),
             },
         )
 
-    def _give_up(self, path: Path) -> None:
-        """What is kept for its clip goes too, unless that is later work."""
+    def _discard_with_autosave(self, path: Path) -> None:
+        """Discard a recovery copy, and its clip's autosave unless that is later work."""
         with suppress(FileError):
             workspace = read_autosave(path).workspace
             kept = read_autosave(autosave_path(workspace))
@@ -102,7 +102,7 @@ class Recovery(QObject):
             self._timer.start()
 
     def _keep(self) -> None:
-        if self._keeping and not self._keeping.done():
+        if self._writing and not self._writing.done():
             self._timer.start()
         elif self._session.processor is None or not self._saving.has_unsaved_work:
             io_queue.start(self._discard, self.path)
@@ -110,8 +110,8 @@ class Recovery(QObject):
             workspace = self._session.workspace
             listed = self._clips.collection if workspace.source.path in self._clips.paths else None
             work = AutosavedWork(workspace=workspace, name=self._saving.path, collection=listed)
-            self._keeping = io_queue.start(self._write, work)
-            self._banner.report_failure_of(self._keeping, "recovery")
+            self._writing = io_queue.start(self._write, work)
+            self._banner.report_failure_of(self._writing, "recovery")
 
     def _write(self, work: AutosavedWork) -> None:
         self._hold_lock()

@@ -30,8 +30,8 @@ class SaveController(QObject):
     ) -> None:
         super().__init__(window)
         self._window, self._session, self._banner = window, session, banner
-        self.keeping = Autosave(session, banner)
-        self.smoothing = SmoothingMemory(session, self.keeping, has_given_settings)
+        self.autosave = Autosave(session, banner)
+        self.smoothing = SmoothingMemory(session, self.autosave, has_given_settings)
         self.path: Path | None = None
         self._saved: Workspace | None = None
         self._earlier_path: Path | None = None
@@ -41,7 +41,7 @@ class SaveController(QObject):
 
     @property
     def has_unsaved_work(self) -> bool:
-        """Work on live frames cannot be saved, so no copy of it is kept either."""
+        """Whether there is work to save. That on live frames cannot be saved, so does not count."""
         now = self._session.workspace
         saved = (self._saved or Workspace(source=now.source)).using(self._session.own_methods)
         return self._session.has_file and self._work(now) != self._work(saved)
@@ -65,7 +65,7 @@ class SaveController(QObject):
         if self._session.is_sliding and not even_if_unchanged:
             return  # the end of the drag is a change too
         is_saved = self.path is not None and not self.has_unsaved_work
-        self.keeping.note(self.path or self._earlier_path, is_saved, even_if_unchanged)
+        self.autosave.note(self.path or self._earlier_path, is_saved, even_if_unchanged)
 
     def save(self, then: Callable[[], object] = lambda: None) -> None:
         self._write(self.path, self._session.workspace, then) if self.path else self.save_as(then)
@@ -83,13 +83,13 @@ class SaveController(QObject):
     def before_leaving(self, then: Callable[[], object], always_asks: bool = False) -> bool:
         """Calls `then` once the work is safe or given up. False if the user has cancelled.
 
-        Work that is kept with its clip needs no question, unless its workspace file is behind.
+        Autosaved work needs no question, unless its workspace file is out of date.
         """
         if self._session.workspace.calipers and not self._session.has_file:
             question = "Discard the frozen clip and its calipers? Only what you exported is kept."
             if not questions.ask(self._window, question, "Discard them"):
                 return False
-        is_kept = self.keeping.is_working and not self.path and not always_asks
+        is_kept = self.autosave.is_working and not self.path and not always_asks
         if is_kept or not self.has_unsaved_work:
             then()
             return True
@@ -101,12 +101,12 @@ class SaveController(QObject):
         if answer == "Save":
             self._write(path, workspace, then) if path else self.save_as(then)
         elif answer:
-            self.keeping.keep(saved, path, True) if saved else self.keeping.forget(workspace)
+            self.autosave.keep(saved, path, True) if saved else self.autosave.forget(workspace)
             then()
         return answer is not None
 
     def _work(self, workspace: Workspace) -> Hashable:
-        """Before a first save only drawn work counts: trying a slider is no reason for a prompt."""
+        """A key for the unsaved work. Before a first save only drawings count, and not sliders."""
         reference = workspace.reference and workspace.reference.path
         if self._saved is None:
             return (*edits.markings(replace(workspace, line=None)).values(), reference)

@@ -18,7 +18,7 @@ _DELAY_MS = 1000
 
 
 class SmoothingMemory(QObject):
-    """Opening a clip or a workspace is no choice, and nor is tuning a tile of the grid.
+    """Remembers the chosen smoothing. Opening a file or tuning a grid tile does not count.
 
     With `is_overridden`, the command line named a setting, which outranks those of earlier runs.
     """

@@ -49,7 +49,7 @@ class LiveCommands(QObject):
         self._commands, self._banner = commands, banner
         self._listing = LatestTask(self)
         self._listing.failed.connect(banner.report)
-        # The screen is pictured only once the menu has been painted over.
+        # The screenshot waits until the menu has been painted over.
         self._menu_gone = QTimer(self, singleShot=True, interval=_MENU_FADE_MS)
         self._menu_gone.timeout.connect(partial(pick_screen_part, window, self.start))
         self.menu = QMenu("Live", window)
@@ -114,10 +114,10 @@ class LiveCommands(QObject):
         if self._session.is_live and name in _NEED_A_CLIP.split():
             was_checked = self._commands[name].isChecked()
             self._live.freeze()
-            self._commands[name].setChecked(was_checked)  # opening a clip puts the tools down
+            self._commands[name].setChecked(was_checked)  # opening a clip turns the tools off
 
     def _refresh(self) -> None:
-        """While a source is connected, Space is Freeze and not Play."""
+        """Update the commands. While a source is connected, Space is Freeze and not Play."""
         live, freeze, space = self._live, self._commands["freeze"], QKeySequence("Space")
         freeze.setText("Go live" if live.is_frozen and live.is_connected else "Freeze")
         freeze.setEnabled(live.is_connected and live.has_picture)

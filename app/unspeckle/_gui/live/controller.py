@@ -25,7 +25,7 @@ _STOP_TIMEOUT_S = 6.0
 
 
 class LiveController(QObject):
-    """Live, the session holds a still that is replaced by each frame; frozen, an ordinary clip.
+    """Gives the session each live frame as a still or, when frozen, the buffer as a clip.
 
     The source is drained and buffered in both states.
     """
@@ -103,7 +103,7 @@ class LiveController(QObject):
             self._saving.before_leaving(resume)
 
     def disconnect_source(self) -> None:
-        """What was buffered stays open as a clip."""
+        """Disconnect, leaving the buffered frames open as a clip."""
         self.freeze()
         self._stop_stream() if self.is_frozen else self._leave()
         self.state_changed.emit()
@@ -120,7 +120,7 @@ class LiveController(QObject):
     def _stop_stream(self) -> None:
         self._stopping = [stream for stream in self._stopping if stream.is_running]
         if self.stream and self.is_connected:
-            self.stream.stop()  # without waiting: a device may take seconds to let go
+            self.stream.stop()  # without waiting: a device may take seconds to close
             self._stopping.append(self.stream)
         self.is_connected = False
         self._buffer.clear()
@@ -182,7 +182,7 @@ class LiveController(QObject):
         self._open_part(part, bisect.bisect_left(numbers, number))
 
     def _divide_again(self) -> None:
-        """A change of depth just before the freeze is noticed only after it."""
+        """Split the frozen buffer again, since a depth change just before it is noticed late."""
         assert self.stream
         frames = [frame for part in self.parts for frame in part.frames]
         if len(self.stream.parts(frames)) > len(self.parts):
@@ -201,7 +201,7 @@ class LiveController(QObject):
         self._open(processor, workspace, layout_start, is_live=False)
 
     def _carried_to(self, processor: LiveProcessor, layout_start: int) -> Workspace:
-        """The session's workspace, less whatever would be untrue of these frames."""
+        """The session's workspace, without whatever does not apply to these frames."""
         assert self.stream
         now, shown, source = self._session.workspace, self._session.processor, self.stream.source
         # A file that is played is named, so that no export can replace it.
@@ -210,13 +210,18 @@ class LiveController(QObject):
         if self._layout_start is None or shown is None:
             return fresh
         self._corrections[self._layout_start] = now.corrections
-        corrections = self._corrections.get(layout_start) or self._voided(now.corrections)
+        corrections = self._corrections.get(layout_start) or self._without_stale_corrections(
+            now.corrections
+        )
         if shown.projection.shape != processor.projection.shape:
             return replace(fresh, corrections=corrections, black_boxes=now.black_boxes)
         return replace(now, source=link, corrections=corrections, frame=0, trim=None, calipers=())
 
-    def _voided(self, corrections: Corrections) -> Corrections:
-        """Parts that were cut out of the tissue stay so, since they may hide a name."""
+    def _without_stale_corrections(self, corrections: Corrections) -> Corrections:
+        """Drop the calibration and added tissue.
+
+        Removed areas stay removed: they may hide a name.
+        """
         cuts = tuple(edit for edit in corrections.mask_edits if edit.action == "remove")
         lost = ["calibration"] * bool(corrections.spacing_mm)
         lost += ["tissue outline"] * (cuts != corrections.mask_edits)

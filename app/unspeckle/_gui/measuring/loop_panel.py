@@ -49,7 +49,7 @@ def _measure_loop(
 
 
 class LoopPanel(QWidget):
-    """Measures the loop by itself while it is seen, and never shows an outdated curve."""
+    """Measures the loop while it is visible, and never shows an outdated curve."""
 
     def __init__(self, session: Session, commands: Commands) -> None:
         super().__init__()

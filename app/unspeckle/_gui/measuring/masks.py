@@ -23,7 +23,7 @@ _KINDS = "Label masks (*.png *.nii *.gz *.nrrd *.mha *.mhd *.tif *.tiff *.bmp *.
 
 
 def _read(processor: ClipProcessor, index: int, path: Path) -> tuple[tuple[Roi, ...], str]:
-    """The ROIs, and what to say of them."""
+    """Read a mask file, and return its ROIs and a notice about them."""
     labels = labels_for(processor, path)
     is_by_frame = len(labels.values) > 1
     regions = labels.regions(index if is_by_frame else 0)

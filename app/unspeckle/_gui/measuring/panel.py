@@ -1,4 +1,4 @@
-"""What the tabs under the pictures share: they follow the scene, but only while they are seen."""
+"""What the tabs under the pictures share: they follow the scene, but only while visible."""
 
 import math
 import time
@@ -13,7 +13,7 @@ from unspeckle._pipeline.preview.scene import Scene
 
 
 class ScenePanel(QWidget):
-    """During play it redraws every `interval_s`, since faster numbers cannot be read."""
+    """A panel that follows the scene. During play it redraws only every `interval_s`."""
 
     def __init__(self, session: Session, interval_s: float = 0.0) -> None:
         super().__init__()
@@ -36,7 +36,7 @@ class ScenePanel(QWidget):
 
 
 def number(value: float | None) -> str:
-    """Three or four digits, whatever the size; a dash for what could not be measured."""
+    """Format three or four digits, whatever the size; a dash for what could not be measured."""
     if value is None:
         return ""
     if not math.isfinite(value):
@@ -47,7 +47,7 @@ def number(value: float | None) -> str:
 
 
 class ReadOnlyTable(QTableWidget):
-    """Read-only and compact. The first `text_columns` are names; the rest are numbers."""
+    """A compact, read-only table. The first `text_columns` are names; the rest are numbers."""
 
     def __init__(self, text_columns: int) -> None:
         super().__init__()
@@ -71,7 +71,7 @@ class ReadOnlyTable(QTableWidget):
         rows: Sequence[Sequence[str]],
         colours: Sequence[str],
     ) -> None:
-        """`headings` are (text, tooltip); `colours` are those of each row's last name."""
+        """Fill the table. `headings` are (text, tooltip); `colours` tint each row's last name."""
         is_new = (headings, colours) != (self._headings, self._colours)
         if is_new:
             self._rebuild(headings, colours)

@@ -32,7 +32,7 @@ class Curve(NamedTuple):
 
 
 def _with_bar(x: Array, y: Array, span: tuple[float, float] | None) -> tuple[Array, Array]:
-    """The bar and its end marks follow the curve after a gap, since more items slow each redraw."""
+    """Append a span's bar to the curve after a gap, since more items slow each redraw."""
     if span is None or not np.isfinite(span).all():
         return x, y
     (start, end), level = span, np.interp(span, x, y).mean()
@@ -71,7 +71,7 @@ class PlotWidget(QStackedWidget):
             self._load([(m, name) for m in (QtCore, QtGui, QtWidgets) for name in dir(m)])
 
     def _load(self, classes: list[tuple[ModuleType, str]]) -> None:
-        """pyqtgraph is too slow to import before the first picture, or on the GUI thread.
+        """Import pyqtgraph, which is too slow to do before the first picture or on the GUI thread.
 
         It asks for every Qt class, which PySide builds on first use. That is done here first, a
         few at a time, so that two threads never build one at once.
@@ -84,13 +84,13 @@ class PlotWidget(QStackedWidget):
         else:
             self._loading.start(
                 lambda *_unused: import_module("pyqtgraph"),
-                lambda pyqtgraph: self._in_turns(self._make_graph(pyqtgraph)),
+                lambda pyqtgraph: self._run_in_stages(self._make_graph(pyqtgraph)),
             )
 
-    def _in_turns(self, stages: Iterator[None]) -> None:
+    def _run_in_stages(self, stages: Iterator[None]) -> None:
         with suppress(StopIteration):
             next(stages)
-            QTimer.singleShot(_REST_MS, self, lambda: self._in_turns(stages))
+            QTimer.singleShot(_REST_MS, self, lambda: self._run_in_stages(stages))
 
     def _redraw(self) -> None:
         curves, is_new = self.curves, self._titles != self._drawn_titles
@@ -155,7 +155,7 @@ class PlotWidget(QStackedWidget):
             self._items.append(item)
 
     def _fit(self, axis: int, values: Array, is_new: bool) -> None:
-        """The vertical range moves only when it must, so that curves hold still during play."""
+        """Set an axis's range, only when it must move, so that curves hold still during play."""
         values = values[np.isfinite(values)]
         if values.size == 0:
             return

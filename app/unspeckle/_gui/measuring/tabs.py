@@ -62,7 +62,7 @@ class MeasuringTabs(QTabWidget):
         self._close_during("full screen", is_full)
 
     def _follow_blind_choice(self) -> None:
-        """Each tile's numbers would give its method away."""
+        """Close the panel during a blind choice, since the numbers would reveal the methods."""
         self._close_during("blind", self._session.workspace.view.blind)
         self.switch.setEnabled("blind" not in self._was_open)
 

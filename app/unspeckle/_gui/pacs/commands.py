@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 class PacsCommands(QObject):
-    """Nothing of the network is even imported until one of them is used."""
+    """The PACS commands. No network code is imported until one of them is used."""
 
     def __init__(
         self,
@@ -42,7 +42,7 @@ class PacsCommands(QObject):
 
     @property
     def is_busy(self) -> bool:
-        """Only sending counts: a fetch goes on where it stopped."""
+        """Whether a send is running. A download does not count, since it can be resumed."""
         return self.sending is not None and self.sending.is_busy
 
     def shutdown(self) -> None:
@@ -51,7 +51,7 @@ class PacsCommands(QObject):
                 part.shutdown()
 
     def _refresh(self) -> None:
-        # What is sent names the method, which would spoil a blind choice.
+        # What is sent names the method, which would unblind a blind choice.
         can_send = self._session.processor is not None and not self._session.workspace.view.blind
         self._commands["archive_send"].setEnabled(can_send)
 

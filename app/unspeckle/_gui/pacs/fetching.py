@@ -1,4 +1,4 @@
-"""A study on its way from an archive, whose first clip plays while the rest arrive."""
+"""Downloads a study, whose first clip plays while the rest arrive."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -101,7 +101,7 @@ class StudyDownload(QObject):
             self._list()
 
     def _list(self) -> None:
-        """Unless the user has gone on to other clips."""
+        """Refresh the clip list, unless the user has gone on to other clips."""
         if self._is_on_screen:
             self._is_listed = True
             self.grown.emit(self._folder)

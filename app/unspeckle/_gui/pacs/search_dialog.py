@@ -51,7 +51,7 @@ def _table(name: str, headings: Sequence[str]) -> QTreeWidget:
 
 
 def _fill(table: QTreeWidget, rows: Iterable[Sequence[str]]) -> None:
-    """Each row remembers its place, whatever the user then sorts by."""
+    """Fill a table. Each row remembers its index, whatever the user then sorts by."""
     items = [QTreeWidgetItem(list(cells)) for cells in rows]
     for place, item in enumerate(items):
         item.setData(0, _PLACE, place)
@@ -68,7 +68,10 @@ def _selected(table: QTreeWidget) -> list[int]:
 
 
 class SearchDialog(QDialog):
-    """`fetch(server, study, series)` says whether it has begun. The results stay for next time."""
+    """The search dialog, which keeps its results.
+
+    `fetch(server, study, series)` is True if begun.
+    """
 
     def __init__(
         self, session: Session, fetch: Callable[[Server, str, list[str]], bool], parent: QWidget
@@ -243,7 +246,7 @@ class SearchDialog(QDialog):
             self._open()
 
     def _open(self) -> None:
-        """With no list of its series, the whole study."""
+        """Download the chosen series, or the whole study if its series cannot be listed."""
         self._opens_once_listed = self._listing.is_busy
         study = self._chosen
         if self._listing.is_busy or not (study and self._server and self.open_button.isEnabled()):

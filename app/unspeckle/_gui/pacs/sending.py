@@ -36,7 +36,7 @@ _SCOPES = (
 
 
 class SendDialog(QDialog):
-    """Once accepted, `confirmed` is what the user agreed to."""
+    """Chooses what to send, and where. Once accepted, `confirmed` is what the user agreed to."""
 
     def __init__(self, session: Session, listed: Sequence[Path], parent: QWidget) -> None:
         super().__init__(parent)

@@ -31,7 +31,7 @@ class ServerBox(QWidget):
         return self.box.currentText().strip()
 
     def chosen(self) -> Server:
-        """Raises SettingError, or ReadError if the saved servers are damaged."""
+        """The chosen server. Raises SettingError, or ReadError if the saved servers are damaged."""
         if not self.text:
             raise SettingError("Type a server's address, or add one under Servers.")
         return Server.at(self.text) if is_address(self.text) else load_archives().named(self.text)

@@ -76,7 +76,7 @@ class ServerForm(QWidget):
         self._show_relevant()
 
     def server(self) -> Server:
-        """Raises SettingError."""
+        """The server as entered. Raises SettingError."""
         address = self.address.text().strip()
         login: Login = self.login.value if is_url(address) else "none"
         ca_file, certificate_file = (

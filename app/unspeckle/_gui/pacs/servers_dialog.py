@@ -29,14 +29,14 @@ _NO_KEY_STORE = (
 
 
 class ServersDialog(QDialog):
-    """`current` is the saved server that the form shows, if any."""
+    """Edits the saved servers. `current` is the one that the form shows, if any."""
 
     def __init__(self, chosen: str, parent: QWidget) -> None:
         super().__init__(parent)
         self.setWindowTitle("Servers")
         self.current: Server | None = None
         self._saved: tuple[Server, ...] = ()
-        self._testing, self._saving, self._tidying = (LatestTask(self) for _ in range(3))
+        self._testing, self._saving, self._downloads_task = (LatestTask(self) for _ in range(3))
         self.names, self.form, self.status = QListWidget(), ServerForm(), StatusLabel()
         self.names.setAccessibleName("Saved servers")
         self.names.setFixedWidth(_NAMES_WIDTH_PX)
@@ -56,7 +56,7 @@ class ServersDialog(QDialog):
         below = row(self.used, self.limit, emptying, None, closing)
         self.setLayout(column(across, below, margin_px=12, spacing_px=12))
         self.resize(*_SIZE_PX)
-        for task in (self._testing, self._saving, self._tidying):
+        for task in (self._testing, self._saving, self._downloads_task):
             task.failed.connect(self.status.report)
         self._list(chosen)
         if is_address(chosen):
@@ -64,9 +64,9 @@ class ServersDialog(QDialog):
             self.form.address.setText(chosen)
         self.names.currentRowChanged.connect(self._show)
         self.limit.valueChanged.connect(
-            lambda gb: self._tidy(partial(servers.save_fetched_limit, gb))
+            lambda gb: self._update_downloads(partial(servers.save_fetched_limit, gb))
         )
-        self._tidy(lambda: None)
+        self._update_downloads(lambda: None)
         self.form.name.setFocus()
 
     def reject(self) -> None:
@@ -79,7 +79,7 @@ class ServersDialog(QDialog):
         super().reject()
 
     def done(self, result: int) -> None:
-        for task in (self._testing, self._saving, self._tidying):
+        for task in (self._testing, self._saving, self._downloads_task):
             task.shutdown()
         super().done(result)
 
@@ -162,11 +162,11 @@ class ServersDialog(QDialog):
     def _empty(self) -> None:
         question = "Delete the fetched studies from this computer? The archives keep theirs."
         if questions.ask(self, question, "Delete"):
-            self._tidy(fetched.empty_fetched)
+            self._update_downloads(fetched.empty_fetched)
 
-    def _tidy(self, chore: Callable[[], object]) -> None:
+    def _update_downloads(self, action: Callable[[], object]) -> None:
         def work(*_unused: object) -> int:
-            chore()
+            action()
             return fetched.fetched_bytes()
 
         def show(size_bytes: int) -> None:
@@ -174,4 +174,4 @@ class ServersDialog(QDialog):
             size = f"{size_mb / 1000:.1f} GB" if size_mb >= 1000 else f"{size_mb:.3g} MB"
             self.used.setText(f"Fetched studies take {size} of")
 
-        self._tidying.start(work, show)
+        self._downloads_task.start(work, show)

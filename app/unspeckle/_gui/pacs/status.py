@@ -1,4 +1,4 @@
-"""The line in which an archive's dialogs say how things stand."""
+"""The status line of the PACS dialogs."""
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QLabel
@@ -7,7 +7,7 @@ from unspeckle._errors import sentence_for
 
 
 class StatusLabel(QLabel):
-    """Plain text, since it quotes servers."""
+    """A status line in plain text, since it quotes servers."""
 
     def __init__(self) -> None:
         super().__init__(textFormat=Qt.TextFormat.PlainText, wordWrap=True)

@@ -31,7 +31,7 @@ _BUTTON_SIZE_PX = (170, 34)
 
 
 class PairChoiceDialog(QDialog):
-    """Subclasses call `present`, and are told of the choice."""
+    """A dialog for choosing one of two pictures. Subclasses call `present`, and get the choice."""
 
     def __init__(self, title: str, leaving: str, parent: QWidget) -> None:
         super().__init__(parent)
@@ -60,7 +60,7 @@ class PairChoiceDialog(QDialog):
         self.resize(parent.size() * _SHARE_OF_WINDOW)
 
     def add_button(self, text: str, key: str, act: Callable[[], object]) -> QPushButton:
-        """Beside Back, and apart from the answers."""
+        """Add a button beside Back, apart from the answers."""
         button = self._button(text, key, act)
         self._corner.insertWidget(1, button)
         return button
@@ -85,7 +85,7 @@ class PairChoiceDialog(QDialog):
         self._show_progress(0, 1)
 
     def done(self, result: int) -> None:
-        """Its owner waits for the worker, if it must."""
+        """Close without waiting for the worker. The owner waits, if it must."""
         self._making.cancel()
         self.view.show_pair(Pair())
         super().done(result)
@@ -98,7 +98,7 @@ class PairChoiceDialog(QDialog):
             answer.setEnabled(bool(self.view.images))
 
     def _button(self, text: str, key: str, act: Callable[[], object]) -> QPushButton:
-        """No side keeps the focus, which would draw the eye; and a held key answers only once."""
+        """A button that takes no focus, which would draw the eye, and ignores key repeats."""
         button = plain_button(text, lambda: act())
         button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         if key:

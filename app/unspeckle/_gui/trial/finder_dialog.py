@@ -12,7 +12,7 @@ from unspeckle._runtime.each import ProgressCallback
 
 
 class FinderDialog(PairChoiceDialog):
-    """Accepted once `finder.found`. If another clip comes on screen, it shows that one."""
+    """The dialog, accepted once `finder.found`. It follows the clip that is on screen."""
 
     def __init__(self, session: Session, parent: QWidget) -> None:
         super().__init__("Find my setting", "Cancel", parent)

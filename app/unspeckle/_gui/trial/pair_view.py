@@ -14,7 +14,7 @@ _ZOOM_A_NOTCH, _MOST_ZOOM = 1.25, 12.0
 
 
 class PairView(QWidget):
-    """It is never told which side is which."""
+    """Shows a pair of loops, without knowing which side is which."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -35,7 +35,7 @@ class PairView(QWidget):
         self.update()
 
     def refresh(self) -> None:
-        """The pair has grown."""
+        """Update after frames have been added to the pair."""
         self._turn_to(self._pair.frame_at(self._elapsed_ms))
         if self._pair.is_loop and not self._is_paused and not self._timer.isActive():
             self._clock.start()
@@ -47,7 +47,7 @@ class PairView(QWidget):
         self.refresh()
 
     def area(self, side: int) -> QRectF:
-        """On whole pixels, so that both sides are resampled alike."""
+        """One side's area, on whole pixels so that both sides are resampled alike."""
         width_px = (self.width() - _GAP_PX) // 2
         return QRectF(side * (width_px + _GAP_PX), 0, width_px, self.height())
 

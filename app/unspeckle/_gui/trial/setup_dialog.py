@@ -38,7 +38,7 @@ _ABOUT = (
 
 
 class SetupDialog(QDialog):
-    """Once accepted, `chosen` is a saved trial, and `wants_results` what to do with it."""
+    """Sets up a trial. Once accepted, `chosen` is its file, and `wants_results` the next step."""
 
     def __init__(self, session: Session, parent: QWidget) -> None:
         super().__init__(parent)

@@ -19,7 +19,7 @@ from unspeckle._runtime.each import ProgressCallback
 
 
 class TrialDialog(PairChoiceDialog):
-    """Accepted when no round is left that can be shown. Those that cannot be stay open."""
+    """Shows the rounds, and is accepted when none is left to show. Unshowable ones stay open."""
 
     def __init__(self, session: Session, path: Path, trial: Trial, parent: QWidget) -> None:
         super().__init__("Blind trial", "Stop for now", parent)
@@ -57,7 +57,7 @@ class TrialDialog(PairChoiceDialog):
         self._record(self._earlier.pop())
 
     def cannot_show(self, error: Exception) -> None:
-        """The cause is kept for the results, since it may name a method."""
+        """Skip a round, keeping the cause for the results since it may name a method."""
         if isinstance(error, FileError):
             name = "A clip" if self._session.patient_hidden else Path(error.path).name
             error = FileError(name, error.cause)

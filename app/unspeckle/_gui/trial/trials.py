@@ -1,4 +1,4 @@
-"""The two commands, and the way from one of their dialogs to the next."""
+"""The two blind-choice commands, and the sequence of their dialogs."""
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
@@ -43,7 +43,7 @@ class Trials(QObject):
             self.dialog.reject()
 
     def _refresh(self) -> None:
-        # Both name the methods, which would spoil a blind choice in the grid.
+        # Both name the methods, which would unblind a blind choice in the grid.
         is_blind = self._session.workspace.view.blind
         self._commands["trial"].setEnabled(not is_blind)
         self._commands["find_setting"].setEnabled(
@@ -133,7 +133,7 @@ class Trials(QObject):
 
 
 def _delete_when_idle(dialog: QDialog) -> None:
-    """Until then the window can find its workers, and wait for them if it closes."""
+    """Delete a dialog once its workers end. Until then the window can find and wait for them."""
     if dialog.findChildren(Task):
         QTimer.singleShot(_PATIENCE_MS, dialog, lambda: _delete_when_idle(dialog))
     else:

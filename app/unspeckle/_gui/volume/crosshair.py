@@ -28,7 +28,7 @@ def stepped(volume: Volume, cut: Cut, plane: Plane, slices: int) -> Cut:
 
 
 def paint(painter: QPainter, volume: Volume, cut: Cut, plane: Plane, viewport: Viewport) -> None:
-    """Each line has its plane's colour. A slab's two faces are dotted beside the large plane's."""
+    """Paint each line in its plane's colour, with a slab's two faces dotted."""
     centre, box = crossing(volume, cut, plane, viewport), viewport.picture_rect
     for other, axis in (("A", 0), ("B", 2), ("C", 1)):
         if other == plane[0]:
@@ -56,7 +56,7 @@ def paint(painter: QPainter, volume: Volume, cut: Cut, plane: Plane, viewport: V
 
 
 class WheelAccumulator:
-    """Whole notches of the wheel, gathered from a touchpad's small turns too."""
+    """Adds up wheel events, including a touchpad's small ones, into whole notches."""
 
     def __init__(self) -> None:
         self._turned = 0

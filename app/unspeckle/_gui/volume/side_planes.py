@@ -59,7 +59,7 @@ class SidePlanes(QWidget):
         canvas.original_toggled.connect(self.update)
 
     def places(self) -> list[_Place]:
-        """Each plane is as wide as its proportions ask for, so that both are as tall as can be."""
+        """Lay out the planes, each as wide as its proportions need for both to be tallest."""
         strip_px = self.fontMetrics().height() + 6
         shapes = [
             (side.processor.projection.shape, side.processor.calibration) for side in self._sides

@@ -53,7 +53,7 @@ class VolumeView(QObject):
         session.changed.connect(self._show_plane)
 
     def refresh(self) -> None:
-        """Call it once the menus are built, too."""
+        """Show or hide the volume's controls. Call it once the menus are built, too."""
         processor, commands = self._session.processor, self._commands
         is_volume = self._session.plane is not None
         self.bar.setVisible(is_volume)
@@ -85,7 +85,7 @@ class VolumeView(QObject):
         return True
 
     def _add_commands(self) -> list[str]:
-        """The names of those that need a volume."""
+        """Add the commands, and return the names of those that need a volume."""
         commands, before = self._commands, set(self._commands)
         for plane, tip in _PLANE_TIPS.items():
             action = commands.add_switch(
@@ -119,7 +119,7 @@ class VolumeView(QObject):
             self._show_plane()
 
     def _turn_upright(self) -> None:
-        """A fresh volume starts on a plane in which depth runs down."""
+        """Start a new volume on a plane in which depth runs down."""
         shown, workspace = self._session.plane, self._session.workspace
         if shown and workspace.view.cut == Cut() and not edits.is_marked(workspace):
             self._turn(shown.upright_plane)

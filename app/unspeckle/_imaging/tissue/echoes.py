@@ -45,7 +45,7 @@ class PixelClasses:
     letters: Mask  # strokes on something other than echoes
     text: Mask  # where those strokes crowd
     panels: Mask  # banners and bars
-    furniture: Mask  # text and panels
+    interface: Mask  # text and panels
     background: int
     cell_px: int
 
@@ -70,8 +70,8 @@ def read_screen(grey: Picture, darkest: Picture, brightest: Picture) -> PixelCla
         letters &= dilate(drawn | opened(contrast <= _PANEL_CONTRAST // 2, 1), cell // 2)
     text = opened(closed(letters, cell // 3), 2)
     panels = drawn & (contrast > _PANEL_CONTRAST)
-    furniture = text | panels
-    clear = ~dilate(furniture | strokes, cell)
+    interface = text | panels
+    clear = ~dilate(interface | strokes, cell)
 
     lit = _lit(contrast, grain, text)
     echoes = opened(lit & ~(drawn | even | strokes | dilate(text, 1)), max(2, cell // 5))
@@ -89,7 +89,7 @@ def read_screen(grey: Picture, darkest: Picture, brightest: Picture) -> PixelCla
         letters=letters & ~dilate(echoes, 2),
         text=text,
         panels=panels,
-        furniture=furniture,
+        interface=interface,
         background=grain.background,
         cell_px=cell,
     )

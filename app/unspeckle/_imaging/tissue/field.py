@@ -103,7 +103,7 @@ def _outline(screen: PixelClasses, echoes: Mask) -> Mask:
             holds_text or _is_cut_off(screen.contrast[box], body[box], bay[box])
         ):
             outside[box] |= dilate(bay[box], screen.cell_px // 2) & ~body[box]
-    beside = connected_to(dilate(screen.furniture, 2) & ~echoes, outside | bays.mask_of(mouths > 0))
+    beside = connected_to(dilate(screen.interface, 2) & ~echoes, outside | bays.mask_of(mouths > 0))
     return connected_to(~outside & ~beside, echoes)
 
 

@@ -40,7 +40,7 @@ def method_of_results(
     value_range: Any = None,
     variable: str | None = None,
 ) -> UserMethod:
-    """`path` is a folder of results, or one. `inputs` are the clips, or their folders.
+    """Wrap a file or folder of results as a method. `inputs` are the clips, or their folders.
 
     Only those clips can ever be given a result: one file goes to one clip, and the rest by name.
     """
@@ -78,12 +78,12 @@ def method_of_results(
 
 
 def _full(path: Path) -> Path:
-    """Without following a link to a file, whose own name is what pairs it."""
+    """The absolute path, without following a file's link, since its own name is what pairs it."""
     return path.resolve() if path.is_dir() else path.parent.resolve() / path.name
 
 
 def _paired(inputs: list[Path], files: list[Path], folder: Path) -> dict[Path, Path]:
-    """A clip's neighbours take part, so that it cannot be given the result of one of them."""
+    """Pair clips with results. Other clips in the folder count, so that none gets another's."""
     clips = {each / name for each in inputs if is_folder(each) for name in pictures_under(each)}
     alone = {each for each in inputs if not is_folder(each)}
     for parent in {each.parent for each in alone}:

@@ -54,12 +54,15 @@ class Painter:
 
     @property
     def deep(self) -> DeepFrames | None:
-        """The source's depth, if it has more than 8 bits and the format keeps them."""
+        """The source's frames at full bit depth, if that is over 8 bits and the format keeps it."""
         return self.processor.clip.acquisition.deep if self.options.format.keeps_depth else None
 
     @property
     def shown_range(self) -> tuple[float, float] | None:
-        """The grey window, in a deep export's values. It is stated, and not applied."""
+        """The grey window in the values of an export of over 8 bits.
+
+        It is recorded, not applied.
+        """
         return shown_range(self.deep, self.workspace.view.grey) if self.deep else None
 
     def pair(self, results: Mapping[int, Result]) -> tuple[Array, Array]:
@@ -116,7 +119,7 @@ class Painter:
         return self._blacked_out(picture)
 
     def picture(self, index: int, results: Mapping[int, Result]) -> Array:
-        """With captions, on square pixels; without, the filtered frame exactly."""
+        """The picture to write: on square pixels if captioned, else exactly the filtered frame."""
         if not self.options.is_captioned:
             picture = self.filtered(results)
             return (
@@ -146,7 +149,7 @@ class Painter:
 
     @cached_property
     def grey_window(self) -> str:
-        """Empty for a scanner's picture at its own grey levels."""
+        """The grey window in words. Empty for a scanner's picture at its own grey levels."""
         grey = self.workspace.view.grey or self.processor.grey
         if self.processor.clip.domain == "envelope":
             look = ", after automatic depth gain and with a grey curve"
@@ -156,7 +159,7 @@ class Painter:
 
     @property
     def description(self) -> str:
-        """For metadata. It names no file, since a name may be a patient's."""
+        """The processing, for metadata. It names no file, since a name may be a patient's."""
         parts = [self.settings_of(tile) for tile in self.workspace.shown_tiles]
         parts += [self.processor.place] if self.processor.place else []
         parts += [f"grey window {self.grey_window}"] if self.grey_window and not self.deep else []

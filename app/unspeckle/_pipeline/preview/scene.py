@@ -65,7 +65,7 @@ class Scene:
     side_planes: tuple[SidePlane, ...] = ()  # of a volume
     tissue: Mask | None = None  # on the picture
 
-    def is_like_but_for_filtering(self, other: "Scene") -> bool:
+    def differs_only_in_filtering(self, other: "Scene") -> bool:
         """Whether two scenes of one slider drag differ only in their tiles or measurements."""
         ours, theirs = self.request, other.request
         return (

@@ -35,7 +35,7 @@ def _cached_frame(clip: SourceClip, cache: Cache, index: int) -> Array:
 
 
 class PausedFrameCache:
-    """The frames under a slider, and the work on them that its next move can use again.
+    """Caches the intermediate results that a slider's next move can reuse.
 
     That is the frame at rest on screen or, during a drag in play, the next few as well.
     """
@@ -54,15 +54,17 @@ class PausedFrameCache:
             self.analysed = {each for each in self.analysed.copy() if each[0] in frames}
             self.work.keep_only(lambda key: key[0][0] in frames)
 
-    def fair_seconds(self, frame: int, method: str, seconds: float) -> float:
-        """A run that reuses kept work would flatter its method, so the longest one counts."""
+    def longest_seconds(self, frame: int, method: str, seconds: float) -> float:
+        """The longest time seen on the paused frames, since a run that reuses cached work is
+        quicker.
+        """
         if frame in self.frames:
             seconds = self._longest_s[method] = max(seconds, self._longest_s.get(method, 0))
         return seconds
 
 
 class ClipFrames:
-    """A FrameProvider. Any thread may call it."""
+    """The FrameProvider of a 2-D clip. It is thread-safe."""
 
     place = ""
 
@@ -111,7 +113,7 @@ class ClipFrames:
     def analyse(
         self, index: int, settings: Settings, corrections: Corrections, is_cancelled: IsCancelled
     ) -> None:
-        """Filter a frame that is about to be under the slider, as far as the work that is kept."""
+        """Compute and cache the steps of filtering a frame that no slider changes."""
 
         def should_stop() -> bool:
             return (index, settings.method) in self.paused.analysed or is_cancelled()
@@ -166,7 +168,7 @@ class ClipFrames:
             ),
             self.paused.work.clear,
         )
-        seconds = self.paused.fair_seconds(index, settings.method, seconds)
+        seconds = self.paused.longest_seconds(index, settings.method, seconds)
         values = source.runs.packed(filtered.image, (box[0].start, box[1].start))
         return Output(values, filtered.convergence, seconds)
 
@@ -178,7 +180,10 @@ class ClipFrames:
         corrections: Corrections,
         is_cancelled: IsCancelled,
     ) -> Output:
-        """On the whole frame. The wait for another frame's turn is no part of its time."""
+        """Run a user's method on the whole frame.
+
+        Time spent waiting for its lock is not counted.
+        """
         method, range_db = settings.user_method, corrections.dynamic_range_db
         assert method
         if method.read_result:
@@ -194,7 +199,7 @@ class ClipFrames:
     def _memory(
         self, index: int, settings: Settings, corrections: Corrections, is_cancelled: IsCancelled
     ) -> Memory | None:
-        """Part-done work is kept only for the frames under the slider, since it is large."""
+        """The cache of intermediate results. They are large, so only paused frames have one."""
         if index not in self.paused.frames:
             return None
         inputs = (

@@ -19,7 +19,7 @@ _LEAST_CORRELATION, _CORRELATION_MARGIN = 0.3, 0.1
 def imported_result(
     method: UserMethod, clip: SourceClip, index: int, original: Array, tissue: Mask, range_db: float
 ) -> Floats:
-    """Of a frame or a volume. Raises MethodError."""
+    """Read the result for a frame or volume, on the clip's scale. Raises MethodError."""
     assert method.read_result
     with method.lock:
         stored, file = method.read_result(clip, index)

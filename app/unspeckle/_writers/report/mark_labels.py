@@ -18,7 +18,7 @@ def text_width_mm(text: str, size_pt: float) -> float:
 
 
 def label_marks(row: Sequence[Axes], marks: Sequence[Mark]) -> list[str]:
-    """Each label goes in the first picture with room for it, clear of the others and the ROIs."""
+    """Put each label in the first picture with room for it, clear of the others and the ROIs."""
     taken: list[Array] = []
     unnamed = []
     px_a_mm = row[0].figure.dpi / _MM_AN_INCH
