@@ -154,7 +154,7 @@ class RankDialog(QDialog):
         buttons.setStretchFactor(self.progress, 1)
         parts = (label(_ABOUT, "hint", wraps=True), row(*choices, None, self.every_preset))
         self.setLayout(column(*parts, self.table, self.status, buttons, margin_px=12, spacing_px=8))
-        self.resize(1000, 560)
+        self.resize(1180, 560)
         self.every_preset.toggled.connect(self._fill)
         self.table.itemActivated.connect(self._use)
         self._task.progressed.connect(self._show_progress)
