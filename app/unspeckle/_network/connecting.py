@@ -21,16 +21,16 @@ def opened(
     """Open a server; it connects on the first request. `moved` is called on any thread."""
     for library in _SILENCED_LOGGERS:
         logging.getLogger(library).propagate = False
-    with ConnectionWatchdog(server, is_cancelled, moved) as watch:
+    with ConnectionWatchdog(server, is_cancelled, moved) as watchdog:
         archive: Archive
         if server.is_web:
             from unspeckle._network.web.client import WebArchive
 
-            archive = WebArchive(watch)
+            archive = WebArchive(watchdog)
         else:
             from unspeckle._network.dimse.client import DimseArchive
 
-            archive = DimseArchive(watch)
+            archive = DimseArchive(watchdog)
         with closing(archive):
             yield archive
 

@@ -69,7 +69,7 @@ def fetch(
         make_room=make_room,
     )
     try:
-        with _made(folder), closing(intake), opened(server, is_cancelled) as archive:
+        with _created_folder(folder), closing(intake), opened(server, is_cancelled) as archive:
             intake.find_earlier()
             already_here = len(intake.have)
             refusals = []
@@ -95,7 +95,9 @@ def fetch(
         raise ArchiveError(server, cause) from error
     warning = f"{server} also sent objects that were not asked for, and they were refused."
     paths = sorted(arrival.path for arrival in intake.have.values())
-    return FetchResult(paths, already_here, warning if any(p.had_strangers for p in parts) else "")
+    return FetchResult(
+        paths, already_here, warning if any(p.had_unrequested for p in parts) else ""
+    )
 
 
 def objects(count: int) -> str:
@@ -103,7 +105,7 @@ def objects(count: int) -> str:
 
 
 @contextmanager
-def _made(folder: Path) -> Iterator[None]:
+def _created_folder(folder: Path) -> Iterator[None]:
     """Create a folder, and remove it again if it stays empty."""
     try:
         new = list(takewhile(lambda each: not each.exists(), (folder, *folder.parents)))
@@ -132,7 +134,7 @@ class _Retrieval:
         self._came_whole = self._has_delivered = self._had_repeats = False
         self._announced = self._whole_total = self._counted = 0
         self._causes: list[RequestRefused] = []
-        self.had_strangers = False
+        self.had_unrequested = False
 
     @property
     def expected(self) -> int:
@@ -145,7 +147,7 @@ class _Retrieval:
         if self._count() or not self._archive.announces_totals:
             self._list()
         for retrieve in self._archive.retrievals():
-            steps = (self._ask_for_whole, self._ask_for_rest)
+            steps = (self._retrieve_all, self._retrieve_missing)
             try:
                 for step in steps[::-1] if self._is_list_complete and self._count() else steps:
                     step(retrieve)
@@ -181,12 +183,12 @@ class _Retrieval:
     def _missing(self) -> list[str]:
         return [uid for uid in self._listed if uid not in self._intake.have]
 
-    def _ask_for_whole(self, retrieve: Retrieve) -> None:
+    def _retrieve_all(self, retrieve: Retrieve) -> None:
         if self._is_list_complete and self._has_delivered:
             return
         intake, whole = self._intake, self._whole
-        self._came_whole = self._ask(retrieve, whole) and intake.sound > 0
-        self._whole_total = self._announced - intake.strangers - intake.repeats
+        self._came_whole = self._ask(retrieve, whole) and intake.accepted > 0
+        self._whole_total = self._announced - intake.unrequested - intake.repeats
         self._had_repeats = intake.repeats > 0
         self._is_list_complete &= self._whole_total <= len(self._listed)
         if not (self._announced or self._listed or self._has_delivered) and self._is_absent():
@@ -196,7 +198,7 @@ class _Retrieval:
         if not self._came_whole and not self._causes:
             self._causes.append(RequestRefused(self._server, "it sent nothing"))
 
-    def _ask_for_rest(self, retrieve: Retrieve) -> None:
+    def _retrieve_missing(self, retrieve: Retrieve) -> None:
         self._list()
         by_series: dict[str, list[str]] = {}
         for uid in self._missing():
@@ -221,15 +223,15 @@ class _Retrieval:
         except RequestRefused as error:
             refusal = error
         intake.settle()
-        self._has_delivered |= bool(intake.sound or intake.broken)
-        self.had_strangers |= bool(intake.strangers)
+        self._has_delivered |= bool(intake.accepted or intake.broken)
+        self.had_unrequested |= bool(intake.unrequested)
         if intake.broken:
             refusal = RequestRefused(
                 self._server, f"{objects(intake.broken)} from it arrived broken"
             )
-        elif intake.strangers:
+        elif intake.unrequested:
             refusal = RequestRefused(self._server, "it sent objects that were not asked for")
-        elif not refusal and intake.sound < self._announced:
+        elif not refusal and intake.accepted < self._announced:
             refusal = RequestRefused(self._server, "it sent less than it announced")
         if refusal:
             self._causes.append(refusal)

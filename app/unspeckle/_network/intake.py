@@ -102,7 +102,7 @@ class ObjectReceiver:
         self._study_uid, self._series_uids = study_uid, series_uids
         self._arrived, self.announce, self._make_room = arrived, announced, make_room
         self.have: dict[str, ReceivedObject] = {}
-        self.sound = self.repeats = self.broken = self.strangers = 0
+        self.accepted = self.repeats = self.broken = self.unrequested = 0
         self._seen: set[str] = set()
         self._spools: set[Spool] = set()
         self._lock = threading.Lock()
@@ -123,8 +123,8 @@ class ObjectReceiver:
                     self._arrived(found)
 
     def start_request(self) -> None:
-        """Reset the counts: `sound` are the valid objects, of which `repeats` came twice."""
-        self.sound = self.repeats = self.broken = self.strangers = 0
+        """Reset the counts: `accepted` are the valid objects, of which `repeats` came twice."""
+        self.accepted = self.repeats = self.broken = self.unrequested = 0
         self._seen.clear()
 
     def begin(self) -> Spool:
@@ -147,7 +147,7 @@ class ObjectReceiver:
                 self._keeping = self._disk.submit(self._keep, spool, arrival)
             else:
                 spool.discard()
-            if self.repeats + self.broken + self.strangers > _MOST_UNWANTED:
+            if self.repeats + self.broken + self.unrequested > _MOST_UNWANTED:
                 raise ArchiveError(self._server, "it keeps sending objects that cannot be used")
             return is_accepted
 
@@ -167,11 +167,11 @@ class ObjectReceiver:
 
     def _count(self, arrival: ReceivedObject | None, claimed_uid: str | None) -> bool:
         if arrival and not self._is_wanted(arrival):
-            self.strangers += 1
+            self.unrequested += 1
         elif arrival is None or claimed_uid not in (None, arrival.uid):
             self.broken += 1
         else:
-            self.sound += 1
+            self.accepted += 1
             self.repeats += arrival.uid in self._seen
             self._seen.add(arrival.uid)
             return True

@@ -18,13 +18,13 @@ _SERVICE = "Unspeckle"
 _PART_CHARACTERS = 600  # Windows keeps 2,560 bytes an entry, and tokens are often longer
 _PARTS = re.compile(r"\(in (\d{1,4}) parts\)")
 _for_this_run: dict[str, str] = {}
-_on_trial = threading.local()
+_unsaved = threading.local()
 
 
 def secret_of(server: Server) -> str:
     """A server's password or token: its saved one, or else the environment's."""
     variable = SECRET_VARIABLES[server.login]
-    secret = getattr(_on_trial, "secret", "") or _for_this_run.get(_account(server))
+    secret = getattr(_unsaved, "secret", "") or _for_this_run.get(_account(server))
     if not secret and server.name:
         with suppress(Exception):  # key stores fail in ways of their own
             secret = _stored_secret(_account(server))
@@ -38,11 +38,11 @@ def secret_of(server: Server) -> str:
 @contextmanager
 def trying(secret: str) -> Iterator[None]:
     """This thread uses a secret that has been typed but not saved, if there is one."""
-    _on_trial.secret = secret
+    _unsaved.secret = secret
     try:
         yield
     finally:
-        _on_trial.secret = ""
+        _unsaved.secret = ""
 
 
 def keep_secret(server: Server, secret: str) -> bool:

@@ -108,7 +108,7 @@ def send_each(
             if isinstance(error, ConnectionLost) and not previous_drop:
                 # Some servers hang up at a file that they cannot parse; the others may still go.
                 dropped_at.append(path)
-                cause = f"{error.server} dropped the line before confirming it"
+                cause = f"{error.server} dropped the connection before confirming it"
                 raise FileError(path, cause) from error
             sent.stopped_by = error
             dropped_at.extend(filter(None, [previous_drop]))  # so that file was not the cause

@@ -34,7 +34,7 @@ class ConnectionWatchdog:
         self._outward: socket.socket | None = None
         self._lock = threading.Lock()
         self._ended = threading.Event()
-        self._thread = threading.Thread(target=self._monitor, name="unspeckle-watch")
+        self._thread = threading.Thread(target=self._monitor, name="unspeckle-watchdog")
 
     def __enter__(self) -> "ConnectionWatchdog":
         self._thread.start()

@@ -38,7 +38,7 @@ _MESSAGE_ID = 1  # one request at a time
 _COUNTS = tuple(
     f"NumberOf{k}Suboperations" for k in ("Remaining", "Completed", "Failed", "Warning")
 )
-_GOODBYE_S = 2.0
+_GRACE_PERIOD_S = 2.0
 _MOST_USELESS_ANSWERS = 1000
 
 
@@ -47,9 +47,9 @@ class DimseArchive:
 
     announces_totals = True
 
-    def __init__(self, watch: ConnectionWatchdog) -> None:
-        self._watch, self._server = watch, watch.server
-        self._entity = ApplicationEntity(watch)
+    def __init__(self, watchdog: ConnectionWatchdog) -> None:
+        self._watchdog, self._server = watchdog, watchdog.server
+        self._entity = ApplicationEntity(watchdog)
         self._association: Association | None = None
         self._contexts: Sequence[Context] = ()
 
@@ -73,7 +73,7 @@ class DimseArchive:
                     useless += uid in found or not is_uid(uid)
                     if is_uid(uid) and uid not in found and len(found) < most:
                         found[uid] = record
-                        self._watch.renew()
+                        self._watchdog.renew()
                     elif (is_uid(uid) and uid not in found) or useless > _MOST_USELESS_ANSWERS:
                         association.send_c_cancel(_MESSAGE_ID, query_model=_FIND)
                         break
@@ -95,7 +95,7 @@ class DimseArchive:
 
     def store(self, outgoing: OutgoingObject) -> str:
         contexts = [(outgoing.sop_class, (syntax,)) for syntax in outgoing.syntaxes]
-        with self._watch.waiting():
+        with self._watchdog.waiting():
             association = self._associate(contexts)
         agreed = {context.transfer_syntax[0] for context in association.accepted_contexts}
         usable = [syntax for syntax in outgoing.syntaxes if syntax in agreed]
@@ -111,8 +111,9 @@ class DimseArchive:
 
     def close(self) -> None:
         if association := self._association:
-            association.acse_timeout = _GOODBYE_S
-            with suppress(Exception), self._watch.waiting():  # the work is done, whatever it says
+            association.acse_timeout = _GRACE_PERIOD_S
+            # The work is done, whatever it says.
+            with suppress(Exception), self._watchdog.waiting():
                 if association.dul.is_alive():
                     association.release()
             self._hang_up()
@@ -136,10 +137,10 @@ class DimseArchive:
     def _get(self, selection: RetrieveSelection, intake: ObjectReceiver) -> None:
         with self._asking(_GET, storage_contexts(selection.classes)) as association:
             messages = messages_of(association)
-            messages.intake, messages.has_heard = intake, False
+            messages.intake, messages.has_received = intake, False
             answers = association.send_c_get(_selecting(selection), _GET, _MESSAGE_ID)
             status, _ = self._follow(association, _GET, answers, intake)
-            if "Status" not in status and not messages.has_heard:  # as some refuse a C-GET
+            if "Status" not in status and not messages.has_received:  # as some refuse a C-GET
                 raise RequestUnsupported(self._server, DROPPED)
             self._check_retrieval(status)
 
@@ -147,14 +148,14 @@ class DimseArchive:
         server = self._server
         with self._asking(_MOVE) as association:
             assert self._entity.line
-            with listening(self._watch, intake, self._entity.line.raw):
+            with listening(self._watchdog, intake, self._entity.line.raw):
                 identifier = _selecting(selection)
                 answers = association.send_c_move(identifier, server.own_title, _MOVE, _MESSAGE_ID)
                 status, total = self._follow(association, _MOVE, answers, intake)
                 if status.get("Status") == statuses.SUCCESS:
                     self._await_late_objects(intake, total)
-            self._watch.check()
-            has_none = not (intake.sound or intake.broken or intake.strangers)
+            self._watchdog.check()
+            has_none = not (intake.accepted or intake.broken or intake.unrequested)
             advice = f"it must know us as {server.own_title} at port {server.own_port}"
             try:
                 self._check_retrieval(status)
@@ -170,9 +171,9 @@ class DimseArchive:
     def _await_late_objects(self, intake: ObjectReceiver, total: int) -> None:
         """Wait for the last objects, since some servers report success before they have arrived."""
         count, since = -1, 0.0
-        while count < total and (count < 0 or time.monotonic() - since < _GOODBYE_S):
-            self._watch.check()
-            arrived = intake.sound + intake.broken + intake.strangers
+        while count < total and (count < 0 or time.monotonic() - since < _GRACE_PERIOD_S):
+            self._watchdog.check()
+            arrived = intake.accepted + intake.broken + intake.unrequested
             if arrived > count or intake.is_receiving:
                 count, since = arrived, time.monotonic()
             if count < total:
@@ -185,7 +186,9 @@ class DimseArchive:
         announced.
         """
         total = furthest = 0
-        self._watch.before_cancelling = lambda: association.send_c_cancel(_MESSAGE_ID, None, model)
+        self._watchdog.before_cancelling = lambda: association.send_c_cancel(
+            _MESSAGE_ID, None, model
+        )
         try:
             for status, _failed in answers:
                 remaining, *done = (integer_of(status, keyword) for keyword in _COUNTS)
@@ -195,9 +198,9 @@ class DimseArchive:
                 intake.announce(total)
                 if sum(done) > furthest:
                     furthest = sum(done)
-                    self._watch.renew()
+                    self._watchdog.renew()
         finally:
-            self._watch.before_cancelling = None
+            self._watchdog.before_cancelling = None
         return status, total
 
     def _check_retrieval(self, status: Dataset) -> None:
@@ -227,7 +230,7 @@ class DimseArchive:
 
     @contextmanager
     def _using(self, contexts: Sequence[Context]) -> Iterator[Association]:
-        with self._watch.waiting():
+        with self._watchdog.waiting():
             association = self._associate(contexts)
             try:
                 yield association
@@ -245,7 +248,7 @@ class DimseArchive:
         if kept and kept.is_established and kept.dul.is_alive() and contexts == self._contexts:
             return kept
         self.close()
-        line = self._entity.line = self._watch.connect()
+        line = self._entity.line = self._watchdog.connect()
         is_get = contexts[0][0] == _GET
         kinds = dict.fromkeys(kind for kind, _ in contexts[1:] if is_get)
         association = self._association = self._entity.associate(
@@ -255,10 +258,10 @@ class DimseArchive:
             self._server.title,
             PDU_BYTES,
             [build_role(kind, scp_role=True) for kind in kinds],
-            evt_handlers=[(evt.EVT_C_STORE, take_object, [self._watch])],
+            evt_handlers=[(evt.EVT_C_STORE, take_object, [self._watchdog])],
         )
         self._contexts = contexts
-        self._watch.renew()
+        self._watchdog.renew()
         answer = association.acceptor.primitive
         if answer is None or answer.result != 0:
             self._hang_up()
@@ -288,7 +291,7 @@ class DimseArchive:
 
     def _hang_up(self) -> None:
         association, self._association = self._association, None
-        self._watch.hang_up()
+        self._watchdog.hang_up()
         if association:
             finish(association)
         if self._entity.line:

@@ -50,28 +50,30 @@ class ApplicationEntity(AE):
     `line` is the connection for the next association that it requests.
     """
 
-    def __init__(self, watch: ConnectionWatchdog) -> None:
-        super().__init__(watch.server.own_title)
-        self.watch = watch
+    def __init__(self, watchdog: ConnectionWatchdog) -> None:
+        super().__init__(watchdog.server.own_title)
+        self.watchdog = watchdog
         self.line: PolledSocket | None = None
         self.implementation_class_uid = IMPLEMENTATION_UID
         self.implementation_version_name = IMPLEMENTATION_NAME
         self.maximum_pdu_size = PDU_BYTES
         self.dimse_timeout = self.network_timeout = None
-        self.acse_timeout = watch.server.timeout_s + 1  # the watchdog times out first
+        self.acse_timeout = watchdog.server.timeout_s + 1  # the watchdog times out first
 
     def _create_socket(self, assoc: Association, *_unused: Any) -> AssociationSocket:
         assert self.line
-        assoc.dimse = MessageHandler(assoc, self.watch)
-        wire = DimseConnection(assoc, self.line, self.watch)
+        assoc.dimse = MessageHandler(assoc, self.watchdog)
+        wire = DimseConnection(assoc, self.line, self.watchdog)
         assoc.dul.event_queue.get()  # discard the false event of an incoming connection
         return wire
 
 
 class DimseConnection(AssociationSocket):
-    def __init__(self, assoc: Association, line: PolledSocket, watch: ConnectionWatchdog) -> None:
+    def __init__(
+        self, assoc: Association, line: PolledSocket, watchdog: ConnectionWatchdog
+    ) -> None:
         super().__init__(assoc, client_socket=line.raw)
-        self._line, self._polled, self._watch, self._first_byte = line.raw, line, watch, b""
+        self._line, self._polled, self._watchdog, self._first_byte = line.raw, line, watchdog, b""
         run = assoc.dul.run
 
         def run_quietly() -> None:
@@ -119,7 +121,7 @@ class DimseConnection(AssociationSocket):
                 break
             data += piece
             if nr_bytes >= _SMALLEST_BULK_BYTES:
-                self._watch.moved(len(piece))
+                self._watchdog.moved(len(piece))
         return data
 
     def send(self, bytestream: bytes) -> None:
@@ -128,7 +130,7 @@ class DimseConnection(AssociationSocket):
                 piece = bytestream[start : start + _SMALLEST_BULK_BYTES * 128]
                 self._polled.sendall(piece)
                 if len(bytestream) >= _SMALLEST_BULK_BYTES:
-                    self._watch.moved(len(piece))
+                    self._watchdog.moved(len(piece))
         except OSError:
             self.event_queue.put("Evt17")
 
@@ -138,14 +140,14 @@ class MessageHandler(DIMSEServiceProvider):
     request.
     """
 
-    def __init__(self, assoc: Association, watch: ConnectionWatchdog) -> None:
+    def __init__(self, assoc: Association, watchdog: ConnectionWatchdog) -> None:
         super().__init__(assoc)
         self.intake: ObjectReceiver | None = None
         self.payload: tuple[IO[bytes], int] | None = None
         self.arrived: deque[Spool] = deque()
-        self.has_heard = False
+        self.has_received = False
         self.answered_uid: str | None = None  # the instance that the last answer names
-        self._watch = watch
+        self._watchdog = watchdog
         self._spool: Spool | None = None
         self._message_bytes = 0
 
@@ -162,14 +164,14 @@ class MessageHandler(DIMSEServiceProvider):
                 return None, None
 
     def receive_primitive(self, primitive: P_DATA) -> None:
-        self.has_heard = True
+        self.has_received = True
         try:
             for context_id, fragment in primitive.presentation_data_value_list:
                 self._receive(context_id, fragment)
         except UnspeckleError as error:
-            self._watch.fail(error)
+            self._watchdog.fail(error)
         except Exception:  # of many kinds, for a malformed message
-            self._watch.fail(ArchiveError(self._watch.server, _GARBLED))
+            self._watchdog.fail(ArchiveError(self._watchdog.server, _GARBLED))
 
     def send_msg(self, primitive: Any, context_id: int) -> None:
         payload, self.payload = self.payload, None
@@ -190,11 +192,11 @@ class MessageHandler(DIMSEServiceProvider):
         self._message_bytes = len(fragment) + (self._message_bytes if self.message else 0)
         if self._message_bytes > _LARGEST_MESSAGE_BYTES:
             raise ValueError(_GARBLED)
-        super().receive_primitive(_carrying(context_id, fragment))
+        super().receive_primitive(_p_data(context_id, fragment))
 
     def _begin(self, request: C_STORE_RQ, context_id: int) -> Spool:
         if self.intake is None:
-            raise ArchiveError(self._watch.server, "it sent an object that was not asked for")
+            raise ArchiveError(self._watchdog.server, "it sent an object that was not asked for")
         [context] = (c for c in self.assoc.accepted_contexts if c.context_id == context_id)
         command, syntax = request.command_set, context.transfer_syntax[0]
         spool = self.intake.begin()
@@ -210,10 +212,10 @@ class MessageHandler(DIMSEServiceProvider):
                 return
             data = file.read(step)
             flags = bytes([_LAST * (start + step >= size_bytes)])
-            self.dul.send_pdu(_carrying(context_id, flags + data + bytes(len(data) % 2)))
+            self.dul.send_pdu(_p_data(context_id, flags + data + bytes(len(data) % 2)))
 
 
-def _carrying(context_id: int, fragment: bytes) -> P_DATA:
+def _p_data(context_id: int, fragment: bytes) -> P_DATA:
     primitive = P_DATA()
     primitive.presentation_data_value_list.append((context_id, fragment))
     return primitive
@@ -225,12 +227,15 @@ def messages_of(association: Association) -> MessageHandler:
 
 
 def adopt(
-    association: Association, line: PolledSocket, watch: ConnectionWatchdog, intake: ObjectReceiver
+    association: Association,
+    line: PolledSocket,
+    watchdog: ConnectionWatchdog,
+    intake: ObjectReceiver,
 ) -> None:
     """Take over an association that a server is about to request of us."""
     association.dul.event_queue.get()  # the new socket announces the connection again
-    association.dul.socket = DimseConnection(association, line, watch)
-    association.dimse = MessageHandler(association, watch)
+    association.dul.socket = DimseConnection(association, line, watchdog)
+    association.dimse = MessageHandler(association, watchdog)
     messages_of(association).intake = intake
 
 

@@ -30,17 +30,17 @@ _UNKNOWN_CALLER = (1, 1, 3)  # rejected for good, by the user, for the calling t
 _NOT_FILES = ("1.2.840.10008.1.2.4.94", "1.2.840.10008.1.2.4.95", "1.2.840.10008.1.2.7.")
 
 
-def take_object(event: evt.Event, watch: ConnectionWatchdog) -> int:
+def take_object(event: evt.Event, watchdog: ConnectionWatchdog) -> int:
     messages = messages_of(event.assoc)
     if not (messages.intake and messages.arrived):
         return CANNOT_UNDERSTAND.start
     try:
-        with watch.waiting(False):
+        with watchdog.waiting(False):
             uid = getattr(event.request, "AffectedSOPInstanceUID", "")
             if messages.intake.take(messages.arrived.popleft(), uid):
                 return SUCCESS
     except UnspeckleError as error:
-        watch.fail(error)
+        watchdog.fail(error)
     return CANNOT_UNDERSTAND.start
 
 
@@ -59,10 +59,10 @@ class _Listener(ThreadedAssociationServer):
 
 @contextmanager
 def listening(
-    watch: ConnectionWatchdog, intake: ObjectReceiver, control: socket.socket
+    watchdog: ConnectionWatchdog, intake: ObjectReceiver, control: socket.socket
 ) -> Iterator[None]:
     """Listen for C-MOVE objects, only on the address by which `control` reaches the server."""
-    server = watch.server
+    server = watchdog.server
     if server.tls and server.certificate_file is None:
         raise RequestUnsupported(server, "a C-MOVE over TLS needs a certificate of our own")
     context = tls.context_for(server, is_receiver=True) if server.tls else None
@@ -72,14 +72,14 @@ def listening(
 
     class Caller(RequestHandler):
         def handle(self) -> None:
-            held = watch.hold(self.request)
+            held = watchdog.hold(self.request)
             callers.add(held)
             try:
                 if not has_ended.is_set():
                     self._serve(held)
             finally:
                 callers.discard(held)
-                watch.cut(held)
+                watchdog.cut(held)
                 self.request.close()
 
         def _serve(self, held: socket.socket) -> None:
@@ -87,18 +87,18 @@ def listening(
                 self.request = context.wrap_socket(
                     self.request, server_side=True, do_handshake_on_connect=False
                 )
-            line = watch.polled(self.request, held)
+            line = watchdog.polled(self.request, held)
             if context:
                 line.wait_for(self.request.do_handshake)
             association = self._create_association()
-            adopt(association, line, watch, intake)
+            adopt(association, line, watchdog, intake)
             association.start()
             while association.is_alive() and not has_ended.is_set():
                 association.join(POLL_S)
-            watch.cut(held)
+            watchdog.cut(held)
             finish(association)
 
-    entity = ApplicationEntity(watch)
+    entity = ApplicationEntity(watchdog)
     entity.require_called_aet = True
     try:
         listener = entity.make_server(
@@ -107,7 +107,7 @@ def listening(
             evt_handlers=[
                 (evt.EVT_REQUESTED, _check_caller, [server.title, its_host]),
                 (evt.EVT_SOP_COMMON, _as_storage),
-                (evt.EVT_C_STORE, take_object, [watch]),
+                (evt.EVT_C_STORE, take_object, [watchdog]),
             ],
             server_class=_Listener,
             request_handler=Caller,
@@ -129,7 +129,7 @@ def listening(
         has_ended.set()
         thread.join()
         for held in list(callers):
-            watch.cut(held)
+            watchdog.cut(held)
         socketserver.ThreadingMixIn.server_close(listener)  # which waits for the callers' threads
 
 

@@ -47,11 +47,11 @@ _INCLUDED = (
 class WebArchive:
     announces_totals = False
 
-    def __init__(self, watch: ConnectionWatchdog) -> None:
-        self._watch, self._server = watch, watch.server
+    def __init__(self, watchdog: ConnectionWatchdog) -> None:
+        self._watchdog, self._server = watchdog, watchdog.server
         scheme, _, rest = self._server.address.rstrip("/").partition(":")
         self._root = f"{scheme.lower()}:{rest}"
-        self._session = WebSession(watch)
+        self._session = WebSession(watchdog)
         self._included: dict[Level, Sequence[re.Pattern[str]]] = {}
         self._client = DICOMwebClient(self._root, self._session, permissive_uid=True)
         self._client.set_http_retry_params(retry=False)
@@ -74,12 +74,12 @@ class WebArchive:
                 expects_more |= error.status not in _PAST_THE_END
                 break
             records = [{key: text_at(match, key) for key in keys if key != FUZZY} for match in page]
-            sound = {r[UID_KEYWORDS[level]]: r for r in records if is_uid(r[UID_KEYWORDS[level]])}
+            valid = {r[UID_KEYWORDS[level]]: r for r in records if is_uid(r[UID_KEYWORDS[level]])}
             is_readable &= all(is_uid(record[UID_KEYWORDS[level]]) for record in records)
-            if sound.keys() <= found.keys():
+            if valid.keys() <= found.keys():
                 expects_more &= bool(page)
                 break
-            found |= sound
+            found |= valid
             offset += len(page)
             expects_more = len(page) == limit or bool(_MORE_TO_COME.search(self._session.warning))
         if not found and not is_readable:
@@ -148,7 +148,7 @@ class WebArchive:
         if filters.pop(FUZZY, None):
             search = partial(search, fuzzymatching=True)
         try:
-            with self._watch.waiting():
+            with self._watchdog.waiting():
                 page = search(
                     limit=limit,
                     offset=offset or None,
@@ -175,7 +175,7 @@ class WebArchive:
         refusals = []
         for each in [f"{url}/instances/{uid}" for uid in selection.instance_uids] or [url]:
             try:
-                with self._watch.waiting():
+                with self._watchdog.waiting():
                     self._download(each, accepted, intake)
             except RequestRefused as refusal:
                 refusals.append(refusal)
@@ -210,7 +210,7 @@ class WebArchive:
                 if piece is not None:
                     spool.write(piece)
                     continue
-                with self._watch.waiting(False):
+                with self._watchdog.waiting(False):
                     intake.take(spool)
                 spool = None
         except multipart.TruncatedMultipart:
@@ -221,8 +221,8 @@ class WebArchive:
     def _post(self, outgoing: OutgoingObject, syntax: str) -> tuple[int, Receipt]:
         """The HTTP status, and what the answer says of the object."""
         head = file_head(outgoing.sop_class, outgoing.uid, syntax)
-        with outgoing.data_set(syntax) as payload, self._watch.waiting():
-            body = multipart.SingleObjectBody(head, *payload, self._watch.moved)
+        with outgoing.data_set(syntax) as payload, self._watchdog.waiting():
+            body = multipart.SingleObjectBody(head, *payload, self._watchdog.moved)
             headers = {"Content-Type": body.content_type, "Accept": "application/dicom+json"}
             with self._session.ask("POST", f"{self._root}/studies", headers, body) as response:
                 status, answer = response.status_code, self._session.whole_body(response)

@@ -39,13 +39,13 @@ class HttpRefusal(RequestRefused):
 class _Adapter(HTTPAdapter):
     """A transport adapter whose connections come from the watchdog, which does the TLS too."""
 
-    def __init__(self, watch: ConnectionWatchdog) -> None:
+    def __init__(self, watchdog: ConnectionWatchdog) -> None:
         super().__init__()
-        server = watch.server
+        server = watchdog.server
 
         class Connection(HTTPConnection):
             def _new_conn(self) -> Any:
-                return watch.connect()
+                return watchdog.connect()
 
         Connection.default_port = 443 if server.is_encrypted else 80
         self._pool = urllib3.HTTPConnectionPool(server.host, server.port)
@@ -64,13 +64,13 @@ class _Adapter(HTTPAdapter):
 class WebSession(requests.Session):
     """An HTTP session with one server. `warning` is the Warning header of the last list."""
 
-    def __init__(self, watch: ConnectionWatchdog) -> None:
+    def __init__(self, watchdog: ConnectionWatchdog) -> None:
         super().__init__()
-        self._watch, self._server = watch, watch.server
+        self._watchdog, self._server = watchdog, watchdog.server
         self.warning = ""
         self.trust_env = False
         self.adapters.clear()
-        self.mount("", _Adapter(watch))
+        self.mount("", _Adapter(watchdog))
         self.headers.update({"User-Agent": f"Unspeckle/{VERSION}", "Accept-Encoding": "identity"})
         if self._server.login != "none":
             self.headers["Authorization"] = _authorization(self._server)
@@ -98,7 +98,7 @@ class WebSession(requests.Session):
             if response.status_code not in BUSY or delay_s > left_s:
                 return response
             response.close()
-            self._watch.pause(delay_s)
+            self._watchdog.pause(delay_s)
             left_s -= delay_s
         return self._ask_once(method, url, headers, body)
 
@@ -107,14 +107,14 @@ class WebSession(requests.Session):
     ) -> requests.Response:
         server = self._server
         for _ in range(1 + _MOST_REDIRECTS):
-            self._watch.renew()
+            self._watchdog.renew()
             try:
                 response = self.request(method, url, headers=headers, data=body, stream=True)
             except _BROKEN:  # their text quotes the URL, and so the patient
                 raise ConnectionLost(
                     server, "it dropped the connection, or is not a DICOMweb server"
                 ) from None
-            self._watch.renew()
+            self._watchdog.renew()
             status = response.status_code
             if status // 100 != 3 and status not in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
                 return response
@@ -135,9 +135,9 @@ class WebSession(requests.Session):
             except _BROKEN:
                 raise ConnectionLost(self._server) from None
             if not chunk:
-                self._watch.check()  # a cut looks like the end of a body that has no length
+                self._watchdog.check()  # a cut looks like the end of a body that has no length
                 return
-            self._watch.moved(len(chunk))
+            self._watchdog.moved(len(chunk))
             yield chunk
 
     def whole_body(self, response: requests.Response) -> bytes:
