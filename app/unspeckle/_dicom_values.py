@@ -46,7 +46,7 @@ def numbers_of(dataset: Any, keyword: str | int) -> list[float]:
 
 
 def _parsed(value: Any) -> list[float]:
-    """Some writers follow their locale, and write 0,21. Others put commas between numbers."""
+    """Parse numbers, whether a comma is a decimal separator (0,21) or lies between them."""
     text = value.decode("ascii") if isinstance(value, bytes) else value
     if not isinstance(text, str) or "," not in text:
         return [float(value)]

@@ -13,7 +13,10 @@ LOG_NAME = "unspeckle.errors"
 
 @dataclass(frozen=True)
 class Option:
-    """An import option that a sentence names. With a `value` and a `button`, it is one click."""
+    """An import option that a message names.
+
+    With a `value` and a `button`, the window offers it.
+    """
 
     name: str
     value: Any = None
@@ -22,7 +25,7 @@ class Option:
 
 @dataclass(frozen=True)
 class _Aside:
-    """The options that would change what a sentence reports. The window has buttons instead."""
+    """The options that would change what a message reports, shown in brackets or as buttons."""
 
     options: tuple[Option, ...]
 
@@ -37,9 +40,9 @@ def as_keyword(option: Option) -> str:
 
 
 class Note(str):
-    """Text that names import options, for the command line, library and window each to spell.
+    """Text that names import options, which the command line, library and window each format.
 
-    As it stands it reads as the command line has it. Slicing or formatting gives plain text, so
+    As a plain string it has the command line's flags. Slicing or formatting gives plain text, so
     build a longer one as Note(first, " ", second).
     """
 
@@ -59,7 +62,7 @@ class Note(str):
 
 
 def assumed(sentence: str, *others: str | Option) -> Note:
-    """What was assumed, with the options that say otherwise: by name, or as a ready choice.
+    """A warning of what was assumed, with the options that override it: by name, or with a value.
 
     assumed("The third axis is taken as time.", Option("third_axis", "space", "Show as a volume"))
     """
@@ -134,15 +137,15 @@ class FileError(UnspeckleError):
 
 
 class ReadError(FileError):
-    """A file, or one frame of it, cannot be used."""
+    """A file, or one frame of it, cannot be read. It has the file's `path` and the `cause`."""
 
 
 class WriteError(FileError):
-    """An output cannot be written."""
+    """An output file cannot be written. It has the file's `path` and the `cause`."""
 
 
 class SettingError(UnspeckleError, ValueError):
-    """A method, parameter or value is not valid."""
+    """A method, parameter or value is not valid. It is a ValueError."""
 
 
 class Cancelled(Exception):
@@ -162,7 +165,7 @@ def sentence_for(error: BaseException) -> str:
 
 
 def _stack_of(error: BaseException) -> str:
-    """Modules, lines and types only: a message, a value or a path may name a patient."""
+    """The stack's modules, lines and types only: a message, value or path may name a patient."""
     lines: list[str] = []
     seen: list[BaseException] = []
     current: BaseException | None = error

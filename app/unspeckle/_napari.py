@@ -38,7 +38,7 @@ def read_layers(path: str) -> list[LayerData]:
 def despeckle_layer(
     layer: Any, method: str, preset: str, domain: Domain = "display", is_volume: bool = False
 ) -> LayerData:
-    """`domain` and `is_volume` describe a layer that `read_layers` did not make."""
+    """Filter a layer. `domain` and `is_volume` describe one that `read_layers` did not make."""
     data = np.asarray(layer.data[0] if layer.multiscale else layer.data)
     filtered = None
     if path := layer.metadata.get(_PATH_KEY):

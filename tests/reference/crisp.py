@@ -65,7 +65,7 @@ def sharpened(level, smooth, cell, amount, sigma_cells, reach_px):
 
 def with_grain(image, level, speckle, gain, wanted):
     scale = (
-        1 + (level.astype(float) - speckle.squeeze.black).clip(0) * speckle.squeeze.rate
+        1 + (level.astype(float) - speckle.compression.black).clip(0) * speckle.compression.rate
     ) / gain
     excess = np.minimum((image - level) / scale, grain.HIGHEST_PEAK_NEPERS)
     fine = np.exp(wanted.exponent * excess) / wanted.exponent

@@ -15,7 +15,7 @@ class Citation(str):
 
 
 def _work(kind: str, authors: str, title: str, year: int | None, **fields: object) -> Citation:
-    """`authors` is a list of initials and surnames, with commas between the people."""
+    """Build a Citation. `authors` is a list of initials and surnames, separated by commas."""
     people = authors.split(", ")
     *others, last = surnames = [person.split()[-1] for person in people]
     places = ("journal", "booktitle", "publisher", "howpublished", "note")

@@ -1,4 +1,4 @@
-"""What a method is given beside the image, and what it gives back."""
+"""The context that a method gets with the image, and the result that it returns."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -19,7 +19,7 @@ class _Sized(Protocol):
 
 _Result = TypeVar("_Result")
 _Kept = TypeVar("_Kept", bound=_Sized)
-# Gives what was kept under a key for this very frame, or else computes it and keeps it.
+# Returns the value cached under a key for this frame, or else computes and caches it.
 Memory: TypeAlias = Callable[[Hashable, Callable[[], Any]], Any]
 
 
@@ -35,7 +35,7 @@ class FrameSampling:
     apex_rows: float | None = None
 
     def from_row(self, row: int) -> "FrameSampling":
-        """The same, for a crop that starts at this row."""
+        """The sampling of a crop that starts at this row."""
         if self.apex_rows is None or row == 0:
             return self
         spacing = self.spacing_mm
@@ -46,7 +46,7 @@ class FrameSampling:
 
 @dataclass(frozen=True, kw_only=True)
 class Context:
-    """The circumstances of one run.
+    """The masks, geometry, cancellation and cache of one run of a method.
 
     Pixels outside `tissue` have already been filled from the tissue beside them, and are put back
     afterwards, so a method may filter the whole array. It must take its statistics (noise level,
@@ -65,12 +65,12 @@ class Context:
     memory: Memory | None = None
 
     def check(self) -> None:
-        """Call between iterations, so that unwanted work stops."""
+        """Raise Cancelled if the result is no longer wanted. Call it between iterations."""
         if self.is_cancelled():
             raise Cancelled
 
     def remembered(self, key: Hashable, compute: Callable[[], _Kept]) -> _Kept:
-        """Work that another run on this frame can use again, while a slider is dragged.
+        """Compute a value, or reuse it from an earlier run on this frame during a slider's drag.
 
         The key must name every setting that the work depends on. The value is shared.
         """

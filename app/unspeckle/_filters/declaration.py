@@ -1,4 +1,4 @@
-"""What a method says about itself. Sliders, options and validation all derive from this."""
+"""The declaration of a method. Sliders, options and validation all derive from it."""
 
 import math
 from collections.abc import Callable, Mapping

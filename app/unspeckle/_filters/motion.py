@@ -1,4 +1,4 @@
-"""Follows tissue from one frame to another: Lucas and Kanade's method, from coarse to fine.
+"""Motion estimation between frames: Lucas and Kanade's method, from coarse to fine.
 
 The motion is smooth over several speckle cells, and is damped where the picture is too flat to
 show any. A valve outruns it, so whoever uses a frame that has been carried must check that it fits.
@@ -30,7 +30,7 @@ class Motion(NamedTuple):
     cell_px: int
 
     def mismatch(self, frame: Floats, other: Floats) -> Floats:
-        """The other frame, carried back, less this one. Not finite where either has no tissue."""
+        """The other frame, warped back, minus this one. Not finite where either has no tissue."""
         return _mismatch(frame, other, self.down, self.across, self.cell_px)
 
 
@@ -60,7 +60,10 @@ class _Grid:
 
 
 class Tracker:
-    """Finds a frame's tissue in other frames. All are in dB, and not finite where there is none."""
+    """Tracks a frame's tissue in other frames.
+
+    All are in dB, and not finite where there is none.
+    """
 
     def __init__(self, frame_db: Floats) -> None:
         self._cell_px = 2

@@ -45,7 +45,7 @@ def _entry_points() -> dict[str, list[Any]]:
 
 @cache
 def _load(name: str) -> list[UserMethod | MethodError]:
-    """The outcome for each package that claims this name. Only the first can have it."""
+    """Import each package that claims this name. Only the first can have it."""
     from unspeckle._filters.plugins.entry_points import load_entry_point
 
     outcomes: list[UserMethod | MethodError] = []
@@ -75,7 +75,7 @@ def installed(*names: str) -> tuple[list[UserMethod], list[MethodError]]:
 
 
 class _AllMethods(Mapping[str, Method]):
-    """A package is imported only when its method, or the whole list, is asked for."""
+    """All the methods by name. A package is imported only when its method, or the list, is used."""
 
     def __getitem__(self, name: str) -> Method:
         for method in [METHODS[name]] if name in METHODS else installed(name)[0]:
@@ -108,7 +108,7 @@ ALL_METHODS: Mapping[str, Method] = MappingProxyType(_AllMethods())
 
 
 def with_own_name(method: UserMethod, others: Iterable[Method] = ()) -> UserMethod:
-    """Renamed if it could be mistaken for the original, a built-in method or one of `others`."""
+    """The method, renamed if it clashes with the original, a built-in method or one of `others`."""
     ours = {"original", *METHODS, *(each.label.lower() for each in METHODS.values())}
     name, label = method.name, method.label
     if name in ours or label.lower() in ours:
@@ -135,7 +135,10 @@ def is_named(name: str) -> bool:
 
 
 def find_method(method: MethodLike) -> Method:
-    """Text only ever names a method that is built in or installed."""
+    """Resolve a name, function or method.
+
+    Text only ever names one that is built in or installed.
+    """
     if isinstance(method, Method):
         return method
     if callable(method):
@@ -151,8 +154,8 @@ def find_method(method: MethodLike) -> Method:
     raise _unknown("a method", method, [*METHODS, *_entry_points()])
 
 
-def told_apart(methods: Iterable[MethodLike]) -> list[Method]:
-    """Each with a name of its own, unless it is the same method twice."""
+def with_unique_names(methods: Iterable[MethodLike]) -> list[Method]:
+    """Resolve the methods, giving each a unique name unless it is the same method twice."""
     found: dict[int, Method] = {}
     given = list(methods)
     for each in given:

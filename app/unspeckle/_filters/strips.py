@@ -1,6 +1,6 @@
 """Cuts an image into strips of rows: one for each core, or so many that each stays in its cache.
 
-A strip is worked on with all the rows round it that bear on it, so the cuts change no result.
+A strip is worked on with all the rows round it that affect it, so the cuts change no result.
 """
 
 import math

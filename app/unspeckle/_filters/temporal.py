@@ -4,7 +4,7 @@ Each neighbour is weighted pixel by pixel by how well it agrees with the frame t
 is exactly zero beyond a tolerance, so a structure that has moved leaves no trace. Neighbours come
 from both sides, so the picture does not lag and does not depend on the order of playing.
 
-To follow motion, each neighbour's tissue is first carried to where it is in the frame. It is then
+To follow motion, each neighbour's tissue is first warped to where it is in the frame. It is then
 weighted in the same way, so what could not be followed is still left out.
 """
 

@@ -147,7 +147,7 @@ class _SpotFinder:
 
     def _speckle_share(self, heights: Array) -> Array:
         """How strong the speckle is at these levels, beside that at the frame's median."""
-        black, rate = self._speckle.squeeze if self._speckle else (0.0, 0.0)
+        black, rate = self._speckle.compression if self._speckle else (0.0, 0.0)
         nepers = heights * (self._search.sign / DB_PER_NEPER)
         return np.clip((1 + rate * (nepers - black)) / (1 - rate * black), _LEAST_DARK_SHARE, 1)
 

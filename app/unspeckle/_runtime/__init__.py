@@ -1,1 +1,1 @@
-"""Compiling, threads and memory: how the work runs, whatever it is."""
+"""Compiling, threads, processes and memory."""

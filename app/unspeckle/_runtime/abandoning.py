@@ -17,7 +17,7 @@ _WAIT_AT_EXIT_S = 2.0
 
 
 def run_abandonable(work: Callable[[], _Result], is_cancelled: IsCancelled) -> _Result:
-    """Raises Cancelled at once, and leaves `work` running on a thread that does not delay exit.
+    """Run `work` on a daemon thread, which is left running if the caller is cancelled.
 
     The main thread runs it itself: Ctrl+C stops it there, and a debugger follows it.
     """
@@ -40,7 +40,7 @@ def run_abandonable(work: Callable[[], _Result], is_cancelled: IsCancelled) -> _
 
 @atexit.register
 def _wait_briefly() -> None:
-    """A compiled library can crash if its call ends while Python is shutting down."""
+    """Wait a moment at exit: a compiled library can crash if its call ends during shutdown."""
     deadline_s = time.monotonic() + _WAIT_AT_EXIT_S
     for thread in threading.enumerate():
         if thread.name == THREAD_NAME:

@@ -1,4 +1,4 @@
-"""How long work learns that its result is no longer wanted."""
+"""The callback by which long work checks for cancellation."""
 
 from collections.abc import Callable
 from typing import TypeAlias

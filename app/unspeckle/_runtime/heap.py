@@ -1,4 +1,4 @@
-"""The one setting of glibc's allocator, for a process that is ours. The library never makes it."""
+"""Tunes glibc's allocator, in our own entry points only and never from the library."""
 
 import ctypes
 import sys
@@ -8,7 +8,7 @@ _M_ARENA_MAX = -8  # from malloc.h
 
 
 def share_one_heap() -> None:
-    """Call before any thread starts.
+    """Make all threads share one heap. Call it before any thread starts.
 
     glibc gives each thread a heap, and what is freed in one cannot be used again by another, so
     memory would grow by hundreds of megabytes beyond the cache's bound.

@@ -19,8 +19,8 @@ _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"^from (unspeckle[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
 
-class _LabelledFiles(IndexDataCacheFile):
-    """Code is stored with what it was compiled from, and is a miss for anything else."""
+class _StampedCacheFiles(IndexDataCacheFile):
+    """Cache files that record what the code was compiled from, and are a miss for anything else."""
 
     def save(self, key: Any, data: Any) -> None:
         super().save(key, ((self._source_stamp, key), data))
@@ -86,14 +86,14 @@ class KernelCache:
         except RuntimeError:  # neither the install nor the user's cache can be written to
             return NullCache()
         stamp = (own._impl.locator.get_source_stamp(), self._imports)
-        own._cache_file = _LabelledFiles(own.cache_path, own._impl.filename_base, stamp)
+        own._cache_file = _StampedCacheFiles(own.cache_path, own._impl.filename_base, stamp)
         return own
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._own, name)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """Skips the half second in which Numba's own loader imports all that it can compile."""
+        """Load cached code, skipping the half second of imports that Numba's own loader makes."""
         try:
             _register_runtime_symbols()
             with self._own._guard_against_spurious_io_errors():
@@ -104,7 +104,7 @@ class KernelCache:
 
 @cache
 def _register_runtime_symbols() -> None:
-    """All that cached code needs of Numba's run time: the rest was linked into it."""
+    """Register the symbols of Numba's run time that cached code needs."""
     from numba.core.runtime import _nrt_python
 
     for name, address in _nrt_python.c_helpers.items():

@@ -11,7 +11,7 @@ _ONE_AT_A_TIME = threading.RLock()  # the warning filters belong to the whole pr
 
 @contextmanager
 def quiet(library: str) -> Iterator[None]:
-    """Hold back a library's warnings and log lines for a short while, and no longer."""
+    """Suppress a library's warnings and log lines inside the block."""
     thread = threading.get_ident()
 
     def is_from_elsewhere(record: logging.LogRecord) -> bool:

@@ -13,7 +13,7 @@ from typing import TypeVar
 _Result = TypeVar("_Result")
 _MOST_THREADS = 8
 _WORKER_NICENESS = 8
-_GIVES_WAY = threading.Event()
+_IS_LOW_PRIORITY = threading.Event()
 
 
 def thread_count() -> int:
@@ -25,14 +25,14 @@ def thread_count() -> int:
     return min(cores or 1, _MOST_THREADS)
 
 
-def give_way_to_the_window() -> None:
-    """Let workers started from now on be pushed aside by the threads that draw."""
-    _GIVES_WAY.set()
+def lower_worker_priority() -> None:
+    """Lower the priority of workers started from now on, so that drawing comes first."""
+    _IS_LOW_PRIORITY.set()
 
 
 def _start_worker() -> None:
     # Elsewhere a priority is the whole process's, and the window in front is favoured anyway.
-    if _GIVES_WAY.is_set() and sys.platform == "linux":
+    if _IS_LOW_PRIORITY.is_set() and sys.platform == "linux":
         with suppress(OSError):
             os.nice(_WORKER_NICENESS)
 
@@ -48,7 +48,7 @@ if hasattr(os, "register_at_fork"):
 
 @contextmanager
 def in_place_of_a_worker() -> Iterator[None]:
-    """For a caller from outside the pool, who would otherwise be one thread more than the cores."""
+    """Idle one worker while an outside thread computes, so as to keep one thread a core."""
     is_done = threading.Event()
     resting = pool().submit(is_done.wait)
     try:

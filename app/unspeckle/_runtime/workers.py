@@ -21,7 +21,7 @@ class WorkerLost(Exception):
 
 
 class Worker:
-    """Runs one call at a time, on one core. It ends when stopped, or when this process does.
+    """A worker process that runs one call at a time. It ends when stopped, or with this process.
 
     Unlike a ProcessPoolExecutor's, its call can be cancelled, and it can be killed.
     """
@@ -62,7 +62,7 @@ class Worker:
         self._process.join()
 
     def close(self) -> None:
-        """After `stop`, once no call is waiting for its result."""
+        """Free the pipes. Call it after `stop`, once no call is waiting for its result."""
         self._results.close()
         self._process.close()
 

@@ -14,7 +14,7 @@ from unspeckle._filters.context import Context
 from unspeckle._filters.diffusion import bands
 from unspeckle._filters.diffusion.layer import DiffusionLayer
 from unspeckle._filters.diffusion.stopping import STEP_CAP
-from unspeckle._filters.kernels.padded_arrays import blank_plane
+from unspeckle._filters.kernels.padded_arrays import zeros_padded
 from unspeckle._filters.preprocessing.fill import fill_gaps
 from unspeckle._filters.registry import METHODS, find_parameter
 
@@ -190,7 +190,7 @@ def test_spans_hold_the_tissue_with_a_margin_and_no_more(seed, step):
     whole = rng.random(rng.integers(1, 90 * step, 2)) < 0.002
     tissue, context = whole[::step, ::step], Context(tissue=whole, measured=whole)
     rows, columns = tissue.shape
-    layer = DiffusionLayer.on(blank_plane(rows, columns), columns, context, step)
+    layer = DiffusionLayer.on(zeros_padded(rows, columns), columns, context, step)
     np.testing.assert_array_equal(layer.measured_pixels, tissue)
     assert layer.measured_count == layer.measured.sum() == tissue.sum()
     spans = layer.spans

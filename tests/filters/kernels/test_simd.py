@@ -4,7 +4,7 @@ import pytest
 from unspeckle._filters.diffusion.falloff import falloff
 from unspeckle._filters.kernels import padded_arrays, simd
 from unspeckle._filters.kernels.fast_math import exp2, logarithm
-from unspeckle._filters.kernels.padded_arrays import blank_plane, load, store, to_plane
+from unspeckle._filters.kernels.padded_arrays import load, store, to_padded, zeros_padded
 from unspeckle._filters.kernels.simd import LANES
 from unspeckle._runtime.jit import inline
 
@@ -72,8 +72,8 @@ def test_flags_are_counted_a_group_at_a_time():
 def test_lanes_compute_as_arrays_do():
     values = np.random.default_rng(0).normal(size=2 * LANES).astype(np.float32)
     values[3] = 0
-    a, b, out = values[:LANES], values[LANES:], blank_plane(13, LANES)
-    summed = every_operation(to_plane(values[None]), to_plane(a[None] > 0), out)
+    a, b, out = values[:LANES], values[LANES:], zeros_padded(13, LANES)
+    summed = every_operation(to_padded(values[None]), to_padded(a[None] > 0), out)
     expected = [
         (2 - a) * b / (1.5 + b * b),
         values[2 : LANES + 2],
@@ -96,12 +96,12 @@ def test_lanes_compute_as_arrays_do():
 @pytest.mark.parametrize("columns", [1, 15, 16, 17])
 def test_a_plane_is_aligned_and_repeats_its_last_column(columns):
     image = np.arange(3 * columns, dtype=np.float32).reshape(3, columns)
-    plane = to_plane(image)
+    plane = to_padded(image)
     spare = plane.shape[1] - columns
     assert spare >= LANES
     assert plane.ctypes.data % 64 == plane.strides[0] % 64 == 0
     np.testing.assert_array_equal(plane, np.pad(image, ((0, 0), (0, spare)), mode="edge"))
-    assert to_plane(image >= 0).sum() == image.size
+    assert to_padded(image >= 0).sum() == image.size
 
 
 def test_the_exponential_is_as_exact_as_it_says():

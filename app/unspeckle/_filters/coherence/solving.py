@@ -24,7 +24,7 @@ def _solve_down(
     stop: int | np.intp,
     time_step: float,
 ) -> None:
-    """Each column's tridiagonal system (Thomas), in place. The diffusivities `c` are spoilt.
+    """Solve each column's tridiagonal system (Thomas) in place. It overwrites `c`.
 
     The one row of `spare` is the diagonal, less the coupling to the row below.
     """
@@ -84,7 +84,7 @@ def solve_rows(
 ) -> None:
     """Take the explicit part into `half_way`, and replace xx by the diffusion of that along rows.
 
-    A few rows at a time are `turned` on their side, into narrow planes.
+    A few rows at a time are transposed into the narrow buffers `turned`.
     """
     values, c, spare = turned
     for first in range(top, bottom, TURNED_ROWS):

@@ -1,12 +1,12 @@
 """From an image to its diffusion tensor, in one sweep down it.
 
-Images are padded arrays. What lies between the two stays in rings of the latest rows.
+Images are padded arrays. Intermediate results stay in ring buffers of the latest rows.
 """
 
 import numpy as np
 
 from unspeckle._arrays import Array, Floats
-from unspeckle._filters.kernels.padded_arrays import blank_plane, load, store
+from unspeckle._filters.kernels.padded_arrays import load, store, zeros_padded
 from unspeckle._filters.kernels.separable import gaussian_taps, mirrored
 from unspeckle._filters.kernels.simd import (
     LANES,
@@ -20,7 +20,7 @@ from unspeckle._runtime.jit import inline, inner, kernel
 
 _TINY = 1e-20
 _PAIRS_A_PASS = 4
-# Rows of the scratch plane: three lines, a ring of the smoothed image, and one of its products.
+# Rows of the scratch buffer: three lines, a ring of the smoothed image, and one of its products.
 _PRODUCTS = 3
 _SMOOTH, _SMOOTH_ROWS = _PRODUCTS, 3
 _RINGS = _SMOOTH + _SMOOTH_ROWS
@@ -35,17 +35,17 @@ def half_gaussian(sigma_px: float) -> Floats:
 
 
 def new_scratch(columns: int, fine: Floats, wide: Floats) -> tuple[Floats, int]:
-    """Room for `tensor_rows`, and the margin that it has on either side of a row."""
+    """The scratch buffer for `tensor_rows`, and the margin that it has on either side of a row."""
     margin = -(-max(len(fine), len(wide)) // LANES) * LANES
     rows = _RINGS + _PRODUCTS * (2 * len(wide) - 1)
-    return blank_plane(rows, columns + 2 * margin), margin
+    return zeros_padded(rows, columns + 2 * margin), margin
 
 
 @inner
 def _blur(
     source: Floats, pairs: Array, weights: Floats, columns: int, out: Floats, at: int | np.intp
 ) -> None:
-    """One row. `pairs` and `at` count pixels from the start of their planes."""
+    """Blur one row. `pairs` and `at` count pixels from the start of their buffers."""
     for tap in range(0, weights.size, _PAIRS_A_PASS):
         w0, w1, w2, w3 = weights[tap], weights[tap + 1], weights[tap + 2], weights[tap + 3]
         a0, a1, a2, a3 = pairs[tap, 0], pairs[tap + 1, 0], pairs[tap + 2, 0], pairs[tap + 3, 0]
@@ -99,7 +99,7 @@ def _smooth_row(
 def _products_row(
     row: int, rows: int, closeness: float, scratch: Floats, columns: int, margin: int
 ) -> None:
-    """The gradient's xx, xy and yy, into the three lines."""
+    """Write one row of the gradient's xx, xy and yy into the three scratch lines."""
     above, here = _SMOOTH + max(row - 1, 0) % _SMOOTH_ROWS, _SMOOTH + row % _SMOOTH_ROWS
     below = _SMOOTH + min(row + 1, rows - 1) % _SMOOTH_ROWS
     for x in range(margin, margin + columns, LANES):

@@ -27,7 +27,7 @@ _EVENED_NEPERS, _GRAIN_REMOVED, _SHARPENING_ADDED = 0.5, 0.75, 0.6
 
 
 class Amounts(NamedTuple):
-    """Variations under `evened_nepers` are evened out. `wall_detail` is the share returned."""
+    """Each step's strength. Variations under `evened_nepers` are flattened."""
 
     evened_nepers: float
     wall_detail: float

@@ -29,7 +29,10 @@ _LOG_BIAS_NEPERS = 0.17  # raw speckle's mean envelope, over the mean of its log
 
 
 class Analysis(NamedTuple):
-    """All that no setting changes. `small_cell` is the speckle's size on the shrunken grid."""
+    """The results that no setting changes.
+
+    `small_cell` is the speckle's size on the shrunken grid.
+    """
 
     speckle: Speckle
     small_cell: SpeckleCell
@@ -66,7 +69,7 @@ def analyse(image: Floats, speckle: Speckle, context: Context) -> Analysis:
 
 def compose(image: Floats, analysis: Analysis, amounts: Amounts, context: Context) -> Floats:
     speckle, standard = analysis.speckle, analysis.estimate.standard
-    level = speckle.squeeze.redo(standard.flat(_sharp_level(analysis, amounts, context)))
+    level = speckle.compression.redo(standard.flat(_sharp_level(analysis, amounts, context)))
     if speckle.processed:  # a scanner's picture keeps its brightness, so no anatomy is removed
         lost = standard.shrunk(image, SIZE_MULTIPLE) - level
         level += np.float32(speckle.processed) * blur(lost, BRIGHTNESS_PX, BRIGHTNESS_PX)
@@ -105,7 +108,7 @@ def _sharp_level(analysis: Analysis, amounts: Amounts, context: Context) -> Floa
 def _keep_strong_echoes(
     image: Floats, certainty: Floats, darkest: np.float32, brightest: np.float32, result: Floats
 ) -> None:
-    """Wires and the like get their own pixels back, and nothing leaves the frame's range."""
+    """Restore the pixels of wires and the like, and clamp to the frame's range."""
     for row in range(image.shape[0]):
         for x in range(image.shape[1]):
             own = min(max(result[row, x], darkest), brightest)

@@ -33,8 +33,8 @@ class Grain(NamedTuple):
 
 
 def with_grain(image: Floats, level: Floats, speckle: Speckle, gain: float, grain: Grain) -> Floats:
-    """`gain` is what makes the speckle as strong as raw echoes'."""
-    fine, grey_map = np.empty_like(image), tuple(np.float32([*speckle.squeeze, gain]))
+    """Add grain to a level. `gain` makes the speckle as strong as raw echoes'."""
+    fine, grey_map = np.empty_like(image), tuple(np.float32([*speckle.compression, gain]))
     _envelope(image, level, grey_map, np.float32(grain.exponent), fine)
     if max(finest_px := speckle.cell.times(grain.finest_cells)) > LEAST_SIGMA_PX:
         fine = blur(fine, *finest_px)
@@ -47,7 +47,7 @@ def limited_grain(
     image: Floats, level: Floats, speckle: Speckle, gain: float, grain: Grain
 ) -> Floats:
     """The whole of the grain, of every size, for a caller that picks its band and its share."""
-    envelope, grey_map = np.empty_like(image), tuple(np.float32([*speckle.squeeze, gain]))
+    envelope, grey_map = np.empty_like(image), tuple(np.float32([*speckle.compression, gain]))
     _envelope(image, level, grey_map, np.float32(grain.exponent), envelope)
     result = np.full_like(image, 1 / grain.exponent)
     _add_band(level, envelope, grey_map, np.float32(1), np.float32(grain.limit_nepers), result)
@@ -85,7 +85,7 @@ def _add_band(
     limit: np.float32,
     coarse: Floats,
 ) -> None:
-    """Replace `coarse` by the result."""
+    """Add the limited band of grain between `fine` and `coarse`, overwriting `coarse`."""
     for row in range(level.shape[0]):
         for x in range(level.shape[1]):
             own, band = level[row, x], fine[row, x] - coarse[row, x]

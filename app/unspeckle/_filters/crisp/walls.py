@@ -151,7 +151,7 @@ def _smooth_along(padded: Floats, straight: Floats, diagonal: Floats, detail: Fl
 
 
 def sharpened(level: Floats, bounds: Floats, cell: SpeckleCell, sharpening: Sharpening) -> Floats:
-    """The local range is that of `bounds`."""
+    """Sharpen a level, within the local range of `bounds`."""
     amount, sigma_cells, reach_px = sharpening
     lowest, highest = (
         extreme(pick, bounds, reach_px, reach_px) for pick in (np.minimum, np.maximum)
@@ -171,7 +171,10 @@ def _steepen(
     end: np.float32,
     blurred: Floats,
 ) -> None:
-    """Replace `blurred` by the result. The limit is soft, since a hard one leaves terraces."""
+    """Apply the unsharp mask, overwriting `blurred`.
+
+    A hard limit would leave terraces, so it is soft.
+    """
     zero, one = np.float32(0), np.float32(1)
     for row in range(level.shape[0]):
         for x in range(level.shape[1]):

@@ -44,7 +44,8 @@ def average_alike(
     context: Context,
     guide: Floats | None = None,
 ) -> Floats:
-    """A partner weighs 1 / (1 + (d / (tolerance x noise))⁴) against the pixel's own 1.
+    """Average alike pixels. A partner weighs 1 / (1 + (d / (tolerance x noise))⁴) against the
+    pixel's own 1.
 
     d is the rms difference between their patches, in `guide` or else in the image itself.
     """

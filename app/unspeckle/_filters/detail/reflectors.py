@@ -17,7 +17,7 @@ _BORDER_CELLS = 0.5
 # The excess over the surroundings, in bright tails, at which restoring starts and is whole.
 # For fully developed speckle these are about 11.5 and 13.5 dB over its mean.
 _EXCESS_TAILS = (1.8, 2.1)
-# Finer speckle has more cells in which to throw up a peak by chance, so the bar is higher.
+# Finer speckle has more cells, and so more chances of a peak: the threshold is higher.
 _CELL_AREAS_PX, _BAR_FOR_AREA = (1.0, 3.0, 5.0, 20.0), (1.15, 1.05, 1.0, 0.95)
 _LOBE_CELLS = 1.0
 _FEATHER_CELLS = 0.3

@@ -51,22 +51,24 @@ class TissueLevel(NamedTuple):
 def estimate_tissue(
     nepers: Floats, speckle: Speckle, boldness: float, context: Context
 ) -> TissueLevel:
-    """`boldness` multiplies the tolerances of the averaging."""
+    """Estimate the tissue's level. `boldness` multiplies the tolerances of the averaging."""
     samples = speckle.samples
     share = float(np.interp(speckle.processed, (0, 1), (1, _PROCESSED_CELL_SHARE)))
     cell = SpeckleCell(*(max(size_px, _SMALLEST_CELL_PX) for size_px in speckle.cell.times(share)))
     # exp(power x level) is what keeps its mean: a raw envelope, or a picture's grey level.
-    power = float(np.interp(speckle.processed, (0, 1), (1, max(speckle.squeeze.rate, LEAST_RATE))))
+    power = float(
+        np.interp(speckle.processed, (0, 1), (1, max(speckle.compression.rate, LEAST_RATE)))
+    )
     filled = _fill_nulls(nepers, cell, 2 * power, context)
     noise = _noise_nepers(filled, cell, samples)
-    # Finer speckle has more cells in which to throw up a dark spot by chance.
+    # Finer speckle has more cells, and so more chances of a dark spot.
     crowding = max(math.prod(cell) / math.prod(speckle.cell), 1) ** _CROWDING_POWER
     tolerated = noise * boldness * crowding
     level = filled
     for ring in _AVERAGING:
         context.check()
         level = average_alike(level, cell, ring, tolerated, context)
-    # Averaging drains thin and faint structures; what it took from alike places is given back.
+    # Averaging weakens thin and faint structures, so what it took from alike places is added back.
     lost = blur(filled - level, *cell.times(_LOST_BLUR_CELLS))
     level += average_alike(lost, cell, _RETURNING, tolerated, context, guide=level)
     context.check()
@@ -93,7 +95,7 @@ def estimate_tissue(
 
 
 def _fill_nulls(nepers: Floats, cell: SpeckleCell, power: float, context: Context) -> Floats:
-    """A slight blur, first of the intensity, where the nulls that rule a logarithm count little."""
+    """Blur slightly, first in intensity, where the nulls that dominate a logarithm count little."""
     power = min(power, _LARGEST_EXPONENT / max(float(nepers.max()), -float(nepers.min())))
 
     def fill(part: Floats) -> Floats:

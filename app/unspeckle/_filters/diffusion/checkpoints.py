@@ -1,4 +1,4 @@
-"""What is kept of a diffusion while a slider is dragged.
+"""Checkpoints of a diffusion, cached while a slider is dragged.
 
 The threshold only moves the point at which the same steps stop, so a run can go on from any
 earlier iterate of another, and give the very same pixels.
@@ -23,7 +23,7 @@ class Checkpoint(NamedTuple):
 
 
 class IterationCheckpoints:
-    """Each step's summed change, and iterates that lie closest together near the latest one."""
+    """A run's change at each step, and its checkpoints, which are densest near the latest."""
 
     def __init__(self, iterate_bytes: int) -> None:
         self.changes: tuple[float, ...] = ()
@@ -33,7 +33,7 @@ class IterationCheckpoints:
         self._lock = threading.Lock()
 
     def nearest(self, steps: int) -> Checkpoint | None:
-        """The last iterate that is no further on than this."""
+        """The last checkpoint at or before this step."""
         with self._lock:
             step = max((step for step in self._iterates if step <= steps), default=0)
             return Checkpoint(self.changes[:step], self._iterates[step]) if step else None
@@ -44,10 +44,12 @@ class IterationCheckpoints:
             self.changes += iterate.changes[len(self.changes) :]
             self._iterates[latest] = iterate.images
             if len(self._iterates) > self._room:
-                del self._iterates[self._least_missed(latest)]
+                del self._iterates[self._checkpoint_to_evict(latest)]
 
-    def _least_missed(self, latest: int) -> int:
-        """The iterate that leaves the least gap, for its distance from the latest."""
+    def _checkpoint_to_evict(self, latest: int) -> int:
+        """The checkpoint to evict: that which leaves the least gap, for its distance from the
+        latest.
+        """
         steps = [0, *sorted(self._iterates), len(self.changes) + 1]
         gaps = {
             step: (after - before) / abs(step - latest)
@@ -57,11 +59,11 @@ class IterationCheckpoints:
         return min(gaps, key=gaps.__getitem__)
 
 
-def kept_trail(
+def cached_checkpoints(
     context: Context, key: Hashable, images: Sequence[Floats]
 ) -> IterationCheckpoints | None:
-    """None if nothing is being kept, or the images are too large to keep."""
+    """The context's cached checkpoints. None if it has no cache, or the images are too large."""
     iterate_bytes = sum(image.nbytes for image in images)
     if context.memory is None or iterate_bytes > _MOST_BYTES:
         return None
-    return context.remembered(("trail", key), lambda: IterationCheckpoints(iterate_bytes))
+    return context.remembered(("checkpoints", key), lambda: IterationCheckpoints(iterate_bytes))

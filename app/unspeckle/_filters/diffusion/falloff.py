@@ -18,7 +18,7 @@ _LEAST_ROOT = 0.01  # its eighth power is as good as zero, yet clear of slow sub
 
 @inline
 def eighth_root(shifted: Lanes) -> Lanes:
-    """Of 2^-t, given SCALE x t + SHIFT."""
+    """The eighth root of 2^-t, given SCALE x t + SHIFT."""
     cubic = mul_add(mul_add(shifted, shifted, _SLOPE), 0 - shifted, _INTERCEPT)
     return at_least(cubic, _LEAST_ROOT)
 

@@ -1,4 +1,4 @@
-"""An image or a pyramid's layer as the sweeps want it: a plane, with what to change and count."""
+"""An image or pyramid layer for the diffusion kernels, with the pixels to change and to measure."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from unspeckle._arrays import Array, Floats, Mask
 from unspeckle._filters.context import Context
-from unspeckle._filters.kernels.padded_arrays import empty_plane, flags_set, to_plane
+from unspeckle._filters.kernels.padded_arrays import empty_padded, flags_set, to_padded
 from unspeckle._filters.kernels.simd import LANES
 from unspeckle._runtime.jit import kernel
 
@@ -16,7 +16,7 @@ _EVERY_PIXEL = np.empty((0, 0), np.bool_)
 
 
 class DiffusionLayer(NamedTuple):
-    """`measured` is a plane too, with `measured_count` flags set.
+    """A padded image, with its padded `measured` mask of `measured_count` pixels.
 
     A sector fills little more than half of its box, and only the tissue and a margin round it are
     worth diffusing. So each row of `spans` has the start and stop of the columns to change, then of
@@ -24,31 +24,31 @@ class DiffusionLayer(NamedTuple):
     lanes.
     """
 
-    plane: Floats
+    buffer: Floats
     columns: int
     measured: Mask
     measured_count: int
     spans: Array
 
     @classmethod
-    def on(cls, plane: Floats, columns: int, context: Context, step: int = 1) -> "DiffusionLayer":
-        """With every so many rows and columns of the context's masks."""
-        flags, spans = empty_plane(len(plane), columns, np.bool_), np.empty((len(plane), 4), int)
+    def on(cls, buffer: Floats, columns: int, context: Context, step: int = 1) -> "DiffusionLayer":
+        """Wrap a padded image, with every `step`-th row and column of the context's masks."""
+        flags, spans = empty_padded(len(buffer), columns, np.bool_), np.empty((len(buffer), 4), int)
         tissue, measured = (
             _EVERY_PIXEL if mask is None else np.ascontiguousarray(mask)
             for mask in (context.tissue, context.measured)
         )
         count = _fit(tissue, measured, step, columns, spans, flags)
-        return cls(plane, columns, flags, count, spans)
+        return cls(buffer, columns, flags, count, spans)
 
     @classmethod
     def of(cls, image: Floats, context: Context) -> "DiffusionLayer":
-        return cls.on(to_plane(image), image.shape[1], context)
+        return cls.on(to_padded(image), image.shape[1], context)
 
     @property
     def pixels(self) -> Floats:
-        """A view. After writing to it, the padding no longer repeats the last column."""
-        return self.plane[:, : self.columns]
+        """A view without the padding, which after a write no longer repeats the last column."""
+        return self.buffer[:, : self.columns]
 
     @property
     def measured_pixels(self) -> Mask:

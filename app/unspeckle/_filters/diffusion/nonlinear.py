@@ -18,7 +18,7 @@ from unspeckle._filters.diffusion.shock import shock_steps
 from unspeckle._filters.diffusion.stopping import TIME_STEP, Stopping
 from unspeckle._filters.diffusion.threshold import edge_threshold
 from unspeckle._filters.kernels.fast_math import LOG2_E
-from unspeckle._filters.kernels.padded_arrays import blank_plane, to_plane
+from unspeckle._filters.kernels.padded_arrays import to_padded, zeros_padded
 
 _AOS_TIME_STEP = 2.0
 _GAUSSIAN_TAPS = math.exp(-1 / 2), math.exp(-4 / 2)  # sigma 1: one off and two off, over the centre
@@ -52,7 +52,7 @@ def diffuse_explicitly(
     key = taps, time_step, rational, fourth_order
 
     def prepare(_is_fresh: bool, *band: Any) -> Advance:
-        carried = blank_plane(len(band[0]), layer.columns) if fourth_order else None
+        carried = zeros_padded(len(band[0]), layer.columns) if fourth_order else None
         arguments: tuple[Any, ...] = (*band, taps, time_step, rational or None, carried)
         return partial(sweeps.diffusion_steps, *arguments)
 
@@ -71,7 +71,7 @@ def diffuse_and_shock(
     k = edge_threshold(layer, stopping.context, k_factor)
     if shock_ratio == 0:
         return diffuse(layer, stopping, k)
-    guiding = layer._replace(plane=to_plane(guide))
+    guiding = layer._replace(buffer=to_padded(guide))
     guide_taps = _taps(edge_threshold(guiding, stopping.context, k_factor, "guide"))
     options = (_taps(k), guide_taps, TIME_STEP, float(shock_ratio))
 
@@ -82,7 +82,7 @@ def diffuse_and_shock(
             steps(True, np.empty(1), 0.0)  # the guide is always a step ahead
         return partial(steps, False)
 
-    return evolve(layer, [guiding.plane], stopping, TIME_STEP, prepare, options)
+    return evolve(layer, [guiding.buffer], stopping, TIME_STEP, prepare, options)
 
 
 def _diffuse_by_aos(
@@ -90,14 +90,14 @@ def _diffuse_by_aos(
 ) -> Convergence:
     image, measured = layer.pixels.copy(), layer.measured_pixels
     rows, columns = image.shape
-    smoothed, scratch = blank_plane(rows, columns), sweeps.new_scratch(columns)
+    smoothed, scratch = zeros_padded(rows, columns), sweeps.new_scratch(columns)
 
     def diffusivity(axis: int) -> Floats:
         squares = np.square(np.diff(smoothed[:, :columns], axis=axis))
         return 1 / (1 + squares) if rational else np.exp2(-np.minimum(squares / SCALE, 60))
 
     def step() -> float:
-        sweeps.smooth(to_plane(image), scratch, columns, _taps(k, rational=rational), smoothed)
+        sweeps.smooth(to_padded(image), scratch, columns, _taps(k, rational=rational), smoothed)
         diffused = aos_step(image, diffusivity(0), diffusivity(1), _AOS_TIME_STEP)
         change = np.abs(diffused - image)
         image[:] = diffused

@@ -12,7 +12,7 @@ from unspeckle._arrays import Floats
 from unspeckle._filters.context import Context, Convergence, Filtered
 from unspeckle._filters.diffusion.layer import DiffusionLayer
 from unspeckle._filters.kernels.padded_arrays import (
-    empty_plane,
+    empty_padded,
     load,
     load_inside,
     load_one,
@@ -54,21 +54,23 @@ def filter_layers(
 
     def work_on(level: int) -> tuple[DiffusionLayer, Convergence | None]:
         gaussian = gaussians[level]
-        band = DiffusionLayer.on(empty_plane(*gaussian.shape), gaussian.shape[1], context, 2**level)
-        _add_expanded(gaussian, gaussians[level + 1], band.columns, -1.0, band.plane)
+        band = DiffusionLayer.on(
+            empty_padded(*gaussian.shape), gaussian.shape[1], context, 2**level
+        )
+        _add_expanded(gaussian, gaussians[level + 1], band.columns, -1.0, band.buffer)
         return band, filter_layer(level, band, gaussian, _of_layer(context, level))
 
     done = context.run_all([partial(work_on, level) for level in range(layers - 1)])
     whole = gaussians[-1]
     for level, (band, _) in reversed(list(enumerate(done))):
-        out = band.plane if level else scratch_array(image.shape)
-        _add_expanded(band.plane, whole, band.columns, 1.0, out)
+        out = band.buffer if level else scratch_array(image.shape)
+        _add_expanded(band.buffer, whole, band.columns, 1.0, out)
         whole = out
     return Filtered(whole, tuple(convergence for _, convergence in done if convergence is not None))
 
 
 def _of_layer(context: Context, level: int) -> Context:
-    """With a memory of its own, and on one core unless its share of the pixels is worth more."""
+    """A layer's context: with its own cache, and on one core unless the layer is large enough."""
     memory = context.memory
     return Context(
         is_cancelled=context.is_cancelled,
@@ -135,7 +137,7 @@ def _reduce(fine: Floats, coarse: Floats) -> None:
 
 @kernel
 def _add_expanded(fine: Floats, coarse: Floats, columns: int, sign: float, out: Floats) -> None:
-    """Add or subtract EXPAND: insert zeros, filter, and multiply by four. Any array may be a plane.
+    """Add or subtract EXPAND: insert zeros, filter, and multiply by four. Arrays may be padded.
 
     The zeros are never stored: even pixels meet the even taps only, and odd pixels the odd ones.
     """

@@ -33,7 +33,7 @@ from unspeckle._filters.kernels.simd import (
 )
 from unspeckle._runtime.jit import inline, inner, kernel
 
-# Rows of the scratch plane.
+# Rows of the scratch buffer.
 _NORTH_STEP = NORTH_SQUARED + 1
 _CURVATURE, _CURVATURE_ROWS = _NORTH_STEP + 1, 5  # a ring
 
@@ -50,7 +50,7 @@ def _ring_row(row: int) -> int:
 
 @inline
 def _west_of(first_group: Lanes, from_the_west: Lanes) -> Lanes:
-    """For the start of a span, where the row may have no pixel to the west."""
+    """The western neighbours at the start of a span, where the row may have none."""
     return shifted(first_repeated(from_the_west), first_group, -1)
 
 

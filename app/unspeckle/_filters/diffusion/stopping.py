@@ -12,7 +12,7 @@ from unspeckle._filters.context import Context, Convergence
 
 TIME_STEP = 0.2
 STEP_CAP = 1000
-# Kernels take several steps a call, because each return must wait for the GIL. This much work
+# Kernels take several steps a call, because each return has to wait for the GIL. This much work
 # lasts a few milliseconds, so cancelling is still prompt.
 _PIXEL_STEPS_PER_CALL = 4_000_000
 _STEPS_IN_MAE = -2 / 3  # the steps taken go about as this power of the MAE that they reach
@@ -30,7 +30,7 @@ class StoppingRule(NamedTuple):
     change_per_mae: float
 
     def end(self, changes: Sequence[float]) -> int | None:
-        """The number of steps to take, if these first ones tell it."""
+        """The number of steps to take, if these first changes decide it."""
         for step, change in enumerate(changes[: self.most]):
             if change < self.enough:
                 return step + 1

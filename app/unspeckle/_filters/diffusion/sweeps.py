@@ -1,9 +1,9 @@
 """The fused kernels of explicit diffusion. Borders are replicated.
 
-Images are planes of `columns` pixels a row, whose padding repeats the last column. Each sweep goes
-down the image once, and keeps what it needs in a few rows of `scratch`, which stay in the
-processor's nearest cache. Only a row's span changes (see layer.py). Numba compiles a function
-afresh for each argument that is None, and leaves out the code for it.
+Images are padded buffers of `columns` pixels a row, whose padding repeats the last column. Each
+sweep goes down the image once, and keeps what it needs in a few rows of `scratch`, which stay in
+the L1 cache. Only a row's span changes (see layer.py). Numba compiles a function afresh for each
+argument that is None, and leaves out the code for it.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from unspeckle._arrays import Array, Floats, Mask
 from unspeckle._filters.diffusion.falloff import SHIFT, eighth_power, eighth_root
 from unspeckle._filters.kernels.padded_arrays import (
-    empty_plane,
+    empty_padded,
     load,
     load_one,
     prefetch,
@@ -37,7 +37,7 @@ Rows = tuple[int, int, int, int, int]
 
 REACH_PX = 3  # how far from a pixel one step reads
 
-# Rows of the scratch plane. An image has a ring of its latest smoothed rows, and then its flux from
+# Rows of the scratch buffer. An image has a ring of its latest smoothed rows, then its flux from
 # the north. The shock filter has those from `GUIDE` on.
 SMOOTH_ROWS = NORTH_FLUX = 3
 IMAGE, GUIDE = np.intp(0), np.intp(4)  # Numba would compile a callee afresh for each plain constant
@@ -46,8 +46,8 @@ _SCRATCH_ROWS = 16
 
 
 def new_scratch(columns: int) -> Floats:
-    """A group wider than the image, since loops look one ahead. A kernel must `clear` it first."""
-    return empty_plane(_SCRATCH_ROWS, columns + LANES)
+    """A scratch buffer, a group wider than the image since loops look ahead. `clear` it first."""
+    return empty_padded(_SCRATCH_ROWS, columns + LANES)
 
 
 @inner
@@ -58,13 +58,13 @@ def clear(scratch: Floats) -> None:
 
 
 @inline
-def replicate_last(plane: Floats, row: int | np.intp, columns: int) -> None:
-    store(plane, row, columns, broadcast(load_one(plane, row, columns - 1)))
+def replicate_last(buffer: Floats, row: int | np.intp, columns: int) -> None:
+    store(buffer, row, columns, broadcast(load_one(buffer, row, columns - 1)))
 
 
 @inline
 def enter_row(spans: Array, row: int, scratch: Floats, kept: int | np.intp, value: float) -> None:
-    """Nothing flows into a row from beyond the span of the row above."""
+    """Reset the incoming flux wherever this row's span lies beyond that of the row above."""
     start, stop = spans[row, 0], spans[row, 1]
     above_start, above_stop = (spans[row - 1, 0], spans[row - 1, 1]) if row else (0, 0)
     for x in range(start, min(above_start, stop), LANES):
@@ -87,7 +87,7 @@ def smoothed_down(source: Floats, rows: Rows, x: int, taps: Taps) -> Lanes:
 
 @inner
 def smoothed_across(left: Lanes, own: Lanes, right: Lanes, taps: Taps) -> Lanes:
-    """Without the gain."""
+    """Smooth a group of pixels along its row, without the gain."""
     before, after = shifted(left, own, -2), shifted(own, right, 2)
     near, far = halfway(before, own) + halfway(own, after), before + after
     return mul_add(far, taps[1], mul_add(near, taps[0], own))
@@ -135,7 +135,7 @@ def diffuse_row(
     1 / (1 + d²) unless `rational` is None. `carried` is the image itself if None. With no
     `measured` it is a guide, and leaves each pixel's sum of four d² + SHIFT in row `SQUARES`.
 
-    Each turn of the loop starts c for the next, or the processor would wait on so long a chain.
+    Each iteration starts c for the next, or the CPU would stall on the dependency chain.
     """
     flowing = image if carried is None else carried
     below, north = min(row + 1, image.shape[0] - 1), ring + NORTH_FLUX

@@ -34,30 +34,30 @@ def edge_threshold(
 ) -> float:
     """`factor` x MAD / 0.6745 of the gradient magnitude over the measured pixels.
 
-    It is found once for a drag of a slider. `name` tells a context's images apart.
+    It is cached during a slider's drag, under `name`.
     """
 
     def find() -> np.float64:
-        room = scratch_array((2, max(layer.plane.size, LEAST_SCRATCH)))
-        return np.float64(_deviation(layer.plane, layer.measured, layer.measured_count, room))
+        room = scratch_array((2, max(layer.buffer.size, LEAST_SCRATCH)))
+        return np.float64(_deviation(layer.buffer, layer.measured, layer.measured_count, room))
 
     deviation = context.remembered(("deviation", name), find) if layer.measured_count else 0.0
     return max(factor * float(deviation) / _MAD_PER_DEVIATION, _SMALLEST_THRESHOLD_NEPERS)
 
 
 @kernel
-def _deviation(plane: Floats, measured: Mask, count: int, room: Floats) -> float:
+def _deviation(buffer: Floats, measured: Mask, count: int, room: Floats) -> float:
     """The MAD of 0.5 sqrt(dN² + dS² + dW² + dE²). Groups with no measured pixel are left out."""
-    rows = plane.shape[0]
+    rows = buffer.shape[0]
     size: Any = np.intp(0)  # for a plain 0, Numba would compile the medians a second time
     for row in range(rows):
         above, below = max(row - 1, 0), min(row + 1, rows - 1)
-        right = load(plane, row, 0)
+        right = load(buffer, row, 0)
         own = first_repeated(right)
-        for x in range(0, plane.shape[1] - LANES, LANES):
-            left, own, right = own, right, load(plane, row, x + LANES)
+        for x in range(0, buffer.shape[1] - LANES, LANES):
+            left, own, right = own, right, load(buffer, row, x + LANES)
             if flags_set(measured, row, x):
-                north, south = load(plane, above, x) - own, load(plane, below, x) - own
+                north, south = load(buffer, above, x) - own, load(buffer, below, x) - own
                 west, east = shifted(left, own, -1) - own, shifted(own, right, 1) - own
                 slope = 0.5 * square_root(north * north + south * south + west * west + east * east)
                 store(room, 0, size, set_or(measured, row, x, slope, broadcast(np.inf)))

@@ -28,7 +28,7 @@ _EXACTLY = ["nsz"]  # not even fused, so that equal pixels stay equal wherever a
 
 @intrinsic
 def exp2(_typing_context: Any, exponent_type: Any) -> Any:
-    """2 to the power of a float32 (or lanes) below 127, to a relative 3e-6. For kernels only.
+    """2 to the power of a float32 (or SIMD vector) below 127, to a relative 3e-6. For kernels only.
 
     It is written as machine instructions so that fast-math cannot fold the rounding away.
     """

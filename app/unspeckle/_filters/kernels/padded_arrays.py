@@ -1,6 +1,6 @@
-"""Lanes in memory. A plane is an array whose rows are aligned and padded for them.
+"""Padded buffers, whose rows are aligned for SIMD vectors, and their loads and stores.
 
-Loads and stores are not bounds-checked, so kernels keep to whole groups, or use planes.
+Loads and stores are not bounds-checked, so kernels keep to whole vectors, or use padded buffers.
 """
 
 from typing import Any
@@ -16,68 +16,68 @@ from unspeckle._filters.kernels.simd import INDICES, LANES, VECTOR, in_every_lan
 from unspeckle._runtime.scratch import scratch_array
 
 
-def empty_plane(rows: int, columns: int, dtype: type = np.float32) -> Array:
-    """Rows that start on a cache line, and end in a whole spare group of lanes."""
+def empty_padded(rows: int, columns: int, dtype: type = np.float32) -> Array:
+    """An uninitialised buffer whose rows start on a cache line, and end in a whole spare vector."""
     return scratch_array((rows, -(-columns // LANES) * LANES + LANES), dtype)
 
 
-def blank_plane(rows: int, columns: int) -> Array:
-    plane = empty_plane(rows, columns)
-    plane.fill(0)
-    return plane
+def zeros_padded(rows: int, columns: int) -> Array:
+    buffer = empty_padded(rows, columns)
+    buffer.fill(0)
+    return buffer
 
 
-def to_plane(image: Array) -> Array:
+def to_padded(image: Array) -> Array:
     """A padded copy. A mask is padded with False, and a float32 image with its last column."""
     rows, columns = image.shape
-    plane = empty_plane(rows, columns, image.dtype.type)
-    plane[:, :columns] = image
-    plane[:, columns:] = False if image.dtype == np.bool_ else image[:, -1:]
-    return plane
+    buffer = empty_padded(rows, columns, image.dtype.type)
+    buffer[:, :columns] = image
+    buffer[:, columns:] = False if image.dtype == np.bool_ else image[:, -1:]
+    return buffer
 
 
 def address_of(context: Any, builder: Any, kind: Any, arguments: Any, vector: Any) -> Any:
-    """Where the lanes at (plane, row, column), the first three arguments, are."""
-    plane = context.make_array(kind)(context, builder, arguments[0])
-    width = builder.extract_value(plane.shape, 1)
+    """The address of the vector at (buffer, row, column), the first three arguments."""
+    buffer = context.make_array(kind)(context, builder, arguments[0])
+    width = builder.extract_value(buffer.shape, 1)
     offset = builder.add(builder.mul(arguments[1], width), arguments[2])
-    return builder.bitcast(builder.gep(plane.data, [offset]), vector.as_pointer())
+    return builder.bitcast(builder.gep(buffer.data, [offset]), vector.as_pointer())
 
 
-PLANE = types.Array(types.float32, 2, "C")
-_MASK_PLANE = types.Array(types.boolean, 2, "C")
+BUFFER = types.Array(types.float32, 2, "C")
+_MASK_BUFFER = types.Array(types.boolean, 2, "C")
 
 
 @intrinsic
-def load(_typing: Any, _plane: Any, _row: Any, _column: Any) -> Any:
+def load(_typing: Any, _buffer: Any, _row: Any, _column: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(
             address_of(context, builder, signature.args[0], arguments, VECTOR), align=4
         )
 
-    return lanes_type(PLANE, types.intp, types.intp), build
+    return lanes_type(BUFFER, types.intp, types.intp), build
 
 
 @intrinsic
-def load_one(_typing: Any, _plane: Any, _row: Any, _column: Any) -> Any:
-    """One number, without the checks that indexing makes."""
+def load_one(_typing: Any, _buffer: Any, _row: Any, _column: Any) -> Any:
+    """Load one number, without the checks that indexing makes."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(
             address_of(context, builder, signature.args[0], arguments, ir.FloatType())
         )
 
-    return types.float32(PLANE, types.intp, types.intp), build
+    return types.float32(BUFFER, types.intp, types.intp), build
 
 
 @intrinsic
-def store(_typing: Any, _plane: Any, _row: Any, _column: Any, _values: Any) -> Any:
+def store(_typing: Any, _buffer: Any, _row: Any, _column: Any, _values: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = address_of(context, builder, signature.args[0], arguments, VECTOR)
         builder.store(arguments[3], address, align=4)
         return context.get_dummy_value()
 
-    return types.none(PLANE, types.intp, types.intp, lanes_type), build
+    return types.none(BUFFER, types.intp, types.intp, lanes_type), build
 
 
 def _inside(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any]:
@@ -104,7 +104,7 @@ def load_inside(_typing: Any, _array: Any, _row: Any, _column: Any) -> Any:
         _, lanes = _inside(context, builder, signature, arguments)
         return _masked(builder, "load", VECTOR, address, ir.IntType(32)(4), lanes, VECTOR(None))
 
-    return lanes_type(PLANE, types.intp, types.intp), build
+    return lanes_type(BUFFER, types.intp, types.intp), build
 
 
 @intrinsic
@@ -122,12 +122,12 @@ def store_inside(_typing: Any, _array: Any, _row: Any, _column: Any, _values: An
                 _masked(builder, "store", ir.VoidType(), arguments[3], address, alignment, lanes)
         return context.get_dummy_value()
 
-    return types.none(PLANE, types.intp, types.intp, lanes_type), build
+    return types.none(BUFFER, types.intp, types.intp, lanes_type), build
 
 
 @intrinsic
-def prefetch(_typing: Any, _plane: Any, _row: Any, _column: Any) -> Any:
-    """Start fetching lanes into the cache. Any address is safe, even one beyond the plane."""
+def prefetch(_typing: Any, _buffer: Any, _row: Any, _column: Any) -> Any:
+    """Start fetching a vector into the cache. Any address is safe, even one beyond the buffer."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = address_of(context, builder, signature.args[0], arguments, ir.IntType(8))
@@ -137,7 +137,7 @@ def prefetch(_typing: Any, _plane: Any, _row: Any, _column: Any) -> Any:
         builder.call(function, [address, flag(0), flag(2), flag(1)])  # to read, from L2, as data
         return context.get_dummy_value()
 
-    return types.none(PLANE, types.intp, types.intp), build
+    return types.none(BUFFER, types.intp, types.intp), build
 
 
 def _flags(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -147,14 +147,14 @@ def _flags(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 
 @intrinsic
-def flags_set(_typing: Any, _mask_plane: Any, _row: Any, _column: Any) -> Any:
+def flags_set(_typing: Any, _mask_buffer: Any, _row: Any, _column: Any) -> Any:
     """How many of a group's flags are set."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         bits = builder.bitcast(_flags(context, builder, signature, arguments), ir.IntType(LANES))
         return builder.zext(builder.ctpop(bits), ir.IntType(64))
 
-    return types.int64(_MASK_PLANE, types.intp, types.intp), build
+    return types.int64(_MASK_BUFFER, types.intp, types.intp), build
 
 
 @intrinsic
@@ -164,15 +164,15 @@ def set_or(_typing: Any, _mask: Any, _row: Any, _column: Any, _values: Any, _oth
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.select(_flags(context, builder, signature, arguments), *arguments[3:])
 
-    return lanes_type(_MASK_PLANE, types.intp, types.intp, lanes_type, lanes_type), build
+    return lanes_type(_MASK_BUFFER, types.intp, types.intp, lanes_type, lanes_type), build
 
 
 @intrinsic
-def where_set(_typing: Any, _mask_plane: Any, _row: Any, _column: Any, _values: Any) -> Any:
+def where_set(_typing: Any, _mask_buffer: Any, _row: Any, _column: Any, _values: Any) -> Any:
     """The values where the mask is set, and zero elsewhere."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         is_set = _flags(context, builder, signature, arguments)
         return builder.select(is_set, arguments[3], VECTOR(None))
 
-    return lanes_type(_MASK_PLANE, types.intp, types.intp, lanes_type), build
+    return lanes_type(_MASK_BUFFER, types.intp, types.intp, lanes_type), build

@@ -39,7 +39,7 @@ def median_deviation(values: Floats, size: int, count: int, scratch: Floats) -> 
 
 @inner
 def ranked(values: Floats, count: int | np.intp, rank: int | np.intp) -> tuple[float, float]:
-    """Of the first `count` values, which it spoils, the one at a rank from 0, and the next up."""
+    """The value at a rank from 0, and the next up, of the first `count`. It overwrites `values`."""
     following = np.float32(np.inf)
     while True:
         first, middle, last = values[count // 4], values[count // 2], values[3 * count // 4]

@@ -1,10 +1,12 @@
-"""Sixteen neighbouring float32 pixels as one value, for the innermost loops of kernels.
+"""SIMD vectors of sixteen neighbouring float32 pixels, for the innermost loops of kernels.
 
-Left to vectorise a stencil by itself, LLVM takes about twice the time. With lanes, a kernel works
-in aligned groups with no remainder, carries values from one group to the next, and may find
-neighbours in registers with `shifted`. LLVM fits the sixteen to the processor's own vectors.
+A `Lanes` value is one such vector, a lane is one of its elements, and a group is the sixteen pixels
+of a row that it holds. Left to vectorise a stencil by itself, LLVM takes about twice the time. With
+explicit vectors, a kernel works in aligned groups with no remainder, carries values from one group
+to the next, and may find neighbours in registers with `shifted`. LLVM maps the sixteen lanes to the
+CPU's own vectors.
 
-Lanes take + - * / with each other and with numbers. padded_arrays.py loads and stores them.
+Vectors take + - * / with each other and with numbers. padded_arrays.py loads and stores them.
 """
 
 import operator
@@ -55,7 +57,7 @@ def _vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> list
 
 
 def _define(operation: Callable[..., Any], emit: Callable[..., Any]) -> None:
-    """Teach Numba a Python operation on two lanes, or on lanes and a number."""
+    """Define a Python operator for Numba, on two vectors or on a vector and a number."""
 
     @type_callable(operation)
     def infer(_context: Any) -> Any:
@@ -81,7 +83,7 @@ def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
 
 
 def _lanewise(emit: Callable[..., Any], *kinds: Any) -> Any:
-    """The signature and code of an intrinsic that turns lanes or numbers into lanes."""
+    """The signature and code of an element-wise intrinsic on vectors or numbers."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return emit(builder, *_vectors(context, builder, signature, arguments))
@@ -102,7 +104,7 @@ def mul_add(_typing: Any, left: Any, right: Any, added: Any) -> Any:
 
 @intrinsic
 def at_least(_typing: Any, values: Any, positive: Any) -> Any:
-    """`maximum`, for a bound above zero, on the integer pipes, which have less to do."""
+    """`maximum` for a bound above zero, on the CPU's integer units, which are less busy."""
 
     def emit(builder: Any, *pair: Any) -> Any:
         x, y = (builder.bitcast(each, INDICES) for each in pair)
@@ -219,7 +221,7 @@ def total(_typing: Any, values: Any) -> Any:
 
 @intrinsic
 def bits_where_less(_typing: Any, left: Any, right: Any) -> Any:
-    """A bit for each lane, the first lane's lowest."""
+    """A bit mask of the lanes where left < right, with the first lane's bit lowest."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         is_less = builder.fcmp_ordered("<", *_vectors(context, builder, signature, arguments))

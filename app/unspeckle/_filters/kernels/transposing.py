@@ -1,4 +1,4 @@
-"""Turns squares of pixels over in registers, so that lanes can run down the columns."""
+"""Transposes squares of pixels in registers, so that SIMD vectors can run down the columns."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from numba.extending import intrinsic
 
 SQUARE_PX = 8
 
-_PLANE = types.Array(types.float32, 2, "C")
+_BUFFER = types.Array(types.float32, 2, "C")
 _ROW = ir.VectorType(ir.FloatType(), SQUARE_PX)
 _ORDER = ir.VectorType(ir.IntType(32), SQUARE_PX)
 # Each round mixes rows so far apart, by shuffles that are one instruction each.
@@ -21,10 +21,10 @@ _COLUMNS_AFTER_ROUNDS = (0, 2, 1, 3, 4, 6, 5, 7)
 
 
 def _rows_of_square(context: Any, builder: Any, array: Any, top: Any, left: Any) -> list[Any]:
-    plane = context.make_array(_PLANE)(context, builder, array)
-    width = builder.extract_value(plane.shape, 1)
+    buffer = context.make_array(_BUFFER)(context, builder, array)
+    width = builder.extract_value(buffer.shape, 1)
     starts = (builder.mul(builder.add(top, top.type(row)), width) for row in range(SQUARE_PX))
-    pixels = (builder.gep(plane.data, [builder.add(start, left)]) for start in starts)
+    pixels = (builder.gep(buffer.data, [builder.add(start, left)]) for start in starts)
     return [builder.bitcast(pixel, _ROW.as_pointer()) for pixel in pixels]
 
 
@@ -48,5 +48,5 @@ def transpose_square(
             builder.store(row, targets[column], align=4)
         return context.get_dummy_value()
 
-    corner = (_PLANE, types.intp, types.intp)
+    corner = (_BUFFER, types.intp, types.intp)
     return types.none(*corner, *corner), build

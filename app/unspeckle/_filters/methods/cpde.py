@@ -2,7 +2,7 @@
 
 Each band-pass layer follows dI/dt = div(c grad I) - div(c grad(Laplacian I)).
 
-Readings taken:
+Interpretations:
 - The paper's equations 6 and 8 are not usable as printed; this is the well-posed form of its
   equation 5.
 - The pyramid, c and k are LPND's. The paper prints the layer factor as a divisor, but cites the

@@ -23,9 +23,9 @@ def _run(image: Floats, context: Context, *, strength: float) -> Filtered:
     speckle = measure_speckle(image, context.measured) if strength > 0 else None
     if speckle is None:
         return Filtered(image.copy())
-    flat = speckle.squeeze.undo(image)
+    flat = speckle.compression.undo(image)
     tissue = estimate_tissue(flat, speckle, max(strength, 1) ** 0.5, context)
-    clean = speckle.squeeze.redo(restore_reflectors(flat, tissue, speckle, context))
+    clean = speckle.compression.redo(restore_reflectors(flat, tissue, speckle, context))
     kept = np.interp(strength, (0, 1, _STRONGEST), (1, _TEXTURE_SHARE * speckle.processed, 0))
     if kept > 0:
         clean += np.float32(kept) * (image - clean)

@@ -4,7 +4,7 @@ A step adds 0.2 x the sum of c d(L) over the four neighbour differences d, where
 c = exp(-d(S)² / (2 k²)) and S is the layer L under a Gaussian of sigma 1. A layer stops when the
 mean absolute change of a step (MAE) falls below the threshold. The low-pass layer is untouched.
 
-Readings taken:
+Interpretations:
 - k = MAD / 0.6745 x sqrt(2 ln((l + 1) / l)) on layer l, once, before iterating. The factor
   multiplies, because the thesis wants the largest k on the finest layer.
 - The MAD is that of the gradient magnitude 0.5 sqrt(dN² + dS² + dW² + dE²) about its median.

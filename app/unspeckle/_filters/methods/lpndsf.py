@@ -5,7 +5,7 @@ diffuses as a layer of LPND does, with its own k; then
 L += 0.2 x (diffusion of L - r (1 - c) sign(G_nn) m), where r is the layer's shock/diffusion ratio.
 With r = 0 this is LPND exactly.
 
-Readings taken, beside those of LPND:
+Interpretations, beside those of LPND:
 - G_nn is the second derivative of G along its gradient, by central differences, and then smoothed
   with sigma 1. It is 0 where G has no gradient.
 - c = exp(-g² / (2 k_G²)), where g is the gradient magnitude of G under a Gaussian of sigma 1.

@@ -3,7 +3,7 @@
 As in MATLAB's wiener2, a pixel becomes m + max(v - n, 0) / max(v, n) x (pixel - m), where m and v
 are the mean and variance of its window, padded with zeros, and the noise n is the mean of v.
 
-Readings taken:
+Interpretations:
 - Windows are 7, 5 and 3 pixels wide from the finest layer; any further layer has 3.
 - n is taken over tissue that is not clipped to black.
 - The thesis has no control of strength. Ours multiplies n, and is 1 as published.

@@ -12,7 +12,7 @@ from unspeckle._filters.context import Context, Filtered, FrameSampling
 from unspeckle._filters.declaration import Method, Parameter
 from unspeckle._filters.diffusion import parameters as common
 from unspeckle._filters.diffusion.stopping import TIME_STEP, Stopping
-from unspeckle._filters.kernels.padded_arrays import blank_plane, to_plane
+from unspeckle._filters.kernels.padded_arrays import to_padded, zeros_padded
 from unspeckle._filters.kernels.simd import LANES
 from unspeckle._filters.strips import by_cores
 
@@ -49,10 +49,10 @@ def _run(
     line_spread: bool,
 ) -> Filtered:
     (rows, columns), measured = image.shape, context.measured_pixels(image)
-    current, counted = to_plane(image), to_plane(measured)
-    original = to_plane(image) if pseudo_biased else current
-    xx, yy, half_way = (blank_plane(rows + TURNED_ROWS, columns) for _ in range(3))
-    xy, changes = blank_plane(rows + 2, columns + LANES), blank_plane(1, columns)
+    current, counted = to_padded(image), to_padded(measured)
+    original = to_padded(image) if pseudo_biased else current
+    xx, yy, half_way = (zeros_padded(rows + TURNED_ROWS, columns) for _ in range(3))
+    xy, changes = zeros_padded(rows + 2, columns + LANES), zeros_padded(1, columns)
     closeness = np.reciprocal(
         _lateral_steps(rows, context.sampling if line_spread else FrameSampling())
     )
@@ -66,7 +66,7 @@ def _run(
     for strip in by_cores(image.shape, TURNED_ROWS, context, multiple=TURNED_ROWS):
         scratch = new_scratch(columns, fine, wide)
         tensors.append(partial(find, (xx, xy, yy), *scratch, strip.start, strip.stop))
-        turned = tuple(blank_plane(columns + LANES, TURNED_ROWS - LANES) for _ in range(3))
+        turned = tuple(zeros_padded(columns + LANES, TURNED_ROWS - LANES) for _ in range(3))
         row_solves.append(partial(across, turned, strip.start, strip.stop))
     for strip in by_cores((columns, rows), LANES, context, multiple=LANES):
         column_solves.append(partial(down, strip.start, strip.stop))

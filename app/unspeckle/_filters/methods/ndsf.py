@@ -1,6 +1,6 @@
 """NDSF: LPNDSF's diffusion and shock filter on the image itself, with no pyramid.
 
-Readings taken, beside those of LPNDSF:
+Interpretations, beside those of LPNDSF:
 - The pair that evolves is the image and a copy of it that only diffuses, and guides the shock.
 - Both have k = MAD / 0.6745, with no layer factor.
 - The thesis gives no settings. The MAE threshold is LPNDSF's, and the one shock/diffusion ratio

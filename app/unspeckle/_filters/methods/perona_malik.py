@@ -3,7 +3,7 @@
 A step adds time_step / 4 x the sum of c(d) d over the four neighbour differences d (that paper's
 equation 4), with c = exp(-(d / k)²) or 1 / (1 + (d / k)²) and no Gaussian regularisation.
 
-Readings taken:
+Interpretations:
 - The divisor is 4 at the border too, which conserves the mean.
 - The defaults are that paper's: k = 3, 150 steps of 0.1. In nepers k = 3 is 26 dB, above nearly
   every difference between neighbours, so the published setting is close to a plain blur.

@@ -28,7 +28,7 @@ from unspeckle._runtime.jit import inline, inner, kernel
 
 _LEAST_Q0_SQUARED = 1e-8
 _TINY = 1e-30
-# Rows of the scratch plane. The fluxes have two each, in which even and odd rows take turns.
+# Rows of the scratch buffer. The fluxes have two each, in which even and odd rows take turns.
 _FROM_NORTH, _FROM_WEST, _NO_FLUX = 0, 2, 4
 # Several steps a call, because each return must wait for the GIL; few enough to cancel promptly.
 _PIXEL_STEPS_PER_CALL = 8_000_000
@@ -124,19 +124,19 @@ class _Band:
     def __init__(self, image: Floats, measured: Mask, rows: slice) -> None:
         held = slice(max(rows.start - _BORROWED_ROWS, 0), rows.stop + _BORROWED_ROWS)
         self._own = slice(rows.start - held.start, rows.stop - held.start)
-        self.lattice = VoxelGrid((1, *image[held].shape), (1.0, 1.0, 1.0))
-        self.plane, counted = (
-            self.lattice.plane_of(image[held]),
-            self.lattice.flags_of(measured[held]),
+        self.grid = VoxelGrid((1, *image[held].shape), (1.0, 1.0, 1.0))
+        self.buffer, counted = (
+            self.grid.buffer_of(image[held]),
+            self.grid.flags_of(measured[held]),
         )
         counted[: self._own.start] = counted[self._own.stop :] = False
         until = MARGIN + counted[:, MARGIN:].argmin(axis=1) // LANES * LANES
-        scratch = self.lattice.blank(_NO_FLUX + 1)
-        self.advance = partial(_steps, self.plane, counted, until, scratch, image.shape[1])
+        scratch = self.grid.blank(_NO_FLUX + 1)
+        self.advance = partial(_steps, self.buffer, counted, until, scratch, image.shape[1])
 
     @property
     def result(self) -> Floats:
-        return self.lattice.inside(self.plane)[0, self._own]
+        return self.grid.inside(self.buffer)[0, self._own]
 
 
 def _run(
@@ -163,7 +163,7 @@ def _run(
     )
     bands = context.run_all([partial(_Band, image, measured, rows) for rows in strips])
     roi_indices = (
-        np.empty(0, np.intp) if roi is None else np.flatnonzero(bands[0].lattice.flags_of(roi))
+        np.empty(0, np.intp) if roi is None else np.flatnonzero(bands[0].grid.flags_of(roi))
     )
     options = (roi_indices, time_step, diffusivity == "exponential" or None, enough)
     at_once = max(_PIXEL_STEPS_PER_CALL // image.size, 1) if len(bands) == 1 else _MOST_STEPS_APART
@@ -178,7 +178,7 @@ def _run(
         ]
         taken += context.run_all(tasks)[0]
         settled = bool(changes[0, taken - 1] < enough)
-        for above, below in pairwise(band.plane for band in bands):
+        for above, below in pairwise(band.buffer for band in bands):
             above[-_BORROWED_ROWS:] = below[_BORROWED_ROWS : 2 * _BORROWED_ROWS]
             below[:_BORROWED_ROWS] = above[-2 * _BORROWED_ROWS : -_BORROWED_ROWS]
     curve = tuple((changes[:, :taken].sum(axis=0) / count).tolist())

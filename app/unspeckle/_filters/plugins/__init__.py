@@ -1,1 +1,1 @@
-"""Makes methods of what users bring: functions, files of code, packages and ONNX models."""
+"""Makes methods of users' functions, files of code, packages and ONNX models."""

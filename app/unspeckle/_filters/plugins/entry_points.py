@@ -12,12 +12,12 @@ _GROUP = "unspeckle.methods"
 
 
 def declared_entry_points() -> list[EntryPoint]:
-    """Nothing is imported."""
+    """The declared entry points, without importing any."""
     return sorted(entry_points(group=_GROUP), key=lambda entry: entry.name)
 
 
 def load_entry_point(entry: EntryPoint, is_taken: bool = False) -> UserMethod:
-    """The method has the entry point's name. Raises MethodError."""
+    """Import an entry point's method, under the entry point's name. Raises MethodError."""
     package = f"{entry.dist.name} {entry.dist.version}" if entry.dist else entry.module
     start, name = f"The method {entry.name} of {package} cannot be loaded", entry.name.lower()
     if is_taken or not re.fullmatch(r"[\w-]+", name):

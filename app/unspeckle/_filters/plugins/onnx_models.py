@@ -25,7 +25,7 @@ _SIDE_STEP_PX = 32  # what a network that halves its input up to five times need
 
 
 def method_in_model(path: Path, domain: Any = None, value_range: Any = None) -> UserMethod:
-    """What is stated overrides the model's metadata `domain` and `range`."""
+    """Load a model as a method. `domain` and `value_range` override its metadata."""
     path, stated = path.resolve(), checked_scale(domain, value_range)
     session, sha256 = _session(path)
     metadata = {k.lower(): v for k, v in session.get_modelmeta().custom_metadata_map.items()}
@@ -72,7 +72,7 @@ def _session(path: Path) -> tuple[Any, str]:
 
 
 class _Model:
-    """Takes (rows, columns), with a batch axis before them and channels before or after."""
+    """An ONNX session for (rows, columns), with a batch axis first and channels before or after."""
 
     def __init__(self, path: Path, session: Any) -> None:
         inputs = session.get_inputs()

@@ -1,1 +1,1 @@
-"""The way into and out of every method: domains, masks and levels."""
+"""Pre- and post-processing for every method: domains, masks and levels."""

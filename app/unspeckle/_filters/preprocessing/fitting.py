@@ -18,7 +18,9 @@ _PICTURES_GAIN, _PICTURES_GRAIN_SHARE = 0.55, 0.3
 
 
 class _Fit(NamedTuple):
-    """`levels` is the frame made standard, and `changes` what that does to its context."""
+    """A frame with normalised speckle as `levels`, and the `changes` that this makes to its
+    context.
+    """
 
     levels: Floats
     speckle: Speckle | None
@@ -38,7 +40,7 @@ def run_fitted(
         return run(nepers, context)
     speckle, standard = fit.speckle, fit.standard
     filtered = run(fit.levels.copy(), replace(context, neighbours={}, **fit.changes))
-    clean = speckle.squeeze.redo(standard.flat(standard.grown(filtered.image)))
+    clean = speckle.compression.redo(standard.flat(standard.grown(filtered.image)))
     if speckle.processed:
         grain = fine_grain(nepers - clean, speckle, context)
         clean += np.float32(_PICTURES_GRAIN_SHARE * speckle.processed) * grain
@@ -49,7 +51,7 @@ def _fit(nepers: Floats, context: Context) -> _Fit:
     speckle = measure_speckle(nepers, context.measured, context.parallel)
     if speckle is None:
         return _Fit(nepers, None, None, {})
-    flat = speckle.squeeze.undo(nepers)
+    flat = speckle.compression.undo(nepers)
     standard = SpeckleNormalisation.of(flat, speckle, _LARGEST_CELL_PX)
     standard = replace(standard, gain=standard.gain * _PICTURES_GAIN**speckle.processed)
     levels = standard.shrunk_levels(standard.levels(flat))

@@ -51,7 +51,7 @@ def filter_frame(
     float32's range). Pixels outside `mask`, NaN, +infinity and an envelope's zero padding come
     back unchanged and have no effect on the rest. Other zeros count as the faintest echo. Grey
     levels stay within 0 to 255. The method sees the frame divided by its own geometric mean, so
-    scaling the input only scales the output. With `fit_scale` it sees standard speckle.
+    scaling the input only scales the output. With `fit_scale` it sees normalised speckle.
     A user's method sees the frame as it is.
     """
     check_domain(domain, dynamic_range_db)

@@ -14,7 +14,7 @@ _LARGEST_NEPERS = 1e6  # keeps float32 arithmetic finite, whatever the input
 
 @kernel
 def survey(levels: Floats, tissue: Mask, is_envelope: bool) -> tuple[float, float, float, int]:
-    """The least, greatest, sum and count of the echoes in `tissue`, which loses NaN and +infinity.
+    """The min, max, sum and count of the echoes in `tissue`, from which it clears NaN and +inf.
 
     An envelope is first replaced by its logarithm, which is -infinity where there is no echo.
     """

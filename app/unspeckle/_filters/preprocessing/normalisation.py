@@ -25,7 +25,8 @@ _SLICES_SAMPLED = 16
 
 @dataclass(frozen=True, eq=False)
 class Normalised:
-    """`nepers` is not set if it `is_flat`. `measured` is the tissue that is not clipped to black.
+    """A frame or volume in nepers about its mean; `nepers` is not set if it `is_flat`. `measured`
+    is the tissue that is not clipped to black.
 
     `darkest`, `brightest`, `mean` and `floor` are grey levels, dB or an envelope's logarithm, and
     `unit` is the nepers in one of them.
@@ -75,7 +76,7 @@ class Normalised:
 def normalise(
     values: Array, mask: Mask | None, domain: Domain, unit: float, in_parts: InParts
 ) -> Normalised:
-    """What is not tissue is left for the caller to fill."""
+    """Convert to nepers about the mean. What is not tissue is left for the caller to fill."""
     levels, tissue = scratch_array(values.shape), scratch_array(values.shape, np.bool_)
     is_envelope = domain == "envelope"
 

@@ -13,7 +13,7 @@ _LIMIT_TAILS = 1.6
 
 
 def evened(removed: Floats, speckle: Speckle) -> Floats:
-    """Without raw speckle's deep nulls and chance peaks, which would pass for spots."""
+    """The removed speckle without its deep nulls and chance peaks, which would look like spots."""
     if speckle.processed == 1:
         return removed
     softness = np.float32((1 - speckle.processed) / (_LIMIT_TAILS * speckle.bright_tail) ** 2)
@@ -21,7 +21,7 @@ def evened(removed: Floats, speckle: Speckle) -> Floats:
 
 
 def fine_grain(removed: Floats, speckle: Speckle, context: Context) -> Floats:
-    """Even, and without the mottle that is larger than a cell, so that no level changes."""
+    """The evened speckle without mottle larger than a cell, so that adding it changes no level."""
     sigmas_px = speckle.cell.times(COARSEST_CELLS)
 
     def finest(part: Floats) -> Floats:

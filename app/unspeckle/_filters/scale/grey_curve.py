@@ -1,6 +1,6 @@
 """Undoes enough of a scanner's grey map to make speckle about as strong at every level.
 
-Scanners squeeze the dark end of their pictures. One tolerance for the whole of such a picture
+Scanners compress the dark end of their pictures. One tolerance for the whole of such a picture
 would wipe out faint structures and leave bright tissue speckled.
 """
 
@@ -14,7 +14,7 @@ LEAST_RATE = 0.01  # any less is as good as straight, and loses precision
 
 
 class GreyCompression(NamedTuple):
-    """Speckle's strength grows as 1 + rate x (level - black). A rate of 0 changes nothing."""
+    """A grey map under which speckle grows as 1 + rate x (level - black). A rate of 0 is linear."""
 
     black: float
     rate: float

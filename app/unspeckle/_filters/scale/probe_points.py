@@ -13,13 +13,13 @@ SMALLEST_ROUGHNESS = 1e-4  # nepers; any less is rounding error
 _MOST_SAMPLES = 10_000
 _FEWEST_SAMPLES = 12
 _QUIET_SHARE = 0.8  # the larger differences are left out, since edges are among them
-# Steps of the golden ratio cannot fall in with the rows, whatever their length.
+# Steps of the golden ratio never fall in step with the rows, whatever their length.
 _SHARES = np.sort(np.arange(_MOST_SAMPLES) * (5**0.5 - 1) / 2 % 1)
 
 
 @dataclass(frozen=True, eq=False)
 class ProbePoints:
-    """Places in an image, all of them among its `known` pixels."""
+    """Sample positions in an image, all of them among its `known` pixels."""
 
     known: Mask
     rows: Array
@@ -43,7 +43,7 @@ class ProbePoints:
         return values
 
     def roughness(self, image: Floats, down: int, across: int) -> float | None:
-        """The mean size of the quieter second differences at one lag, or None if too few fit."""
+        """The mean size of the smaller second differences at one lag, or None if too few fit."""
         sizes = np.empty((2, self.rows.size), np.float32)
         mean = _quiet_mean(image, self.known, self.rows, self.columns, down, across, sizes)
         return None if mean < 0 else max(mean, SMALLEST_ROUGHNESS)
@@ -63,7 +63,7 @@ def _take(
 def _quiet_mean(
     image: Floats, known: Mask, rows: Array, columns: Array, down: int, across: int, sizes: Floats
 ) -> float:
-    """Of the second differences whose three pixels are known; -1 if there are too few."""
+    """That mean, over the second differences whose three pixels are known; -1 if too few."""
     height, width = image.shape
     count = np.intp(0)
     for index in range(rows.size):

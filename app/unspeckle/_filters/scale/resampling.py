@@ -12,7 +12,7 @@ from unspeckle._runtime.scratch import scratch_array
 
 
 class Sources(NamedTuple):
-    """For each tap and each new pixel along an axis: which old pixel it takes, and how much."""
+    """A resampling table for one axis: the old pixel and the weight for each tap and new pixel."""
 
     places: Array
     weights: Floats
@@ -82,7 +82,7 @@ def mix_rows(image: Floats, places: Array, weights: Floats, out: Floats) -> None
 
 @kernel
 def mix_columns(image: Floats, places: Array, weights: Floats, out: Floats) -> None:
-    """Four rows at a time, which share each look-up."""
+    """Resample along the rows, four at a time so that they share each look-up."""
     last = out.shape[0] - 1
     for row in range(0, last + 1, 4):
         rows = row, min(row + 1, last), min(row + 2, last), min(row + 3, last)

@@ -1,4 +1,4 @@
-"""Measures an image's speckle, without being told where to look.
+"""Measures an image's speckle automatically, with no ROI.
 
 Roughness (the typical second difference) climbs steeply with the lag while the lag is inside one
 speckle, and levels off beyond it, where only anatomy adds to it. The knee gives the size.
@@ -30,7 +30,7 @@ _TAIL_SHARE = 0.05
 # The bright tail over the dark: about 0.6 in raw echoes, and over 1 in a scanner's picture.
 _TAIL_RATIOS = (0.8, 1.05)
 _LARGEST_GROWTH = 4.0  # of speckle, from black to the brightest third of a picture
-_DIM_SHARE = 0.4  # of a scanner's picture, which may be squeezed too near black to show speckle
+_DIM_SHARE = 0.4  # of a scanner's picture, which may be too compressed near black to show speckle
 
 
 class SpeckleCell(NamedTuple):
@@ -52,12 +52,12 @@ class Speckle(NamedTuple):
 
     `processed` goes from 0 for raw echoes, with their deep nulls, to 1 for a scanner's picture.
     `bright_tail` is how far the brightest twentieth of pixels top those near them, in nepers,
-    once the squeeze is undone.
+    once the grey compression is undone.
     """
 
     cell: SpeckleCell
     processed: float
-    squeeze: GreyCompression
+    compression: GreyCompression
     bright_tail: float
     samples: ProbePoints
 
@@ -92,10 +92,10 @@ def _describe(
     black = float(nepers.min())
     if processed == 0:
         return Speckle(cell, processed, GreyCompression(black, 0.0), bright_tail, samples)
-    squeeze = GreyCompression(black, processed * _growth_rate(own - level, level - black))
+    compression = GreyCompression(black, processed * _growth_rate(own - level, level - black))
     lit = level >= np.sort(level)[int(processed * _DIM_SHARE * level.size)]
-    excess = squeeze.undo(own) - squeeze.undo(near).mean(axis=0)
-    return Speckle(cell, processed, squeeze, _tails(excess[lit])[1], samples.only(lit))
+    excess = compression.undo(own) - compression.undo(near).mean(axis=0)
+    return Speckle(cell, processed, compression, _tails(excess[lit])[1], samples.only(lit))
 
 
 def _tails(excess: Floats) -> tuple[float, float]:

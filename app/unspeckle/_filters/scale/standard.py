@@ -1,4 +1,4 @@
-"""The way to and from standard speckle: two or three pixels a cell, and as strong as raw echoes'.
+"""Normalises speckle to a standard: two or three pixels a cell, and as strong as raw echoes'.
 
 Whatever works on standard speckle then does the same to any probe, zoom and grey map.
 """
@@ -24,14 +24,14 @@ def _factor_for(cell_px: float, largest_cell_px: float) -> float:
 
 
 def gain_for(speckle: Speckle, reach_nepers: float = 0) -> float:
-    """What makes the speckle as strong as raw echoes', if levels lie this near their middle."""
+    """The gain that makes speckle as strong as raw echoes', for levels this near their middle."""
     gain = float(np.clip(speckle.bright_tail, *_RAW_BRIGHT_TAILS_NEPERS)) / speckle.bright_tail
     return min(gain, _LARGEST_GAIN, _LARGEST_NEPERS / max(reach_nepers, 1))
 
 
 @dataclass(frozen=True)
 class SpeckleNormalisation:
-    """How a frame of this `shape` is made standard: (level - middle) x gain, then shrunk."""
+    """How a frame of this `shape` is normalised: (level - middle) x gain, then shrunk."""
 
     shape: tuple[int, ...]
     factors: tuple[float, ...]
@@ -40,7 +40,7 @@ class SpeckleNormalisation:
 
     @classmethod
     def of(cls, flat: Floats, speckle: Speckle, largest_cell_px: float) -> "SpeckleNormalisation":
-        """`flat` is the frame with the speckle's squeeze undone."""
+        """The normalisation of `flat`, a frame whose grey compression has been undone."""
         middle = float(speckle.samples.of(flat).mean())
         factors = tuple(_factor_for(size_px, largest_cell_px) for size_px in speckle.cell)
         gain = gain_for(speckle, max(float(flat.max()) - middle, middle - float(flat.min())))
@@ -61,7 +61,7 @@ class SpeckleNormalisation:
         return scaled + np.float32(self.middle)
 
     def shrunk(self, image: Floats, multiple: int = 1) -> Floats:
-        """Mirrored out to a multiple of rows and of columns."""
+        """The image shrunk, and mirrored out to a multiple of rows and of columns."""
         down, across = (
             shrinking(size, factor, math.ceil(size / factor / multiple) * multiple)
             for size, factor in zip(self.shape, self.factors, strict=True)
@@ -69,7 +69,7 @@ class SpeckleNormalisation:
         return resampled(image, down, across)
 
     def shrunk_levels(self, levels: Floats, multiple: int = 1) -> Floats:
-        """Envelopes are averaged and not their logarithms, which the nulls would rule."""
+        """Shrink by averaging envelopes, not their logarithms, which the nulls would dominate."""
         if not self.is_smaller:
             return self.shrunk(levels, multiple)
         return np.log(self.shrunk(np.exp(levels), multiple))

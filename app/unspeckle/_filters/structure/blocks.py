@@ -1,6 +1,6 @@
-"""The sums of a block of pixels, held in registers: as many as keep this processor busy.
+"""The sums of a block of pixels, held in registers: as many as keep this CPU busy.
 
-Each operation takes the sums, and where the first pixel's data is: a plane, a row and a place. The
+Each operation takes the sums, and where the first pixel's data is: a buffer, a row and a place. The
 other pixels' follow at a `step`.
 """
 
@@ -13,7 +13,7 @@ from numba.core import cgutils
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
-from unspeckle._filters.kernels.padded_arrays import PLANE, address_of
+from unspeckle._filters.kernels.padded_arrays import BUFFER, address_of
 from unspeckle._filters.kernels.simd import VECTOR, in_every_lane, lanes_type
 
 # Six fill twelve of AVX2's sixteen registers. With AVX-512, each would wait for its last product.
@@ -38,19 +38,19 @@ def for_each_pixel(block: Any, pointee: Any, emit: Callable[..., Any], *others: 
     """An intrinsic that makes each sum into `emit(builder, sum, address, *others)`."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        sums, plane, row, place, step, *rest = arguments
+        sums, buffer, row, place, step, *rest = arguments
         results = []
         for pixel, own in enumerate(cgutils.unpack_tuple(builder, sums)):
             at = builder.add(place, builder.mul(step, step.type(pixel)))
-            address = address_of(context, builder, PLANE, (plane, row, at), pointee)
+            address = address_of(context, builder, BUFFER, (buffer, row, at), pointee)
             results.append(emit(builder, own, address, *rest))
         return cgutils.pack_array(builder, results)
 
-    return block(block, PLANE, types.intp, types.intp, types.intp, *others), build
+    return block(block, BUFFER, types.intp, types.intp, types.intp, *others), build
 
 
 @intrinsic
-def plus_stored(_typing: Any, sums: Any, _plane: Any, _row: Any, _place: Any, _step: Any) -> Any:
+def plus_stored(_typing: Any, sums: Any, _buffer: Any, _row: Any, _place: Any, _step: Any) -> Any:
     return for_each_pixel(
         sums, VECTOR, lambda b, own, address: b.fadd(own, b.load(address, align=4))
     )
@@ -58,7 +58,7 @@ def plus_stored(_typing: Any, sums: Any, _plane: Any, _row: Any, _place: Any, _s
 
 @intrinsic
 def plus_products(
-    _typing: Any, sums: Any, _plane: Any, _row: Any, _place: Any, _step: Any, _weights: Any
+    _typing: Any, sums: Any, _buffer: Any, _row: Any, _place: Any, _step: Any, _weights: Any
 ) -> Any:
     """Add the weights times one number for each pixel."""
 
@@ -71,7 +71,7 @@ def plus_products(
 
 @intrinsic
 def store_block(
-    _typing: Any, sums: Any, _plane: Any, _row: Any, _place: Any, _step: Any, _lowest: Any
+    _typing: Any, sums: Any, _buffer: Any, _row: Any, _place: Any, _step: Any, _lowest: Any
 ) -> Any:
     def emit(builder: Any, own: Any, address: Any, lowest: Any) -> Any:
         kept = builder.select(builder.fcmp_ordered(">", own, lowest), own, lowest)

@@ -24,7 +24,7 @@ _SLACK = 2 * MOST_PIXELS  # columns that the last block of a row may run into
 
 
 class Features(NamedTuple):
-    """`cells` is (rows, columns, depth), with a border of zeros and then some slack."""
+    """A feature map. `cells` is (rows, columns, depth), with a zero border and then some slack."""
 
     cells: Floats
     rows: int
@@ -49,12 +49,12 @@ class Features(NamedTuple):
         return self.cells.shape[2]
 
     @property
-    def plane(self) -> Floats:
+    def buffer(self) -> Floats:
         return self.cells.reshape(self.rows + 2, -1)
 
 
 class ConvolutionLayer(NamedTuple):
-    """`weights` has a row of lanes for each group of outputs, row of the window, and input."""
+    """A convolution. `weights` has a vector for each group of outputs, window row and input."""
 
     weights: Floats
     bias: Floats
@@ -92,7 +92,7 @@ def convolve(
     writing = (rows.start + 1, 1, target.depth, target.depth)
     sizes = (rows.stop - rows.start, target.columns, layer.side, layer.side * source.depth)
     lowest = np.float32(0 if rectifies else -np.inf)
-    multiply(source.plane, reading, *layer[:2], target.plane, writing, sizes, adds, lowest)
+    multiply(source.buffer, reading, *layer[:2], target.buffer, writing, sizes, adds, lowest)
 
 
 def add_doubled(
@@ -104,17 +104,17 @@ def add_doubled(
     for parity, layer in enumerate(halves):
         writing = (2 * rows.start + 1 + parity, 2, target.depth, layer.depth)
         lowest = np.float32(-np.inf)
-        multiply(source.plane, reading, *layer[:2], target.plane, writing, sizes, True, lowest)
+        multiply(source.buffer, reading, *layer[:2], target.buffer, writing, sizes, True, lowest)
 
 
 @kernel
-def _clear_border(plane: Floats, start: int, stop: int) -> None:
-    for row in range(plane.shape[0]):
-        is_inner = 0 < row < plane.shape[0] - 1
+def _clear_border(buffer: Floats, start: int, stop: int) -> None:
+    for row in range(buffer.shape[0]):
+        is_inner = 0 < row < buffer.shape[0] - 1
         for place in range(start if is_inner else stop):
-            plane[row, place] = 0
-        for place in range(stop, plane.shape[1]):
-            plane[row, np.uintp(place)] = 0
+            buffer[row, place] = 0
+        for place in range(stop, buffer.shape[1]):
+            buffer[row, np.uintp(place)] = 0
 
 
 @kernel
@@ -129,7 +129,7 @@ def multiply(
     adds: bool,
     lowest: np.float32,
 ) -> None:
-    """`reading` and `writing` are the first row, its step, the first place, and its step."""
+    """The convolution kernel. `reading` and `writing` are (first row, step, first place, step)."""
     rows, columns, window_rows, run = sizes
     step, depth = reading[3], writing[3]
     for row in range(rows):

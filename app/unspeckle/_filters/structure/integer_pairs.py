@@ -12,7 +12,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from unspeckle._arrays import Array, Floats
-from unspeckle._filters.kernels.padded_arrays import PLANE, address_of, load, store
+from unspeckle._filters.kernels.padded_arrays import BUFFER, address_of, load, store
 from unspeckle._filters.kernels.simd import (
     INDICES,
     LANES,
@@ -40,7 +40,7 @@ _SHORTS, _PAIRS, _WIDENED = (
 
 
 class IntegerLayer(NamedTuple):
-    """`weights` has a row of lanes for each mix, group of outputs, and pair of inputs."""
+    """A 16-bit layer. `weights` has a vector for each mix, group of outputs and pair of inputs."""
 
     weights: Floats
     bias: Floats
@@ -59,24 +59,24 @@ def rectified_integers(
     layer: IntegerLayer, source: Features, target: Features, rows: slice, lifted_by: int = 0
 ) -> None:
     """As `row_pairs.rectified`."""
-    room = scratch_array((2, len(ROW_MIXES), source.plane.shape[1]))
+    room = scratch_array((2, len(ROW_MIXES), source.buffer.shape[1]))
     span = rows.start, rows.stop, lifted_by
-    _pairs(source.plane, *layer, target.plane, span, source.columns, source.depth, *room)
+    _pairs(source.buffer, *layer, target.buffer, span, source.columns, source.depth, *room)
 
 
 @intrinsic
-def _store_low_halves(_typing: Any, _plane: Any, _row: Any, _place: Any, _values: Any) -> Any:
+def _store_low_halves(_typing: Any, _buffer: Any, _row: Any, _place: Any, _values: Any) -> Any:
     def build(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         shorts = builder.trunc(builder.bitcast(arguments[3], INDICES), _SHORTS)
-        builder.store(shorts, address_of(context, builder, PLANE, arguments, _SHORTS), align=4)
+        builder.store(shorts, address_of(context, builder, BUFFER, arguments, _SHORTS), align=4)
         return context.get_dummy_value()
 
-    return types.none(PLANE, types.intp, types.intp, lanes_type), build
+    return types.none(BUFFER, types.intp, types.intp, lanes_type), build
 
 
 @intrinsic
 def _plus_pair_products(
-    _typing: Any, sums: Any, _plane: Any, _row: Any, _place: Any, _step: Any, _weights: Any
+    _typing: Any, sums: Any, _buffer: Any, _row: Any, _place: Any, _step: Any, _weights: Any
 ) -> Any:
     """Add each pixel's two features times their weights. LLVM makes it PMADDWD or VPDPWSSD."""
 
@@ -97,7 +97,7 @@ def _plus_pair_products(
 
 @intrinsic
 def _store_as_floats(
-    _typing: Any, sums: Any, _plane: Any, _row: Any, _place: Any, _step: Any
+    _typing: Any, sums: Any, _buffer: Any, _row: Any, _place: Any, _step: Any
 ) -> Any:
     def emit(builder: Any, own: Any, address: Any) -> Any:
         builder.store(builder.sitofp(builder.bitcast(own, INDICES), VECTOR), address, align=4)
@@ -107,10 +107,10 @@ def _store_as_floats(
 
 
 @inline
-def _store_rounded(plane: Floats, row: int, place: int, values: Any) -> None:
+def _store_rounded(buffer: Floats, row: int, place: int, values: Any) -> None:
     limit = _LARGEST / _FEATURE_STEPS
     rounded = mul_add(maximum(minimum(values, limit), -limit), _FEATURE_STEPS, _ROUNDER)
-    _store_low_halves(plane, row, place // 2, rounded)
+    _store_low_halves(buffer, row, place // 2, rounded)
 
 
 @kernel

@@ -27,7 +27,7 @@ _FLATTENING = (Ring(3.5, 0.35), Ring(1.8, 0.35))
 
 
 class SmallEstimate(NamedTuple):
-    """A frame made standard, and the network's estimate of it, on the shrunken grid.
+    """A normalised frame and the network's estimate of it, on the shrunken grid.
 
     `certainty` is 1 on a strong echo, whose own pixels `level` then holds.
     """
@@ -40,7 +40,7 @@ class SmallEstimate(NamedTuple):
 
 
 def small_estimate(image: Floats, speckle: Speckle, method: str, context: Context) -> SmallEstimate:
-    flat = speckle.squeeze.undo(image)
+    flat = speckle.compression.undo(image)
     standard = SpeckleNormalisation.of(flat, speckle, _LARGEST_CELL_PX)
     levels = standard.levels(flat)
     if context.tissue is not None and speckle.processed < 1:
@@ -67,7 +67,7 @@ def tissue_level(image: Floats, speckle: Speckle, context: Context) -> Floats:
         levels *= standard.grown(certainty, cubic=False)
         level += levels
     remove_border_spots(level, speckle.cell)
-    level = speckle.squeeze.redo(standard.flat(level))
+    level = speckle.compression.redo(standard.flat(level))
     if speckle.processed:  # a scanner's picture keeps its brightness, so no anatomy is removed
         lost = blur(standard.shrunk(image - level), BRIGHTNESS_PX, BRIGHTNESS_PX)
         level += standard.grown(lost * np.float32(speckle.processed), cubic=False)
@@ -99,7 +99,7 @@ def remove_border_spots(level: Floats, cell: SpeckleCell) -> None:
 def flattened(
     image: Floats, tissue: Floats, speckle: Speckle, strength: float, context: Context
 ) -> Floats:
-    """Above a strength of 1, faint variations are evened out. Nothing new can appear."""
+    """Even out faint variations, above a strength of 1. Nothing new can appear."""
     if strength <= 1:
         return tissue
     removed_nepers = float(np.std(speckle.samples.of(image) - speckle.samples.of(tissue)))

@@ -45,5 +45,5 @@ def grain_share(strength: float, texture: float, processed: float) -> np.float32
 
 
 def weakened(image: Floats, clean: Floats, strength: float) -> Floats:
-    """Below a strength of 1, only that share of the change is made."""
+    """Apply only a share of the change, below a strength of 1."""
     return clean if strength >= 1 else image + np.float32(strength) * (clean - image)

@@ -38,7 +38,7 @@ _STRIP_PIXELS = 10_000  # of features, so that they stay in the cache from one l
 
 
 class NetworkOutput(NamedTuple):
-    """The level without speckle, and from 0 to 1 how far each pixel was taken as it came."""
+    """The level without speckle, and from 0 to 1 how much of each input pixel was kept."""
 
     nepers: Floats
     trust: Floats
@@ -55,7 +55,7 @@ def _load_weights(method: str) -> _Weights:
     with np.load(RESOURCES / f"{method}.npz") as stored:
         arrays = dict(stored)
     names = [name.removesuffix(".weight") for name in arrays if name.endswith(".weight")]
-    # Structure keeps its released pixels, and other processors gain nothing from integers.
+    # Structure keeps its released pixels, and other CPUs gain nothing from integers.
     in_integers = method != "structure" and compiles_for("avx2")
     is_wide = {
         name: name.startswith(("encode", "decode")) and arrays[f"{name}.weight"].shape[-1] == 3
@@ -85,7 +85,7 @@ def _wide_layer(weights: Array, bias: Array, in_integers: bool) -> Callable[...,
 
 
 def estimate(nepers: Floats, method: str, context: Context) -> NetworkOutput:
-    """For standard speckle, in a frame whose sides are multiples of SIZE_MULTIPLE."""
+    """Run the network on normalised speckle. The sides must be multiples of SIZE_MULTIPLE."""
     weights, levels = _load_weights(method), _pyramid(nepers, context)
     features = _encode(weights, nepers, levels, context)
     coarser = levels[-1]
@@ -118,7 +118,7 @@ def _halved(image: Floats) -> Floats:
 
 
 def _pyramid(nepers: Floats, context: Context) -> list[Floats]:
-    """Powers are averaged first, then envelopes, since speckle's logarithm is its noisiest form."""
+    """Build the pyramid, averaging powers and then envelopes, since logarithms are noisier."""
     envelopes, finest = np.empty((2, nepers.shape[0] // 2, nepers.shape[1] // 2), np.float32)
 
     def average(rows: slice) -> None:
@@ -170,7 +170,7 @@ def _encoded(
         convolve(layers[f"down.{level - 1}"], sources[1], mixed, rows, adds=True, rectifies=True)
 
     def mix_and_encode(rows: slice) -> None:
-        """A layer that reads one pixel needs no other rows, so its input stays in the cache."""
+        """Run a 1 x 1 layer too, which needs no other rows, while its input is in the cache."""
         strip = Features.empty((rows.stop - rows.start, band.columns), depth)
         mix(strip, rows.start, slice(0, strip.rows))
         convolve(

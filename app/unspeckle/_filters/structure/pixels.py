@@ -15,7 +15,7 @@ _ONE = np.float32(1)
 
 @kernel
 def root_mean_squares(nepers: Floats, envelopes: Floats) -> None:
-    """Of the envelopes of each 2 x 2 pixels."""
+    """The root mean square of the envelopes of each 2 x 2 pixels."""
     powers = np.empty(nepers.shape[1], np.float32)
     twice, quarter = _OCTAVES_A_NEPER + _OCTAVES_A_NEPER, np.float32(0.25)
     for row in range(envelopes.shape[0]):
@@ -49,10 +49,10 @@ def finest_bands(nepers: Floats, means: Floats, around: Floats, cells: Floats) -
 
 
 @kernel
-def interleave(said: Floats, corrections: Floats, gates: Floats) -> None:
+def interleave(outputs: Floats, corrections: Floats, gates: Floats) -> None:
     """Spread features 2 to 5, and 6 to 9, over the four pixels under each."""
     for row in range(gates.shape[0]):
-        cells, first = said[row // 2 + 1], np.uintp(2 + 2 * (row % 2))
+        cells, first = outputs[row // 2 + 1], np.uintp(2 + 2 * (row % 2))
         for x in range(gates.shape[1] // 2):
             corrections[row, 2 * x] = cells[x + 1, first]
             corrections[row, 2 * x + 1] = cells[x + 1, first + np.uintp(1)]

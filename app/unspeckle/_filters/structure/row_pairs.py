@@ -15,7 +15,7 @@ ROW_MIXES = np.array([[1, 0, 0], [0.5, 0.5, 0.5], [0.5, -0.5, 0.5], [0, 0, 1]])
 
 
 class PairLayer(NamedTuple):
-    """Four layers of one row each. The second, which is in both sums, carries the bias."""
+    """A 3 x 3 layer as four of one row each. The second, which is in both sums, has the bias."""
 
     weights: tuple[Floats, ...]
     biases: tuple[Floats, ...]
@@ -36,9 +36,9 @@ def rectified(
 
     `lifted_by` writes each row that much higher, for a target that holds one strip.
     """
-    room = scratch_array((2, len(ROW_MIXES), source.plane.shape[1]))
+    room = scratch_array((2, len(ROW_MIXES), source.buffer.shape[1]))
     span = rows.start, rows.stop, lifted_by
-    _pairs(source.plane, *layer, target.plane, span, source.columns, source.depth, *room)
+    _pairs(source.buffer, *layer, target.buffer, span, source.columns, source.depth, *room)
 
 
 @kernel

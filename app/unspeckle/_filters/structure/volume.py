@@ -32,7 +32,7 @@ _PLANES_PART = 0.9  # of the work
 
 
 class VolumeSteps(NamedTuple):
-    """Where one method differs from another, at given settings.
+    """The steps in which Crisp and Structure differ in a volume, at given settings.
 
     `plane` filters one plane and returns no grain. `grain` takes the volume and its filtered
     level. Its fine part is added, times `grain_share`.
@@ -118,7 +118,9 @@ def _add_planes(
 
 
 def _typical_speckle(volume: Floats, axis: int, context: VolumeContext) -> Speckle | None:
-    """One for every plane across the axis, or neighbours would differ and show as stripes."""
+    """One Speckle for all the planes across an axis, or neighbours would differ and show as
+    stripes.
+    """
     planes = np.moveaxis(volume, axis, 0)
     if axis and min(planes.shape[1:]) < _NARROWEST_PLANE_PX:
         return None
@@ -131,7 +133,7 @@ def _typical_speckle(volume: Floats, axis: int, context: VolumeContext) -> Speck
     if not by_size:
         return None
     typical = by_size[len(by_size) // 2]
-    return typical._replace(squeeze=typical.squeeze._replace(black=float(volume.min())))
+    return typical._replace(compression=typical.compression._replace(black=float(volume.min())))
 
 
 def _spill(level: Floats, cells_px: list[float], in_cells: VolumeContext) -> Floats:

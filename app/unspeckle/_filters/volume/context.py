@@ -11,11 +11,11 @@ PerAxis: TypeAlias = tuple[float, float, float]  # slice, row, column
 Progress: TypeAlias = Callable[[float], None]  # the share that is done, from 0 to 1
 
 _SHORTEST_SIDE_PX = 1 / 3  # the shortest side sets the stable step, and so the time taken
-_LONGEST_SIDE_PX = 1000.0  # slices so far apart no longer bear on each other
+_LONGEST_SIDE_PX = 1000.0  # slices so far apart no longer affect each other
 
 
 def unwatched(_share: float) -> None:
-    """The progress of work that nobody is waiting for."""
+    """A progress callback that does nothing."""
 
 
 def sides_in_pixels(spacing_mm: PerAxis) -> PerAxis:
@@ -37,5 +37,5 @@ class VolumeContext(Context):
     progress: Progress = unwatched
 
     def part(self, start: float, stop: float) -> Self:
-        """The same, for the part of the work that lies between these two shares of it."""
+        """The context for the part of the work that lies between these two shares of it."""
         return replace(self, progress=lambda share: self.progress(start + share * (stop - start)))

@@ -1,4 +1,4 @@
-"""The way into every method for a volume: in three dimensions if it can, else slice by slice."""
+"""Runs any method on a volume: in three dimensions if it can, else slice by slice."""
 
 import math
 import threading
@@ -50,7 +50,7 @@ def filter_volume(
     """Filter one real volume (slice, row, column), as `filter_frame` does a frame.
 
     The empty space round the scan is found here, and is treated as if it lay outside `mask`.
-    `progress` is told a share that only rises, and ends at 1, from whichever thread is working.
+    `progress` gets a share that only rises, and ends at 1, from whichever thread is working.
     Slice by slice, the convergence is that of the middle slice.
     """
     check_domain(domain, dynamic_range_db)

@@ -34,21 +34,21 @@ class Diffusion(VolumeIteration):
     """One layer under LPND's diffusion."""
 
     def __init__(
-        self, plane: Floats, lattice: VoxelGrid, context: VolumeContext, level: int, rational: bool
+        self, buffer: Floats, grid: VoxelGrid, context: VolumeContext, level: int, rational: bool
     ) -> None:
-        super().__init__(plane, lattice, context)
-        self.time_step = min(_SHARE_OF_LONGEST_STEP * lattice.longest_step, TIME_STEP)
+        super().__init__(buffer, grid, context)
+        self.time_step = min(_SHARE_OF_LONGEST_STEP * grid.longest_step, TIME_STEP)
         self._rational = rational
         k = max(layer_factor(level) * self._deviation(), _SMALLEST_THRESHOLD_NEPERS)
         # This gain turns c into 2^(-d²) or 1 / (1 + d²), as the sweeps want.
         self.gain = 1 / k if rational else math.sqrt(LOG2_E / 2) / k
-        beside = np.minimum(np.power(lattice.sides_px, -2.0) / 2, 1 / 3)
+        beside = np.minimum(np.power(grid.sides_px, -2.0) / 2, 1 / 3)
         taps = np.c_[1 - 2 * beside, beside, np.zeros(3)] * [[self.gain], [1], [1]]
         self._taps = taps.astype(np.float32)
 
     def diffuse(self, less: Floats | None = None) -> float:
         options = (
-            self.lattice.weights,
+            self.grid.weights,
             self.time_step,
             self._taps,
             self._rational or None,
@@ -59,10 +59,10 @@ class Diffusion(VolumeIteration):
 
     def diffuse_by_aos(self) -> float:
         """The mean of three implicit 1-D diffusions."""
-        self.smooth(self.plane, self.spare, self._taps)
-        volume, smoothed = self.lattice.inside(self.plane), self.lattice.inside(self.spare)
+        self.smooth(self.buffer, self.spare, self._taps)
+        volume, smoothed = self.grid.inside(self.buffer), self.grid.inside(self.spare)
         mean = np.zeros(volume.shape, np.float32)
-        for axis, weight in enumerate(self.lattice.weights):
+        for axis, weight in enumerate(self.grid.weights):
             self.context.check()
             lines, guide = (np.moveaxis(each, axis, 0).copy() for each in (volume, smoothed))
             squares = np.diff(guide.reshape(len(guide), -1), axis=0) ** 2 * weight
@@ -73,18 +73,18 @@ class Diffusion(VolumeIteration):
             mean += np.moveaxis(lines, 0, axis) / 3
         change = np.abs(mean - volume)
         volume[:] = mean
-        self.lattice.fill_margins(self.plane)
+        self.grid.fill_margins(self.buffer)
         measured = change if self.context.measured is None else change[self.context.measured]
         return float(measured.sum(dtype=np.float64)) / max(measured.size, 1)
 
     def _deviation(self) -> float:
         """MAD / 0.6745 of the gradient magnitude, over a sample of the measured voxels."""
-        volume, places = self.lattice.inside(self.plane), self.lattice.sample(self.context.measured)
+        volume, places = self.grid.inside(self.buffer), self.grid.sample(self.context.measured)
         own = volume[places]
         if own.size == 0:
             return 0.0
         squares = np.zeros(own.size)
-        for axis, weight in enumerate(self.lattice.weights):
+        for axis, weight in enumerate(self.grid.weights):
             for step in (-1, 1):
                 beside = np.clip(places[axis] + step, 0, volume.shape[axis] - 1)
                 squares += weight * (volume[*places[:axis], beside, *places[axis + 1 :]] - own) ** 2
@@ -105,14 +105,14 @@ def run_lpnd(
     def filter_layer(
         level: int, band: Floats, gaussian: Floats, context: VolumeContext
     ) -> tuple[Floats, Convergence]:
-        lattice = VoxelGrid(gaussian.shape, context.sides_px)
-        layer = Diffusion(band, lattice, context, level, rational=diffusivity == "rational")
+        grid = VoxelGrid(gaussian.shape, context.sides_px)
+        layer = Diffusion(band, grid, context, level, rational=diffusivity == "rational")
         is_explicit = scheme == "explicit"
         step = layer.diffuse if is_explicit else layer.diffuse_by_aos
         time_step = layer.time_step if is_explicit else _AOS_TIME_STEP
         rule = Stopping(context, mae, iterations).rule(1, time_step)  # a step gives its mean
         convergence = rule.run_singly(step, context, context.progress)
-        return layer.plane, convergence
+        return layer.buffer, convergence
 
     return filter_layers(volume, context, layers, filter_layer)
 
@@ -129,25 +129,25 @@ def run_lpndsf(
     def filter_layer(
         level: int, band: Floats, gaussian: Floats, context: VolumeContext
     ) -> tuple[Floats, Convergence]:
-        lattice, ratio = VoxelGrid(gaussian.shape, context.sides_px), float(shock_ratios[level])
-        layer = Diffusion(band, lattice, context, level, rational=False)
+        grid, ratio = VoxelGrid(gaussian.shape, context.sides_px), float(shock_ratios[level])
+        layer = Diffusion(band, grid, context, level, rational=False)
         step = partial(layer.diffuse)
         if ratio:
-            guide = Diffusion(lattice.plane_of(gaussian), lattice, context, level, rational=False)
+            guide = Diffusion(grid.buffer_of(gaussian), grid, context, level, rational=False)
             step = partial(_diffuse_and_shock, layer, guide, ratio)
         rule = Stopping(context, mae, iterations).rule(1, layer.time_step)  # a step gives its mean
         convergence = rule.run_singly(step, context, context.progress)
-        return layer.plane, convergence
+        return layer.buffer, convergence
 
     return filter_layers(volume, context, layers, filter_layer)
 
 
 def _diffuse_and_shock(layer: Diffusion, guide: Diffusion, ratio: float) -> float:
-    lattice = layer.lattice
+    grid = layer.grid
     guide.diffuse()
-    layer.each_block(partial(curvature, guide.plane, layer.spare, lattice.shape, lattice.weights))
+    layer.each_block(partial(curvature, guide.buffer, layer.spare, grid.shape, grid.weights))
     layer.smooth(layer.spare, guide.spare)
-    layer.smooth(guide.plane, layer.spare)
-    of_planes = partial(shock, layer.plane, layer.spare, guide.spare, lattice.shape)
-    layer.each_block(partial(of_planes, lattice.weights, guide.gain**2 / 4, layer.time_step, ratio))
+    layer.smooth(guide.buffer, layer.spare)
+    of_buffers = partial(shock, layer.buffer, layer.spare, guide.spare, grid.shape)
+    layer.each_block(partial(of_buffers, grid.weights, guide.gain**2 / 4, layer.time_step, ratio))
     return layer.diffuse(less=guide.spare)

@@ -27,7 +27,7 @@ from unspeckle._filters.kernels.simd import (
 )
 from unspeckle._filters.volume.context import PerAxis, VolumeContext
 from unspeckle._filters.volume.iteration import VolumeIteration
-from unspeckle._filters.volume.shock import minmod, twist, twist_of_rows
+from unspeckle._filters.volume.shock import minmod, mixed_difference, mixed_difference_of_rows
 from unspeckle._filters.volume.slabs import Block
 from unspeckle._filters.volume.voxel_grid import MARGIN, VoxelGrid, neighbours, repeat_ends
 from unspeckle._filters.window.speckle_level import uniform_pixels
@@ -37,7 +37,7 @@ _SHARE_OF_LONGEST_STEP = 0.6  # the limited slopes need some room
 _LEAST_VARIATION_SQUARED = 1e-5  # float32 resolves no less in a difference of squares
 _FLAT = 1e-12  # a squared relative derivative too small to have a direction
 _STRIP_ROWS = 16
-# For each voxel and axis the scratch plane holds D's diagonal, and the flux of the mixed terms.
+# For each voxel and axis the scratch buffer holds D's diagonal, and the flux of the mixed terms.
 _DEEP, _HIGH, _WIDE, _A_VOXEL = 0, 2, 4, 6
 _A_SLICE = _A_VOXEL * (_STRIP_ROWS + 2)
 
@@ -52,22 +52,20 @@ def run_osrad(
     around: float,
     noise_scale: float,
 ) -> Filtered:
-    lattice = VoxelGrid(volume.shape, context.sides_px)
-    iteration = VolumeIteration(lattice.plane_of(volume), lattice, context)
-    means, mean_squares = lattice.blank(), lattice.blank()
+    grid = VoxelGrid(volume.shape, context.sides_px)
+    iteration = VolumeIteration(grid.buffer_of(volume), grid, context)
+    means, mean_squares = grid.blank(), grid.blank()
     roi = uniform_pixels(context)
     has_measured = context.measured is not None and context.measured.any()
-    sample = lattice.sample(context.measured if roi is None and has_measured else roi)
-    places = (
-        np.ravel_multi_index(sample[:2], lattice.shape[:2]) * lattice.width + sample[2] + MARGIN
-    )
-    parts = math.ceil(time_step / (_SHARE_OF_LONGEST_STEP * lattice.longest_step))
-    per_px = tuple(math.sqrt(weight) for weight in lattice.weights)
+    sample = grid.sample(context.measured if roi is None and has_measured else roi)
+    places = np.ravel_multi_index(sample[:2], grid.shape[:2]) * grid.width + sample[2] + MARGIN
+    parts = math.ceil(time_step / (_SHARE_OF_LONGEST_STEP * grid.longest_step))
+    per_px = tuple(math.sqrt(weight) for weight in grid.weights)
     tangents = (along, around if len(volume) > 1 else None)
 
     def step() -> float:
-        iteration.smooth(np.square(iteration.plane, out=means), mean_squares)
-        iteration.smooth(iteration.plane, means)
+        iteration.smooth(np.square(iteration.buffer, out=means), mean_squares)
+        iteration.smooth(iteration.buffer, means)
         variations = mean_squares.take(places) / np.square(means.take(places)) - 1
         speckle = max(noise_scale**2 * float(np.median(variations)), _LEAST_VARIATION_SQUARED)
         options = (means, mean_squares, per_px, speckle, *tangents, time_step / parts)
@@ -77,7 +75,7 @@ def run_osrad(
     convergence = rule.run_singly(
         lambda: sum(step() for _ in range(parts)), context, context.progress
     )
-    return Filtered(lattice.inside(iteration.plane), (convergence,))
+    return Filtered(grid.inside(iteration.buffer), (convergence,))
 
 
 @inline
@@ -87,9 +85,9 @@ def _limited(one: Lanes, other: Lanes) -> Lanes:
 
 
 @inline
-def _slope(plane: Floats, before: int, row: int, after: int, x: int, reach: int) -> Lanes:
-    own = load(plane, row, x)
-    return _limited(own - load(plane, before, x - reach), load(plane, after, x + reach) - own)
+def _slope(buffer: Floats, before: int, row: int, after: int, x: int, reach: int) -> Lanes:
+    own = load(buffer, row, x)
+    return _limited(own - load(buffer, before, x - reach), load(buffer, after, x + reach) - own)
 
 
 @inner
@@ -137,10 +135,10 @@ def _tensor_row(
             nz, ny, nx = nz * to_unit, ny * to_unit, nx * to_unit
             zz, yy = pz * pz * (before + after) * inverse, py * py * (north + south) * inverse
             xx = px * px * (west + east) * inverse
-            zy = twist_of_rows(means, front, back, above - row, below - row, x)
+            zy = mixed_difference_of_rows(means, front, back, above - row, below - row, x)
             zy = 0.25 * pz * py * zy * inverse
-            zx = 0.25 * pz * px * twist(means, front, back, x) * inverse
-            yx = 0.25 * py * px * twist(means, above, below, x) * inverse
+            zx = 0.25 * pz * px * mixed_difference(means, front, back, x) * inverse
+            yx = 0.25 * py * px * mixed_difference(means, above, below, x) * inverse
             uz, uy = zz * nz + zy * ny + zx * nx, zy * nz + yy * ny + yx * nx
             ux = zx * nz + yx * ny + xx * nx
             half = 0.5 * (uz * nz + uy * ny + ux * nx)

@@ -39,21 +39,22 @@ def filter_layers(
 ) -> Filtered:
     """Filter each band-pass layer, and leave the low-pass layer as it is.
 
-    `filter_layer(level, band, gaussian, context)` may spoil `band`, a plane of the layer's lattice,
-    and gives the filtered one. It only reads the Gaussian-pyramid volume. Level 0 is the finest.
+    `filter_layer(level, band, gaussian, context)` may overwrite `band`, a buffer on the layer's
+    grid, and gives the filtered one. It only reads the Gaussian-pyramid volume. Level 0 is the
+    finest.
     """
 
     def from_level(level: int, fine: Floats, context: VolumeContext) -> Filtered:
         if level == layers - 1:
             return Filtered(fine)
-        lattice = VoxelGrid(fine.shape, context.sides_px)
+        grid = VoxelGrid(fine.shape, context.sides_px)
         steps = [2 if side < _LONGEST_HALVED_PX else 1 for side in context.sides_px]
-        coarse, band = _reduced(fine, steps, context), lattice.blank()
-        _combine(np.subtract, fine, coarse, steps, lattice.inside(band), context)
-        lattice.fill_margins(band)
+        coarse, band = _reduced(fine, steps, context), grid.blank()
+        _combine(np.subtract, fine, coarse, steps, grid.inside(band), context)
+        grid.fill_margins(band)
         band, convergence = filter_layer(level, band, fine, context.part(0, _FINEST_PART))
         coarser = from_level(level + 1, coarse, _coarser(context, steps).part(_FINEST_PART, 1))
-        result = lattice.inside(band)
+        result = grid.inside(band)
         _combine(np.add, result, np.ascontiguousarray(coarser.image), steps, result, context)
         return Filtered(result, (convergence, *coarser.convergence))
 

@@ -1,4 +1,4 @@
-"""The kernels of LPNDSF's shock filter in 3-D, on the planes of lattice.py."""
+"""The kernels of LPNDSF's shock filter in 3-D, on the padded buffers of voxel_grid.py."""
 
 from unspeckle._arrays import Floats
 from unspeckle._filters.diffusion.falloff import falloff
@@ -20,17 +20,19 @@ def minmod(one: Lanes, other: Lanes) -> Lanes:
 
 
 @inline
-def twist(plane: Floats, before: int, after: int, x: int) -> Lanes:
+def mixed_difference(buffer: Floats, before: int, after: int, x: int) -> Lanes:
     """Four times the mixed difference between two rows and along them."""
-    later = load(plane, after, x + 1) - load(plane, after, x - 1)
-    return later - (load(plane, before, x + 1) - load(plane, before, x - 1))
+    later = load(buffer, after, x + 1) - load(buffer, after, x - 1)
+    return later - (load(buffer, before, x + 1) - load(buffer, before, x - 1))
 
 
 @inline
-def twist_of_rows(plane: Floats, front: int, back: int, up: int, down: int, x: int) -> Lanes:
-    """The same between slices and rows, given the steps from a row to those above and below."""
-    later = load(plane, back + down, x) - load(plane, back + up, x)
-    return later - (load(plane, front + down, x) - load(plane, front + up, x))
+def mixed_difference_of_rows(
+    buffer: Floats, front: int, back: int, up: int, down: int, x: int
+) -> Lanes:
+    """The mixed difference between slices and rows, given the steps to the rows above and below."""
+    later = load(buffer, back + down, x) - load(buffer, back + up, x)
+    return later - (load(buffer, front + down, x) - load(buffer, front + up, x))
 
 
 @kernel
@@ -55,9 +57,10 @@ def curvature(
                 gx = weights[2] * (b - a)
                 squares, along = squares + gx * (b - a), along + gx * gx * (a + b - twice)
                 mixed = gx * (
-                    gz * twist(guide, front, back, x) + gy * twist(guide, above, below, x)
+                    gz * mixed_difference(guide, front, back, x)
+                    + gy * mixed_difference(guide, above, below, x)
                 )
-                mixed = mixed + gz * gy * twist_of_rows(
+                mixed = mixed + gz * gy * mixed_difference_of_rows(
                     guide, front, back, above - row, below - row, x
                 )
                 store(out, row, x, (along + 0.5 * mixed) / (squares + _FLAT_GRADIENT_SQUARED))
@@ -66,12 +69,12 @@ def curvature(
 
 @inline
 def _squares(
-    plane: Floats, row: int, near: tuple[int, int, int, int], x: int, weights: PerAxis
+    buffer: Floats, row: int, near: tuple[int, int, int, int], x: int, weights: PerAxis
 ) -> Lanes:
-    own = load(plane, row, x)
-    a, b = load(plane, near[0], x) - own, load(plane, near[1], x) - own
-    c, d = load(plane, near[2], x) - own, load(plane, near[3], x) - own
-    e, f = load(plane, row, x - 1) - own, load(plane, row, x + 1) - own
+    own = load(buffer, row, x)
+    a, b = load(buffer, near[0], x) - own, load(buffer, near[1], x) - own
+    c, d = load(buffer, near[2], x) - own, load(buffer, near[3], x) - own
+    e, f = load(buffer, row, x - 1) - own, load(buffer, row, x + 1) - own
     return (
         weights[0] * (a * a + b * b) + weights[1] * (c * c + d * d) + weights[2] * (e * e + f * f)
     )

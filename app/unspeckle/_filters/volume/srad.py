@@ -35,25 +35,25 @@ def run_srad(
     time_step: float,
     diffusivity: str,
 ) -> Filtered:
-    lattice = VoxelGrid(volume.shape, context.sides_px)
-    iteration = VolumeIteration(lattice.plane_of(volume), lattice, context)
+    grid = VoxelGrid(volume.shape, context.sides_px)
+    iteration = VolumeIteration(grid.buffer_of(volume), grid, context)
     roi = uniform_pixels(context) if q0 is None else None
-    uniform = None if roi is None else lattice.sample(roi)
+    uniform = None if roi is None else grid.sample(roi)
     first_q0 = _speckle_variation(volume, context) if q0 is None else q0
-    in_mean = tuple(weight * lattice.longest_step for weight in lattice.weights)
-    in_squares = tuple(weight / (2 * lattice.dimensions) for weight in lattice.weights)
+    in_mean = tuple(weight * grid.longest_step for weight in grid.weights)
+    in_squares = tuple(weight / (2 * grid.dimensions) for weight in grid.weights)
     # A step diffuses along each axis as far as it does in 2-D, in parts if one would be unstable.
-    parts = math.ceil(time_step / 4 / (_SHARE_OF_LONGEST_STEP * lattice.longest_step))
+    parts = math.ceil(time_step / 4 / (_SHARE_OF_LONGEST_STEP * grid.longest_step))
     taken = count()
 
     def step() -> float:
         level = first_q0 * math.exp(-decay * time_step * next(taken))
         if uniform is not None:
-            values = lattice.inside(iteration.plane)[uniform].astype(np.float64)
+            values = grid.inside(iteration.buffer)[uniform].astype(np.float64)
             level = values.std() / values.mean()
         q0_squared = max(float(level) ** 2, _LEAST_Q0_SQUARED)
         speckle = (q0_squared, diffusivity == "exponential", in_mean, in_squares)
-        options = (lattice.weights, time_step / 4 / parts, lattice.gaussian, None, speckle, None)
+        options = (grid.weights, time_step / 4 / parts, grid.gaussian, None, speckle, None)
         return sum(
             iteration.step(sweeps.diffusion_step, sweeps.new_scratch, *options)
             for _ in range(parts)
@@ -62,11 +62,11 @@ def run_srad(
     convergence = StoppingRule(iterations, mae or 0.0, 1.0).run_singly(
         step, context, context.progress
     )
-    return Filtered(lattice.inside(iteration.plane), (convergence,))
+    return Filtered(grid.inside(iteration.buffer), (convergence,))
 
 
 def _speckle_variation(volume: Floats, context: VolumeContext) -> float:
-    """As in 2-D, on the tiles of some of the finest planes, laid one under another."""
+    """The speckle's variation as in 2-D, on the tiles of a few of the finest sections, stacked."""
     axis = int(np.argmax(context.sides_px))
     planes = np.moveaxis(volume, axis, 0)
     rows = planes.shape[1] // TILE_PX * TILE_PX or planes.shape[1]

@@ -1,7 +1,7 @@
-"""The fused kernels of explicit diffusion in 3-D, on the planes of lattice.py.
+"""The fused kernels of explicit diffusion in 3-D, on the padded buffers of voxel_grid.py.
 
-A step reads one plane and writes another, so any block may be worked on by itself. It goes through
-the slices a strip of rows at a time, which keeps all that it needs again in the processor's cache.
+A step reads one buffer and writes another, so any block may be worked on by itself. It goes through
+the slices a strip of rows at a time, which keeps all that it needs again in the CPU's cache.
 The conductance between two voxels comes from a guide: the smoothed volume, or SRAD's coefficient.
 Numba compiles a sweep afresh for each argument that is None, and leaves out the code for it.
 """
@@ -26,7 +26,7 @@ Speckle: TypeAlias = tuple[float, bool, PerAxis, PerAxis]
 
 _STRIP_ROWS = 32
 _TINY = 1e-30
-# Rows of the scratch plane.
+# Rows of the scratch buffer.
 _RING_ROWS = 8  # the latest rows, smoothed through the slices, from row 0
 _RING_WRAP = _RING_ROWS - 1
 _LINE, _C_BACK, _C_SOUTH = range(_RING_ROWS, _RING_ROWS + 3)
@@ -34,8 +34,8 @@ _EAST_FLUX, _NORTH_FLUX, _FRONT_FLUX = range(_C_SOUTH + 1, _C_SOUTH + 4)
 _GUIDE, _GUIDE_ROWS = _FRONT_FLUX + _STRIP_ROWS + 1, _STRIP_ROWS + 2  # two slices take turns
 
 
-def new_scratch(lattice: VoxelGrid) -> Floats:
-    return lattice.blank(_GUIDE + 2 * _GUIDE_ROWS)
+def new_scratch(grid: VoxelGrid) -> Floats:
+    return grid.blank(_GUIDE + 2 * _GUIDE_ROWS)
 
 
 @inline
@@ -196,7 +196,7 @@ def diffusion_step(
                 at, under, front = max(y, 0), min(y + 1, rows - 1), _FRONT_FLUX + y - top + 1
                 row, next_slice = max(z, 0) * rows + at, ahead * rows + at
                 guide, next_row = here + at, row + under - at
-                # The processor overlaps the turns of short loops better than those of a long one.
+                # The CPU overlaps the iterations of short loops better than those of a long one.
                 for x in range(MARGIN, end, LANES):
                     prefetch(source, row + 3 * rows, x)
                     one, other = load(scratch, guide, x), load(scratch, behind + at, x)

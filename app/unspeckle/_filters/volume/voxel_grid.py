@@ -64,22 +64,22 @@ class VoxelGrid:
         start = (-memory.ctypes.data % _CACHE_LINE_BYTES // memory.itemsize + MARGIN) % LANES
         return memory[start : start + size].reshape(-1, self.width)
 
-    def inside(self, plane: Array) -> Array:
+    def inside(self, buffer: Array) -> Array:
         """A view of the voxels, as a volume."""
-        return plane.reshape(*self.shape[:2], -1)[..., MARGIN : MARGIN + self.shape[2]]
+        return buffer.reshape(*self.shape[:2], -1)[..., MARGIN : MARGIN + self.shape[2]]
 
-    def plane_of(self, volume: Floats) -> Floats:
-        plane = self.blank()
-        self.inside(plane)[:] = volume
-        self.fill_margins(plane)
-        return plane
+    def buffer_of(self, volume: Floats) -> Floats:
+        buffer = self.blank()
+        self.inside(buffer)[:] = volume
+        self.fill_margins(buffer)
+        return buffer
 
     def fill_margins(self, rows: Floats) -> None:
         end = MARGIN + self.shape[2]
         rows[:, :MARGIN], rows[:, end:] = rows[:, MARGIN, None], rows[:, end - 1, None]
 
     def flags_of(self, mask: Mask | None) -> Mask:
-        """A mask as a plane. For every voxel it is a single row, which stands for them all."""
+        """A mask as a padded buffer. None gives a single row, which stands for all of them."""
         flags = np.zeros((1 if mask is None else math.prod(self.shape[:2]), self.width), np.bool_)
         flags[:, MARGIN : MARGIN + self.shape[2]] = mask is None or mask.reshape(len(flags), -1)
         return flags
@@ -102,15 +102,15 @@ def _spread(count: int) -> Array:
 
 
 @inline
-def repeat_ends(plane: Floats, row: int, columns: int) -> None:
+def repeat_ends(buffer: Floats, row: int, columns: int) -> None:
     end = MARGIN + columns
-    plane[row, MARGIN - 2] = plane[row, MARGIN - 1] = plane[row, MARGIN]
-    plane[row, end] = plane[row, end + 1] = plane[row, end - 1]
+    buffer[row, MARGIN - 2] = buffer[row, MARGIN - 1] = buffer[row, MARGIN]
+    buffer[row, end] = buffer[row, end + 1] = buffer[row, end - 1]
 
 
 @inline
 def neighbours(z: int, y: int, slices: int, rows: int) -> tuple[int, int, int, int]:
-    """The plane's rows in front of, behind, above and below a voxel's. Borders are replicated."""
+    """The buffer's rows in front of, behind, above and below a voxel's. Borders are replicated."""
     row = z * rows + y
     front, back = row - (rows if z > 0 else 0), row + (rows if z + 1 < slices else 0)
     return front, back, row - (1 if y > 0 else 0), row + (1 if y + 1 < rows else 0)

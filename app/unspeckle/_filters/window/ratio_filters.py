@@ -1,4 +1,4 @@
-"""What Lee's, Kuan's, Frost's and Lopes's filters decide from: local against speckle variation."""
+"""The local and speckle variation that Lee's, Kuan's, Frost's and Lopes's filters compare."""
 
 from dataclasses import dataclass
 from typing import Self

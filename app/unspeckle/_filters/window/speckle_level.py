@@ -50,7 +50,7 @@ def _samples(image: Floats, context: Context) -> Floats:
     tiles = _tiles(image)
     if context.measured is not None:
         whole = _tiles(context.measured).all(axis=1)
-        # Scattered black pixels can spoil nearly every tile; those left would not be typical.
+        # Scattered black pixels can disqualify nearly every tile; those left would not be typical.
         if 4 * TILE_PX**2 * np.count_nonzero(whole) < np.count_nonzero(context.measured):
             return _runs(tiles[_tiles(context.measured)], measured_values(image, context))
         tiles = tiles[whole]

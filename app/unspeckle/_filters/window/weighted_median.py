@@ -4,7 +4,7 @@ import numpy as np
 
 from unspeckle._arrays import Floats
 from unspeckle._filters.context import Context
-from unspeckle._filters.kernels.padded_arrays import load, store, to_plane
+from unspeckle._filters.kernels.padded_arrays import load, store, to_padded
 from unspeckle._filters.kernels.simd import (
     LANES,
     Lanes,
@@ -28,10 +28,12 @@ _TAPS_A_TURN = 4
 def weighted_median(
     image: Floats, window: int, centre_weight: int, fall_per_px: Floats, context: Context
 ) -> Floats:
-    """A neighbour at distance d counts round(centre_weight - d * fall_per_px) times, or never."""
-    padded = to_plane(mirror_padded(image, window // 2))
+    """The median in which a neighbour at distance d counts round(centre_weight - d * fall_per_px)
+    times.
+    """
+    padded = to_padded(mirror_padded(image, window // 2))
     distances = np.hypot(*(np.indices((window, window)) - window // 2)).astype(np.float32)
-    weighing = distances, np.float32(centre_weight), to_plane(fall_per_px)
+    weighing = distances, np.float32(centre_weight), to_padded(fall_per_px)
 
     def fill(first_row: int, band: Floats) -> None:
         samples = scratch_array((window * window + _TAPS_A_TURN, 2 * LANES))
@@ -77,7 +79,7 @@ def _bisected(samples: Floats, count: int, low: Lanes, high: Lanes, half_weight:
         middle = 0.5 * (low + high)
         pivot = where_less(middle, high, middle, low)
         a, b, under, over = broadcast(0), broadcast(0), low, high
-        for tap in range(0, count, 2):  # in pairs, which halves each chain of waiting
+        for tap in range(0, count, 2):  # in pairs, which halves each dependency chain
             weight, most, least = _split(samples, tap, pivot, low, high)
             next_weight, next_most, next_least = _split(samples, tap + 1, pivot, low, high)
             a, b = a + weight, b + next_weight

@@ -13,7 +13,7 @@ from unspeckle._arrays import Array, Floats, Mask
 from unspeckle._errors import Cancelled, ReadError, SettingError
 from unspeckle._filters.declaration import PRESET_NAMES
 from unspeckle._filters.preprocessing.frame import filter_frame
-from unspeckle._filters.registry import METHODS, MethodLike, installed, told_apart
+from unspeckle._filters.registry import METHODS, MethodLike, installed, with_unique_names
 from unspeckle._filters.user_method import MethodError
 from unspeckle._imaging.clip import SourceClip
 from unspeckle._pipeline.processing.settings import Settings
@@ -156,7 +156,7 @@ class Ranking:
 def candidates(methods: Iterable[MethodLike] = (), presets: Iterable[str] = ()) -> list[Settings]:
     """Each method at each preset, of those given or else of all that are installed."""
     names = list(presets) or PRESET_NAMES
-    found = told_apart(methods) or [*METHODS.values(), *installed()[0]]
+    found = with_unique_names(methods) or [*METHODS.values(), *installed()[0]]
     every = (Settings.of(method, preset) for method in found for preset in names)
     return list(dict.fromkeys(every))
 
