@@ -6,6 +6,7 @@ from typing import Any
 
 from unspeckle._runtime.quiet import quiet
 
+IMPLEMENTATION_UID = "2.25.218473018590471269153307412866534090217"
 ITEM_TAG, SEQUENCE_END_TAG = b"\xfe\xff\x00\xe0", b"\xfe\xff\xdd\xe0"
 CENTIMETRES, SECONDS = 3, 4  # the units of an ultrasound region
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pydicom.uid import UID_dictionary
 
-from unspeckle._dicom_values import integer_of, text_of
+from unspeckle._dicom_values import IMPLEMENTATION_UID, integer_of, text_of
 from unspeckle._errors import ReadError
 from unspeckle._readers.formats.dicom.fragments import find_frames
 from unspeckle._readers.formats.dicom.header import Header, read_header
@@ -19,7 +19,6 @@ from unspeckle._version import VERSION
 
 IMPLICIT, EXPLICIT = "1.2.840.10008.1.2", "1.2.840.10008.1.2.1"
 BIG_ENDIAN = "1.2.840.10008.1.2.2"
-IMPLEMENTATION_UID = "2.25.218473018590471269153307412866534090217"
 IMPLEMENTATION_NAME = f"UNSPECKLE {VERSION}"[:16]
 CHUNK_BYTES = 1024**2
 
@@ -27,10 +26,7 @@ _UID = re.compile(r"[0-9]+(\.[0-9]+)*")
 
 
 def is_uid(text: str) -> bool:
-    """Whether text is a usable UID.
-
-    Minor faults, such as leading zeros, pass: archives use them.
-    """
+    """Whether text is a usable UID. Leading zeros and odd roots pass: archives use them."""
     return len(text) <= 64 and _UID.fullmatch(text) is not None
 
 

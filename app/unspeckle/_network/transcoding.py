@@ -17,7 +17,14 @@ from pydicom.filewriter import write_dataset
 from unspeckle._dicom_values import ITEM_TAG, SEQUENCE_END_TAG, text_of
 from unspeckle._errors import ReadError
 from unspeckle._network.objects import CHUNK_BYTES
-from unspeckle._readers.formats.dicom.header import Header, PixelElement
+from unspeckle._readers.formats.dicom.header import (
+    DEFLATED,
+    DELIMITER_GROUP,
+    PIXEL_DATA,
+    UNDEFINED_LENGTH,
+    Header,
+    PixelElement,
+)
 from unspeckle._readers.formats.dicom.layout import layout_of
 from unspeckle._readers.formats.dicom.signature import HEAD_BYTES, dataset_offset
 from unspeckle._readers.formats.dicom.syntaxes import is_lossy
@@ -26,11 +33,7 @@ from unspeckle._runtime.quiet import quiet
 
 _MOST_NATIVE_BYTES = 2**32 - 2
 _MOST_OTHER_BYTES = 512 * 1024**2  # all but the pixels is held in memory
-_DEFLATED = "1.2.840.10008.1.2.1.99"
-_PIXEL_DATA = 0x7FE00010
 _OFFSET_TABLES = (0x7FE00001, 0x7FE00002, 0x7FE00003)  # of the compressed frames
-_DELIMITER_GROUP = 0xFFFE
-_UNDEFINED_LENGTH = 0xFFFFFFFF
 _WORD_BYTES = {"OW": 2, "OF": 4, "OL": 4, "OD": 8, "OV": 8}
 _IRREGULAR = "it is too irregular to be converted whole, as this server needs"
 
@@ -51,7 +54,7 @@ def transcode(
         character_set = dataset.get("SpecificCharacterSet") or "ISO_IR 6"
         before, after = (
             _encoded(part, is_implicit, character_set)
-            for part in (dataset[:_PIXEL_DATA], dataset[_PIXEL_DATA + 1 :])
+            for part in (dataset[:PIXEL_DATA], dataset[PIXEL_DATA + 1 :])
         )
     file.write(before)
     if header.pixels:
@@ -88,7 +91,7 @@ def _all_but_pixels(header: Header) -> Dataset:
     """
     source, pixels = header.source, header.pixels
     is_implicit = bool(header.dataset.original_encoding[0])
-    start = 0 if header.syntax == _DEFLATED else data_set_start(source)
+    start = 0 if header.syntax == DEFLATED else data_set_start(source)
     stop = pixels.offset - (8 if is_implicit else 12) if pixels else source.size
     resume = min(_end_of(source, pixels), source.size) if pixels else source.size
     if stop - start + source.size - resume > _MOST_OTHER_BYTES:
@@ -96,7 +99,7 @@ def _all_but_pixels(header: Header) -> Dataset:
     encoding = is_implicit, header.byte_order == "<"
     dataset = _parsed(source.read(start, stop - start), *encoding)
     trailer = _parsed(source.read(resume, source.size - resume), *encoding)
-    if any(tag <= _PIXEL_DATA for tag in trailer.keys()):  # noqa: SIM118 - iterating parses values
+    if any(tag <= PIXEL_DATA for tag in trailer.keys()):  # noqa: SIM118 - iterating parses values
         raise DamagedData(_IRREGULAR)
     dataset.update(trailer)
     for tag in _OFFSET_TABLES:
@@ -127,9 +130,9 @@ def _parsed(data: bytes, is_implicit: bool, is_little_endian: bool) -> Dataset:
             raise DamagedData(_IRREGULAR)
     for tag in list(dataset.keys()):
         element: Any = dataset.get_item(tag, keep_deferred=True)
-        if tag.group == _DELIMITER_GROUP:
+        if tag.group == DELIMITER_GROUP:
             del dataset[tag]
-        elif element.is_raw and element.length not in (_UNDEFINED_LENGTH, len(element.value or "")):
+        elif element.is_raw and element.length not in (UNDEFINED_LENGTH, len(element.value or "")):
             raise DamagedData("it is cut short")
     return dataset
 
@@ -141,7 +144,7 @@ def _convert_nested(path: Path, header: Header, dataset: Dataset) -> None:
         if vr == "SQ":
             for item in dataset[tag].value:
                 _convert_nested(path, header, item)
-        elif tag == _PIXEL_DATA and dataset[tag].is_undefined_length:
+        elif tag == PIXEL_DATA and dataset[tag].is_undefined_length:
             fragments = MemoryBytes(dataset[tag].value + SEQUENCE_END_TAG + bytes(4))
             pixels = PixelElement(0, None, False, False)
             icon = Header(dataset, header.syntax, "<", fragments, pixels, False)

@@ -20,13 +20,13 @@ from pynetdicom.dimse_messages import C_STORE_RQ
 from pynetdicom.pdu_primitives import A_P_ABORT, P_DATA
 from pynetdicom.transport import T_CONNECT, AssociationSocket
 
+from unspeckle._dicom_values import IMPLEMENTATION_UID
 from unspeckle._errors import UnspeckleError
 from unspeckle._network.failures import ArchiveError
 from unspeckle._network.intake import ObjectReceiver, Spool
 from unspeckle._network.objects import (
     CHUNK_BYTES,
     IMPLEMENTATION_NAME,
-    IMPLEMENTATION_UID,
     file_head,
 )
 from unspeckle._network.polled_socket import POLL_S, PolledSocket

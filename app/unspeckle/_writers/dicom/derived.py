@@ -13,7 +13,14 @@ from pydicom import uid
 from pydicom.dataset import Dataset, FileMetaDataset
 
 from unspeckle._arrays import Mask, Picture
-from unspeckle._dicom_values import RATE_ASSUMED_NOTE, integer_of, numbers_of, text_of, values_of
+from unspeckle._dicom_values import (
+    IMPLEMENTATION_UID,
+    RATE_ASSUMED_NOTE,
+    integer_of,
+    numbers_of,
+    text_of,
+    values_of,
+)
 from unspeckle._errors import WriteError
 from unspeckle._imaging.calibration import Calibration
 from unspeckle._imaging.clip import SourceClip
@@ -29,7 +36,6 @@ from unspeckle._writers.dicom.standard_terms import LOSSY_METHODS
 from unspeckle._writers.dicom.values import code, is_uid, valid_text
 from unspeckle._writers.pseudonyms import Pseudonyms
 
-_IMPLEMENTATION_UID = uid.UID("2.25.218473018590471269153307412866534090217")
 _FRAME_TIME, _FRAME_TIME_VECTOR = 0x00181063, 0x00181065
 _EVEN_WITHIN_MS = 1e-3
 _DERIVED_SERIES_OFFSET = 9000
@@ -114,7 +120,7 @@ def _encoded(dataset: Dataset) -> bytes:
 def _file_meta(compression: pixels.Compression) -> FileMetaDataset:
     meta = FileMetaDataset()
     meta.TransferSyntaxUID = pixels.SYNTAXES[compression]
-    meta.ImplementationClassUID = _IMPLEMENTATION_UID
+    meta.ImplementationClassUID = uid.UID(IMPLEMENTATION_UID)
     meta.ImplementationVersionName = f"UNSPECKLE {VERSION}"[:16]
     return meta
 

@@ -72,8 +72,5 @@ def codes_of(source: Dataset, keyword: str, modifiers: str = "") -> list[Dataset
 
 
 def is_uid(text: str) -> bool:
-    """Whether text is a usable UID.
-
-    Minor faults, such as leading zeros, pass: archives use them.
-    """
+    """Whether text is a UID that we may write. Leading zeros pass: archives use them."""
     return len(text) <= 64 and re.fullmatch(r"[12](\.[0-9]+)+", text) is not None

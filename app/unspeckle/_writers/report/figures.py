@@ -15,6 +15,7 @@ from unspeckle._writers.report.content import Report, ReportPlot
 from unspeckle._writers.report.mark_labels import label_marks
 
 MM_AN_INCH = 25.4
+MM_A_POINT = MM_AN_INCH / 72
 WIDTH_MM = 182.0
 PROFILE_HEIGHT_MM = 46.0
 

@@ -29,7 +29,6 @@ Box: TypeAlias = tuple[float, float, float, float]  # left, top, right, bottom
 _LEFT_MM, _RIGHT_MM, _BELOW_MM, _GAP_MM, _BAR_MM = 12.0, 15.0, 9.5, 1.5, 2.2
 _PROFILE_MM, _LINE_MM, _NARROWEST_MM = 32.0, 3.0, 12.0
 _TITLE_PT, _LABEL_PT, _MEASURING_PX = 7.0, 6.0, 100
-_MM_A_POINT = figures.MM_AN_INCH / 72
 _MOST_PIXELS = 150e6
 _INSET_COLOUR = "#ffffff"
 
@@ -112,7 +111,7 @@ def draw_figure(content: PaperFigure, width_mm: float) -> tuple[Figure, list[str
 
 
 def _wrapped(title: str, width_mm: float) -> list[str]:
-    em_mm = _TITLE_PT * _MM_A_POINT
+    em_mm = _TITLE_PT * figures.MM_A_POINT
     return wrapped(title, shipped_font(_MEASURING_PX), width_mm / em_mm * _MEASURING_PX)
 
 

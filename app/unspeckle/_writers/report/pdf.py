@@ -21,7 +21,6 @@ _FACT_NAME_MM = 30.0
 _WIDEST_NAME_MM = 34.0
 _CELL_GAP_MM = 2.0
 _NARROW_COLUMNS = 4  # so few are not spread across the page
-_MM_A_POINT = figures.MM_AN_INCH / 72
 _MEASURING_PX = 100
 _TEXT_PT, _SMALL_PT = 7.0, 6.0
 _QUIET = "#59636e"
@@ -39,11 +38,11 @@ class _Block:
         self._font = shipped_font(_MEASURING_PX)
 
     def width_mm(self, text: str, size_pt: float) -> float:
-        return self._font.getlength(text) / _MEASURING_PX * size_pt * _MM_A_POINT
+        return self._font.getlength(text) / _MEASURING_PX * size_pt * figures.MM_A_POINT
 
     def put(self, text: str, left: float, width: float, size_pt: float, **style: Any) -> float:
         """Set wrapped text at the present height, and return the height below it."""
-        em_mm = size_pt * _MM_A_POINT
+        em_mm = size_pt * figures.MM_A_POINT
         x = left + width if style.get("ha") == "right" else left
         y = self.height
         for line in wrapped(text, self._font, width / em_mm * _MEASURING_PX + 1):

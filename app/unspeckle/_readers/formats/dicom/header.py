@@ -21,11 +21,11 @@ _MOST_TOP_LEVEL_ELEMENTS = 20_000
 _MOST_STRAY_DELIMITERS = 100
 _LARGEST_VALUE_KEPT = 16 * 1024**2
 
-_PIXEL_DATA = 0x7FE00010
+PIXEL_DATA = 0x7FE00010
 _FLOAT_PIXEL_DATA = (0x7FE00008, 0x7FE00009)
-_DELIMITER_GROUP = 0xFFFE
-_UNDEFINED_LENGTH = 0xFFFFFFFF
-_DEFLATED = "1.2.840.10008.1.2.1.99"
+DELIMITER_GROUP = 0xFFFE
+UNDEFINED_LENGTH = 0xFFFFFFFF
+DEFLATED = "1.2.840.10008.1.2.1.99"
 _BIG_ENDIAN = "1.2.840.10008.1.2.2"
 
 
@@ -84,7 +84,7 @@ def _parse(source: ByteSource, offset: int) -> Header:
     stream = _HeaderStream(source, offset)
     meta = _read_elements(stream, False, "<", lambda tag, _vr, _length: tag >> 16 != 2)
     syntax = text_of(meta, "TransferSyntaxUID")
-    if syntax == _DEFLATED:
+    if syntax == DEFLATED:
         packed = JoinedBytes(source, [Span(stream.tell(), source.size - stream.tell())])
         source = InflatedBytes(packed, None, RAW_DEFLATE)
         stream = _HeaderStream(source, 0)
@@ -93,11 +93,11 @@ def _parse(source: ByteSource, offset: int) -> Header:
     found: list[PixelElement] = []
 
     def is_pixel_data(tag: int, vr: str | None, length: int) -> bool:
-        if tag == _PIXEL_DATA or tag in _FLOAT_PIXEL_DATA:
+        if tag == PIXEL_DATA or tag in _FLOAT_PIXEL_DATA:
             # Some writers state a length for encapsulated data too.
             has_items = _opens_with_items(source, stream.tell(), length, syntax)
-            defined = None if length == _UNDEFINED_LENGTH or has_items else length
-            found.append(PixelElement(stream.tell(), defined, vr == "OW", tag != _PIXEL_DATA))
+            defined = None if length == UNDEFINED_LENGTH or has_items else length
+            found.append(PixelElement(stream.tell(), defined, vr == "OW", tag != PIXEL_DATA))
         return bool(found)
 
     dataset = _read_elements(stream, is_implicit, order, is_pixel_data)
@@ -158,6 +158,6 @@ def _read_elements(
     for tag in list(dataset.keys()):
         element = dataset.get_item(tag, keep_deferred=True)
         was_skipped = element.value is None and getattr(element, "length", 0) > 0
-        if was_skipped or tag.group == _DELIMITER_GROUP:
+        if was_skipped or tag.group == DELIMITER_GROUP:
             del dataset[tag]
     return dataset
