@@ -78,7 +78,10 @@ class Upsampler:
             self._carrier = np.exp(2j * np.pi * turns).astype(np.complex64)
 
     def analytic(self, channels: Array) -> Array:
-        """From (channel, time) to complex64 (channel, time). The first and last two are 0."""
+        """Convert (channel, time) to its complex64 analytic signal.
+
+        The first and last two are 0.
+        """
         signal = np.empty((len(channels), self._length), np.complex64)
         starts = range(0, len(channels), _CHANNELS_A_TASK)
         parts = [slice(start, start + _CHANNELS_A_TASK) for start in starts]

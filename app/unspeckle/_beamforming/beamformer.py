@@ -56,7 +56,7 @@ class TransmitSequence:
 
 
 class Beamformer:
-    """Any thread may call `frame`."""
+    """Turns channel data into I/Q frames. Any thread may call `frame`."""
 
     def __init__(
         self, sequence: TransmitSequence, field: FieldOfView, grid: ImageGrid, f_number: float

@@ -65,7 +65,7 @@ class DelayAndSum:
     def sum(
         self, signal_of: Callable[[int], Array], stretch: float = 1.0, about_mm: float = 0.0
     ) -> Array:
-        """`signal_of` gives the analytic channels of each wave, by its place among them.
+        """Delay and sum. `signal_of` gives the analytic channels of each wave, by its index.
 
         To try other geometries, `stretch` scales the receive path, about a length of `about_mm`.
         """

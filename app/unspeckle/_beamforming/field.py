@@ -78,7 +78,7 @@ class FieldOfView:
 def field_of(
     probe: Probe, waves: Sequence[Wave], record_mm: float, wavelength_mm: float
 ) -> FieldOfView:
-    """`record_mm` is how far sound goes while a channel is recorded."""
+    """The field of view. `record_mm` is how far sound goes while a channel is recorded."""
     start_mm = float(np.median([wave.start_mm for wave in waves]))
     near_mm, far_mm = max(-start_mm / 2, wavelength_mm), (record_mm - start_mm) / 2
     if far_mm < near_mm + 2 * wavelength_mm:

@@ -28,7 +28,8 @@ class Ray(NamedTuple):
 
 
 class Wave(NamedTuple):
-    """It leaves the start of its `axis` when sound has gone `start_mm` since the first sample.
+    """A transmitted wave. It leaves the start of its `axis` at `start_mm` of sound's travel since
+    the first sample.
 
     `curvature`, per mm, is 0 for a plane wave and negative for one that is focused. `left` and
     `right` are the rays from the outermost elements that fire.

@@ -66,7 +66,7 @@ class Session(QObject):
 
     @property
     def has_file(self) -> bool:
-        """False for live frames, frozen or not, which no workspace can name."""
+        """Whether the clip is a file, and not live frames, which no workspace can name."""
         return self.processor is not None and self.processor.has_file
 
     @property

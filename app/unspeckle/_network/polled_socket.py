@@ -10,7 +10,7 @@ _Result = TypeVar("_Result")
 
 
 class PolledSocket:
-    """Its calls block until they succeed, or raise ConnectionAbortedError once `is_cut` is true.
+    """A socket whose calls block until done, or raise ConnectionAbortedError once `is_cut`.
 
     It has what http.client needs of a socket. `raw` may be a TLS socket.
     """

@@ -68,7 +68,7 @@ def files_in(collection: Path) -> list[Path]:
 
 
 def list_clips(path: Path, as_loop: bool | None = False) -> list[Path]:
-    """With `as_loop`, a loop of many files is listed by its first. Raises ReadError if none."""
+    """List the clips; with `as_loop`, a loop of files by its first. Raises ReadError if none."""
     clips = [file for file in files_in(path) if _is_clip(file)]
     if not clips:
         raise ReadError(path, _why_empty(path))
@@ -151,7 +151,7 @@ def loop_of(file: Path, is_cancelled: IsCancelled = never) -> Loop | None:
 
 
 def _is_lost_frame(file: Path, loop: Loop) -> bool:
-    """Of a file that is in no loop. A second copy or a cine of the same series is not lost."""
+    """Whether a file in no loop is this one's lost frame. A second copy or a cine is not."""
     first, identity = loop.identities[0], identity_of(file)
     if not first.is_dicom:
         return loop.is_named_alike(file)

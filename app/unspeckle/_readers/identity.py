@@ -64,7 +64,7 @@ def identity_of(path: Path) -> Identity:
     try:
         status = on_disk(path).stat()
         return _read(path.absolute(), status.st_mtime_ns, status.st_size)
-    except Exception:  # whatever is wrong is told when the file is opened
+    except Exception:  # whatever is wrong is reported when the file is opened
         return Identity()
 
 

@@ -21,7 +21,7 @@ def as_released(path: Path, options: ImportOptions, format_version: int) -> Impo
 
 
 def _as_version_2(path: Path, options: ImportOptions) -> ImportOptions:
-    """It joined no arrays into a loop, and played Affiniti and Artemis volumes as loops."""
+    """Version 2's options: it joined no arrays, and played Affiniti and Artemis 3-D as loops."""
     if options.as_loop and identity_of(path).is_array:
         return replace(options, as_loop=None)
     with suppress(ReadError, DamagedData, OSError, ValueError):
@@ -35,7 +35,7 @@ def _as_version_2(path: Path, options: ImportOptions) -> ImportOptions:
 
 
 def _as_version_1(path: Path, options: ImportOptions) -> ImportOptions:
-    """It turned any deep picture with much finer columns on its side, as if it were RF."""
+    """Version 1's options: it transposed any deep picture with much finer columns, like RF."""
     with suppress(ReadError, OSError, ValueError):
         head = read_head(path)
         if options.axes or not (head.startswith(b"NRRD") or b"NDims" in head):

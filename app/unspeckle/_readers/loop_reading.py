@@ -120,7 +120,7 @@ def _damaged(index: int, error: ReadError) -> ReadError:
 def read_loop(
     loop: Loop, open_clip: _Opener, options: ImportOptions, findings: ImportFindings
 ) -> SourceClip:
-    """`options` are for each file, except that a frame rate is the loop's."""
+    """Open many files as one loop. `options` are for each file, but a frame rate is the loop's."""
     members = _LoopFiles(loop, open_clip, replace(options, frame_rate_hz=None), findings)
     first, count = members.first, len(loop.files)
     if len(first) > 1 or first.acquisition.volume:

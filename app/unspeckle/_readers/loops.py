@@ -30,7 +30,9 @@ class Loop:
 
     @property
     def times_ms(self) -> tuple[float, ...] | None:
-        """From the first kind of timestamp that always increases, or else the stated rate."""
+        """Frame times from the first kind of timestamp that always increases, or else the stated
+        rate.
+        """
         for clock in zip(*(each.clocks_s for each in self.identities), strict=True):
             steps_s = np.diff(np.array(clock, float))
             steps_s[steps_s < -_DAY_S / 2] += _DAY_S  # past midnight, on a clock with no date

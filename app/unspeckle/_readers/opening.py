@@ -18,7 +18,7 @@ def open_clip(
     options: ImportOptions | None = None,
     findings: ImportFindings | None = None,
 ) -> SourceClip:
-    """Raises ReadError, or its subclass ChoicesNeeded when import options would help.
+    """Open a file. Raises ReadError, or its subclass ChoicesNeeded when import options would help.
 
     `findings` is filled in as far as the import gets, whether or not it succeeds.
     """
@@ -67,7 +67,7 @@ def _open_as_loop(path: Path, options: ImportOptions, findings: ImportFindings) 
 
 
 def _open_first(archive: Path, options: ImportOptions, findings: ImportFindings) -> SourceClip:
-    """For a caller who wants one clip and names a zip."""
+    """Open the first clip of a zip."""
     from unspeckle._readers.folder import list_clips
 
     if not archive.is_file():

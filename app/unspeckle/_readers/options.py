@@ -86,7 +86,7 @@ def _number(label: str, help_text: str, least: float, most: float, kind: type = 
 
 @dataclass(frozen=True, kw_only=True)
 class _PictureOptions:
-    """For DICOM, pictures and videos."""
+    """The options for DICOM, pictures and videos."""
 
     as_loop: bool | None = _option(
         "As one loop", "play numbered files, or a series of single frames, as one loop", bool
@@ -110,7 +110,7 @@ class _PictureOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class _VolumeOptions:
-    """For any stack of frames."""
+    """The options for any stack of frames."""
 
     third_axis: str | None = _text("Third axis", "what a stack of pictures runs along", THIRD_AXES)
     slice_spacing_mm: float | None = _number(
@@ -190,7 +190,7 @@ class _GeometryOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class _ChannelOptions:
-    """For the beamformer."""
+    """The options for the beamformer."""
 
     f_number: float | None = _number(
         "F-number",
@@ -302,7 +302,7 @@ class ImportFindings:
     is_channel_data: bool = False
     frames: int = 0
     needed: set[str] = field(default_factory=set)  # without which there is no picture
-    relevant: set[str] = field(default_factory=set)  # more options that bear on this file
+    relevant: set[str] = field(default_factory=set)  # more options that apply to this file
     settled: dict[str, Any] = field(default_factory=dict)  # by the name of each import option
 
 
@@ -384,7 +384,7 @@ def _checked_transmits(text: str) -> str:
 
 
 def _angles_deg(text: str) -> list[float]:
-    """Empty if the text is not a list, or first:last:count."""
+    """Parse a list of angles, or first:last:count. Empty if the text is neither."""
     try:
         if ":" not in text:
             return [float(part) for part in re.split(r"[\s,]+", text.strip())]

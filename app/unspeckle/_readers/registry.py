@@ -14,7 +14,7 @@ from unspeckle._readers.options import VOLUME_OPTIONS, ImportFindings, ImportOpt
 
 
 class Reader(NamedTuple):
-    """`module_name` is within `formats`, and `test` names its function of (path, first bytes).
+    """A format: its module within `formats`, and that module's `test` of (path, first bytes).
 
     A module in `formats.arrays` has `contents(file)`; any other has `read(path, options)`.
     """

@@ -36,7 +36,7 @@ class Amounts(NamedTuple):
 
 
 def amounts_for(strength: float, texture: float, speckle: Speckle) -> Amounts:
-    """At a texture of 0, raw echoes get the network's estimate alone, which has the least error."""
+    """Each step's strength. At a texture of 0, raw echoes get the network's estimate alone."""
     processed = speckle.processed
     lightness = float(np.interp(speckle.bright_tail, _LIGHT_AND_HEAVY_TAILS_NEPERS, (1, 0)))
     picture, smoothed = min(processed / _PICTURE_FROM_PROCESSED, 1), processed**2

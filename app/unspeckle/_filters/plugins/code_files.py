@@ -114,7 +114,7 @@ def _one_at_a_time(path: Path) -> Iterator[None]:
 
 
 def _modules_in(folder: Path, names: set[str]) -> dict[str, Path]:
-    """Those imported from the folder itself, and not from an environment that lies within it."""
+    """The modules imported from the folder itself, and not from an environment within it."""
     files = {name: vars(sys.modules.get(name) or sys).get("__file__") for name in names}
     return {
         name: Path(file)

@@ -62,7 +62,7 @@ class ConvolutionLayer(NamedTuple):
 
     @classmethod
     def of(cls, weights: Array, bias: Array | None = None) -> "ConvolutionLayer":
-        """From weights shaped (outputs, inputs, rows, columns)."""
+        """Build a layer from weights shaped (outputs, inputs, rows, columns)."""
         spare = -len(weights) % LANES
         padded = np.pad(weights.astype(np.float32), ((0, spare), (0, 0), (0, 0), (0, 0)))
         grouped = padded.reshape(-1, LANES, *weights.shape[1:]).transpose(0, 3, 4, 2, 1)

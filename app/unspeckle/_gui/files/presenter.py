@@ -34,7 +34,7 @@ class OpenedClip(NamedTuple):
     def of(
         cls, processor: ClipProcessor, workspace: Workspace, kept: AutosavedWork | None
     ) -> "OpenedClip":
-        """Also draws the original, which later might have to wait for the compiler."""
+        """Wrap a clip and draw its original now, since later that might wait for the compiler."""
         with suppress(ReadError):
             processor.original_picture(workspace.frame)
         fingerprint = fingerprint_of(processor)

@@ -64,7 +64,7 @@ class LiveController(QObject):
 
     @property
     def has_picture(self) -> bool:
-        """False until the first frame, while the session still holds what it did before."""
+        """Whether a frame has arrived. Until then the session holds what it did before."""
         return self._layout_start is not None
 
     def start(self, source: FrameSource) -> None:

@@ -79,7 +79,7 @@ class SearchDialog(QDialog):
         super().__init__(parent)
         self.setWindowTitle("Open from archive")
         self._session, self._fetch = session, fetch
-        self._server: Server | None = None  # where the studies on show were found
+        self._server: Server | None = None  # where the listed studies were found
         self._studies: list[FoundStudy] = []
         self._series: list[FoundSeries] | None = None  # the chosen study's, if all are known
         self._is_hidden = self._opens_once_listed = False

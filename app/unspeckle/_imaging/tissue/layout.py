@@ -35,7 +35,7 @@ def boxes_of(regions: Iterable[Region], shape: tuple[int, ...], step: int = 1) -
 
 
 def allowed_area(screen: PixelClasses, regions: Sequence[Region], step: int) -> Mask:
-    """`step` is how many of the regions' pixels make one of the screen's."""
+    """Where tissue may be. `step` is how many of the regions' pixels make one of the screen's."""
 
     def boxes(chosen: Iterable[Region]) -> Mask:
         return boxes_of(chosen, screen.echoes.shape, step)

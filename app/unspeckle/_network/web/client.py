@@ -57,7 +57,7 @@ class WebArchive:
         self._client.set_http_retry_params(retry=False)
 
     def echo(self) -> None:
-        """There is no echo in DICOMweb, so this is the smallest search."""
+        """Test the connection with the smallest search, since DICOMweb has no echo."""
         self._page("STUDY", {}, 1, 0)
 
     def search(self, level: Level, keys: Mapping[str, str], most: int) -> Matches:

@@ -119,7 +119,10 @@ class LayoutChangeDetector:
         return None
 
     def _is_all_down_the_screen(self, changed: Mask) -> bool:
-        """Each separate mark counts once, however tall, unless much of the screen has changed."""
+        """Whether changes span the screen's height.
+
+        Each mark counts once, unless much has changed.
+        """
         is_changed = changed[self._top :].any(axis=1)
         rows = np.flatnonzero(is_changed)
         if np.count_nonzero(changed) < _NEW_SCREEN_SHARE * changed.size:

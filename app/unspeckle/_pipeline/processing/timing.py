@@ -27,7 +27,7 @@ _WATCH = _CompileListener()
 
 @cache
 def listen_for_compiling() -> None:
-    """For the viewer, which shows the times. The listener is the whole process's."""
+    """Count compilations in the whole process, for the viewer, which shows the times."""
     event.register("numba:compiler_lock", _WATCH)
 
 

@@ -85,7 +85,7 @@ class SavedWork:
         return AutosavedWork(workspace=still, fingerprint=_fingerprint(workspace))
 
     def _loop_members(self, source: Path) -> Iterator[tuple[str, Workspace]]:
-        """Of the loops in the source's folder that have work saved."""
+        """The members of the loops in the source's folder that have work saved."""
         for first in {path for path, is_loop in self._sources if is_loop}:
             if _is_same(first.parent, source.parent):
                 loop = Workspace(

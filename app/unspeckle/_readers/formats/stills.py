@@ -80,7 +80,7 @@ def read(path: Path, options: ImportOptions | None = None) -> SourceClip:
 
 
 def describe(path: Path, file: FileBytes) -> Still | None:
-    """None for a stack or an animation. Only a TIFF is decoded for this."""
+    """Describe a still, or None for a stack or an animation. Only a TIFF is decoded for this."""
     name = _format_of(file.read(0, 32))
     if name not in _PILLOW_NAMES:
         with read(path) as clip:

@@ -182,7 +182,7 @@ def _number(value: object) -> float:
 
 
 def _calibration(page: Any, imagej: dict[str, Any]) -> Calibration:
-    """Only ImageJ's unit makes the resolution a calibration; otherwise it is a print size."""
+    """The calibration, if ImageJ's unit is given; otherwise the resolution is a print size."""
     across, down = map(_number, page.resolution)
     if across <= 0 or down <= 0:
         return Calibration()

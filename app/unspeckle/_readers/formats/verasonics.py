@@ -25,7 +25,7 @@ def is_setting(name: str) -> bool:
 
 
 def describe(name: str, samples: StoredArray, variables: Variables) -> Recording | None:
-    """None unless an entry of PData has the size of this array, or it is a Verasonics buffer."""
+    """Describe an array that has the size of an entry of PData, or is a Verasonics buffer."""
     entry = _entry_of(name, samples, variables)
     is_image = leaf(name) in _IMAGE_BUFFERS
     if "*" in name or (entry is None and not is_image and leaf(name) not in ("iqdata", "idata")):

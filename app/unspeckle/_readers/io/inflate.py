@@ -64,7 +64,7 @@ class InflatedBytes(BlockBytes):
         try:
             self.read(self.size - 1, 1)
         except DamagedData:
-            return self.size  # reported with the frame that it spoils
+            return self.size  # reported with the frame that it affects
         index = (self.size - 1) // _BLOCK_BYTES
         inflater, position, _ = self._states[index]
         inflater, total = inflater.copy(), index * _BLOCK_BYTES

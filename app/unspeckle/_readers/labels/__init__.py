@@ -33,7 +33,7 @@ _BLACK = 1 << 24  # the number of a black label, which no colour has
 
 @dataclass(frozen=True, eq=False)
 class Labels:
-    """`values` are (frame, row, column), or (frame, slice, row, column) for a volume.
+    """Label masks. `values` are (frame, row, column), or (frame, slice, row, column).
 
     `layers` hold further labels, which may overlap these. `path` is the file's, if there is one.
     """

@@ -63,7 +63,7 @@ def placed_at(values: Array, offset: tuple[int, ...], image: SourceClip) -> Arra
 
 
 def _lattice_of(image: SourceClip) -> SampleLattice | None:
-    """None where the clip's samples are not the file's, as after decimation or scan conversion."""
+    """The clip's lattice. None if its samples are not the file's, as after scan conversion."""
     found = image.acquisition
     if found.lattice is None or found.read_signal:
         return None
@@ -80,7 +80,7 @@ def _steps(lattice: SampleLattice) -> Array:
 
 
 def _has_lost_its_header(mask: SampleLattice, image: SampleLattice) -> bool:
-    """A program that is told no geometry writes unit steps along the axes, from the origin."""
+    """Whether the mask or its image has the default geometry: unit steps from the origin."""
 
     def has_unit_steps(lattice: SampleLattice) -> bool:
         return np.allclose(np.abs(lattice.vectors_mm[1:]), SampleLattice().vectors_mm[1:])
@@ -93,7 +93,10 @@ def _has_lost_its_header(mask: SampleLattice, image: SampleLattice) -> bool:
 def _resampled(
     values: Array, mapping: Array, offset: Array, shape: tuple[int, ...]
 ) -> tuple[Array, float]:
-    """By the nearest sample; and the share of the labelled samples that lie outside the image."""
+    """Resample by nearest neighbour.
+
+    Also returns the share of labelled samples outside the image.
+    """
     from scipy.ndimage import affine_transform
 
     found = np.array(

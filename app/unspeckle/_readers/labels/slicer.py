@@ -27,7 +27,7 @@ class Segmentation(NamedTuple):
 
 
 def read_segmentation(path: Path) -> Segmentation | None:
-    """None for any other file. Raises ReadError."""
+    """Read a 3D Slicer segmentation, or None for any other file. Raises ReadError."""
     with explained(path), ExitStack() as resources:
         if not (head := read_head(path)).startswith(b"NRRD"):
             return None
@@ -63,7 +63,7 @@ def read_segmentation(path: Path) -> Segmentation | None:
 
 
 def _names(segments: dict[int, dict[str, str]], layers: int) -> list[dict[int, str]]:
-    """Before Slicer 4.11 each segment had a layer of its own, with the value 1."""
+    """Label names by layer. Before Slicer 4.11 each segment had its own layer, with the value 1."""
     names: list[dict[int, str]] = [{} for _ in range(layers)]
     for number, keys in segments.items():
         layer = int(keys.get("Layer", 0 if "LabelValue" in keys else number))

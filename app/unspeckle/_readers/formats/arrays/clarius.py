@@ -147,5 +147,5 @@ def _times_ms(
     try:
         stamps_ns = [unpack("<Q", source, offset)[0] for offset in offsets]
     except DamagedData:
-        return None  # the damage is reported with the frame that it spoils
+        return None  # the damage is reported with the frame that it affects
     return [(stamp - stamps_ns[0]) / 1e6 for stamp in stamps_ns]

@@ -188,7 +188,7 @@ def _is_plain(dtype: np.dtype[Any], kinds: str) -> bool:
 
 
 def _samples(dataset: h5py.Dataset, root: h5py.File) -> StoredArray | None:
-    """None unless the dataset is of numbers, or of pairs of them."""
+    """The dataset as an array, or None unless it holds numbers or pairs of them."""
     try:
         dtype = dataset.dtype
     except (TypeError, ValueError):  # a type that NumPy lacks

@@ -37,7 +37,7 @@ def contents(file: OpenFile) -> Contents:
 
 
 def _array(source: ByteSource) -> StoredArray | None:
-    """None unless the array is of plain numbers."""
+    """The stored array, or None unless it holds plain numbers."""
     magic, version = unpack("<6sBx", source, 0)
     length_layout, length_bytes = ("<H", 2) if version == 1 else ("<I", 4)
     (length,) = unpack(length_layout, source, 8)

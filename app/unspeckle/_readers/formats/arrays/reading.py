@@ -35,7 +35,7 @@ class SingleFrame(NamedTuple):
 def read(
     module: ModuleType, path: Path, head: bytes, options: ImportOptions, findings: ImportFindings
 ) -> SourceClip:
-    """`module` is the format's. Headerless samples may turn out to have a header beside them."""
+    """Read with a format's `module`. Headerless samples may have a header beside them."""
     with ExitStack() as on_failure, np.errstate(all="ignore"):
         data, resources = FileBytes(path), on_failure.enter_context(ExitStack())
         resources.callback(data.close)
@@ -60,7 +60,7 @@ def read(
 def single_frame(
     module: ModuleType, path: Path, data: FileBytes, companions: list[Path]
 ) -> SingleFrame | None:
-    """None unless the likeliest array is one frame. It is not decoded or beamformed."""
+    """Describe the likeliest array without decoding it, or None unless it is one frame."""
     with ExitStack() as resources, np.errstate(all="ignore"):
         file = OpenFile(path, read_head(path), data, ImportOptions(), resources, companions)
         recording = _chosen(file, module.contents(file), ImportFindings())

@@ -115,7 +115,7 @@ def _run_length(x: Array, z: Array) -> int:
 
 
 def _scan_from_axes(variables: Variables, scan: str) -> _Scan | None:
-    """With only its axes to go by, a scan is in MATLAB's order: depth varies fastest."""
+    """A scan from its axes alone, in MATLAB's order: depth varies fastest."""
     x_m, z_m = (variables.numbers(f"{scan}/{axis}_axis") for axis in "xz")
     if x_m is not None and z_m is not None:
         return (len(x_m), len(z_m)), False, Placement(depth_mm=1000 * z_m, lines=1000 * x_m)

@@ -17,7 +17,7 @@ from unspeckle._readers.io.byte_source import DamagedData
 
 
 def describe(variables: Variables, owner: str, samples: StoredArray) -> ChannelData:
-    """`owner` is what the names of the settings start with."""
+    """Describe the channel data. `owner` is what the names of the settings start with."""
     samples = samples.transposed() if samples.is_column_major else samples
     geometry, angles = variables.get(f"{owner}probe_geometry"), variables.numbers(f"{owner}angles")
     starts_s = variables.numbers(f"{owner}initial_time")

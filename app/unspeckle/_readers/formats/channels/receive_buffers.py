@@ -213,7 +213,7 @@ def _synthetic_apertures(
 def _frame_times_ms(
     every: list[_Acquisition], firsts: list[_Acquisition], frames: int
 ) -> list[float] | None:
-    """`firsts` are the acquisitions that start each picture in a frame of the buffer."""
+    """Frame times. `firsts` are the acquisitions that start each picture in a buffer's frame."""
     waits_ms = [each.wait_us / 1000 for each in every if each.wait_us]
     if len(waits_ms) < len(every):
         return None

@@ -69,7 +69,7 @@ def _delays_s(variables: Variables, scan: str) -> Array | None:
 
 
 def _time_to_peak_s(variables: Variables, scan: str) -> float:
-    """Only a stored waveform says how long after firing the pulse peaks."""
+    """How long after firing the pulse peaks, which only a stored waveform says."""
     name = min((n for n in variables if n.startswith(f"{scan}waveforms_two_way")), default="")
     if not name or not variables[name].size or not variables[name].shape:
         return 0.0

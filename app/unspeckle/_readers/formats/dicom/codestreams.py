@@ -32,7 +32,7 @@ _JPEG_XL_RATIOS = ((1, 1), (12, 10), (4, 3), (3, 2), (16, 9), (5, 4), (2, 1))
 
 
 class Codestream(NamedTuple):
-    """`is_ycbcr` is whether the stream says that it holds luma and chroma; None if it is silent."""
+    """One compressed frame, with what its header says. `is_ycbcr` is None if that is silent."""
 
     codec: Codec
     data: bytes

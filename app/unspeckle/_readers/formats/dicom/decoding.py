@@ -114,7 +114,7 @@ def _decode_jpeg_xl(stream: Codestream, layout: Layout) -> tuple[Array, int]:
 
 
 def _decode_rle(data: bytes, layout: Layout) -> Array:
-    """Each segment is one byte of one sample, the most significant first (PS3.5 G.2)."""
+    """Decode RLE. Each segment is one byte of a sample, most significant first (PS3.5 G.2)."""
     count, *starts = struct.unpack_from("<16L", data.ljust(_RLE_HEADER_BYTES))
     width, pixels = layout.dtype.itemsize, layout.rows * layout.columns
     if count != layout.samples * width:

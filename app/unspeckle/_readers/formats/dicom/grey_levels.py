@@ -20,7 +20,7 @@ _MOST_ENTRIES = 65_536
 
 @dataclass(frozen=True)
 class GreyScale:
-    """`curve` comes first, if there is one. With no `levels`, the data must decide them."""
+    """Maps stored values to grey: any `curve`, then `levels`, by default the data's."""
 
     levels: Levels | None
     curve: Callable[[Array], Array] | None = None

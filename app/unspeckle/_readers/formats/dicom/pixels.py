@@ -132,7 +132,7 @@ def _size_mismatch(layout: Layout, written: str) -> DamagedData:
 
 
 def _count_warnings(count: int, written: int, declared: int) -> tuple[str, ...]:
-    """`written` is how many frames the data was written with, and `count` how many are left."""
+    """Warn if the `count` of frames left differs from that `written` or `declared`."""
     if count < written:
         return (cut_short_warning(count, written),)
     if count == declared:

@@ -142,7 +142,7 @@ def _close(first: tuple[float, float], second: tuple[float, float]) -> bool:
 
 
 def _pixel_spacing(dataset: Dataset) -> tuple[float, float] | None:
-    """None if frames differ in it. Converters write 1 for unknown."""
+    """The Pixel Spacing, or None if frames differ in it. Converters write 1 for unknown."""
     frames = range(len(items_of(dataset, "PerFrameFunctionalGroupsSequence")) or 1)
     measures = items_by_frame(dataset, "PixelMeasuresSequence", list(frames))
     first, *others = (numbers_of(each[0] if each else dataset, "PixelSpacing") for each in measures)

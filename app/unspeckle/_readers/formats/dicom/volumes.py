@@ -50,7 +50,7 @@ class _Arrangement:
 def clip_of(
     path: Path, file: FileBytes, header: Header, options: ImportOptions
 ) -> SourceClip | None:
-    """None if the frames turn out to be of one plane, or in colour."""
+    """Open as a volume. None if the frames turn out to be of one plane, or in colour."""
     if header.pixels is None:
         return None
     layout, dataset = layout_of(header), header.dataset
@@ -103,7 +103,7 @@ def _cut_short(moments: int, count: int, present: int) -> DamagedData:
 
 
 def _private_number(header: Header, tag: int, code: str) -> float:
-    """Without explicit VRs, a private value is bare bytes."""
+    """A private attribute's number, which without explicit VRs is bare bytes."""
     try:
         with quiet("pydicom"):
             value = header.dataset[tag].value

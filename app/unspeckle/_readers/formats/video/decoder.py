@@ -14,7 +14,7 @@ _MOST_DELAY = 32  # packets that a decoder may take in before it gives a frame u
 
 
 class FrameDecoder:
-    """For one thread at a time. A `number` counts packets as stored, a `place` frames as shown.
+    """Decodes frames, on one thread at a time. `number` is in stored order, `place` in shown order.
 
     Packets are fed by number, so no frame depends on how well a container can seek. Recent frames
     are kept, since threads ask for them slightly out of order and users step back.

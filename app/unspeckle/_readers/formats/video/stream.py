@@ -156,7 +156,7 @@ def _is_cut_short(source: ByteSource, track: av.VideoStream, stored: int, contai
 
 
 def _open_container(source: ByteSource, container: str) -> av.container.InputContainer:
-    """With its format fixed and every protocol forbidden, FFmpeg can read nothing but `source`."""
+    """Open with the format fixed and every protocol forbidden, so FFmpeg reads only `source`."""
     try:
         return av.open(
             ByteStream(source),

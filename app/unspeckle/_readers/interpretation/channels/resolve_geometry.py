@@ -26,7 +26,7 @@ _MOST_DISAGREEMENT_RAD = math.radians(1)
 def resolve_transmits(
     path: Path, data: ChannelData, example: Array, options: ImportOptions, findings: ImportFindings
 ) -> tuple[TransmitSequence, tuple[str, ...]]:
-    """Raises ChoicesNeeded for what is missing, and GeometryError. `example` is one transmit."""
+    """Work out the transmits, given one `example`. Raises ChoicesNeeded or GeometryError."""
     echoes = data.echoes
     if echoes.channels < _FEWEST_CHANNELS or echoes.samples < _FEWEST_SAMPLES:
         raise GeometryError(f"it has only {echoes.describe()}")

@@ -65,13 +65,13 @@ def describe(name: str, samples: StoredArray, variables: Variables) -> Recording
 
 
 def _frequency_hz(variables: Variables, pattern: str, near: str) -> float | None:
-    """None unless the value makes sense in hertz."""
+    """A frequency from the variables, or None unless its value makes sense in hertz."""
     value = variables.scalar(pattern, near)
     return value if value and 1e5 <= value <= 1e10 else None
 
 
 def _pitch_mm(variables: Variables, near: str) -> float | None:
-    """None unless the unit is named, or the value makes sense in metres."""
+    """The pitch, or None unless its unit is named or its value makes sense in metres."""
     pitch_m = variables.scalar(r"(element_?)?pitch(_m)?", near)
     return 1000 * pitch_m if pitch_m and pitch_m < 0.005 else variables.scalar("pitch_mm", near)
 

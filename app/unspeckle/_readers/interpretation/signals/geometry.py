@@ -112,7 +112,7 @@ def resolve_grid(
     options: ImportOptions,
     is_scan_lines: bool,
 ) -> BeamGrid:
-    """Each option overrides the file. What neither gives gets a placeholder, and is `missing`."""
+    """Resolve the grid. Options override the file; what neither gives is guessed, and `missing`."""
     options = _with_spacing(options, shape)
     kind = _kind(placement, options)
     lacks_units = not placement.has_units

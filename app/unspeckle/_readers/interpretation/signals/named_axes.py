@@ -51,7 +51,7 @@ def voxel_mm(variables: Variables, near: str) -> tuple[float, ...]:
 
 
 def _unit(variables: Variables, name: str, units: dict[str, float]) -> float | None:
-    """From an HDF5 attribute, the end of a name, or a field `units` in the same struct."""
+    """A unit, from an HDF5 attribute, the end of a name, or a sibling field `units`."""
     stated = variables.text(f"{name}@units") or variables.text(f"{name}@unit")
     ending = re.search(r"(?<=_)[A-Za-z]+$|(?<=[a-z])[A-Z][A-Za-z]{1,2}$", parts(name)[-1])
     owner = name.removesuffix(parts(name)[-1])

@@ -68,7 +68,7 @@ def fit_points(x_mm: Array, z_mm: Array) -> tuple[Placement, bool] | None:
 
 
 def _fit_lines(x: Array, z: Array) -> Placement | None:
-    """Each column is taken for a line, and the result is checked against every point."""
+    """Fit a line to each column, and check the result against every point."""
     downwards = 1 if z[-1].mean() > z[0].mean() else -1
     headings = np.arctan2(downwards * (x[-1] - x[0]), downwards * (z[-1] - z[0]))
     if abs(headings.mean()) > _STEEPEST_MIDDLE_LINE_RAD:

@@ -42,7 +42,7 @@ class Recording:
 
 
 def parameters_of(**values: float | None) -> dict[str, float]:
-    """For `Recording.parameters`. Frequencies are given in Hz; what is not known is left out."""
+    """Build `Recording.parameters`. Frequencies are given in Hz; what is not known is left out."""
     return {
         name.replace("_hz", "_mhz"): float(value) / (1e6 if name.endswith("_hz") else 1)
         for name, value in values.items()

@@ -69,7 +69,7 @@ class Axis:
 
 @dataclass(frozen=True, kw_only=True)
 class GridHeader:
-    """`axes` go with the array's, slowest first."""
+    """A volume file's geometry. `axes` go with the array's, slowest first."""
 
     axes: tuple[Axis, ...]
     origin_mm: Vector = (0.0, 0.0, 0.0)
@@ -90,7 +90,7 @@ class GridHeader:
 
     @property
     def is_unset(self) -> bool:
-        """Whether the geometry is what a program writes when it has been told none."""
+        """Whether the geometry is the default that programs write when they have none."""
         axes = [self.axes[at] for at in self.spatial]
         is_square = all(max(map(abs, axis.direction or (1,))) == 1 for axis in axes)
         return is_square and not any(self.origin_mm) and all(a.step in (1, None) for a in axes)

@@ -52,7 +52,7 @@ class ThirdAxisGuess:
 def header_hints(
     shape: tuple[int, int, int], steps_mm: tuple[float | None, ...], is_called_list: bool
 ) -> Iterator[ThirdAxisHint]:
-    """`steps_mm` are None where the header has none, or a placeholder."""
+    """Hints on whether the third axis is space. `steps_mm` are None where the header has none."""
     count, rows, columns = shape
     through, down, across = steps_mm
     if is_called_list:
