@@ -38,7 +38,7 @@ _ABOUT = (
 
 
 class SetupDialog(QDialog):
-    """Sets up a trial. Once accepted, `chosen` is its file, and `wants_results` the next step."""
+    """Sets up a trial. Once accepted, `chosen` is saved, and `wants_results` is the next step."""
 
     def __init__(self, session: Session, parent: QWidget) -> None:
         super().__init__(parent)
