@@ -57,9 +57,11 @@ def test_wall_detail_is_the_plain_one(seed):
 def test_sharpening_is_the_plain_one_and_makes_no_new_extreme(seed):
     rng, noisy, smooth, cell = random_case(seed)
     level = (smooth + 0.2 * (noisy - smooth)).astype(np.float32)
-    sharpening = walls.Sharpening(rng.uniform(1, 4), rng.uniform(0.5, 1.5), seed % 3 + 1)
-    found = walls.sharpened(level, smooth, cell, sharpening)
-    np.testing.assert_allclose(found, plain.sharpened(level, smooth, cell, *sharpening), atol=1e-4)
+    sharpening = walls.Sharpening(rng.uniform(1, 4), rng.uniform(0.5, 1.5), seed % 3 + 1, 0.6)
+    found = walls.sharpened(level, smooth, level, cell, sharpening)
+    np.testing.assert_allclose(
+        found, plain.sharpened(level, smooth, level, cell, *sharpening), atol=1e-4
+    )
     assert found.max() <= max(level.max(), smooth.max()) + 1e-5
     assert found.std() > level.std()
 

@@ -54,12 +54,12 @@ def wall_detail(noisy, level, cell, bias):
     return mixed / np.maximum(np.hypot(cosine, sine), 1e-9)
 
 
-def sharpened(level, smooth, cell, amount, sigma_cells, reach_px):
+def sharpened(level, floor, ceiling, cell, amount, sigma_cells, reach_px, darkening):
     level, side = level.astype(float), 2 * reach_px + 1
-    low, high = ndimage.minimum_filter(smooth, side), ndimage.maximum_filter(smooth, side)
+    low, high = ndimage.minimum_filter(floor, side), ndimage.maximum_filter(ceiling, side)
     change = amount * ramp(high - low, *walls.SHARPENED_RANGES_NEPERS)
     change *= level - blurred(level, *cell.times(sigma_cells))
-    room = np.where(change > 0, high - level, level - low).clip(0)
+    room = np.where(change > 0, high - level, darkening * (level - low)).clip(0)
     return level + change * room / np.maximum(np.hypot(change, room), 1e-9)
 
 

@@ -90,17 +90,19 @@ def _sharp_level(analysis: Analysis, amounts: Amounts, context: Context) -> Floa
     level = estimated
     if amounts.evened_nepers:
         level = evened_out(level, cell, amounts.evened_nepers, context)
-    bounds = level
+    floor = ceiling = level
     if amounts.wall_detail:
         detail = wall_detail(noisy, estimated, cell, _LOG_BIAS_NEPERS * (1 - speckle.processed))
         detail *= np.float32(amounts.wall_detail)
         if speckle.processed:  # the noise in raw echoes' detail would widen the range into a halo
-            bounds = bounds + np.float32(speckle.processed) * detail
+            ceiling = level + np.float32(speckle.processed) * detail
         level = np.add(level, detail, out=detail)
     context.check()
     if amounts.sharpening.amount:
         sharpen = partial(sharpened, cell=cell, sharpening=amounts.sharpening)
-        level = locally(sharpen, amounts.sharpening.reach_rows(cell), context, level, bounds)
+        level = locally(
+            sharpen, amounts.sharpening.reach_rows(cell), context, level, floor, ceiling
+        )
     return level
 
 

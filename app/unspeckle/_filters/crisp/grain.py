@@ -34,12 +34,14 @@ class Grain(NamedTuple):
 
 def with_grain(image: Floats, level: Floats, speckle: Speckle, gain: float, grain: Grain) -> Floats:
     """Add grain to a level. `gain` makes the speckle as strong as raw echoes'."""
-    fine, grey_map = np.empty_like(image), tuple(np.float32([*speckle.compression, gain]))
+    fine, grey_map = np.empty_like(image), tuple(map(np.float32, (*speckle.compression, gain)))
     _envelope(image, level, grey_map, np.float32(grain.exponent), fine)
     if max(finest_px := speckle.cell.times(grain.finest_cells)) > LEAST_SIGMA_PX:
         fine = blur(fine, *finest_px)
     result = blur(fine, *speckle.cell.times(grain.coarsest_cells))
-    _add_band(level, fine, grey_map, *np.float32([grain.share, grain.limit_nepers]), result)
+    _add_band(
+        level, fine, grey_map, np.float32(grain.share), np.float32(grain.limit_nepers), result
+    )
     return result
 
 
@@ -47,7 +49,7 @@ def limited_grain(
     image: Floats, level: Floats, speckle: Speckle, gain: float, grain: Grain
 ) -> Floats:
     """The whole of the grain, of every size, for a caller that picks its band and its share."""
-    envelope, grey_map = np.empty_like(image), tuple(np.float32([*speckle.compression, gain]))
+    envelope, grey_map = np.empty_like(image), tuple(map(np.float32, (*speckle.compression, gain)))
     _envelope(image, level, grey_map, np.float32(grain.exponent), envelope)
     result = np.full_like(image, 1 / grain.exponent)
     _add_band(level, envelope, grey_map, np.float32(1), np.float32(grain.limit_nepers), result)

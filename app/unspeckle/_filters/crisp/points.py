@@ -33,7 +33,8 @@ def find_points(estimate: SmallEstimate, cell: SpeckleCell, speckle: Speckle) ->
     threshold = RAW_HEIGHT_NEPERS + lowered * (_PICTURE_HEIGHT_NEPERS - RAW_HEIGHT_NEPERS)
     standard, full_size, noisy, level, _ = estimate
     found = np.empty((noisy.size // 4, 3), np.float32)  # no two peaks are neighbours
-    count = _find_peaks(full_size, noisy, level, ring, *standard.factors, threshold, found)
+    down, across = standard.factors
+    count = _find_peaks(full_size, noisy, level, ring, down, across, threshold, found)
     return found[:count].copy()
 
 

@@ -33,6 +33,7 @@ class Sharpening(NamedTuple):
     amount: float
     sigma_cells: float
     reach_px: int
+    darkening: float  # the share of the way to the local minimum that a pixel may go
 
     def reach_rows(self, cell: SpeckleCell) -> int:
         return max(self.reach_px, blur_reach_px(self.sigma_cells * cell.rows))
@@ -150,14 +151,16 @@ def _smooth_along(padded: Floats, straight: Floats, diagonal: Floats, detail: Fl
             out[x] = mixed / np.sqrt(cosine * cosine + sine * sine + _TINY)
 
 
-def sharpened(level: Floats, bounds: Floats, cell: SpeckleCell, sharpening: Sharpening) -> Floats:
-    """Sharpen a level, within the local range of `bounds`."""
-    amount, sigma_cells, reach_px = sharpening
-    lowest, highest = (
-        extreme(pick, bounds, reach_px, reach_px) for pick in (np.minimum, np.maximum)
-    )
+def sharpened(
+    level: Floats, floor: Floats, ceiling: Floats, cell: SpeckleCell, sharpening: Sharpening
+) -> Floats:
+    """Sharpen a level, between the local minimum of `floor` and maximum of `ceiling`."""
+    amount, sigma_cells, reach_px, darkening = sharpening
+    lowest = extreme(np.minimum, floor, reach_px, reach_px)
+    highest = extreme(np.maximum, ceiling, reach_px, reach_px)
     result = blur(level, *cell.times(sigma_cells))
-    _steepen(level, lowest, highest, *np.float32([amount, *SHARPENED_RANGES_NEPERS]), result)
+    gain, start, end, share = map(np.float32, (amount, *SHARPENED_RANGES_NEPERS, darkening))
+    _steepen(level, lowest, highest, gain, start, end, share, result)
     return result
 
 
@@ -169,6 +172,7 @@ def _steepen(
     amount: np.float32,
     start: np.float32,
     end: np.float32,
+    darkening: np.float32,
     blurred: Floats,
 ) -> None:
     """Apply the unsharp mask, overwriting `blurred`.
@@ -181,5 +185,5 @@ def _steepen(
             own, low, high = level[row, x], lowest[row, x], highest[row, x]
             gate = min(max((high - low - start) / (end - start), zero), one)
             change = amount * gate * (own - blurred[row, x])
-            room = max(high - own if change > 0 else own - low, zero)
+            room = max(high - own if change > 0 else darkening * (own - low), zero)
             blurred[row, x] = own + change * room / np.sqrt(change * change + room * room + _TINY)

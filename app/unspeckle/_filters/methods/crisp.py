@@ -55,7 +55,7 @@ METHOD = Method(
     presets={
         "light": {"strength": 0.7, "texture": 0.3},
         "medium": {"strength": 1.0, "texture": 0.3},
-        "strong": {"strength": 1.4, "texture": 0.25},
+        "strong": {"strength": 1.5, "texture": 0.3},
     },
     run=_run,
     run_volume=_run_volume,
