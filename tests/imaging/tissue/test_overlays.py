@@ -24,6 +24,7 @@ from tests.imaging.tissue.screens import (
 )
 from unspeckle._imaging.runs import Runs
 from unspeckle._imaging.tissue import find_tissue
+from unspeckle._imaging.tissue.diagnostic import find_diagnostic
 
 FIELD = FIELDS["linear"]
 INTERIOR = box(136, 66, 424, 344)
@@ -224,7 +225,12 @@ def diffused_dither(frame):
     return np.array(Image.fromarray(frame).quantize(palette=palette).convert("RGB"))
 
 
-@pytest.mark.parametrize("dither", [ordered_dither, diffused_dither])
+def web_dither(frame):
+    """Pillow's default palette, which leaves six greys."""
+    return np.array(Image.fromarray(frame).convert("P").convert("RGB"))
+
+
+@pytest.mark.parametrize("dither", [ordered_dither, diffused_dither, web_dither])
 def test_dithered_tissue_is_filtered_to_grey_and_its_flow_is_spared(dither):
     frame = dither(painted(scene(FIELD).frames[0], FLOW, (220, 40, 20))).astype(np.uint8)
     tissue = find_tissue(clip_of([frame]))
@@ -233,3 +239,12 @@ def test_dithered_tissue_is_filtered_to_grey_and_its_flow_is_spared(dither):
     flat = np.full(mask.sum(), 90, np.float32)
     result = tissue.repaint(frame, tissue.brightness(frame), Runs.of(mask), flat)
     assert (result[mask] == 90).all() and np.array_equal(result[~mask], frame[~mask])
+
+
+@pytest.mark.parametrize("dither", [ordered_dither, diffused_dither, web_dither])
+def test_a_dithered_banner_is_not_tissue_and_dithered_tissue_is_not_writing(dither):
+    clip = clip_of([dither(np.dstack([scene(FIELD).frames[0]] * 3)).astype(np.uint8)])
+    area = find_tissue(clip).area
+    kept = find_diagnostic(clip, area)
+    assert not (area & ~widened(FIELD, 6)).any() and share(area, of=INTERIOR) > 0.99
+    assert not kept[:28].any() and share(kept, of=INTERIOR) > 0.99

@@ -9,6 +9,7 @@ import numpy as np
 from unspeckle._arrays import Floats, Mask, Picture
 from unspeckle._imaging.clip import SourceClip
 from unspeckle._imaging.runs import Runs
+from unspeckle._imaging.tissue.dither import undithered
 from unspeckle._imaging.tissue.example_frames import sample_frames
 from unspeckle._imaging.tissue.field import find_field
 from unspeckle._imaging.tissue.morphology import Box, bounding_box, dilate
@@ -28,6 +29,7 @@ class Tissue:
     area: Mask
     _overlays: Overlays
     _tint: Tint
+    _dither_step: int = 0
 
     def mask_for(self, frame: Picture, brightness: Picture | None = None) -> Mask:
         """The area, less the colour flow and graphics of this frame."""
@@ -41,7 +43,7 @@ class Tissue:
             corner = box[0].start, box[1].start
             grey = (brightness_of(frame) if brightness is None else brightness)[box].copy()
             colours = self._tint.other_colours(frame, grey, area, corner)
-            overlays.clear_from(mask, corner, grey, colours)
+            overlays.clear_from(mask, corner, undithered(grey, self._dither_step), colours)
         return mask
 
     @cached_property
@@ -74,8 +76,8 @@ def find_tissue(clip: SourceClip, frame: Callable[[int], Picture] | None = None)
     """
     samples = sample_frames(clip, frame)
     area, speckled = find_field(samples, clip.acquisition.calibration.regions)
-    tint = find_tint(samples.frame, area)
+    tint = find_tint(samples.stored, area, is_dithered=bool(samples.dither_step))
     typical = speckled if speckled.any() else area
     typical = typical & ~dilate(tint.other_colours(samples.frame, samples.grey, area), 2)
     overlays = find_overlays(samples, area, typical, tint, clip.acquisition.is_lossy)
-    return Tissue(area, overlays, tint)
+    return Tissue(area, overlays, tint, samples.dither_step)

@@ -254,7 +254,8 @@ def _ink_on_pictures(samples: ExampleFrames, pictures: Mask, speckled: Mask, cel
     grey_ink = _cores(brightest, floor, drawn) | is_black & ~dilate(drawn & (brightest > floor), 2)
 
     frame = samples.frame
-    colours = find_tint(frame, typical).other_colours(frame, samples.grey, pictures)
+    tint = find_tint(frame, typical, is_dithered=bool(samples.dither_step))
+    colours = tint.other_colours(frame, samples.grey, pictures)
     if not colours.any():
         return grey_ink & pictures
     strongest = _contrast([frame], 0)

@@ -10,6 +10,7 @@ import numpy as np
 from unspeckle._arrays import Array, Picture
 from unspeckle._errors import ReadError
 from unspeckle._imaging.clip import SourceClip
+from unspeckle._imaging.tissue.dither import dither_step, undithered, with_level_panels
 from unspeckle._imaging.tissue.tint import brightness_of
 
 _FRAMES = 6
@@ -23,7 +24,10 @@ _GOLDEN_STEP = 0.6180339887
 
 @dataclass(frozen=True, eq=False)
 class ExampleFrames:
-    """One typical frame, its brightness, and each pixel's extremes over the sampled frames."""
+    """One typical frame, its brightness, and each pixel's extremes over the sampled frames.
+
+    Any dither is evened out, except in the typical frame as `stored`.
+    """
 
     frame: Picture
     grey: Picture
@@ -31,19 +35,31 @@ class ExampleFrames:
     brightest: Picture
     frames: tuple[Picture, ...]
     indices: tuple[int, ...]
+    stored: Picture
+    dither_step: int
 
 
 def sample_frames(clip: SourceClip, read: Callable[[int], Picture] | None = None) -> ExampleFrames:
     """Sample a clip's frames, skipping damaged ones. A clip with no others counts as black."""
     readable = _readable_frames(len(clip), read or clip.frame)
-    frames = list(readable.values()) or [np.zeros((clip.rows, clip.columns), np.uint8)]
+    frames = stored = list(readable.values()) or [np.zeros((clip.rows, clip.columns), np.uint8)]
+    if step := dither_step(stored[len(stored) // 2]):
+        frames = [with_level_panels(undithered(frame, step), step) for frame in stored]
     greys = np.stack([brightness_of(frame) for frame in frames])
     coarse = greys[:, ::8, ::8].astype(np.int16)
     typical = int(np.abs(coarse - np.median(coarse, axis=0)).mean(axis=(1, 2)).argmin())
     is_usual = [_is_same_screen(coarse[typical], other) for other in coarse]
     extremes = greys[is_usual].min(axis=0), greys[is_usual].max(axis=0)
     usual = tuple(compress(frames, is_usual))
-    return ExampleFrames(frames[typical], greys[typical].copy(), *extremes, usual, tuple(readable))
+    return ExampleFrames(
+        frames[typical],
+        greys[typical].copy(),
+        *extremes,
+        usual,
+        tuple(readable),
+        stored[typical],
+        step,
+    )
 
 
 def _is_same_screen(typical: Array, other: Array) -> bool:

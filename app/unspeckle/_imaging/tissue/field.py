@@ -57,7 +57,9 @@ def find_field(samples: ExampleFrames, regions: Sequence[Region]) -> tuple[Mask,
     field = np.zeros_like(allowed)
     for echoes in find_panes(screen, allowed):
         pane = _trimmed(screen, _outline(screen, _with_pedestal(screen, echoes, allowed)))
-        field |= pane | near_field(screen, pane)
+        field |= pane
+        if not samples.dither_step:  # or a banner, which is then not level, would pass for skin
+            field |= near_field(screen, pane)
     field |= dark_tissue_around(screen, field)
     field &= allowed
     speckled = enlarged(field & screen.speckled, step, (rows, columns))

@@ -81,23 +81,24 @@ class Tint:
         return painted
 
 
-def find_tint(frame: Picture, area: Mask) -> Tint:
+def find_tint(frame: Picture, area: Mask, is_dithered: bool = False) -> Tint:
     """Find the tint: grey, unless hardly any tissue is grey and most follows one colour curve."""
     if frame.ndim == 2:
         return Tint(_GREY)
     tint, grey = _tint_of_pixels(frame, area), brightness_of(frame)
     lit = area & (grey >= _DARKEST_TINTED_LEVEL)
     strays = tint.other_colours(frame, grey, lit)
-    if np.count_nonzero(strays) <= _LEAST_DITHERED_SHARE * np.count_nonzero(lit):
+    least_px = _LEAST_DITHERED_SHARE * np.count_nonzero(lit)
+    if np.count_nonzero(strays) <= least_px and not is_dithered:
         return tint
     # Dither to a fixed palette averages out over a few pixels; colour flow does not.
-    for colours in (_GREY, _tint_of_pixels(_local_mean(frame), area).colours):
-        dithered = Tint(colours, _DITHER_TOLERANCE, is_dithered=True)
-        averaged_out = strays & ~dithered.other_colours(frame, grey, strays)
-        is_patterned = averaged_out & _changes_colour_each_pixel(frame, grey)
-        if np.count_nonzero(is_patterned) > _LEAST_DITHERED_SHARE * np.count_nonzero(lit):
-            return dithered
-    return tint
+    choices = (_GREY, _tint_of_pixels(_local_mean(frame), area).colours)
+    plain, tinted = (Tint(colours, _DITHER_TOLERANCE, is_dithered=True) for colours in choices)
+    left = [np.count_nonzero(each.other_colours(frame, grey, lit)) for each in (plain, tinted)]
+    dithered = tinted if 2 * left[1] < left[0] else plain
+    averaged_out = strays & ~dithered.other_colours(frame, grey, strays)
+    is_patterned = averaged_out & _changes_colour_each_pixel(frame, grey)
+    return dithered if is_dithered or np.count_nonzero(is_patterned) > least_px else tint
 
 
 def _changes_colour_each_pixel(frame: Picture, grey: Picture) -> Mask:
