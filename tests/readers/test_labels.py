@@ -99,6 +99,8 @@ def drawn(draw):
         (20, -6, 100, 102),  # off two
         (-15, -12, 70, 60),  # over a corner
         (-3, -3, 122, 98),  # off all four
+        (-11, -9, 130, 104),  # only four short arcs show
+        (60, 50, 160, 135),  # little more than a quarter shows
     ],
 )
 def test_an_outline_that_runs_off_the_picture_is_filled(read, box, width):

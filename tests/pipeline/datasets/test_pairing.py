@@ -50,6 +50,7 @@ LAYOUTS = {
     "BrEaST": {"case001.png": ["case001_tumor.png", "case001_other1.png"], "tumor7.png": []},
     "HC18": {"000_HC.png": ["000_HC_Annotation.png"], "000_2HC.png": ["000_2HC_Annotation.png"]},
     "a folder each": {f"c{n}/imaging.nii": [f"c{n}/segmentation.nii"] for n in (1, 2)},
+    "any name": {f"c{n}/us_{n}.png": [f"c{n}/label.png"] for n in (1, 2, 3)},
     "Slicer": {"Zyste ä.nrrd": ["Zyste ä.seg.nrrd"], "Zyste ö.nrrd": []},
     "dots": {
         "images/1.2.840.1.dcm": ["masks/1.2.840.1.png"],
@@ -99,6 +100,8 @@ def test_a_mask_whose_image_is_missing_joins_no_other(layout):
         ["mask_7.png", "left_7.png", "right_8.png"],
         ["val/masks/1.png", "images/1.png"],
         ["train/masks/1.png", "train/output/1.png", "train/masks/2.png", "train/images/2.png"],
+        ["c1/mask.png", "c1/preview.png", "c2/mask.png", "c2/image.png"],
+        ["c1/mask.png", "c1/preview.png", "c2/mask.png", "c2/us.png", "c3/us.png"],
         ["7_left_mask.png", "7.png", "7_mask.png"],
     ],
 )

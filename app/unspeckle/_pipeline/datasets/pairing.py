@@ -13,8 +13,11 @@ from pathlib import PurePath
 from typing import Literal, NamedTuple, TypeAlias
 
 Words: TypeAlias = tuple[str, ...]
-# For an image a_1: a_1_mask; a_1_mask_2 or a_1_mask_liver; a_1_liver_mask; mask_1.
-_NameRule: TypeAlias = Literal["whole", "before_marker", "class_suffix", "without_prefix"]
+# For an image a_1: a_1_mask; a_1_mask_2 or a_1_mask_liver; a_1_liver_mask; mask_1;
+# or just mask, in a folder with no other image.
+_NameRule: TypeAlias = Literal[
+    "whole", "before_marker", "class_suffix", "without_prefix", "only_image"
+]
 
 _MASK_WORDS = {"mask", "label", "labelmap", "gt", "groundtruth", "ground", "truth", "annotation"}
 _MASK_WORDS |= {"seg", "segmentation", "lbl", "msk"}
@@ -90,12 +93,15 @@ def place_of(path: PurePath) -> Words:
 
 def pair(files: list[PurePath], masks: list[PurePath] | None = None) -> Pairing:
     """Pair masks with images. Paths are relative to the data set, `masks` to their own folder."""
+    has_folder_of_masks = masks is not None
     if masks is None:
         masks = _masks_among(files)
         marked = set(masks)
         files = [file for file in files if file not in marked]
     parsed = [_File(mask, _name_words(mask), place_of(mask)) for mask in masks]
-    index = _ImageIndex([_File(f, _name_words(f), place_of(f)) for f in files], parsed)
+    index = _ImageIndex(
+        [_File(f, _name_words(f), place_of(f)) for f in files], parsed, has_folder_of_masks
+    )
     candidates = {mask: list(index.matches(mask)) for mask in parsed}
     found = Pairing()
     for mask, matches in _conventional(candidates).items():
@@ -165,13 +171,15 @@ class _Match(NamedTuple):
             return f"The “{self.title}” in its name was taken for a structure."
         if self.rule == "without_prefix":
             return "It was paired with an image whose name has another first word."
+        if self.rule == "only_image":
+            return "It was paired with the only image in its folder."
         return ""
 
 
 class _ImageIndex:
     """Finds the images that a mask could belong to."""
 
-    def __init__(self, images: list[_File], masks: list[_File]) -> None:
+    def __init__(self, images: list[_File], masks: list[_File], has_folder_of_masks: bool) -> None:
         self._name_words = {word for image in images for word in image.words}
         # A folder that sorts images, such as visit2, is not the name of a structure.
         self._image_folders = {w for image in images for w in _pattern(image.place)} | _SPLIT_WORDS
@@ -179,6 +187,11 @@ class _ImageIndex:
         first_words: dict[Words, set[Words]] = defaultdict(set)
         for image in images:
             first_words[image.place].add(_without_roles(image.words)[:1])
+        self._in_folder: dict[PurePath, list[PurePath]] = defaultdict(list)
+        for image in images:
+            self._in_folder[image.path.parent].append(image.path)
+        self._has_folder_of_masks = has_folder_of_masks
+        self._name_forms = Counter(_pattern(image.words) for image in images)
         # By place, name and whether the image lies in further folders.
         self._images: dict[tuple[Words, Words, bool], list[_File]] = defaultdict(list)
         for image in images:
@@ -199,6 +212,14 @@ class _ImageIndex:
                     title = " ".join((*dropped, *_structure_in(suffix)))
                     yield _Match(rule, not (dropped or is_deeper), images, title)
                     break
+        beside = self._in_folder.get(mask.path.parent, [])
+        if len(beside) == 1 and _MASK_WORDS.issuperset(mask.words):
+            # Named as other images are, unlike a preview that is left where an image is missing.
+            is_usual = (
+                2 * self._name_forms[_pattern(_name_words(beside[0]))] > self._name_forms.total()
+            )
+            if is_usual and not self._has_folder_of_masks:
+                yield _Match("only_image", True, beside, "")
 
     def _names_of_image(self, words: Words) -> Iterator[tuple[_NameRule, Words, Words]]:
         """Each name that a mask's image could have, with the rest of the mask's name."""
@@ -278,6 +299,8 @@ def _conventional(candidates: dict[_File, list[_Match]]) -> dict[_File, list[_Ma
             return own[match.rule] >= max(own["whole"], own["before_marker"])
         if own["whole"] or own["before_marker"]:
             return False
+        if match.rule == "only_image":
+            return True
         if match.rule == "class_suffix":
             return not folder["whole"] or titles[match.title] > 1
         has_marker_first = not _MASK_WORDS.isdisjoint(mask.words[:1])

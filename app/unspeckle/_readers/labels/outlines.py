@@ -11,6 +11,8 @@ _LEAST_GROWTH = 3  # a ring that encloses less than this many times its area is 
 _LEAST_DRAWN_SHARE = 0.58  # of the region's perimeter; a half circle has 0.61
 _LEAST_DRAWN_SHARE_IN_ARCS = 0.4
 _LEAST_BOW = 0.05  # area under an arc, over its chord squared; a fascia is flatter
+_MOST_ELLIPSE_ERROR_PX = 2.0
+_MOST_ELONGATION = 2.5
 
 
 def with_outlines_filled(values: Array) -> tuple[Array, list[str]]:
@@ -56,7 +58,40 @@ def _inside(line: Mask) -> Mask | None:
         inside = line | dilate(enclosed, gap_px)
         if inside.sum() > _LEAST_GROWTH * line.sum():
             return inside
-    return None
+    inside = _ellipse_through(line)
+    return inside if inside is not None and inside.sum() > _LEAST_GROWTH * line.sum() else None
+
+
+def _ellipse_through(line: Mask) -> Mask | None:
+    """The filled ellipse, if its centre is in the picture and the line is all that shows of it."""
+    from scipy.ndimage import uniform_filter
+
+    # The middle of the line, since its thickness would bias the fit.
+    weight, *moments = (
+        uniform_filter(line * each, 7, float, "constant")[line]
+        for each in (1, *np.indices(line.shape))
+    )
+    points = np.transpose(moments / weight)
+    middle, scale = points.mean(axis=0), points.std(axis=0).max()
+    y, x = ((points - middle) / scale).T
+    terms = np.column_stack([y * y, y * x, x * x, y, x, np.ones_like(x)])
+    conic = np.linalg.svd(terms, full_matrices=False)[2][-1]
+    yy, yx, xx, y1, x1, constant = conic * np.sign(conic[0])
+    form = np.array([[yy, yx / 2], [yx / 2, xx]])
+    least, most = np.linalg.eigvalsh(form)
+    if least * _MOST_ELONGATION**2 <= most:
+        return None
+    centre = np.linalg.solve(form, [-y1 / 2, -x1 / 2])
+    centre_px = middle + scale * centre
+    slopes = np.hypot(*(2 * form @ np.array([y - centre[0], x - centre[1]])))
+    is_near = np.abs(terms @ conic) * scale <= _MOST_ELLIPSE_ERROR_PX * slopes
+    if not (is_near.all() and (centre_px >= 0).all() and (centre_px < line.shape).all()):
+        return None
+    y, x = ((np.arange(size) - at) / scale for size, at in zip(line.shape, middle, strict=True))
+    y = y[:, None]
+    inside: Mask = yy * y * y + yx * y * x + xx * x * x + y1 * y + x1 * x + constant < 0
+    is_drawn = dilate(line, _GAP_PX + 1)[inside & dilate(~inside, 1)]
+    return inside | line if is_drawn.size and is_drawn.mean() > 0.95 else None
 
 
 def _enclosed(line: Mask) -> Mask:
