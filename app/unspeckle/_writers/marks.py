@@ -8,6 +8,7 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from unspeckle._arrays import Array, Picture
+from unspeckle._writers.label_places import bounds, free_places, leader
 from unspeckle._writers.lettering import shipped_font
 
 # From Okabe and Ito's colour-blind-safe palette.
@@ -32,27 +33,52 @@ class Mark:
     reading: str = ""  # written in a corner, as a scanner does, to keep the tissue clear
 
 
+def to_label(marks: Sequence[Mark]) -> list[Mark]:
+    """A label for the ring round a labelled ROI would only be mistaken for a neighbour's."""
+    rings = {f"{each.name} ring" for each in marks if each.kind == "target"}
+    return [each for each in marks if each.name and each.name not in rings]
+
+
 def with_marks(picture: Picture, marks: Sequence[Mark], shape: tuple[int, int]) -> Picture:
     """Draw on a picture that was stretched from `shape`, which the marks' points refer to."""
     if not marks:
         return picture
     image = Image.fromarray(picture).convert("RGB")
     pen, font = ImageDraw.Draw(image), shipped_font(max(12, image.width // 50))
-    for mark in (each for each in marks if len(each.points)):
+    scale = np.divide(image.size, shape[::-1])
+    paths = {
+        mark: np.rint(((mark.points + 0.5) * scale - 0.5).clip(-(2**14), 2**14))
+        for mark in marks
+        if len(mark.points)
+    }
+    for mark, points in paths.items():
         colour = MARK_COLOURS[mark.kind]
-        points = (mark.points + 0.5) * np.divide(image.size, shape[::-1]) - 0.5
-        points = np.rint(points.clip(-(2**14), 2**14))
         pen.line(points.ravel().tolist(), colour, max(image.width // 500, 1))
         is_distance = mark.kind == "caliper" and len(points) == 2
         for x, y in points.tolist() if is_distance else ():
             pen.line((x - _CROSS_PX, y, x + _CROSS_PX, y), colour)
             pen.line((x, y - _CROSS_PX, x, y + _CROSS_PX), colour)
-        _, _, width, height = pen.textbbox((0, 0), mark.name, font)
-        left = np.clip(points[:, 0].mean() - width / 2, 1, max(image.width - width - 1, 1))
-        top = max(points[:, 1].min() - height - _CROSS_PX - 2, 1)
-        if is_distance:  # beyond its first end
+    rois = [bounds(path) for mark, path in paths.items() if mark.kind in ("target", "background")]
+    room, taken = np.array([(1, 1), image.size]), list[Array]()
+    for mark in to_label([*paths]):
+        colour, points = MARK_COLOURS[mark.kind], paths[mark]
+        size = np.add(pen.textbbox((0, 0), mark.name, font)[2:], 2)
+        if mark.kind == "caliper" and len(points) == 2:  # beyond its first end
             away = (points[0] - points[1]) / max(np.hypot(*(points[0] - points[1])), 1)
-            left, top = points[0] + away * (height + 2) - (width / 2, height / 2)
+            corner = points[0] + (away - (size[0] / size[1] / 2, 0.5)) * size[1]
+            box = np.array([corner, corner + size])
+        else:
+            places = (
+                place
+                for avoided in ([*taken, *rois], taken, [])
+                for place in free_places(bounds(points), size, room, avoided, size[1] / 3, -1)
+            )
+            if (found := next(places, None)) is None:
+                continue
+            box = found
+            pen.line(leader(points, box).ravel().tolist(), colour)
+        taken.append(box)
+        left, top = box[0] + 1
         pen.text((left, top), mark.name, colour, font, stroke_width=1, stroke_fill="black")
     read = sorted((mark for mark in marks if mark.reading), key=lambda m: (len(m.name), m.name))
     if legend := "\n".join(f"{mark.name}: {mark.reading}" for mark in read):

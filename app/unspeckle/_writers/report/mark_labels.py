@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from unspeckle._arrays import Array
 from unspeckle._writers.label_places import bounds, free_places, leader
 from unspeckle._writers.lettering import shipped_font
-from unspeckle._writers.marks import MARK_COLOURS, Mark
+from unspeckle._writers.marks import MARK_COLOURS, Mark, to_label
 
 _LABEL_PT, _MEASURING_PX, _MM_AN_INCH = 6.0, 100, 25.4
 
@@ -22,12 +22,10 @@ def label_marks(row: Sequence[Axes], marks: Sequence[Mark]) -> list[str]:
     taken: list[Array] = []
     unnamed = []
     px_a_mm = row[0].figure.dpi / _MM_AN_INCH
-    # A label for the ring round a labelled ROI would only be mistaken for a neighbour's.
-    rings = {f"{each.name} ring" for each in marks if each.kind == "target"}
     marks = [each for each in marks if len(each.points)]
     for axes in row:
         axes.apply_aspect()
-    for mark in (each for each in marks if each.name and each.name not in rings):
+    for mark in to_label(marks):
         text = f"{mark.name}: {mark.reading}" if mark.reading else mark.name
         size = np.array([text_width_mm(text, _LABEL_PT) + 1, 3.0]) * px_a_mm
         places = (
