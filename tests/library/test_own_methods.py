@@ -281,3 +281,18 @@ def test_a_model_that_cannot_be_used_says_why(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "onnxruntime", None)
     with pytest.raises(SettingError, match=r'pip install "unspeckle\[onnx\]"'):
         unspeckle.onnx_method(model)
+
+
+def test_masked_pixels_of_a_result_are_not_taken_for_values():
+    def hides_half(frame):
+        return np.ma.masked_array(frame, np.tri(*frame.shape, dtype=bool))
+
+    with pytest.raises(unspeckle.SettingError, match="hides_half returned NaN"):
+        unspeckle.despeckle(np.ones((40, 40)), hides_half)
+
+
+def test_an_8_bit_array_opened_as_an_envelope_is_warned_of():
+    picture = np.random.default_rng(0).integers(0, 256, (40, 40), np.uint8)
+    for values, count in ((picture, 1), (picture / 1, 0)):
+        with unspeckle.open(values, signal="envelope") as clip:
+            assert sum("8-bit" in each for each in clip.warnings) == count

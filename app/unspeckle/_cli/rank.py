@@ -28,7 +28,7 @@ from unspeckle._readers.opening import open_clip
 from unspeckle._writers.table import write_csv
 
 _WIDTH = 88
-_ROW = "{:>3}  {:<15}{:<10}{:>15}{:>11}{:>11}{:>7}{:>7}{:>7}"
+_ROW = "{:>3}  {:<{width}}{:<10}{:>15}{:>11}{:>11}{:>7}{:>7}{:>7}"
 _KEPT = ("15 dB", "18 dB", "kept")
 
 
@@ -110,8 +110,13 @@ def _print(ranking: Ranking, entries: Sequence[RankingEntry]) -> None:
     looks = ranking.frame.looks
     size = "Two looks of {} x {} samples".format(*looks.scanned.shape)
     print(size + "; the best blur has sigmas of {:g} and {:g}.\n".format(*looks.best_sigmas_px))
-    print(f"{'Error over the':>45}{'Specks denied / all':>22}{'Points kept':>14}{'Cyst':>7}")
-    print(_ROW.format("", "Method", "Preset", "best blur, dB²", "bright", "dark", *_KEPT))
+    width = max([15, *(len(entry.settings.method) + 1 for entry in entries)])
+    print(
+        f"{'Error over the':>{width + 30}}{'Specks denied / all':>22}{'Points kept':>14}{'Cyst':>7}"
+    )
+    print(
+        _ROW.format("", "Method", "Preset", "best blur, dB²", "bright", "dark", *_KEPT, width=width)
+    )
     first_eraser = next((entry for entry in entries if entry.erases), None)
     for place, entry in enumerate(entries, 1):
         if entry is first_eraser:
@@ -123,5 +128,5 @@ def _print(ranking: Ranking, entries: Sequence[RankingEntry]) -> None:
             f"{specks.dark_denied} / {specks.dark}",
             *entry.percentages_kept,
         ]
-        print(_ROW.format(place, entry.settings.method, entry.preset.lower(), *cells))
+        print(_ROW.format(place, entry.settings.method, entry.preset.lower(), *cells, width=width))
     print(f"\n{textwrap.fill(ranking.summary(), _WIDTH)}\n{textwrap.fill(CAVEAT, _WIDTH)}")

@@ -74,7 +74,10 @@ class Keyword(Parameter):
         if isinstance(value, np.generic):
             value = value.item()
         if not is_plain(value):
-            raise SettingError(f"{self.name} must be a number or text, not {value!r}.")
+            raise SettingError(
+                f"{self.name} must be a finite number or text, so that it can be recorded; "
+                "bind anything else with functools.partial."
+            )
         return tuple(value) if isinstance(value, list) else value
 
 

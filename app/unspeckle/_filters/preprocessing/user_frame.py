@@ -103,6 +103,8 @@ def run_user_method(
     def call() -> Array | None:
         with failures_as(f"The method {method.label} failed"):
             returned = method.run(rescaling.to_method(frame), **keywords)
+            if np.ma.is_masked(returned):  # what lies under its mask is not a result
+                returned = returned.astype(np.float32).filled(np.nan)
             # A copy, since the function may use its array again.
             return None if returned is None else np.asarray(returned).copy()
 

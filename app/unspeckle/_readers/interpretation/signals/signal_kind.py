@@ -86,6 +86,9 @@ def resolve_signal(
         )
     if is_complex and not options.signal and any(frame.imag.any() for frame in examples):
         return "iq", ()
+    if options.signal == "envelope" and examples[0].dtype == np.uint8:
+        text = "The values are 8-bit, as a picture's are, but are taken as a linear envelope."
+        return "envelope", (assumed(text, "signal"),)
     if signal:
         return signal, ()
     fullest = max((frame.real for frame in examples), key=lambda frame: np.count_nonzero(frame))
