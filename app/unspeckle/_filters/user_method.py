@@ -24,7 +24,7 @@ _CANCEL_POLL_S = 0.02
 
 
 class MethodError(SettingError):
-    """A user's method cannot be loaded or has failed. It is no fault of usage."""
+    """A user's method cannot be loaded or has failed. It is not a usage error."""
 
 
 class ScaleNeeded(MethodError):
@@ -49,11 +49,11 @@ class Origin:
 
     @property
     def short_location(self) -> str:
-        """Without its folders."""
+        """The location without its folders."""
         return PureWindowsPath(self.location).name
 
     def facts(self) -> list[str]:
-        """For an output's description. The name of a result file may be a patient's."""
+        """Phrases for an output's description. The name of a result file may be a patient's."""
         facts = ["made elsewhere" if self.is_results else self.package or self.short_location]
         facts += [f"domain={self.domain}"] if self.domain else []
         facts += ["range={:g},{:g}".format(*self.value_range)] if self.value_range else []
@@ -92,7 +92,8 @@ def is_plain(value: Any) -> bool:
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class UserMethod(Method):
-    """`run(frame, **values)` takes and returns a whole frame, on the scale that `origin` states.
+    """A user's method. `run(frame, **values)` maps a whole frame, on the scale that `origin`
+    states.
 
     One is equal only to itself, so nothing that was cached outlives a reload. `load_again`
     does that reload, and is what a worker process is sent.
@@ -114,11 +115,14 @@ class UserMethod(Method):
 
     @property
     def is_from_a_file(self) -> bool:
-        """And so can be reloaded, which a module that was imported by name cannot."""
+        """Whether it came from a file, and so can be reloaded, unlike a module imported by name."""
         return not self.is_missing and Path(self.origin.location).is_absolute()
 
     def in_turn(self, work: Callable[[], _Result], is_cancelled: IsCancelled) -> _Result:
-        """One call at a time, since a user's code need not be thread-safe. It may never return."""
+        """Run `work` under a lock, since a user's code need not be thread-safe.
+
+        It may never return.
+        """
 
         def locked() -> _Result:
             while not self.lock.acquire(timeout=_CANCEL_POLL_S):
@@ -164,7 +168,7 @@ def renamed(method: UserMethod, name: str, label: str) -> UserMethod:
 def user_method(
     origin: Origin, run: Callable[..., Any], parameters: Sequence[Parameter] = (), **fields: Any
 ) -> UserMethod:
-    """With no `control`, the Smoothing slider drives the blend."""
+    """Build a UserMethod. With no `control`, the Smoothing slider drives the blend."""
     defaults: dict[str, Any] = {
         "name": re.sub(r"\W+", "_", origin.label.lower()).strip("_") or "method",
         "good_for": f"From {origin.package or origin.short_location}.",
@@ -188,7 +192,7 @@ def user_method(
 
 @cache
 def missing_method(name: str, origin: Origin) -> UserMethod:
-    """Stands for a method that a stored file names, until the user loads it."""
+    """A placeholder for a method that a stored file names, until the user loads it."""
 
     def refuse(*_frame: Any, **_values: Any) -> NoReturn:
         raise MethodError(missing_sentence(origin))

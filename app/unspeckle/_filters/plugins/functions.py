@@ -114,7 +114,10 @@ def is_declared(function: object) -> bool:
 
 
 def from_function(function: Any, **origin: Any) -> UserMethod:
-    """`origin` has those fields of an Origin that the function itself cannot give."""
+    """Wrap a function as a method.
+
+    `origin` has the fields of an Origin that it cannot give itself.
+    """
     if not callable(function) or inspect.isclass(function):
         raise MethodError(f"{origin.get('location') or repr(function)} is not a function.")
     plain = function.func if isinstance(function, functools.partial) else function
@@ -135,7 +138,7 @@ def from_function(function: Any, **origin: Any) -> UserMethod:
 
 
 def _checksum(function: Any) -> str:
-    """Of the file that holds the function, or of its bytecode if it was typed in."""
+    """The SHA-256 of the function's file, or of its bytecode if it has none."""
     with suppress(OSError, TypeError):
         return hashlib.sha256(Path(inspect.getfile(function)).read_bytes()).hexdigest()
     code = getattr(function, "__code__", None)

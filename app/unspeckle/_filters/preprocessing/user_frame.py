@@ -18,7 +18,7 @@ _FAINTEST_SHARE = 1e-6  # of the peak: -120 dB
 
 @dataclass(frozen=True)
 class Rescaling:
-    """Between the data's scale and a method's.
+    """Converts between the data's scale and a method's.
 
     White, 0 dB and an envelope of 1 are all the data's `peak`, or grey level 255 in a picture.
     A stated range runs from black to white.
@@ -90,7 +90,7 @@ def run_user_method(
     mask: Mask | None,
     is_cancelled: IsCancelled = never,
 ) -> Floats:
-    """What is not tissue is filled from the tissue beside it, and put back afterwards."""
+    """Run a user's method. What is not tissue is filled from nearby tissue, then restored."""
     tissue = np.isfinite(image) if mask is None else np.isfinite(image) & mask
     if not tissue.any():
         return image.copy()

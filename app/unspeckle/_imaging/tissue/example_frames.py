@@ -63,7 +63,7 @@ def sample_frames(clip: SourceClip, read: Callable[[int], Picture] | None = None
 
 
 def _is_same_screen(typical: Array, other: Array) -> bool:
-    """False for a flash, garbage or a blank frame, any of which would hide the field's outline."""
+    """Whether a frame is like the typical one, and not a flash, garbage or blank."""
     was_flat, is_flat = (np.diff(grey, append=-1) == 0 for grey in (typical, other))
     changed = np.abs(other - typical) > _FLAT_NOISE
     if np.mean(changed & was_flat & is_flat) > _MOST_REPAINTED_SHARE:

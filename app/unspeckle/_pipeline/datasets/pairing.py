@@ -262,7 +262,10 @@ def _closest(mask: _File, images: list[_File]) -> list[PurePath]:
 
 
 def _structure_in(suffix: Words) -> Words:
-    """In mask_1 or lesion2 the number counts parts of one structure; in class2 it names one."""
+    """The structure that a suffix names.
+
+    In mask_1 a number counts parts; in class2 it names one.
+    """
     words = tuple(word for word in suffix if not word.isdecimal())
     return words if _TARGET_WORDS.issuperset(words) else _with_numbers_attached(suffix)
 

@@ -16,7 +16,7 @@ _MOST_ELONGATION = 2.5
 
 
 def with_outlines_filled(values: Array) -> tuple[Array, list[str]]:
-    """`values` are (frame, row, column). Also returns the warnings."""
+    """Fill the outlines in (frame, row, column) labels. Also returns the warnings."""
     filled, warnings = values, []
     for label in np.unique(values[values != 0]):
         for index in np.flatnonzero((values == label).any(axis=(1, 2))):

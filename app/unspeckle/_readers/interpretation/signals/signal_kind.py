@@ -21,7 +21,7 @@ _HIGHEST_DB = 20.0 * _SAFE_DECADES
 
 @dataclass(frozen=True)
 class Conversion:
-    """`apply` takes a stored frame to the clip's domain, keeping one row in `factor`.
+    """A conversion: `apply` takes a stored frame to the clip's domain, keeping one row in `factor`.
 
     In an envelope, NaN is a hole with no data. `levels` are given for grey levels that need more
     than 8 bits, and `with_phase` for RF and I/Q, whose every sample it keeps.
