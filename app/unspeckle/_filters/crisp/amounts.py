@@ -24,7 +24,8 @@ _PICTURE_FROM_PROCESSED = 0.15
 _UNSMOOTHED_GRAIN, _UNSMOOTHED_WALLS = 0.6, 0.3
 _LIGHT_AND_HEAVY_TAILS_NEPERS = (0.37, 0.53)  # raw echoes have 0.7 or more
 # What a strength of 2 does, beyond 1. The grain gets finer, since without it tissue looks like wax.
-_EVENED_NEPERS, _GRAIN_REMOVED, _GRAIN_SIZE_REMOVED = 0.4, 0.1, 0.6
+_EVENED_NEPERS, _GRAIN_SIZE_REMOVED = 0.4, 0.6
+_GRAIN_REMOVED = (0.55, 0.1)  # raw echoes have grain to spare
 
 
 class Amounts(NamedTuple):
@@ -60,7 +61,7 @@ def amounts_for(strength: float, texture: float, speckle: Speckle) -> Amounts:
             _between(_DARKENING, picture),
         ),
         grain=Grain(
-            _between(shares, picture) * (1 - _GRAIN_REMOVED * extra),
+            _between(shares, picture) * (1 - _between(_GRAIN_REMOVED, picture) * extra),
             _between(_GRAIN_EXPONENT, processed * lightness),
             _between(_FINEST_GRAIN_CELLS, processed),
             _between(_COARSEST_GRAIN_CELLS, picture) * (1 - _GRAIN_SIZE_REMOVED * extra),
