@@ -3,6 +3,7 @@ import hashlib
 import json
 import pickle
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -296,3 +297,15 @@ def test_an_8_bit_array_opened_as_an_envelope_is_warned_of():
     for values, count in ((picture, 1), (picture / 1, 0)):
         with unspeckle.open(values, signal="envelope") as clip:
             assert sum("8-bit" in each for each in clip.warnings) == count
+
+
+def test_a_volume_is_filtered_on_the_thread_that_ctrl_c_reaches():
+    threads = set()
+
+    def note_thread(frame):
+        threads.add(threading.current_thread())
+        return frame
+
+    volume = np.random.default_rng(0).rayleigh(size=(60, 40, 40))
+    unspeckle.despeckle(volume, note_thread, spacing_mm=(1, 1, 1))
+    assert threads == {threading.current_thread()}

@@ -15,6 +15,7 @@ from unspeckle._filters.context import Filtered, FrameSampling
 from unspeckle._filters.declaration import Method, Value
 from unspeckle._filters.preprocessing.domains import check_domain, fits_float32
 from unspeckle._filters.preprocessing.frame import checked_mask, filter_frame
+from unspeckle._filters.user_method import UserMethod
 from unspeckle._filters.volume.context import (
     PerAxis,
     Progress,
@@ -146,5 +147,7 @@ def _filter_slices(
         context.progress(next(finished) / len(volume))
         return Filtered(output, filtered.convergence)
 
+    if isinstance(method, UserMethod):  # its calls take turns, and Ctrl+C must reach each
+        context = replace(context, parallel=False)
     slices = context.run_all([partial(filter_slice, index) for index in range(len(volume))])
     return slices[len(volume) // 2]
