@@ -248,3 +248,20 @@ def test_the_name_of_a_result_is_not_in_a_deidentified_export(unspeckle, suffix)
     assert b"quigley" in written("plain")
     hidden = written("hidden", "--deidentify")
     assert b"quigley" not in hidden and b"result_1 (made elsewhere" in hidden
+
+
+def test_a_workspace_with_a_function_gives_its_profile_after_its_clip_has_moved(unspeckle, mine):
+    with library.open(save(Path("a.png"), cyst()[0])) as clip:
+        result = clip.despeckle(load_typed("mine.py:dim")[0]).with_line((40, 10), (40, 90))
+        result.save("work.unspeckle")
+    Path("a.png").rename("b.png")
+    command = ("measure", "work.unspeckle", "-o", "out.csv", "--profile", "--source", "b.png")
+    assert unspeckle(*command).refused(1, "is not loaded")
+    assert unspeckle(*command, "--method", "lee").refused(2, "only loads")
+    mine.write_text(MINE + "# edited")
+    ending = unspeckle(*command, "--method", "mine.py:dim")
+    assert ending.status == 0 and "dim has changed" in ending.err
+    with Path("out.csv").open(encoding="utf-8-sig", newline="") as file:
+        row = next(csv.DictReader(file))
+    before, after = (next(float(v) for k, v in row.items() if n in k) for n in ("Original", "dim"))
+    assert after == pytest.approx(before / 2)

@@ -38,8 +38,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def is_asked_for(arguments: argparse.Namespace) -> bool:
-    flags: tuple[str, ...] = ("method", "preset", "masks", "background", "group", "report")
+    flags: tuple[str, ...] = ("preset", "masks", "background", "group", "report")
     flags += ("classes", "truth", "latex")
+    if not (arguments.profile or arguments.source):  # or it loads the workspace's own methods
+        flags += ("method",)
     is_many = len(arguments.inputs) > 1 or is_folder(arguments.inputs[0])
     has_flags = any(getattr(arguments, flag) for flag in flags)
     return is_many or has_flags or bool(options.import_options_from(arguments).given())

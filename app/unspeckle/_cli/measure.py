@@ -10,12 +10,15 @@ from unspeckle._arrays import Domain
 from unspeckle._cli import data_sets, options
 from unspeckle._cli.messages import printable, warn
 from unspeckle._errors import ReadError, SettingError
+from unspeckle._filters.user_method import UserMethod
 from unspeckle._pipeline.analysis.profiles import profile_rows, profiles
 from unspeckle._pipeline.analysis.roi_measurement import table_rows
 from unspeckle._pipeline.analysis.views import shown_results
+from unspeckle._pipeline.datasets.own_methods import load_all_typed
 from unspeckle._pipeline.export.batch_file import streaming_processor
 from unspeckle._pipeline.export.destination import check_destination, sources_of
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
+from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.workspace.file import BrokenLinkError, load_workspace
 from unspeckle._pipeline.workspace.workspace import Workspace
 from unspeckle._writers.table import Cell, write_csv
@@ -55,6 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
         workspace = replace(workspace, frame=index)
     if arguments.source:
         workspace = replace(workspace, source=replace(workspace.source, path=arguments.source))
+    workspace = _with_methods_loaded(workspace, arguments.method)
     check_destination(output, [path, *sources_of(workspace)], arguments.overwrite)
     try:
         with streaming_processor(workspace) as processor:
@@ -68,6 +72,21 @@ def run(arguments: argparse.Namespace) -> int:
         warn(f"{processor.clip.path}: {warning}")
     print(f"Wrote {printable(output)} ({len(rows) - 1} rows).")
     return 0
+
+
+def _with_methods_loaded(workspace: Workspace, texts: Sequence[str]) -> Workspace:
+    """A workspace only names a user's method, so --method has to load it."""
+    for method, details in load_all_typed(texts, [workspace.source.path]) if texts else ():
+        loaded = workspace.using([method]) if isinstance(method, UserMethod) else workspace
+        if details or loaded is workspace:
+            raise SettingError(
+                "With --profile or --source, --method only loads a method of your own that the "
+                "workspace names, with its saved values."
+            )
+        if warning := workspace.with_saved_values(Settings.of(method))[1]:
+            warn(warning)
+        workspace = loaded
+    return workspace
 
 
 def _rows(
