@@ -33,8 +33,8 @@ def test_arguments_reach_the_viewer(unspeckle, opened):
     assert unspeckle().status == 0
     unspeckle("loop.dcm", "--method", "lee", "--angle-deg", "70")
     unspeckle("--preset", "strong")
-    assert opened[0] == (None, None, None)
-    path, options, settings = opened[1]
+    assert not any(opened[0])
+    path, options, settings, _ = opened[1]
     assert (path, options.given()) == (Path("loop.dcm"), {"angle_deg": 70})
     assert settings == Settings.of("lee")
     assert opened[2][2] == Settings.of(default_settings().method, "strong")

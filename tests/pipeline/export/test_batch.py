@@ -188,7 +188,11 @@ def test_a_file_whose_worker_dies_is_done_here(many, tmp_path, monkeypatch):
             died.set()
             raise WorkerLost
 
+    def hold_this_thread(*_):  # the worker's thread reports too, and must go on
+        if threading.current_thread() is threading.main_thread():
+            died.wait(60)
+
     monkeypatch.setattr(Worker, "call", die)
-    summary = run([many], tmp_path / "out", ".png", report=lambda *_: died.wait(60))
+    summary = run([many], tmp_path / "out", ".png", report=hold_this_thread)
     assert died.is_set()
     assert summary.sentence() == "5 written, 1 failed."

@@ -38,7 +38,7 @@ def roi_labels(
     origin = np.array(viewport.to_screen((0, 0)).toTuple())
     step = np.array(viewport.to_screen((1, 1)).toTuple()) - origin
     outlines = [
-        origin + step * np.concatenate(rims(roi.shape) or [roi.shape.points])
+        origin + step * np.concatenate(rims(roi.shape) or [np.array(roi.shape.points)])
         for roi in workspace.rois
     ]
     rois, room = [*map(bounds, outlines)], _corners(viewport.area)

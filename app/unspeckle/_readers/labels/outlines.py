@@ -58,8 +58,8 @@ def _inside(line: Mask) -> Mask | None:
         inside = line | dilate(enclosed, gap_px)
         if inside.sum() > _LEAST_GROWTH * line.sum():
             return inside
-    inside = _ellipse_through(line)
-    return inside if inside is not None and inside.sum() > _LEAST_GROWTH * line.sum() else None
+    ellipse = _ellipse_through(line)
+    return ellipse if ellipse is not None and ellipse.sum() > _LEAST_GROWTH * line.sum() else None
 
 
 def _ellipse_through(line: Mask) -> Mask | None:
