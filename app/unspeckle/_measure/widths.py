@@ -13,8 +13,6 @@ _FEWEST_EDGE_SAMPLES = 4
 _LEAST_SHARE_OF_VARIANCE = 0.5  # that a step must explain to count as the profile's edge
 _WIDTH_IN_SIGMAS = 2.5631
 _SHARPEST_EDGE = 0.8  # samples; that of a step from one to the next
-_MOST_PLATEAU_STEPS = 128
-_LEAST_FLANK_SHARE = 0.08
 _SEARCH_GRID, _SEARCH_ROUNDS = np.linspace(-1, 1, 7), 5
 
 
@@ -48,42 +46,21 @@ def half_amplitude_points(
     return _fall_to(values, peak, -1, level), _fall_to(values, peak, 1, level)
 
 
-def central_plateau(profile: Array) -> slice | None:
-    """The run of samples, over the profile's middle third, that stands highest above both sides.
-
-    None if one side is much nearer its level than the other, as at an edge.
-    """
-    count, sums = profile.size, np.concatenate([[0], np.cumsum(profile - profile.mean())])
-    flank = max(round(_LEAST_FLANK_SHARE * count), 2)
-    places = np.arange(flank, count - flank + 1, math.ceil(count / _MOST_PLATEAU_STEPS))
-    starts, stops = (axis.ravel() for axis in np.meshgrid(places, places))
-    allowed = (stops > starts + 1) & (starts < 2 * count / 3) & (stops > count / 3)
-    if not allowed.any():
-        return None
-    starts, stops = starts[allowed], stops[allowed]
-    score = (sums[stops] - sums[starts]) / np.sqrt((stops - starts) * (count - stops + starts))
-    start, stop = (int(ends[np.argmax(score)]) for ends in (starts, stops))
-    level = profile[start:stop].mean()
-    steps = level - profile[:start].mean(), level - profile[stop:].mean()
-    is_two_sided = min(steps) > 0 and 1 / 3 < steps[0] / steps[1] < 3
-    return slice(start, stop) if is_two_sided else None
-
-
 def half_contrast_points(profile: Array, plateau: slice) -> tuple[float, float]:
-    """Where a dark or bright plateau starts and ends, halfway between its level and its sides'.
+    """Where a dark or bright plateau starts and ends, halfway between its level and each side's.
 
     Noise crosses that level many times, so each end is where the area beyond it is greatest.
     """
-    trim = (plateau.stop - plateau.start) // 4
+    trim, middle = (plateau.stop - plateau.start) // 4, (plateau.start + plateau.stop) // 2
     inside = np.median(profile[plateau.start + trim : plateau.stop - trim])
-    outside = np.median(np.delete(profile, plateau))
-    # Clipped, so that one strong echo cannot move an end.
-    reach = abs(inside - outside) / 2
-    excess = np.clip(profile - (inside + outside) / 2, -reach, reach) * np.sign(inside - outside)
-    middle = (plateau.start + plateau.stop) // 2
-    first = middle - int(np.argmax(np.cumsum(excess[middle::-1])))
-    last = middle + int(np.argmax(np.cumsum(excess[middle:])))
-    return _fall_to(excess, first, -1, 0), _fall_to(excess, last, 1, 0)
+    ends = []
+    for direction, side in ((-1, profile[: plateau.start]), (1, profile[plateau.stop :])):
+        half_step = (inside - np.median(side)) / 2
+        # Clipped, so that one strong echo cannot move an end.
+        excess = np.clip((profile - inside) / half_step + 1, -1, 1)
+        last = middle + direction * int(np.argmax(np.cumsum(excess[middle::direction])))
+        ends.append(_fall_to(excess, last, direction, 0))
+    return ends[0], ends[1]
 
 
 def edge_width(profile: Array, spacing: float = 1.0) -> float:

@@ -1,14 +1,17 @@
+from itertools import product
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from tests.benchmarks.rows import SHARED_DATA
 from tests.pipeline.made_clips import LPND, clip_of, two_tone, workspace_of
 from unspeckle._imaging.calibration import Calibration, Region
 from unspeckle._measure.shapes import Line, MaskEdit, Shape
 from unspeckle._pipeline.analysis.profiles import line_length, line_through, profiles
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 from unspeckle._pipeline.processing.corrections import Corrections
+from unspeckle._readers.opening import open_clip
 from unspeckle._simulate.speckle import Psf, simulate_envelope
 
 FLOW_IN_TISSUE = (Region(30, 30, 40, 40, "flow", (2, 2)), Region(10, 5, 70, 55, "tissue", (2, 2)))
@@ -81,6 +84,50 @@ def test_a_cyst_is_never_given_the_width_of_a_bright_echo_beside_it(radius):
     [found] = along_rows(echogenicity, [80], 72 - 2 * radius, 88 + 2 * radius)
     for start, end in (trace.peak_span for trace in found.traces):
         assert np.isnan(start) or start < found.distance[-1] / 2 < end
+
+
+def across(x, y, length, degrees):
+    right, down = length / 2 * np.cos(np.radians(degrees)), length / 2 * np.sin(np.radians(degrees))
+    return workspace_of(line=Line((x - right, y - down), (x + right, y + down)))
+
+
+def widths_px(processor, frame, x, y, size_px):
+    """Of the original and of LPND, on lines of several lengths and directions."""
+    results = {0: processor.result(frame, LPND)}
+    for times, degrees in product((1.5, 2.5, 3.5), (0, 45, 90, 135)):
+        found = profiles(processor, across(x, y, times * size_px, degrees), frame, results)
+        yield [trace.fwhm * times * size_px / found.distance[-1] for trace in found.traces]
+
+
+DEPTH = np.arange(160)[:, None] - 80
+
+
+@pytest.mark.parametrize(
+    "tissue",
+    [10 ** (DEPTH / 160), np.where(abs(DEPTH) < 30, 1, 0.03) + 6.0 * (abs(DEPTH + 28) < 2)],
+    ids=["on a slope of gain", "in a layer under a wall"],
+)
+def test_a_small_cyst_has_its_width_from_every_direction(tissue):
+    echogenicity = np.where(RADIUS < 11, 0.2, 1.0) * tissue
+    processor = ClipProcessor(clip_of(simulate_envelope(echogenicity, Psf(1.2, 2.0), 0)[None]))
+    assert list(widths_px(processor, 0, 80, 80, 22)) == pytest.approx(np.full((12, 2), 22), rel=0.3)
+
+
+@pytest.mark.parametrize(
+    ("name", "x", "y", "size_px"),
+    [
+        ("iq/picmus_expe_contrast.hdf5", 126, 232, 25),
+        ("iq/clarius_carotid_env.raw", 470, 305, 28),
+        ("pictures/mindray_phantom.png", 416, 628, 64),
+    ],
+)
+def test_a_real_cyst_has_its_own_width(name, x, y, size_px):
+    if not (SHARED_DATA / name).exists():
+        pytest.skip("needs the real scans")
+    processor = ClipProcessor(open_clip(SHARED_DATA / name))
+    widths = np.array(list(widths_px(processor, 0, x, y, size_px)))
+    assert np.isfinite(widths).mean() > 0.8
+    assert widths[np.isfinite(widths)] == pytest.approx(size_px, rel=0.3)
 
 
 def test_a_wire_in_speckle_keeps_its_fwhm():

@@ -1,12 +1,14 @@
-"""Whether a peak, plateau or step on a profile is anatomy, since speckle makes them by chance."""
+"""Whether a peak, area or step on a profile is anatomy, since speckle makes them by chance."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from unspeckle._arrays import Array
+from unspeckle._measure.areas import FLANK_SHARE, likeliest_area, significance
 from unspeckle._measure.shapes import Line
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 
@@ -18,10 +20,15 @@ _BAND_PX = 14  # to each side of the line
 _BAND_LINES = 9
 _FEWEST_SAMPLES = 6
 _CLIPPED_SAMPLES = 3
-_LARGE_PLATEAU_PX, _LEAST_PLATEAU_STEP_IN_DEVIATIONS = 20, 1.3
-_PATCHES_ACROSS, _PATCH_SAMPLES = 7, 6
-_PLATEAU_BEYOND_DEVIATIONS = (-5.0, 7.0)  # speckle makes bright patches more often than dark
-_DEVIATIONS_BETWEEN_DECILES, _DEVIATIONS_PER_MAD = 2.563, 1.483
+_MOST_SEARCHED_PLACES = 80
+_MOST_PATCH_SAMPLES = 49  # across
+
+
+@dataclass(frozen=True)
+class Area:
+    places: slice  # from the start of the measured part of the line
+    is_dark: bool
+    significance: float  # in standard errors
 
 
 @dataclass(frozen=True)
@@ -34,9 +41,7 @@ class Surroundings:
     points: int
     width_px: int
 
-    def has_step(
-        self, measured: slice, place: float, least_deviations: float = _LEAST_STEP_IN_DEVIATIONS
-    ) -> bool:
+    def has_step(self, measured: slice, place: float) -> bool:
         """Whether the tissue beside the line changes level at this place too."""
         middle = math.ceil(place)
         sides = [self._band[:, measured.start : middle], self._band[:, middle : measured.stop]]
@@ -44,37 +49,23 @@ class Surroundings:
         if min(before.size, after.size) < _FEWEST_SAMPLES:
             return False
         deviation = math.sqrt((before.var() + after.var()) / 2)
-        return bool(abs(before.mean() - after.mean()) > least_deviations * deviation)
+        return bool(abs(before.mean() - after.mean()) > _LEAST_STEP_IN_DEVIATIONS * deviation)
 
-    def has_plateau(self, measured: slice, start: float, end: float) -> bool:
-        """Whether the tissue between two places is darker or brighter than that on both sides."""
-        if end - start >= _LARGE_PLATEAU_PX:  # whose surroundings are seldom uniform
-            before, after = slice(measured.start, int(end)), slice(math.ceil(start), measured.stop)
-            strong = _LEAST_PLATEAU_STEP_IN_DEVIATIONS
-            if self.has_step(before, start, strong) and self.has_step(after, end, strong):
-                return True
-        return self._is_unlike_its_neighbours(start, end)
-
-    def _is_unlike_its_neighbours(self, start: float, end: float) -> bool:
-        """Compares a square patch between two places with patches of its size round it."""
-        count, side = _PATCHES_ACROSS * _PATCH_SAMPLES, 0.7 * (end - start)
-        offsets = (np.arange(count) - (count - 1) / 2) * side / _PATCH_SAMPLES
-        step_px = math.dist(self.line.start, self.line.end) / (self.points - 1)
-        # The square root of an amplitude is nearly symmetric in speckle, unlike decibels.
-        roots = 10 ** (self._decibels((start + end) / 2 + offsets, offsets * step_px) / 40)
-        patches = roots.reshape((_PATCHES_ACROSS, _PATCH_SAMPLES) * 2).swapaxes(1, 2)
-        known = np.isfinite(patches).sum(axis=(2, 3))
-        means = np.nansum(patches, axis=(2, 3)) / np.maximum(known, 1)
-        is_usable, middle = known > _PATCH_SAMPLES**2 / 2, _PATCHES_ACROSS // 2
-        is_usable[middle, middle] = False
-        if is_usable.sum() < _FEWEST_SAMPLES:
-            return False
-        low, usual, high = np.quantile(means[is_usable], (0.1, 0.5, 0.9))
-        # From so few patches, either robust estimate is sometimes far too low.
-        mad = np.median(np.abs(means[is_usable] - usual))
-        deviation = max((high - low) / _DEVIATIONS_BETWEEN_DECILES, mad * _DEVIATIONS_PER_MAD)
-        darkest, brightest = usual + deviation * np.array(_PLATEAU_BEYOND_DEVIATIONS)
-        return not darkest <= means[middle, middle] <= brightest
+    def areas(self, measured: slice) -> Iterator[Area]:
+        """The likeliest dark area about the middle of the line, and the likeliest bright one."""
+        step = math.ceil((measured.stop - measured.start) / _MOST_SEARCHED_PLACES)
+        count = (measured.stop - measured.start) // step
+        beyond = math.ceil(count * FLANK_SHARE)
+        places = measured.start + step * np.arange(-beyond, count + beyond) + (step - 1) / 2
+        patch = self._decibels(places, step * self._step_px * np.arange(-beyond, beyond + 1))
+        for is_dark in (True, False):
+            if found := likeliest_area(patch, slice(beyond, beyond + count), is_dark):
+                start, stop = ((column - beyond) * step for column in found)
+                reach = (0.5 + FLANK_SHARE) * (stop - start)
+                offsets = np.linspace(-reach, reach, min(round(2 * reach), _MOST_PATCH_SAMPLES))
+                centre = measured.start + (start + stop - 1) / 2
+                around = self._decibels(centre + offsets, offsets * self._step_px)
+                yield Area(slice(start, stop), is_dark, significance(around, is_dark))
 
     def doubt_about_peak(self, decibels: Array, start: float, end: float) -> str:
         """Why the width of the peak between two places means nothing; empty if it is a target's."""
@@ -94,6 +85,10 @@ class Surroundings:
         if levels and peak.max() >= max(levels) + LEAST_PROMINENCE_DB:
             return ""
         return f"no echo stands {LEAST_PROMINENCE_DB:g} dB clear of the speckle round it"
+
+    @property
+    def _step_px(self) -> float:
+        return math.dist(self.line.start, self.line.end) / (self.points - 1)
 
     @cached_property
     def _band(self) -> Array:
