@@ -13,13 +13,14 @@ from unspeckle._errors import ReadError
 from unspeckle._filters.registry import METHODS
 from unspeckle._measure.shapes import MaskEdit, Shape
 from unspeckle._pipeline.processing.corrections import Corrections
-from unspeckle._pipeline.processing.settings import Settings
+from unspeckle._pipeline.processing.settings import Settings, default_settings
 from unspeckle._pipeline.trial.contenders import contenders_from
 from unspeckle._pipeline.trial.file import load_trial, save_trial
 from unspeckle._pipeline.trial.finder import Finder, ladder
 from unspeckle._pipeline.trial.pair import Pair
 from unspeckle._pipeline.trial.tally import PairTally, choice_rows, tallies, tally_rows
 from unspeckle._pipeline.trial.trial import Contender, new_trial
+from unspeckle._pipeline.workspace.edits import with_preset
 from unspeckle._pipeline.workspace.file import open_processor
 
 LPND, SRAD = Settings.of("lpnd", "medium"), Settings.of("srad", "medium")
@@ -81,10 +82,19 @@ def test_a_trial_is_saved_whole_and_a_spoilt_one_is_refused(tmp_path):
 
 def test_contenders_have_names_of_their_own():
     tuned = [LPND.with_values(blend=share) for share in (0.5, 0.6, 0.7)]
-    names = [each.name for each in contenders_from([*tuned, LPND], {"Original": tuned[2]})]
+    names = [each.name for each in contenders_from(tuned, {"Original": tuned[2]})]
     own = "LPND, own settings"
-    assert names[:5] == ["Original", own, f"{own} 2", "Original (my preset)", "LPND, Medium"]
+    assert names[:4] == ["Original", own, f"{own} 2", "Original (my preset)"]
     assert len(set(names)) == len(names) == 4 + len(METHODS)
+
+
+@pytest.mark.parametrize("method", ["crisp", "lpnd", "lpndsf"])
+def test_a_trials_medium_is_the_windows_medium(method):
+    shown = with_preset(default_settings(), method, "medium")
+    name = f"{shown.declaration.label}, Medium"
+    for on_screen in ([], [shown]):
+        offered = {each.name: each.settings for each in contenders_from(on_screen, {})}
+        assert (offered[name], len(offered)) == (shown, 1 + len(METHODS))
 
 
 @pytest.mark.parametrize("method", METHODS)

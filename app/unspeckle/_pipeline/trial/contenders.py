@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from unspeckle._filters.declaration import Method
 from unspeckle._filters.registry import METHODS
 from unspeckle._filters.user_method import (
     MethodError,
@@ -14,12 +15,23 @@ from unspeckle._pipeline.processing.settings import Settings
 from unspeckle._pipeline.trial.trial import Contender, Trial
 
 
+def _as_in_the_window(method: Method, preset: str) -> Settings:
+    return Settings.of(method, preset, fit_scale=preset != "published")
+
+
+def _without_idle_options(settings: Settings) -> Settings:
+    """So that two settings which give one picture are equal."""
+    always_fits = settings.declaration.fits_itself
+    return replace(settings, uniform_roi=None, fit_scale=settings.fit_scale or always_fits)
+
+
 def name_of(settings: Settings) -> str:
     label = settings.declaration.label
-    if settings.preset and settings == Settings.of(settings.declaration, settings.preset):
+    usual = settings.preset and _as_in_the_window(settings.declaration, settings.preset)
+    if usual and _without_idle_options(settings) == _without_idle_options(usual):
         if not settings.declaration.presets:
             return label
-        return f"{label}, {settings.preset.title()}"
+        return f"{label}, {str(settings.preset).title()}"
     return f"{label}, own settings"
 
 
@@ -28,10 +40,13 @@ def contenders_from(
 ) -> list[Contender]:
     """The original, those on screen, the user's presets, then each method at Medium."""
     presets = {settings.using(loaded): f"{name} (my preset)" for name, settings in own.items()}
-    at_medium = (Settings.of(method, "medium") for method in (*loaded, *METHODS.values()))
+    at_medium = (_as_in_the_window(method, "medium") for method in (*loaded, *METHODS.values()))
     shown = [replace(settings, uniform_roi=None) for settings in on_screen]
     contenders = [Contender("Original")]
-    for settings in dict.fromkeys([*shown, *presets, *at_medium]):
+    distinct: dict[Settings, Settings] = {}
+    for settings in (*shown, *presets, *at_medium):
+        distinct.setdefault(_without_idle_options(settings), settings)
+    for settings in distinct.values():
         if settings.user_method and settings.user_method.is_missing:
             continue
         name = presets.get(settings) or name_of(settings)
