@@ -231,6 +231,15 @@ def test_a_closed_panel_stays_closed_and_dialogs_start_where_the_last_ended(work
     assert working_folder(working.session) == tmp_path / "results"
 
 
+def test_an_open_panel_comes_back_only_with_something_to_show(working, tmp_path):
+    working.press("Esc")
+    save(working, tmp_path / "work.unspeckle")
+    restart(working)
+    assert not working.window.tabs.is_open
+    working.open(tmp_path / "work.unspeckle")
+    assert working.window.tabs.is_open
+
+
 def test_discarding_an_old_crashs_work_leaves_later_work_on_its_clip(working, tmp_path):
     copy = working.window.recovery.path
     working.wait(copy.exists)

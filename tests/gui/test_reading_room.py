@@ -39,6 +39,57 @@ def test_notices_show_one_at_a_time_and_neither_move_nor_cover_the_picture(loop)
     assert (answered, list(banner.messages)) == (["one"], ["two"])
 
 
+def test_a_long_notice_covers_no_control_until_it_is_unfolded(loop):
+    banner, text = loop.window.banner, "This notice goes on for many lines. " * 30
+    banner.say(text, answers={"Mend": lambda: None})
+    assert banner.geometry().top() >= loop.window.status.geometry().top()
+    assert banner.words.text().endswith("…")
+    assert banner.words.heightForWidth(banner.words.width()) <= banner.height()
+    loop.click("Read all")
+    QApplication.processEvents()
+    assert banner.words.text() == text
+    assert banner.words.heightForWidth(banner.words.width()) <= banner.height()
+    banner.say("Short.")
+    assert (banner.height(), banner.unfold.isVisible()) == (banner.usual_height_px, False)
+
+
+def test_the_readout_under_the_cursor_is_whole_or_absent(loop):
+    readout = loop.window.status.pointer
+    for point, is_shown in (((-30, 20), False), ((40, 40), True)):
+        loop.canvas.pointer = point
+        loop.canvas.pointer_moved.emit()
+        assert bool(readout.text()) == is_shown
+    loop.window.banner.say("As wide as the window. " * 12)
+    assert not readout.text()
+
+
+def test_full_screen_sets_old_notices_aside(loop):
+    banner = loop.window.banner
+    banner.say("Old.", "warning", "old")
+    loop.press("F11")
+    assert not banner.isVisible()
+    loop.press("F11")
+    assert banner.isVisible()
+
+
+def test_no_menu_is_long(user):
+    for title in user.window.menuBar().actions():
+        assert sum(not action.isSeparator() for action in title.menu().actions()) <= 20
+
+
+def test_a_batch_starts_from_the_open_folder_unless_that_could_name_the_patient(user, tmp_path):
+    (folder := tmp_path / "smith").mkdir()
+    for name in ("IM1", "IM2"):
+        write_loop(folder / name)
+    user.open(folder)
+    user.press("Ctrl+B")
+    [dialog] = user.window.exporting.dialogs
+    assert dialog.input_box.text() == str(folder)
+    user.window.commands["hide_patient"].trigger()
+    user.wait(lambda: not dialog.input_box.text())
+    dialog.reject()
+
+
 def test_the_patient_line_follows_the_clip_and_the_switch(loop, tmp_path):
     line, header = loop.window.patient, loop.session.processor.clip.acquisition.dicom_header
     assert header.PatientName.family_name in line.text()

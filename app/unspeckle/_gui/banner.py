@@ -1,5 +1,6 @@
 """Notices that never block the work or move the pictures."""
 
+from bisect import bisect
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from functools import partial
@@ -42,12 +43,15 @@ class Banner(QFrame):
         self.words = label(wraps=True)
         self.words.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.more = button("", "Show the next notice", self._show_next)
-        close = QToolButton()
+        self.unfold = button("Read all", "Show the whole notice", self._place)
+        self.unfold.setCheckable(True)
+        self._text = ""
+        close = self._close = QToolButton()
         close.setIcon(icon("close"))
         close.setToolTip("Dismiss")
         close.clicked.connect(lambda: self.dismiss(self._topic))
         self._answers = row(spacing_px=4)
-        self._row = row(self.words, self._answers, self.more, close)
+        self._row = row(self.words, self.unfold, self._answers, self.more, close)
         self._row.setStretch(0, 1)
         self._row.setContentsMargins(10, 0, 4, 0)
         self.setLayout(self._row)
@@ -61,7 +65,7 @@ class Banner(QFrame):
 
     @property
     def usual_height_px(self) -> int:
-        """Enough for two lines. A longer notice grows upwards."""
+        """Enough for two lines. A longer notice is cut short until the user unfolds it."""
         return 2 * self.fontMetrics().lineSpacing() + 2
 
     def say(
@@ -92,6 +96,10 @@ class Banner(QFrame):
         if self._notices.pop(topic, None):
             self._refresh()
 
+    def set_aside(self, is_aside: bool) -> None:
+        """Hide the notices there are, until a new one comes."""
+        self.setVisible(bool(self._notices) and not is_aside)
+
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() in (QEvent.Type.Resize, QEvent.Type.LayoutRequest) and self._notices:
             self._place()
@@ -113,7 +121,9 @@ class Banner(QFrame):
 
     def _refresh(self) -> None:
         *waiting, notice = self._notices.values() or [_Notice("", "notice", {})]
-        self.words.setText(notice.text)
+        if notice.text != self._text:
+            self.unfold.setChecked(False)
+        self._text = notice.text
         if [made.text() for made in self._buttons] != list(notice.answers):
             self._make_buttons(notice.answers)
         is_serious = any(each.tone != "notice" for each in waiting)
@@ -135,10 +145,35 @@ class Banner(QFrame):
             made.show()
 
     def _place(self) -> None:
-        beside_px = self._row.sizeHint().width() - self.words.sizeHint().width()
-        one_line_px = self.fontMetrics().horizontalAdvance(self.words.text()) + 8
-        room_px = max(self.available_width_px() - beside_px, _LEAST_TEXT_WIDTH_PX)
-        text_px = min(one_line_px, room_px)
-        height_px = max(self.words.heightForWidth(text_px), self.usual_height_px)
+        """Beside the status bar's own labels if two lines fit there, and else over them."""
+        if self._fits_in(self.available_width_px(), has_unfold=False):
+            return
+        if self._fits_in(self._window.width(), has_unfold=False):
+            return
+        self._fits_in(self._window.width(), has_unfold=True)
+
+    def _fits_in(self, width_px: int, has_unfold: bool) -> bool:
+        metrics = self.fontMetrics()
+        beside = [*self._buttons, self._close]
+        beside += [self.more] * (len(self._notices) > 1) + [self.unfold] * has_unfold
+        beside_px = sum(each.sizeHint().width() + self._row.spacing() for each in beside) + 20
+        room_px = max(width_px - beside_px, _LEAST_TEXT_WIDTH_PX)
+        text_px = min(metrics.horizontalAdvance(self._text) + 8, room_px)
+
+        def height_of(text: str) -> int:
+            flags = Qt.TextFlag.TextWordWrap
+            return metrics.boundingRect(0, 0, text_px - 4, 0, flags, text).height()
+
+        shown = self._text
+        if not has_unfold and height_of(shown) > self.usual_height_px:
+            return False
+        if has_unfold and not self.unfold.isChecked():
+            lengths = range(len(shown))
+            length = bisect(lengths, self.usual_height_px, key=lambda n: height_of(f"{shown[:n]}…"))
+            shown = f"{shown[: length - 1]}…"
+        self.words.setText(shown)
+        self.unfold.setVisible(has_unfold)
+        height_px = max(height_of(shown), self.usual_height_px)
         self.setGeometry(0, self._window.height() - height_px, text_px + beside_px, height_px)
         self.raise_()
+        return True

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -51,6 +52,7 @@ class Session(QObject):
         self.selection: DrawingSelection | None = None
         self.playing = False
         self.patient_hidden = False
+        self.listed_collection: Callable[[], Path | None] = lambda: None  # in the clip list
         self._request: Request | None = None
         self._history = History(workspace)
         self.is_sliding = False

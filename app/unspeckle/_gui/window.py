@@ -190,6 +190,8 @@ class MainWindow(QMainWindow):
         self.session.opened.connect(self._turn_to_saved_measurements)
         self.tabs.switch.toggled.connect(self._remember_panel)
         self.commands["full_screen"].toggled.connect(self.tabs.set_full_screen)
+        self.commands["full_screen"].toggled.connect(self.banner.set_aside)
+        self.session.listed_collection = lambda: self.browser.clips.collection
         self.session.changed.connect(self._show_title)
         self.saving.state_changed.connect(self._show_title)
         self.recovery.offer(lambda path: self.opening.open_workspace(path, is_recovery=True))
@@ -204,13 +206,15 @@ class MainWindow(QMainWindow):
             self.player.play()
 
     def _turn_to_saved_measurements(self) -> None:
-        """Open the tab of a workspace's ROIs or line, unless the panel is open already."""
+        """A panel left open at the last exit comes back once there are ROIs or a line to show."""
         workspace = self.session.workspace
         if not self.tabs.is_open and (workspace.rois or workspace.line):
             self.tabs.setCurrentWidget(self.tabs.rois if workspace.rois else self.tabs.profile)
+            self.tabs.reveal(self._wants_panel)
 
     def _remember_panel(self, is_open: bool) -> None:
         if self.isVisible() and not self.commands["full_screen"].isChecked():
+            self._wants_panel = is_open
             io_queue.start(update_preferences, measurements_shown=is_open)
 
     def _show_title(self) -> None:
@@ -241,7 +245,8 @@ class MainWindow(QMainWindow):
             self.resize(min(room.width(), 1600), min(room.height() - 30, 960))
         height_px = min(max(preferences.measurements_height_px, 100), self.height() // 2)
         self.tabs.open_height_px = height_px
-        self.tabs.reveal(preferences.measurements_shown)
+        self.tabs.reveal(False)
+        self._wants_panel = preferences.measurements_shown
         dialog_folder.start_dialogs_in(preferences.folder)
         self.browser.hide_patient(preferences.patient_hidden)
 

@@ -18,6 +18,7 @@ _TICK_PX = 4
 _BAR_WIDTH_PX = 8
 _TALLEST_BAR_PX = 240
 _BAR_STOPS = 33
+_GAIN_NOTE = ("after", "depth", "gain")  # under the bar, whose decibels include it
 _LINES_APART = 2.0  # the least distance between two numbers
 
 
@@ -92,7 +93,7 @@ def paint_bar(painter: QPainter, processor: ClipProcessor, view: View, viewport:
     levels, line_px = bar_levels(processor, view), painter.fontMetrics().height()
     shown = viewport.picture_rect.intersected(viewport.area)
     has_look = levels is not None and view.scanner_look and not view.removed
-    note = _gain_note(processor) if has_look else ()
+    note = _GAIN_NOTE if has_look else ()
     height_px = min(shown.height() - (2.5 + len(note)) * line_px, _TALLEST_BAR_PX)
     if levels is None or height_px < 2 * line_px:
         return
@@ -117,15 +118,6 @@ def paint_bar(painter: QPainter, processor: ClipProcessor, view: View, viewport:
     for number, line in enumerate(note, 1):
         y = bar.bottom() + (number + 0.3) * line_px
         _write(painter, line, bar.left(), y, Qt.AlignmentFlag.AlignLeft)
-
-
-def _gain_note(processor: ClipProcessor) -> tuple[str, ...]:
-    """Short lines to go under the bar, whose decibels include the depth gain."""
-    gain_db = processor.depth_gain_db()
-    least, most = (str(round(db)).replace("-", "−") for db in (gain_db.min(), gain_db.max()))
-    if least == most:
-        return "after", "gain", least
-    return "after", "depth", "gain", least, "to", most
 
 
 def _write(painter: QPainter, text: str, x: float, y: float, side: Qt.AlignmentFlag) -> None:

@@ -34,7 +34,7 @@ Tool: TypeAlias = Literal[
 
 _CORNERS = "Click each corner and double-click the last, or drag round it."
 _HINTS: dict[Tool, str] = {
-    "line": "Drag a line across an edge or a wire.",
+    "line": "Drag a line across an edge, a cyst or a wire.",
     "caliper": "Drag from one point to the other.",
     "area": f"Outline the area. {_CORNERS}",
     "calibrate": "Drag along a known length, such as the depth scale.",

@@ -32,6 +32,13 @@ MENUS = {
     "&Samples": "sample_loop sample_phantom sample_volume sample_echo",
     "&Help": "shortcuts about",
 }
+# Commands that are seldom used fold into a submenu, where the first of them would stand.
+_SUBMENUS = {
+    "Measurements as CSV": "export_table export_loop export_profiles",
+    "Zoom": "zoom_in zoom_out fit fit_tissue",
+    "Black boxes": "black_box no_black_boxes uncover cover_again",
+    "Tissue mask": "mask replace add remove automatic_mask",
+}
 # Groups of buttons. A button is its commands with their captions: it shows the one that is on, or
 # else the first, and has them all in its menu.
 _TOOLBAR = (
@@ -52,6 +59,8 @@ _TOOLBAR = (
 
 
 def build_menus(window: QMainWindow, commands: Commands, recent: QMenu) -> None:
+    folded = {name: title for title, names in _SUBMENUS.items() for name in names.split()}
+    submenus: dict[str, QMenu] = {}
     for title, names in MENUS.items():
         menu = window.menuBar().addMenu(title)
         for name in names.split():
@@ -59,6 +68,10 @@ def build_menus(window: QMainWindow, commands: Commands, recent: QMenu) -> None:
                 menu.addSeparator()
             elif name == "recent":
                 menu.addMenu(recent)
+            elif subtitle := folded.get(name):
+                if subtitle not in submenus:
+                    submenus[subtitle] = menu.addMenu(subtitle)
+                submenus[subtitle].addAction(commands[name])
             else:
                 menu.addAction(commands[name])
 

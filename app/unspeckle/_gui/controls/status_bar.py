@@ -1,6 +1,6 @@
 """What is under the cursor, how the picture is calibrated, and what the filter took."""
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QEvent, QObject, Qt
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QSizePolicy, QStatusBar
 
@@ -24,6 +24,11 @@ def place_of(processor: ClipProcessor, point: Point) -> str:
         region = next(r for r in processor.calibration.regions if r.spacing_mm and r.holds(point))
         left, top = region.left, region.top
     return f"x {(point[0] - left) * spacing[1]:.1f}, y {(point[1] - top) * spacing[0]:.1f} mm"
+
+
+def _is_on_picture(processor: ClipProcessor, point: Point) -> bool:
+    rows, columns = processor.projection.shape
+    return -0.5 <= point[0] < columns - 0.5 and -0.5 <= point[1] < rows - 0.5
 
 
 def values_at(scene: Scene, point: Point) -> str:
@@ -61,6 +66,7 @@ class StatusBar(QStatusBar):
     ) -> None:
         super().__init__()
         self._session, self._canvas, self._measurements = session, canvas, measurements
+        self._banner = banner
         self.pointer, self.effort, self.calibration = label(), label(), label()
         for readout in (self.effort, self.pointer):  # changing text must not lay the window out
             readout.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
@@ -70,25 +76,31 @@ class StatusBar(QStatusBar):
         self.setSizeGripEnabled(False)
         self.setFixedHeight(banner.usual_height_px)
         banner.available_width_px = self._room_for_notices_px
+        banner.installEventFilter(self)
         measurements.toggled.connect(self._show_values)
         canvas.pointer_moved.connect(self._show_values)
         session.scene_shown.connect(self._show_values)
         session.changed.connect(self._show_calibration)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() in (QEvent.Type.Show, QEvent.Type.Resize):
+            self._show_values()
+        return False
 
     def _room_for_notices_px(self) -> int:
         return self.pointer.geometry().right() if self.isVisible() else self.window().width()
 
     def _show_values(self) -> None:
         scene, point = self._session.scene, self._canvas.pointer
-        self.effort.setText(
-            iterations_and_time(scene) if scene and self._measurements.isChecked() else ""
-        )
-        if scene and point:
-            self.pointer.setText(
-                f"{place_of(scene.request.processor, point)}    {values_at(scene, point)}"
-            )
-        else:
-            self.pointer.clear()
+        effort = iterations_and_time(scene) if scene and self._measurements.isChecked() else ""
+        place = ""
+        if scene and point and _is_on_picture(scene.request.processor, point):
+            place = f"{place_of(scene.request.processor, point)}    {values_at(scene, point)}"
+        # A number that a notice half covers would be misread.
+        covered_px = self._banner.width() if self._banner.isVisible() else 0
+        place_px = self._room_for_notices_px() - self.fontMetrics().horizontalAdvance(place)
+        self.effort.setText("" if covered_px else effort)
+        self.pointer.setText("" if covered_px and covered_px > place_px else place)
 
     def _show_calibration(self) -> None:
         processor = self._session.processor

@@ -12,6 +12,7 @@ from unspeckle._gui.dialogs import contact_sheet, questions
 from unspeckle._gui.dialogs.export_form import ExportForm
 from unspeckle._gui.dialogs.job_dialog import JobDialog, plain_button
 from unspeckle._gui.files.autosave import saved_work_of
+from unspeckle._gui.files.dialog_folder import listed_folder_text
 from unspeckle._gui.session import Session
 from unspeckle._gui.widgets import column, label, row
 from unspeckle._pipeline.export.batch import BatchSummary, run_batch
@@ -35,6 +36,8 @@ class BatchDialog(JobDialog):
         self.method = label(wraps=True)
         self.trim_box, self.boxes_box = QCheckBox(), QCheckBox()
         self.input_box = QLineEdit(placeholderText="A folder of clips; subfolders are included")
+        self._offered_folder = listed_folder_text(session)
+        self.input_box.setText(self._offered_folder)
         self.output_box = QLineEdit(placeholderText=f"“{_OUTPUT_FOLDER}”, inside the folder above")
         self.choices = ExportForm(".mp4", "Original and filtered, side by side", _RENAMED)
         self.overwrite_box = QCheckBox("Replace existing outputs, instead of skipping them")
@@ -64,6 +67,8 @@ class BatchDialog(JobDialog):
     def follow(self) -> None:
         workspace, rows = self.session.workspace, self.choices.rows
         self.choices.set_patient_hidden(self.session.patient_hidden)
+        if self.session.patient_hidden and self.input_box.text() == self._offered_folder:
+            self.input_box.clear()
         self.method.setText(f"{self._settings.describe()}\n{_OWN_WORK}")
         first, last = workspace.trim or (0, 0)
         self.trim_box.setText(f"Trim every loop to frames {first + 1} to {last + 1}")

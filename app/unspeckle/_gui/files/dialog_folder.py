@@ -58,6 +58,14 @@ def working_folder(session: Session) -> Path:
     return documents if documents.is_dir() else Path.home()
 
 
+def listed_folder_text(session: Session) -> str:
+    """The folder in the clip list, to fill a box with; but its name may be a patient's."""
+    folder = session.listed_collection()
+    if folder is None or session.patient_hidden or is_fetched(folder):
+        return ""
+    return str(folder) if os.path.isdir(folder) else ""  # noqa: PTH112
+
+
 def suggested_file(session: Session, ending: str) -> Path:
     source = session.workspace.source.path
     name = "clip" if session.patient_hidden or is_fetched(source) else source.stem

@@ -32,7 +32,7 @@ class ProfilePanel(ScenePanel):
             column(
                 row(*buttons, spacing_px=3),
                 self.widths,
-                row(label("Width"), self.thickness, saving),
+                row(label("Thickness"), self.thickness, saving),
                 spacing_px=3,
             )
         )

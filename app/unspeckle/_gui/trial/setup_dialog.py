@@ -20,7 +20,7 @@ from unspeckle._gui.background import LatestTask
 from unspeckle._gui.dialogs import questions
 from unspeckle._gui.dialogs.job_dialog import plain_button
 from unspeckle._gui.files import io_queue
-from unspeckle._gui.files.dialog_folder import working_folder
+from unspeckle._gui.files.dialog_folder import listed_folder_text, working_folder
 from unspeckle._gui.session import Session
 from unspeckle._gui.widgets import ChoiceBox, column, holding, label, row
 from unspeckle._pipeline.processing.settings import Settings
@@ -49,6 +49,7 @@ class SetupDialog(QDialog):
         self._trials: dict[Path, Trial] = {}
         self._loading, self._starting = LatestTask(self), LatestTask(self)
         self.folder = QLineEdit(placeholderText="A folder of clips; subfolders are included")
+        self.folder.setText(listed_folder_text(session))
         self.reader = QLineEdit(placeholderText="Optional: who chooses")
         self.contenders, self.status = QListWidget(), label(role="warning", wraps=True)
         self.contenders.setSpacing(2)
