@@ -123,6 +123,8 @@ def test_the_line_is_dragged_on_either_pane_and_snaps_to_a_row_or_column(drawn):
     assert np.allclose(
         curves[1].y, drawn.session.processor.scale.levels(result.filtered[4]), atol=1e-4
     )
+    drawn.window.banner.set_aside(True)  # which covers the readout
+    drawn.canvas.pointer_moved.emit()
     assert "dB before" in drawn.window.status.pointer.text()
     drawn.drag((48, 4), (48, 75), pane=1)
     assert (drawn.workspace.line.start, drawn.workspace.line.end) == ((0, 75), (95, 75))

@@ -67,14 +67,22 @@ def test_a_trial_is_stopped_continued_after_a_restart_and_counted(sonographer, t
         choose_by_eye(user, np.argmin)
     row = user.window.trials.dialog.table.topLevelItem(0)
     cells = [row.text(column) for column in range(7)]
-    assert cells == ["LPND, Medium", "Original", "6", "0", "0", "100% (54% to 100%)", "Preferred"]
+    assert cells == [
+        "LPND, unfitted Medium",
+        "Original",
+        "6",
+        "0",
+        "0",
+        "100% (54% to 100%)",
+        "Preferred",
+    ]
     user.answers = [tmp_path / "choices.csv"]
     user.click("Every choice as CSV…")
     user.wait((tmp_path / "choices.csv").exists)
     rows = list(csv.DictReader((tmp_path / "choices.csv").read_text("utf-8-sig").splitlines()))
     assert sorted(row["clip"] for row in rows) == [f"'=clip{number}.dcm" for number in range(6)]
     assert {(row["preferred"], row["after_seeing_results"]) for row in rows} == {
-        ("LPND, Medium", "0")
+        ("LPND, unfitted Medium", "0")
     }
 
 

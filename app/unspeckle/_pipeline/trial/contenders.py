@@ -27,12 +27,14 @@ def _without_idle_options(settings: Settings) -> Settings:
 
 def name_of(settings: Settings) -> str:
     label = settings.declaration.label
-    usual = settings.preset and _as_in_the_window(settings.declaration, settings.preset)
-    if usual and _without_idle_options(settings) == _without_idle_options(usual):
-        if not settings.declaration.presets:
-            return label
-        return f"{label}, {str(settings.preset).title()}"
-    return f"{label}, own settings"
+    method, preset = settings.declaration, settings.preset
+    if not preset or replace(settings, fit_scale=False) != Settings.of(method, preset):
+        return f"{label}, own settings"
+    if not method.presets:
+        return label
+    if method.fits_itself or settings == _as_in_the_window(method, preset):
+        return f"{label}, {preset.title()}"
+    return f"{label}, {'fitted' if settings.fit_scale else 'unfitted'} {preset.title()}"
 
 
 def contenders_from(
