@@ -75,7 +75,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _with_methods_loaded(workspace: Workspace, texts: Sequence[str]) -> Workspace:
-    """A workspace only names a user's method, so --method has to load it."""
+    """Load the users' methods that --method gives, since a workspace only names them."""
     for method, details in load_all_typed(texts, [workspace.source.path]) if texts else ():
         loaded = workspace.using([method]) if isinstance(method, UserMethod) else workspace
         if details or loaded is workspace:

@@ -72,7 +72,7 @@ class Banner(QFrame):
         self, text: str, tone: Tone = "notice", topic: str = "news", answers: Answers | None = None
     ) -> None:
         for other, same in list(self._notices.items()):
-            if other != topic and same.text == text:  # told twice, by two routes
+            if other != topic and same.text == text:  # the same notice under two topics
                 answers = answers or same.answers
                 del self._notices[other]
         notice, old = _Notice(text, tone, answers or {}), self._notices.get(topic)

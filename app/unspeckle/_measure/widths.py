@@ -104,7 +104,8 @@ def edge_points(profile: Array) -> tuple[float, float]:
 def fitted_step(profile: Array) -> tuple[float, float]:
     """The 10-90 % width in samples of the step that fits best, and the variance that it explains.
 
-    Unlike `edge_width` it never declines, so that a method cannot blur its way out of a comparison.
+    Unlike `edge_width` it always gives a width, so that a method cannot blur its way out of a
+    comparison.
     """
     if np.ptp(profile) == 0:
         return float(profile.size), 0.0

@@ -34,7 +34,7 @@ class Mark:
 
 
 def to_label(marks: Sequence[Mark]) -> list[Mark]:
-    """A label for the ring round a labelled ROI would only be mistaken for a neighbour's."""
+    """The marks to label. A background ring's label would be mistaken for a neighbour's."""
     rings = {f"{each.name} ring" for each in marks if each.kind == "target"}
     return [each for each in marks if each.name and each.name not in rings]
 

@@ -32,7 +32,7 @@ def crisp_steps(strength: float, texture: float) -> VolumeSteps:
         return found
 
     def share(speckle: Speckle) -> float:
-        """A volume's band is fixed, so where a frame's grain gets finer, this gets fainter."""
+        """The grain's share. A volume's band is fixed, so it fades where a frame's gets finer."""
         own, usual = wanted(speckle), amounts_for(1, texture, speckle).grain
         narrowing = own.coarsest_cells / usual.coarsest_cells
         return own.share * narrowing * float(np.interp(speckle.processed, (0, 1), _GRAIN_SHARES))

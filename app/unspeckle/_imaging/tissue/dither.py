@@ -38,7 +38,7 @@ def undithered(frame: Picture, step: int) -> Picture:
 
 
 def with_level_panels(smoothed: Picture, step: int) -> Picture:
-    """What the blur leaves of a panel's dither would pass for speckle, so each gets its mean."""
+    """Give each panel its mean, since what the blur leaves of its dither would pass for speckle."""
     from scipy.ndimage import gaussian_filter, label, mean, uniform_filter
 
     grey = brightness_of(smoothed).astype(np.float32)

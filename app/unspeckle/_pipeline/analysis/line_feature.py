@@ -13,7 +13,7 @@ from unspeckle._pipeline.analysis.surroundings import CLIPPED, Area, Surrounding
 _CERTAIN_IF_DARK, _CERTAIN_IF_BRIGHT, _POSSIBLE = 4.2, 5.5, 2.0
 _LEAST_CONTRAST_DB = 3.0
 _LEAST_ECHO_HEIGHT_DB = 8.0  # any lower, and its -6 dB points lie in the tissue beside it
-_SKIRT_DB = 15.0  # a lone echo has fallen by more at one width from its centre
+_ECHO_BASE_DB = 15.0  # a lone echo has fallen by more at one width from its centre
 _CENTRAL_SHARE = 0.1  # of the line, to each side of its middle
 _BAND_SHARE = 0.5  # of an area's length; over it a circle is 4 % narrower than its diameter
 _NARROWEST_AREA_PX = 8  # any narrower is seldom more than one grain or null
@@ -24,7 +24,7 @@ _UNCLEAR = "nothing in the middle of the line stands clear of the speckle"
 
 @dataclass(frozen=True)
 class LineFeature:
-    """Where it is on the original's profile, in samples; or else why none can be measured."""
+    """An echo or area on the original's profile, in samples; or why none can be measured."""
 
     echo: tuple[float, float] | None = None
     area: Area | None = None
@@ -59,7 +59,7 @@ def find_feature(whole_db: Array, measured: slice, around: Surroundings) -> Line
 
     def echo_in(places: slice) -> LineFeature:
         echo = half_amplitude_points(decibels, "db", within=(places.start, places.stop - 1))
-        doubt = around.doubt_about_peak(whole_db, *np.add(echo, measured.start))
+        doubt = around.peak_warning(whole_db, *np.add(echo, measured.start))
         return LineFeature(doubt=doubt) if doubt else LineFeature(echo=echo)
 
     highest = echo_in(slice(0, decibels.size))
@@ -72,7 +72,9 @@ def find_feature(whole_db: Array, measured: slice, around: Surroundings) -> Line
         holds_echo = _holds(area.places, centre)
         if not area.is_dark:
             inner = echo_in(area.places)
-            if inner.doubt == CLIPPED or (inner.echo and _is_skirt(decibels, area, inner.echo)):
+            if inner.doubt == CLIPPED or (
+                inner.echo and _is_base_of_echo(decibels, area, inner.echo)
+            ):
                 return inner
         elif (highest.echo and _is_gap(decibels, area)) or (is_central and holds_echo):
             continue
@@ -111,12 +113,12 @@ def _holds(places: slice, place: float) -> bool:
     return bool(places.start - 0.5 <= place <= places.stop - 0.5)
 
 
-def _is_skirt(decibels: Array, area: Area, echo: tuple[float, float]) -> bool:
-    """Whether a bright area is only the foot of the echo in it."""
+def _is_base_of_echo(decibels: Array, area: Area, echo: tuple[float, float]) -> bool:
+    """Whether a bright area is only the base of the echo's peak."""
     centre, width = (echo[0] + echo[1]) / 2, echo[1] - echo[0]
     inside = decibels[area.places]
     rest = inside[np.abs(np.arange(area.places.start, area.places.stop) - centre) > width]
-    return bool(rest.size < 3 or np.quantile(rest, 0.75) < inside.max() - _SKIRT_DB)
+    return bool(rest.size < 3 or np.quantile(rest, 0.75) < inside.max() - _ECHO_BASE_DB)
 
 
 def _is_gap(decibels: Array, area: Area) -> bool:

@@ -18,7 +18,7 @@ from unspeckle._pipeline.workspace.workspace import Workspace
 
 ORIGINAL = "Original"
 DOMAIN_LABELS: dict[Domain, str] = {"envelope": "envelope", "db": "dB", "display": "display grey"}
-# For beside a ratio, where a bare "dB" would be read as its unit.
+# For use next to a ratio, where a bare "dB" would be read as its unit.
 DOMAIN_VALUES: dict[Domain, str] = {"envelope": "envelope", "db": "dB data", "display": "greys"}
 _MOST_POINTS = 8192
 _BAND_LINES = 9
@@ -49,7 +49,7 @@ class Profiles:
 
     @property
     def withheld(self) -> str:
-        """Why widths are missing, for beside the gaps."""
+        """Why widths are missing, to show in their place."""
         reasons = [f"no FWHM: {self.no_fwhm}"] if self.no_fwhm else []
         if all(math.isnan(trace.edge_width) for trace in self.traces):
             reasons.append(
@@ -78,7 +78,7 @@ def title_of(workspace: Workspace, tile: int | None) -> str:
 
 
 def line_length(processor: ClipProcessor, line: Line) -> tuple[float, str]:
-    """In millimetres only where the calibration vouches for both ends."""
+    """The line's length and unit: millimetres only if the calibration covers both ends."""
     length_mm = processor.calibration.length_mm(line.start, line.end)
     return (math.dist(line.start, line.end), "px") if length_mm is None else (length_mm, "mm")
 
@@ -95,7 +95,7 @@ def line_through(processor: ClipProcessor, point: Point, is_row: bool) -> Line:
 
 
 class _LineSampler:
-    """Interpolates frames along parallel lines that span `width_px`: one a pixel, or so many."""
+    """Interpolates frames along parallel lines that span `width_px`, by default one a pixel."""
 
     def __init__(self, processor: ClipProcessor, line: Line, width_px: int, lines: int = 0) -> None:
         self._processor = processor

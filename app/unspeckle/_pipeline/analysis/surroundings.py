@@ -12,7 +12,8 @@ from unspeckle._measure.areas import FLANK_SHARE, likeliest_area, significance
 from unspeckle._measure.shapes import Line
 from unspeckle._pipeline.processing.clip_processor import ClipProcessor
 
-# Over the upper quartile of Rayleigh speckle, which one grain in a million exceeds by as much.
+# Over the upper quartile of Rayleigh speckle, which one speckle peak in a million exceeds by as
+# much.
 LEAST_PROMINENCE_DB = 10.0
 CLIPPED = "the highest echo is clipped at white"
 _LEAST_STEP_IN_DEVIATIONS = 0.6
@@ -33,7 +34,7 @@ class Area:
 
 @dataclass(frozen=True)
 class Surroundings:
-    """The original's tissue beside and beyond a line of so many `points`. Places count those."""
+    """The original's tissue around a profile line. Positions are indices of its `points`."""
 
     processor: ClipProcessor
     index: int
@@ -42,7 +43,7 @@ class Surroundings:
     width_px: int
 
     def has_step(self, measured: slice, place: float) -> bool:
-        """Whether the tissue beside the line changes level at this place too."""
+        """Whether the tissue beside the line changes level at this position too."""
         middle = math.ceil(place)
         sides = [self._band[:, measured.start : middle], self._band[:, middle : measured.stop]]
         before, after = (side[np.isfinite(side)] for side in sides)
@@ -67,8 +68,8 @@ class Surroundings:
                 around = self._decibels(centre + offsets, offsets * self._step_px)
                 yield Area(slice(start, stop), is_dark, significance(around, is_dark))
 
-    def doubt_about_peak(self, decibels: Array, start: float, end: float) -> str:
-        """Why the width of the peak between two places means nothing; empty if it is a target's."""
+    def peak_warning(self, decibels: Array, start: float, end: float) -> str:
+        """Why the peak between two positions has no meaningful width; empty if it is a target."""
         if not math.isfinite(start + end):
             return "the highest echo does not fall by 6 dB on both sides"
         peak = decibels[math.ceil(start) : math.floor(end) + 1]
