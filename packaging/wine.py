@@ -20,7 +20,7 @@ PYTHON_VERSION = "3.11"
 WINDOWS_ONLY = ("colorama", "pywin32-ctypes")
 # Later versions need icuuc.dll, which Wine 8 lacks.
 QT_FOR_WINE = "PySide6-Essentials==6.8.3"
-NOT_FOR_TESTS = ("PySide6", "import-linter", "mypy", "ruff")
+LEFT_OUT = ("PySide6", "import-linter", "mypy", "ruff", "pyigtl")  # pyigtl needs a compiler
 ENVIRONMENT = os.environ | {
     "WINEPREFIX": str(BUILD / "prefix"),
     "WINEDEBUG": "-all",
@@ -35,7 +35,7 @@ ENVIRONMENT = os.environ | {
 def install() -> None:
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     wanted = [*project["dependencies"], *project["optional-dependencies"]["dev"]]
-    wanted = [each for each in wanted if not each.startswith(NOT_FOR_TESTS)]
+    wanted = [each for each in wanted if not each.startswith(LEFT_OUT)]
     stamp = BUILD / "installed.txt"
     if stamp.exists() and stamp.read_text() == "\n".join(wanted):
         return
