@@ -43,6 +43,14 @@ def in_place_of_the_picture(user):
     return captions.placeholder(user.settle(), True, user.workspace.main)
 
 
+def test_nothing_is_drawn_over_the_reason_why_a_pane_is_empty(user, clips, tmp_path):
+    run(user, "add_own", write_mine(tmp_path, DIM.format("None")))
+    before = [user.seen(pane) for pane in (0, 1)]
+    user.press("C")
+    user.drag((10, 10), (40, 40))
+    assert [user.seen(pane) == before[pane] for pane in (0, 1)] == [False, True]
+
+
 def test_an_edit_shows_after_a_reload_and_the_old_code_never_returns(user, clips, tmp_path):
     run(user, "add_own", write_mine(tmp_path, DIM.format(0.5)))
     assert gain(user) == 0.5

@@ -116,7 +116,9 @@ class Canvas(QWidget):
             self._paint_scales(painter, scene, slots)
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             for slot in due:
-                self._paint_overlay(painter, slot, with_names=slot is slots[0])
+                has_picture = self._session.images[slot.pane] is not None or slot.pane in outdated
+                if has_picture or slot is slots[0] or self.shows_original:  # else it holds text
+                    self._paint_overlay(painter, slot, with_names=slot is slots[0])
             if self.tools.tool:
                 self._paint_hint(painter, f"{self.tools.hint}  Esc cancels.")
 
