@@ -51,6 +51,13 @@ def test_nothing_is_drawn_over_the_reason_why_a_pane_is_empty(user, clips, tmp_p
     assert [user.seen(pane) == before[pane] for pane in (0, 1)] == [False, True]
 
 
+def test_a_failure_does_not_name_its_method_in_a_blind_choice(user, clips, tmp_path):
+    run(user, "add_own", write_mine(tmp_path, DIM.format("None")))
+    assert "dim" in in_place_of_the_picture(user)
+    user.session.edit_view(blind=True)
+    assert "dim" not in in_place_of_the_picture(user)
+
+
 def test_an_edit_shows_after_a_reload_and_the_old_code_never_returns(user, clips, tmp_path):
     run(user, "add_own", write_mine(tmp_path, DIM.format(0.5)))
     assert gain(user) == 0.5

@@ -19,6 +19,8 @@ def placeholder(scene: Scene, has_filtered_before: bool, tile: int | None = None
         return f"Frame {scene.request.workspace.frame + 1} cannot be shown: {error.cause}."
     if error and scene.request.tissue_only and _is_imported(scene, tile):
         return "This result cannot be shown. Show patient details to see why."  # it names a file
+    if error and scene.request.workspace.view.blind:
+        return "This method failed. Leave the blind choice to see why."  # it names the method
     if error:
         return sentence_for(error)
     if scene.is_final:

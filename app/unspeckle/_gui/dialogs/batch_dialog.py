@@ -141,7 +141,7 @@ class BatchDialog(JobDialog):
 
     def _is_confirmed(self, paths: list[Path], request_for: Callable[[Path], ClipRequest]) -> bool:
         is_hidden = self.session.patient_hidden
-        names = [f"File {n}" if is_hidden else path.name for n, path in enumerate(paths, 1)]
+        names = [f"Clip {n}" if is_hidden else path.name for n, path in enumerate(paths, 1)]
         contents = contact_sheet.SheetContents(
             paths, names, lambda path: request_for(path).opened(), hides_patient=True
         )
