@@ -3,6 +3,7 @@
 import shutil
 
 import pytest
+from PySide6.QtWidgets import QMenu
 
 from tests.gui.test_files import save
 from tests.pipeline.export_clips import write_loop
@@ -60,7 +61,7 @@ def test_a_preset_can_be_the_default_until_it_is_deleted(user):
     save_preset("Liver", LIGHT)
     menu = user.window.side.method.own_presets.choices
     menu.aboutToShow.emit()
-    starts = next(action.menu() for action in menu.actions() if action.text() == "Start with")
+    [starts] = [each for each in menu.findChildren(QMenu) if each.title() == "Start with"]
     starts.actions()[-1].trigger()
     user.click("Strong")
     assert relaunch(user) == LIGHT

@@ -17,10 +17,11 @@ _GESTURES = (
     ("Drag", "Pan, or move a drawing"),
     ("Right-drag", "Grey window"),
     ("Double-click", "Fit; in the grid, enlarge a tile"),
+    ("Enter", "Finish outline"),
     ("Esc", "Stop drawing; leave full screen"),
 )
 _COLUMNS = (
-    ("Mouse", "Play", "Smoothing"),
+    ("Mouse", "Play", "Smoothing", "Volume"),
     ("View", "Compare", "Help"),
     ("File", "Edit", "Measure"),
 )
