@@ -2,7 +2,7 @@
 
 python3 packaging/wine.py [ARGUMENT...]      arguments go to pytest
 
-It needs `wine` and `micromamba` on the PATH. Wine is evidence about Windows, not proof.
+It needs `wine` and `micromamba` on the PATH, and Debian's fonts-dejavu-core.
 """
 
 import os
@@ -16,6 +16,7 @@ ROOT = Path(__file__).resolve().parents[1]
 BUILD = ROOT / "build" / "wine"
 PYTHON = BUILD / "python" / "python.exe"
 PYTHON_VERSION = "3.11"
+FONTS = Path("/usr/share/fonts/truetype/dejavu")
 # pip resolves markers for this system, so what only Windows needs is named here.
 WINDOWS_ONLY = ("colorama", "pywin32-ctypes")
 # Later versions need icuuc.dll, which Wine 8 lacks.
@@ -28,7 +29,7 @@ ENVIRONMENT = os.environ | {
     "PYTHONPATH": f"Z:{ROOT / 'app'}",
     "PYTHONPYCACHEPREFIX": f"Z:{BUILD / 'bytecode'}",
     "NUMBA_CACHE_DIR": f"Z:{BUILD / 'kernels'}",
-    "QT_QPA_FONTDIR": "Z:/usr/share/fonts/truetype/dejavu",
+    "QT_QPA_FONTDIR": f"Z:{BUILD / 'fonts'}",
 }
 
 
@@ -54,6 +55,10 @@ def main(arguments: list[str]) -> int:
     if missing := [name for name in ("wine", "micromamba") if not shutil.which(name)]:
         sys.exit(f"This needs {' and '.join(missing)} on the PATH.")
     install()
+    # Qt takes the first font that it finds, so it gets only the one that the tests expect.
+    (BUILD / "fonts").mkdir(exist_ok=True)
+    for name in ("DejaVuSans.ttf", "DejaVuSans-Bold.ttf"):
+        shutil.copy(FONTS / name, BUILD / "fonts")
     # Under Wine, Python starts only if its standard streams are pipes.
     with subprocess.Popen(
         ["wine", PYTHON, "-u", "-m", "pytest", "--continue-on-collection-errors", *arguments],

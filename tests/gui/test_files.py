@@ -42,10 +42,11 @@ def working(user, tmp_path):
 
 def test_a_file_that_cannot_be_used_gets_a_sentence_and_the_loop_plays_on(user, tmp_path):
     user.open(SAMPLE_LOOP, paused=False)
-    (tmp_path / "<b>empty.dcm").touch()
-    user.answers = [tmp_path / "<b>empty.dcm"]
+    name = "&amp;empty.dcm" if sys.platform == "win32" else "<b>empty.dcm"
+    (tmp_path / name).touch()
+    user.answers = [tmp_path / name]
     user.click("Open")
-    user.wait(lambda: user.news == "<b>empty.dcm: it is empty.")
+    user.wait(lambda: user.news == f"{name}: it is empty.")
     assert user.session.playing and user.session.processor.clip.path == SAMPLE_LOOP
 
 

@@ -1,5 +1,6 @@
 """A clinician's work with an archive, in a window of 1280 x 720."""
 
+import os
 import stat
 import threading
 
@@ -159,9 +160,13 @@ def test_the_first_clip_plays_while_the_rest_are_held_up(clinician, tmp_path):
     user.window.commands["archive_open"].trigger()
     user.click("Servers…")
     user.answers = ["Delete"]
-    assert fetched_bytes() > 0
+    before = fetched_bytes()
+    assert before > 0
     user.click("Empty")
-    user.wait(lambda: "take 0 MB" in dialog.servers.dialog.used.text())
+    if os.name == "nt":  # which may keep the open clip until it is closed
+        user.wait(lambda: fetched_bytes() < before / 2)
+    else:
+        user.wait(lambda: "take 0 MB" in dialog.servers.dialog.used.text())
 
 
 def test_a_silent_server_holds_up_neither_the_window_nor_its_closing(clinician):

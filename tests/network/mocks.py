@@ -1,6 +1,7 @@
 """Servers on loopback that misbehave to order, and a key store that is not the user's."""
 
 import json
+import shutil
 import socket
 import ssl
 import subprocess
@@ -144,6 +145,8 @@ def multipart(*parts):
 
 def certificate(folder, name=f"IP:{LOOPBACK}"):
     """A self-signed one with its key in one file, and a server's context that shows it."""
+    if not shutil.which("openssl"):
+        pytest.skip("openssl is not installed")
     path = folder / f"{name[:2]}.pem"
     command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
     made = subprocess.run(

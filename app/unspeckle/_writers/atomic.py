@@ -56,6 +56,8 @@ def write_error(path: Path, error: OSError) -> WriteError:
     cause = _CAUSES.get(error.errno or 0) or (error.strerror or str(error)).lower()
     if getattr(error, "winerror", None) in _WINDOWS_IN_USE:
         cause = _IN_USE
+    elif error.errno == errno.ENOENT and path.parent.is_file():  # Windows does not tell them apart
+        cause = _CAUSES[errno.ENOTDIR]
     return WriteError(path, f"it cannot be written, because {cause}")
 
 

@@ -259,7 +259,9 @@ def test_running_out_of_room_harms_nothing_in_any_format(workspace, tmp_path):
 
 
 @pytest.mark.parametrize("link", [None, os.symlink, os.link])
-def test_a_source_is_never_overwritten(workspace, tmp_path, link):
+def test_a_source_is_never_overwritten(workspace, tmp_path, link, request):
+    if link is os.symlink:
+        request.getfixturevalue("needs_symlinks")
     source = target = workspace.source.path
     if link:
         link(source, target := tmp_path / "other.dcm")
@@ -269,7 +271,7 @@ def test_a_source_is_never_overwritten(workspace, tmp_path, link):
     assert source.read_bytes() == before
 
 
-def test_a_sidecar_is_not_overwritten_through_a_link(workspace, tmp_path):
+def test_a_sidecar_is_not_overwritten_through_a_link(workspace, tmp_path, needs_symlinks):
     (tmp_path / "scan.raw").write_bytes(b"samples")
     (tmp_path / "out.npz").symlink_to(tmp_path / "scan.raw")
     with pytest.raises(WriteError, match="link"):

@@ -9,7 +9,6 @@ import zlib
 import h5py
 import numpy as np
 import pytest
-from lzallright import LZOCompressor
 
 from unspeckle._errors import ReadError
 from unspeckle._readers.opening import open_clip
@@ -171,10 +170,11 @@ def probe_block(radius=0, lens=0, version="v3"):
 
 
 def lzop(data, block_bytes=1000):
+    lzo = pytest.importorskip("lzallright", exc_type=ImportError)  # it does not load under Wine
     packed = b"\x89LZO\x00\r\n\x1a\n" + struct.pack(">8xI12xB", 1, 1) + b"x" + bytes(4)
     for start in range(0, len(data), block_bytes):
         plain = data[start : start + block_bytes]
-        block = min(plain, LZOCompressor().compress(plain), key=len)
+        block = min(plain, lzo.LZOCompressor().compress(plain), key=len)
         packed += struct.pack(">3I", len(plain), len(block), zlib.adler32(plain)) + block
     return packed + bytes(4)
 
