@@ -178,6 +178,7 @@ def test_a_drag_runs_the_network_once_and_gives_the_same_pixels(monkeypatch):
     runs, analyse = [], frame.analyse
     monkeypatch.setattr(frame, "analyse", lambda *given: runs.append(1) or analyse(*given))
     steps = [Settings.of("crisp", strength=s, texture=s / 3) for s in (0.5, 1, 1.5, 1)]
+    steps += [Settings.of("crisp", strength=s, texture=0.3) for s in (0.4, 0.8)]
     with open_clip(SAMPLE_LOOP) as clip:
         watched, fresh = ClipProcessor(clip), ClipProcessor(clip)
         watched.pause_on(3)

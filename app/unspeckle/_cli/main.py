@@ -2,13 +2,15 @@
 
 import argparse
 import difflib
+import gc
 import importlib
 import io
 import logging
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import NoReturn
 
@@ -48,7 +50,7 @@ def main(words: Sequence[str] | None = None) -> int:
         warnings.simplefilter("ignore")
         logging.lastResort = logging.NullHandler()
     try:
-        status = _run(list(sys.argv[1:] if words is None else words))
+        status = _run(list(sys.argv[1:] if words is None else words), is_program=words is None)
         print(end="", flush=True)
     except KeyboardInterrupt:
         complain("Interrupted; no unfinished file was left.")
@@ -67,7 +69,7 @@ def main(words: Sequence[str] | None = None) -> int:
     return status
 
 
-def _run(words: list[str]) -> int:
+def _run(words: list[str], is_program: bool) -> int:
     if words and words[0] in COMMANDS:
         name = words.pop(0)
         summary = f"{COMMANDS[name][0].upper()}{COMMANDS[name][1:]}."
@@ -75,9 +77,21 @@ def _run(words: list[str]) -> int:
     else:
         _refuse_misspelt_command(words)
         name, parser = "viewer", _viewer_parser()
-    command = importlib.import_module(f"unspeckle._cli.{name}")
+    with _first_imports() if is_program else nullcontext():
+        command = importlib.import_module(f"unspeckle._cli.{name}")
     command.add_arguments(parser)
     return int(command.run(parser.parse_intermixed_args(words)))
+
+
+@contextmanager
+def _first_imports() -> Iterator[None]:
+    """Their objects all live until the end, so the garbage collector need not look at them."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()  # once, and before any user's code is loaded
+        gc.enable()
 
 
 def _viewer_parser() -> _Parser:

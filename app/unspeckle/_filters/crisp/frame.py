@@ -57,7 +57,10 @@ def despeckled(image: Floats, context: Context, strength: float, texture: float)
     if analysis is None:
         return image.copy()
     amounts = amounts_for(strength, texture, analysis.speckle)
-    return weakened(image, compose(image, analysis, amounts, context), strength)
+    result = partial(compose, image, analysis, amounts, context)
+    if strength < 1:  # which only mixes in the original, so a slider can reuse the rest
+        return weakened(image, context.remembered(amounts, result), strength)
+    return result()
 
 
 def analyse(image: Floats, speckle: Speckle, context: Context) -> Analysis:
