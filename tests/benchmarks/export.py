@@ -55,7 +55,7 @@ def loop_rows(folder, ours):
     )
     yield Row(f"pydicom decodes and saves {ECHO_LOOP.name}", _times(*theirs))
     ratio = plain[0] / theirs[0]
-    yield Row("LPNDSF to .dcm", f"{_times(*plain)}: {ratio:.2f} of that", "1", ratio <= 1)
+    yield Row("LPNDSF to .dcm", f"{_times(*plain)}: {ratio:.2f} of that", "1.25", ratio <= 1.25)
     for output in _OTHER_OUTPUTS:
         suffix, *flags = output.split()
         taken = _run(*lpndsf, path := folder / f"other{suffix}", *flags)

@@ -29,6 +29,7 @@ class LineFeature:
     echo: tuple[float, float] | None = None
     area: Area | None = None
     doubt: str = ""
+    nbytes = 1024  # for the cache
 
     @property
     def band_px(self) -> int:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -149,7 +150,11 @@ def profiles(
             if math.isfinite(foot) and around.has_step(measured, (foot + shoulder) / 2):
                 edge = float((shoulder - foot) * distance[1])
             if tile is None:  # one feature for every trace, or their widths would not compare
-                feature = find_feature(decibels, measured, around)
+                find = partial(find_feature, decibels, measured, around)
+                # A slider does not change it. A volume's planes share a cache, and so skip it.
+                key = ("line feature", index, line, workspace.line_width_px, processor.corrections)
+                is_volume = processor.clip.acquisition.volume or processor.place
+                feature = find() if is_volume else processor.cache.get(key, find)
             if feature.band_px > workspace.line_width_px:
                 band = band or _LineSampler(processor, line, feature.band_px, _BAND_LINES)
                 decibels = band.tissue_mean_db(index, frame)
