@@ -125,7 +125,7 @@ def main(arguments: list) -> int:
     if job == "--test":
         install_project("dev")
         os.chdir(ROOT)
-        return become_python("-m", "pytest", *arguments[1:])
+        return become_python("-m", "pytest", *(arguments[1:] or ["-n", "auto"]))
     if job == "--bundle":
         install_project("bundle")
         return become_python(str(ROOT / "packaging" / "bundle.py"), *arguments[1:])
