@@ -21,6 +21,7 @@ from tests.readers.signals.files import (
 )
 from unspeckle._errors import ReadError
 from unspeckle._readers.io import limits
+from unspeckle._readers.io.failures import explained
 from unspeckle._readers.registry import is_readable
 
 NOISE = np.random.default_rng(0).bytes(5000)
@@ -48,8 +49,14 @@ def test_files_that_are_not_images(tmp_path, name, data, cause):
 def test_paths_that_are_not_files(tmp_path):
     assert refusal(tmp_path / "gone.dcm") == "there is no such file"
     assert refusal(tmp_path) == "it is a folder, not a file"
-    assert "cannot be read" in refusal(written(tmp_path / "a", b"a") / "b")
+    under_a_file = "no such file" if os.name == "nt" else "cannot be read"
+    assert under_a_file in refusal(written(tmp_path / "a", b"a") / "b")
     assert not is_readable(tmp_path)
+
+
+def test_a_decoder_that_does_not_load_is_not_called_damage(tmp_path):
+    with pytest.raises(ReadError, match="decoder cannot be loaded"), explained(tmp_path):
+        raise ImportError("DLL load failed")
 
 
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="this system has no named pipes")

@@ -24,6 +24,8 @@ def explained(path: Path, subject: str = "it") -> Iterator[None]:
         raise ReadError(path, "there is no such file") from error
     except PermissionError as error:
         raise ReadError(path, "you do not have permission to read it") from error
+    except ImportError as error:
+        raise ReadError(path, f"its decoder cannot be loaded ({error})") from error
     except MemoryError as error:
         raise ReadError(path, f"{subject} does not fit in memory") from error
     except Exception as error:
