@@ -29,7 +29,7 @@ ENVIRONMENT = os.environ | {
     "PYTHONPATH": f"Z:{ROOT / 'app'}",
     "PYTHONPYCACHEPREFIX": f"Z:{BUILD / 'bytecode'}",
     "NUMBA_CACHE_DIR": f"Z:{BUILD / 'kernels'}",
-    "QT_QPA_FONTDIR": f"Z:{BUILD / 'fonts'}",
+    "WINEQT_QPA_FONTDIR": f"Z:{BUILD / 'fonts'}",  # Wine drops QT_ variables without its prefix
 }
 
 
