@@ -3,6 +3,7 @@
 import dataclasses
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -310,10 +311,8 @@ class Despeckled:
             raise SettingError(f"{name!r} is not a choice for {suffix} files.")
         if options.get("compress", "none") not in COMPRESSIONS:
             raise SettingError(f"compress must be one of {', '.join(COMPRESSIONS)}.")
-        try:
+        with _naming_the_overwrite_keyword(path):
             check_destination(path, sources_of(workspace), overwrite)
-        except OutputExists:
-            raise WriteError(path, "it exists already; pass overwrite=True to replace it") from None
         shows_rois = suffix == WORKSPACE_SUFFIX or (form and (view or form.kind == "report"))
         if self._labels and shows_rois:
             workspace = self._with_labels(self._labels, workspace, form)
@@ -378,13 +377,10 @@ class Despeckled:
         methods = [workspace.tiles[tile] for tile in workspace.shown_tiles]
         methods += [each._workspace.settings for each in others]
         options = FigureOptions(width_mm=width_mm, dpi=dpi, inset=inset)
-        try:
-            with in_place_of_a_worker():
-                found = export_figure(
-                    self._processor, workspace, methods, Path(path), options, overwrite=overwrite
-                )
-        except OutputExists:
-            raise WriteError(path, "it exists already; pass overwrite=True to replace it") from None
+        with _naming_the_overwrite_keyword(path), in_place_of_a_worker():
+            found = export_figure(
+                self._processor, workspace, methods, Path(path), options, overwrite=overwrite
+            )
         for warning in found:
             warnings.warn(warning, stacklevel=2)
 
@@ -466,3 +462,11 @@ class Despeckled:
             still = f"The ROIs are those of frame {workspace.frame}, and do not follow the motion."
             warnings.warn(still, stacklevel=3)
         return labels.drawn_on(self._processor, workspace, workspace.frame)
+
+
+@contextmanager
+def _naming_the_overwrite_keyword(path: str | PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except OutputExists:
+        raise WriteError(path, "it exists already; pass overwrite=True to replace it") from None
