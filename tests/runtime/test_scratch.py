@@ -53,7 +53,7 @@ def test_a_result_is_the_callers_own_and_owes_nothing_to_earlier_frames(method):
     expected = despeckle(frame, method)
     assert expected.flags.owndata
     assert scratch._idle
-    for block in scratch._idle.values():
+    for block in scratch._idle.copy().values():  # a pool thread may still be returning one
         block.fill(255)  # NaN, and no valid flag
     np.testing.assert_array_equal(despeckle(frame, method), expected)
 
